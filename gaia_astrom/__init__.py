@@ -1,0 +1,129 @@
+"""Find and weigh companions in Gaia and Hipparcos epoch astrometry.
+
+The method is that of Perryman, Hartman, Bakos & Lindegren (2014, ApJ 797, 14). Names load on
+first use, so that importing the package costs nothing and needs none of its extras.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gaia_astrom._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from gaia_astrom import accuracy as accuracy
+    from gaia_astrom import datasets as datasets
+    from gaia_astrom import detectability as detectability
+    from gaia_astrom import fitting as fitting
+    from gaia_astrom import forecast as forecast
+    from gaia_astrom import inference as inference
+    from gaia_astrom import io as io
+    from gaia_astrom import observation as observation
+    from gaia_astrom import occurrence as occurrence
+    from gaia_astrom import orbits as orbits
+    from gaia_astrom import plot as plot
+    from gaia_astrom import reproduce as reproduce
+    from gaia_astrom import scanning as scanning
+    from gaia_astrom import simulation as simulation
+    from gaia_astrom import survey as survey
+    from gaia_astrom.detectability import completeness
+    from gaia_astrom.errors import DataError, DataWarning, FitWarning
+    from gaia_astrom.fitting import OrbitFit, VelocityOrbit, fit_orbit, fit_single_star
+    from gaia_astrom.forecast import forecast_yields
+    from gaia_astrom.inference import companion_mass, sample_posterior, vet
+    from gaia_astrom.io import (
+        iter_astrometry,
+        query_astrometry,
+        read_astrometry,
+        read_result,
+        read_rv,
+        write_result,
+    )
+    from gaia_astrom.observation import (
+        AstrometricParameters,
+        CatalogueOrbit,
+        EpochAstrometry,
+        RadialVelocities,
+    )
+    from gaia_astrom.orbits import Orbit
+    from gaia_astrom.scanning import Mission, Scans, scanning_law
+    from gaia_astrom.simulation import noncentrality, simulate
+    from gaia_astrom.survey import fit_many
+
+__all__ = [
+    "AstrometricParameters",
+    "CatalogueOrbit",
+    "DataError",
+    "DataWarning",
+    "EpochAstrometry",
+    "FitWarning",
+    "Mission",
+    "Orbit",
+    "OrbitFit",
+    "RadialVelocities",
+    "Scans",
+    "VelocityOrbit",
+    "companion_mass",
+    "completeness",
+    "fit_many",
+    "fit_orbit",
+    "fit_single_star",
+    "forecast_yields",
+    "iter_astrometry",
+    "noncentrality",
+    "query_astrometry",
+    "read_astrometry",
+    "read_result",
+    "read_rv",
+    "sample_posterior",
+    "scanning_law",
+    "simulate",
+    "vet",
+    "write_result",
+]
+
+_EXPORTS: dict[str, tuple[str, ...]] = {
+    "accuracy": (),
+    "datasets": (),
+    "detectability": ("completeness",),
+    "errors": ("DataError", "DataWarning", "FitWarning"),
+    "fitting": ("OrbitFit", "VelocityOrbit", "fit_orbit", "fit_single_star"),
+    "forecast": ("forecast_yields",),
+    "inference": ("companion_mass", "sample_posterior", "vet"),
+    "io": (
+        "iter_astrometry",
+        "query_astrometry",
+        "read_astrometry",
+        "read_result",
+        "read_rv",
+        "write_result",
+    ),
+    "observation": (
+        "AstrometricParameters",
+        "CatalogueOrbit",
+        "EpochAstrometry",
+        "RadialVelocities",
+    ),
+    "occurrence": (),
+    "orbits": ("Orbit",),
+    "plot": (),
+    "reproduce": (),
+    "scanning": ("Mission", "Scans", "scanning_law"),
+    "simulation": ("noncentrality", "simulate"),
+    "survey": ("fit_many",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import a public name or a subpackage when it is first asked for."""
+    if name in _EXPORTS:
+        return import_module(f"{__name__}.{name}")
+    for module, names in _EXPORTS.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    """List the public names, for tab completion."""
+    return sorted([*__all__, *_EXPORTS, "__version__"])

@@ -1,0 +1,37 @@
+"""Short tables that results print as, in a terminal or a notebook."""
+
+import math
+from collections.abc import Sequence
+from html import escape
+
+Rows = Sequence[tuple[str, str]]
+
+
+def with_error(value: float, error: float, unit: object = "") -> str:
+    """Write a value to the second significant digit of its error."""
+    if not (math.isfinite(error) and error > 0):
+        return f"{value:.6g} ± {error:g} {unit}".rstrip()
+    decimals = min(max(0, 1 - math.floor(math.log10(error))), 12)
+    spread = f"{error:.{decimals}f}" if error < 1e6 else f"{error:.1e}"
+    return f"{value:.{decimals}f} ± {spread} {unit}".rstrip()
+
+
+class Summarised:
+    """Gives a class its text and HTML forms, from the title and rows of ``_summary``."""
+
+    def _summary(self) -> tuple[str, Rows]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        title, rows = self._summary()
+        width = max((len(label) for label, _ in rows), default=0)
+        return "\n".join([title, *(f"  {label:<{width}}  {text}".rstrip() for label, text in rows)])
+
+    def _repr_html_(self) -> str:
+        title, rows = self._summary()
+        left = 'style="text-align:left"'
+        body = "".join(
+            f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>"
+            for label, text in rows
+        )
+        return f"<table><caption {left}>{escape(title)}</caption>{body}</table>"

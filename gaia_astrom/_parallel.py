@@ -1,0 +1,54 @@
+"""Threads over the kernels, which release the GIL, and the progress bar that goes with them."""
+
+import os
+import sys
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from gaia_astrom import _validate
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def worker_count(workers: int | None) -> int:
+    """Return ``workers``, or by default the number of cores that this process may use."""
+    if workers is not None:
+        return _validate.count(workers, "workers")
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def progress_bar(progress: bool, *, total: int | None, unit: str) -> Any:
+    """Return a tqdm bar that shows in terminals and notebooks, and stays out of logs."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Without ipywidgets tqdm warns, then uses text.
+        from tqdm.auto import tqdm
+
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(total=total, unit=f" {unit}", disable=not (progress and watched), leave=False)
+
+
+def thread_map(
+    function: Callable[[Item], Result], items: Iterable[Item], *, workers: int | None = None
+) -> Iterator[Result]:
+    """Yield ``function(item)`` in order, reading only a few items ahead of the consumer."""
+    n_threads = worker_count(workers)
+    if n_threads == 1:
+        yield from map(function, items)
+        return
+    pending: deque[Future[Result]] = deque()
+    pool = ThreadPoolExecutor(n_threads)
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > 2 * n_threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,56 @@
+"""Times as plain floats: TCB days from J2000.0, good to a tenth of a microsecond."""
+
+from typing import Any
+
+import numpy as np
+from astropy.time import Time
+
+from gaia_astrom.errors import DataError, warn
+
+J2000_JD = 2451545.0
+DAYS_PER_YEAR = 365.25
+
+# Taking JD for MJD, or the reverse, moves a date by 6,570 years.
+_PLAUSIBLE_YEARS = (1800.0, 2200.0)
+
+
+def to_days(time: Time, name: str = "time") -> Any:
+    """Return TCB days from J2000.0, refusing anything that is not a complete `Time`."""
+    if not isinstance(time, Time):
+        raise DataError(
+            f"{name} must be an astropy Time, got {type(time).__name__}: bare numbers do not say "
+            f'whether they are JD, MJD or years. Write, say, Time({name}, format="jd", '
+            'scale="tcb").'
+        )
+    if time.masked and np.any(time.mask):
+        raise DataError(f"{name} has {np.sum(time.mask)} masked values. Leave those rows out.")
+    tcb = time if time.scale == "tcb" else time.tcb
+    days = (np.asarray(tcb.jd1) - J2000_JD) + np.asarray(tcb.jd2)
+    if not np.all(np.isfinite(days)):
+        raise DataError(f"{name} has values that are NaN or infinite. Leave those rows out.")
+    return days
+
+
+def from_days(days: Any) -> Time:
+    """Return the `Time` of TCB days from J2000.0."""
+    return Time(J2000_JD, days, format="jd", scale="tcb")
+
+
+def julian_year(days: Any) -> Any:
+    """Return the Julian epoch, such as 2017.5, of TCB days from J2000.0."""
+    return 2000.0 + days / DAYS_PER_YEAR
+
+
+def days_at(year: Any) -> Any:
+    """Return the TCB days from J2000.0 of a Julian epoch."""
+    return (year - 2000.0) * DAYS_PER_YEAR
+
+
+def warn_if_implausible(days: Any, name: str = "time") -> None:
+    """Warn of dates so far off that their origin must have been mistaken."""
+    first, last = julian_year(np.min(days)), julian_year(np.max(days))
+    if first < _PLAUSIBLE_YEARS[0] or last > _PLAUSIBLE_YEARS[1]:
+        warn(
+            f"{name} runs from the year {first:.0f} to {last:.0f}. "
+            "Check its origin: JD taken for MJD, or the reverse, does this."
+        )

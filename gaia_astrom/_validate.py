@@ -1,0 +1,184 @@
+"""Checks of units, shapes and values, made once where input enters the library."""
+
+from collections.abc import Collection
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from numpy.typing import NDArray
+
+from gaia_astrom.errors import DataError
+
+FloatArray = NDArray[np.float64]
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+_ROWS_SHOWN = 5
+
+
+def describe_rows(bad: NDArray[np.bool_]) -> str:
+    """Name the first few positions where ``bad`` holds, counted from 0."""
+    rows = np.flatnonzero(bad)
+    shown = ", ".join(str(row) for row in rows[:_ROWS_SHOWN])
+    more = f" and {len(rows) - _ROWS_SHOWN} more" if len(rows) > _ROWS_SHOWN else ""
+    return f"row{'s' if len(rows) > 1 else ''} {shown}{more}"
+
+
+def require_all(holds: Any, values: Any, name: str, requirement: str) -> None:
+    """Raise, naming the first offending value and its rows, unless ``holds`` everywhere."""
+    holds = np.asarray(holds)
+    if holds.all():
+        return
+    first = np.broadcast_to(values, holds.shape)[~holds].flat[0]
+    where = f" in {describe_rows(~holds)}" if holds.ndim else ""
+    raise DataError(f"{name} must be {requirement}, got {first:g}{where}.")
+
+
+def require_finite(values: FloatArray, name: str) -> None:
+    """Raise if there is a NaN or an infinity."""
+    require_all(np.isfinite(values), values, name, "finite (no NaN or infinity)")
+
+
+def _unmasked(value: Any, name: str) -> Any:
+    mask = getattr(value, "mask", None)
+    if mask is None or callable(mask):  # A pandas Series has a method of that name.
+        return value
+    if np.any(mask):
+        raise DataError(
+            f"{name} has masked values in {describe_rows(np.asarray(mask))}. Leave those rows out."
+        )
+    return value.unmasked if hasattr(value, "unmasked") else value.filled()
+
+
+def numbers(value: Any, name: str) -> FloatArray:
+    """Return a dimensionless input as finite floats."""
+    value = _unmasked(value, name)
+    try:
+        if getattr(value, "unit", None) is not None:
+            value = u.Quantity(value).to_value(u.one)
+        values = np.array(value, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} must be numbers without a unit, got {value!r:.80}.") from error
+    require_finite(values, name)
+    return values
+
+
+def in_unit(value: Any, unit: u.UnitBase, name: str) -> FloatArray:
+    """Return a `Quantity` as finite floats in ``unit``, refusing bare numbers."""
+    value = _unmasked(value, name)
+    if not isinstance(value, u.Quantity):
+        try:
+            value = u.Quantity(value)
+        except (TypeError, ValueError) as error:
+            raise DataError(
+                f"{name} must be a Quantity in {unit} or the like, got {value!r:.80}."
+            ) from error
+    try:
+        values = np.array(value.to_value(unit), dtype=np.float64)
+    except u.UnitsError as error:
+        if value.unit == u.one:
+            example = "u.deg or u.rad" if unit in (u.deg, u.rad) else f"u.Unit('{unit}')"
+            raise DataError(
+                f"{name} needs a unit: a bare number is never guessed at. "
+                f"Multiply it by the unit that it is in, such as {example}."
+            ) from None
+        raise DataError(f"{name} must be in {unit} or the like, got {value.unit}.") from error
+    require_finite(values, name)
+    return values
+
+
+def positive(value: Any, unit: u.UnitBase, name: str) -> FloatArray:
+    """Return a `Quantity` as floats in ``unit`` that are above zero."""
+    values = in_unit(value, unit, name)
+    require_all(values > 0, values, name, "positive")
+    return values
+
+
+def non_negative(value: Any, unit: u.UnitBase, name: str) -> FloatArray:
+    """Return a `Quantity` as floats in ``unit`` that are zero or more. A bare 0 needs no unit."""
+    if isinstance(value, int | float) and value == 0:
+        return np.zeros(())
+    values = in_unit(value, unit, name)
+    require_all(values >= 0, values, name, "zero or positive (not negative)")
+    return values
+
+
+def eccentricities(value: Any, name: str = "eccentricity") -> FloatArray:
+    """Return eccentricities of bound orbits."""
+    values = numbers(value, name)
+    require_all((values >= 0) & (values < 1), values, name, "at least 0 and below 1")
+    return values
+
+
+def scalar(values: Any, name: str) -> float:
+    """Return the one number in ``values``."""
+    if np.ndim(values) != 0:
+        raise DataError(f"{name} must be a single value, got shape {np.shape(values)}.")
+    return float(values)
+
+
+def count(value: Any, name: str, *, minimum: int = 1) -> int:
+    """Return a whole number of at least ``minimum``."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < minimum:
+        raise DataError(f"{name} must be a whole number of at least {minimum}, got {value!r}.")
+    return int(value)
+
+
+def choice(value: Any, allowed: Collection[Any], name: str) -> None:
+    """Raise, listing what is allowed, unless ``value`` is among it."""
+    if not any(np.isscalar(value) and value == option for option in allowed):
+        raise DataError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}.")
+
+
+def instance(value: Any, kind: type | tuple[type, ...], name: str, hint: str = "") -> None:
+    """Raise unless ``value`` is of the given class; ``hint`` says how to get one."""
+    if not isinstance(value, kind):
+        wanted = " or ".join(k.__name__ for k in (kind if isinstance(kind, tuple) else (kind,)))
+        raise DataError(
+            f"{name} must be of type {wanted}, got {type(value).__name__}. {hint}".strip()
+        )
+
+
+def same_length(**columns: Any) -> int:
+    """Return the common length of one-dimensional arrays."""
+    shapes = {name: np.shape(column) for name, column in columns.items()}
+    if len(set(shapes.values())) > 1 or any(len(shape) != 1 for shape in shapes.values()):
+        found = ", ".join(
+            f"{name} has {shape[0] if len(shape) == 1 else f'shape {shape}'}"
+            for name, shape in shapes.items()
+        )
+        raise DataError(f"The arrays must be one-dimensional and of equal length: {found}.")
+    return next(iter(shapes.values()))[0]
+
+
+def broadcast_shape(**values: Any) -> tuple[int, ...]:
+    """Return the shape that the named arrays broadcast to."""
+    shapes = {name: np.shape(value) for name, value in values.items()}
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        found = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise DataError(f"These shapes do not broadcast together: {found}.") from None
+
+
+def source_identifier(value: Any) -> int:
+    """Return a source identifier as an exact integer."""
+    if isinstance(value, str) and value.strip().isdecimal() and len(value) < 40:
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise DataError(
+            f"source_id must be an integer, got {value!r}. A float or a spreadsheet rounds Gaia's "
+            "19 digits: keep it as an integer or as text."
+        )
+    if not -(2**63) <= value < 2**63:
+        raise DataError(f"source_id {value} does not fit in 64 bits.")
+    return int(value)
+
+
+def read_only(value: Any) -> Any:
+    """Return a copy of an array, `Quantity` or `Time` that cannot be changed in place."""
+    copy = value.copy()
+    if isinstance(copy, np.ndarray):
+        copy.flags.writeable = False
+    elif not copy.isscalar:
+        copy.writeable = False
+    return copy

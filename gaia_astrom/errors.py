@@ -1,0 +1,28 @@
+"""What bad or doubtful input raises."""
+
+import sys
+import warnings
+from types import FrameType
+
+__all__ = ["DataError", "DataWarning", "FitWarning"]
+
+
+class DataError(ValueError):
+    """The input cannot be used. The message names the cause and the fix."""
+
+
+class DataWarning(UserWarning):
+    """The input was used, but part of it is doubtful or was left out."""
+
+
+class FitWarning(UserWarning):
+    """A result was computed, but should not be taken at face value."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Issue a warning that points at the user's line, however deep in the library it arose."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("gaia_astrom"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,194 @@
+"""The along-scan measurements of one source."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import astropy.units as u
+import numpy as np
+from astropy.time import Time
+
+from gaia_astrom import _validate
+from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._time import from_days, julian_year, to_days, warn_if_implausible
+from gaia_astrom.observation.arrays import AstrometryArrays, selected_rows
+
+if TYPE_CHECKING:
+    from astropy.coordinates import SkyCoord
+
+_PER_ROW = ("time", "scan_angle", "parallax_factor", "position", "position_error")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class EpochAstrometry(Summarised):
+    """Along-scan measurements of one source.
+
+    The arguments become read-only attributes; `replace` makes a changed copy. ``len()``, masks and
+    slices work, and keep the reference epoch.
+
+    Parameters
+    ----------
+    time : Time
+        Barycentric times of the measurements, in any format and scale.
+    scan_angle : Quantity [angle]
+        θ, the position angle of the scan, from north through east.
+    parallax_factor : array_like
+        The along-scan displacement for a unit parallax.
+    position : Quantity [angle]
+        East × sin θ + north × cos θ + parallax factor × parallax, counted from ``origin``.
+    position_error : Quantity [angle]
+        Standard errors: one for each row, or one for all.
+    ref_epoch : Time, optional
+        The epoch of fitted positions. By default, the middle of the time span.
+    origin : SkyCoord, optional
+        The point that positions count from.
+    group : array_like, optional
+        Labels that the rows of one transit or one satellite orbit share.
+    correlation : float or array_like, optional
+        The correlation between the errors of any two rows of a group.
+    source_id : int, optional
+        The catalogue's identifier.
+    meta : dict, optional
+        Anything else. Readers record here what they left out, and why.
+
+    Attributes
+    ----------
+    arrays : tuple
+        The same data as plain arrays: TCB days from J2000.0, radians and mas.
+
+    Raises
+    ------
+    DataError
+        For bare numbers, unequal lengths, NaN or masked values, and errors that are not positive.
+    """
+
+    time: Time
+    scan_angle: u.Quantity
+    parallax_factor: Any
+    position: u.Quantity
+    position_error: u.Quantity
+    ref_epoch: Time = None
+    origin: "SkyCoord | None" = None
+    group: Any = None
+    correlation: Any = None
+    source_id: int | None = None
+    meta: Any = None
+    arrays: AstrometryArrays = field(init=False)
+
+    def __post_init__(self) -> None:
+        arrays = self._convert()
+        arrays.check()
+        error = u.Quantity(self.position_error)
+        kept = {
+            "time": self.time,
+            "scan_angle": u.Quantity(self.scan_angle, dtype=float),
+            "parallax_factor": arrays.parallax_factor,
+            "position": u.Quantity(self.position, dtype=float),
+            "position_error": np.full(len(arrays.days), error.value, dtype=float) << error.unit,
+            "group": None if self.group is None else np.asarray(self.group),
+            "correlation": arrays.correlation,
+        }
+        for name, value in kept.items():
+            object.__setattr__(self, name, None if value is None else _validate.read_only(value))
+        object.__setattr__(self, "arrays", arrays)
+        object.__setattr__(self, "meta", dict(self.meta or {}))
+        if self.ref_epoch is None:
+            object.__setattr__(self, "ref_epoch", from_days(arrays.ref_day))
+        if self.source_id is not None:
+            object.__setattr__(self, "source_id", _validate.source_identifier(self.source_id))
+        if self.origin is not None:
+            from astropy.coordinates import SkyCoord  # Slow to import, and often not needed.
+
+            _validate.instance(self.origin, SkyCoord, "origin", "Write SkyCoord(ra, dec).")
+
+    def _convert(self) -> AstrometryArrays:
+        days = to_days(self.time)
+        columns = {
+            "scan_angle": _validate.in_unit(self.scan_angle, u.rad, "scan_angle"),
+            "parallax_factor": _validate.numbers(self.parallax_factor, "parallax_factor"),
+            "position": _validate.in_unit(self.position, u.mas, "position"),
+            "position_error": _validate.in_unit(self.position_error, u.mas, "position_error"),
+        }
+        if self.correlation is not None:
+            columns["correlation"] = _validate.numbers(self.correlation, "correlation")
+        for name in ("position_error", "correlation"):
+            if name in columns and columns[name].ndim == 0:
+                columns[name] = np.full(np.shape(days), columns[name])
+        if self.group is not None:
+            columns["group"] = np.unique(np.asarray(self.group), return_inverse=True)[1]
+        length = _validate.same_length(time=days, **columns)
+        if self.ref_epoch is None:
+            ref_day = float(days.min() + days.max()) / 2 if length else 0.0
+        else:
+            ref_day = _validate.scalar(to_days(self.ref_epoch, "ref_epoch"), "ref_epoch")
+            warn_if_implausible(ref_day, "ref_epoch")
+        return AstrometryArrays(days=days, ref_day=ref_day, **columns)
+
+    @classmethod
+    def from_arrays(cls, arrays: AstrometryArrays, **details: Any) -> Self:
+        """Build the container from plain arrays.
+
+        Parameters
+        ----------
+        arrays : tuple
+            As the attribute of that name holds them.
+        **details
+            Further arguments of `EpochAstrometry`, which take precedence.
+
+        Returns
+        -------
+        EpochAstrometry
+        """
+        arguments = {
+            "time": from_days(arrays.days),
+            "scan_angle": arrays.scan_angle << u.rad,
+            "parallax_factor": arrays.parallax_factor,
+            "position": arrays.position << u.mas,
+            "position_error": arrays.position_error << u.mas,
+            "ref_epoch": from_days(arrays.ref_day),
+            "group": arrays.group,
+            "correlation": arrays.correlation,
+        }
+        return cls(**(arguments | details))
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `EpochAstrometry`.
+
+        Returns
+        -------
+        EpochAstrometry
+        """
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def time_span(self) -> u.Quantity:
+        """The time from the first measurement to the last, in days."""
+        return np.ptp(self.arrays.days) * u.day
+
+    def __len__(self) -> int:
+        return len(self.arrays.days)
+
+    def __getitem__(self, key: Any) -> Self:
+        rows = selected_rows(key, len(self))
+        columns = {name: getattr(self, name) for name in (*_PER_ROW, "group", "correlation")}
+        return self.replace(**{name: x[rows] for name, x in columns.items() if x is not None})
+
+    def _summary(self) -> tuple[str, Rows]:
+        days = self.arrays.days
+        groups = "" if self.group is None else f" in {self.arrays.group.max() + 1} groups"
+        rows = [
+            ("measurements", f"{len(self)}{groups}"),
+            ("dates", f"{julian_year(days.min()):.2f} to {julian_year(days.max()):.2f}"),
+            ("ref_epoch", f"J{julian_year(self.arrays.ref_day):.2f}"),
+            ("median error", f"{np.median(self.arrays.position_error):.3g} mas"),
+        ]
+        rejected = self.meta.get("rejected")
+        if isinstance(rejected, dict):
+            rows += [("left out", f"{number} {reason}") for reason, number in rejected.items()]
+        source = "" if self.source_id is None else f" of source {self.source_id}"
+        return f"Epoch astrometry{source}", rows

@@ -1,0 +1,63 @@
+"""The covariance of the measurements: stated errors, their correlation in a group, and jitter.
+
+For one group it is diagonal plus rank one, diag((1 - ρ) σ² + jitter²) + ρ σ σᵀ, whose inverse
+square root and determinant have closed forms.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gaia_astrom._validate import FloatArray
+
+
+class Noise:
+    """Turns correlated errors of unequal size into independent ones of unit variance.
+
+    Parameters
+    ----------
+    error : ndarray
+        The stated standard error of each row.
+    jitter : float or ndarray
+        Independent extra scatter, in the same unit.
+    group, correlation : ndarray or None
+        Each row's group, numbered from 0, and the correlation within it.
+    """
+
+    def __init__(
+        self, error: FloatArray, jitter: Any = 0.0, group: Any = None, correlation: Any = None
+    ) -> None:
+        self.correlated = correlation is not None
+        independent = error**2 * (1 - correlation) if self.correlated else error**2
+        self.weight = 1 / np.sqrt(independent + jitter**2)
+        if self.correlated:
+            self._order = np.argsort(group, kind="stable")
+            self._starts = np.flatnonzero(np.diff(group[self._order], prepend=-1))
+            self._slot = np.searchsorted(group[self._order][self._starts], group)
+            self._shared = error * self.weight
+            self._growth = 1 + correlation * self._group_sums(self._shared**2)
+            self._shrink = correlation / (self._growth + np.sqrt(self._growth))
+
+    def _group_sums(self, values: FloatArray) -> FloatArray:
+        return np.add.reduceat(values[..., self._order], self._starts, axis=-1)[..., self._slot]
+
+    def _decorrelate(self, values: FloatArray) -> FloatArray:
+        if not self.correlated:
+            return values
+        return values - self._shrink * self._shared * self._group_sums(self._shared * values)
+
+    def whiten(self, values: FloatArray) -> FloatArray:
+        """Apply W, with WᵀW the inverse covariance, along the last axis."""
+        return self._decorrelate(values * self.weight)
+
+    def weigh(self, values: FloatArray) -> FloatArray:
+        """Apply the inverse covariance along the last axis."""
+        return self._decorrelate(self.whiten(values)) * self.weight
+
+    @property
+    def log_determinant(self) -> float:
+        """The natural logarithm of the covariance's determinant."""
+        total = -2 * np.log(self.weight).sum()
+        if self.correlated:
+            total += np.log(self._growth[self._order[self._starts]]).sum()
+        return float(total)

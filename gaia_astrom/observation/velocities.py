@@ -1,0 +1,142 @@
+"""The radial velocities of one star."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import astropy.units as u
+import numpy as np
+from astropy.time import Time
+
+from gaia_astrom import _validate
+from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._time import julian_year, to_days, warn_if_implausible
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.errors import DataError, warn
+from gaia_astrom.observation.arrays import selected_rows, warn_of_repeats
+
+METRES_PER_SECOND = u.m / u.s
+DEFAULT_INSTRUMENT = "rv"
+
+_FASTEST_STAR = 3e6  # m/s, above the fastest known runaway white dwarfs.
+_BEST_PRECISION = 0.03  # m/s, below any spectrograph's photon noise.
+
+
+class VelocityArrays(NamedTuple):
+    """Velocities without units: TCB days from J2000.0, m/s, and instruments numbered from 0."""
+
+    days: FloatArray
+    velocity: FloatArray
+    velocity_error: FloatArray
+    instrument: Any
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RadialVelocities(Summarised):
+    """Radial velocities of one star, from one instrument or several.
+
+    The arguments become read-only attributes. ``len()``, masks and slices work.
+
+    Parameters
+    ----------
+    time : Time
+        Barycentric times of the measurements.
+    velocity : Quantity [speed]
+        Positive when the star recedes. Each instrument may have its own zero point.
+    velocity_error : Quantity [speed]
+        Standard errors: one for each row, or one for all.
+    instrument : str or array_like, optional
+        A name for each row, or one for all. The default is ``"rv"``.
+    meta : dict, optional
+        Anything else. Readers record here what they left out, and why.
+
+    Attributes
+    ----------
+    instruments : tuple of str
+        The distinct names, sorted.
+    arrays : tuple
+        The same data as plain arrays: TCB days from J2000.0, m/s, and indices into
+        ``instruments``.
+    """
+
+    time: Time
+    velocity: u.Quantity
+    velocity_error: u.Quantity
+    instrument: Any = None
+    meta: Any = None
+    instruments: tuple[str, ...] = field(init=False)
+    arrays: VelocityArrays = field(init=False)
+
+    def __post_init__(self) -> None:
+        days = to_days(self.time)
+        velocity = _validate.in_unit(self.velocity, METRES_PER_SECOND, "velocity")
+        error = _validate.positive(self.velocity_error, METRES_PER_SECOND, "velocity_error")
+        names = np.asarray(DEFAULT_INSTRUMENT if self.instrument is None else self.instrument, str)
+        error, names = (np.full(np.shape(days), x) if x.ndim == 0 else x for x in (error, names))
+        if not _validate.same_length(
+            time=days, velocity=velocity, velocity_error=error, instrument=names
+        ):
+            raise DataError("There are no velocities: the arrays are empty.")
+        warn_if_implausible(days)
+        _warn_of_doubtful_unit(velocity, error)
+        warn_of_repeats(days, velocity)
+
+        stated = u.Quantity(self.velocity_error)
+        kept = {
+            "time": self.time,
+            "velocity": u.Quantity(self.velocity, dtype=float),
+            "velocity_error": np.full(len(days), stated.value, dtype=float) << stated.unit,
+            "instrument": names,
+        }
+        for name, value in kept.items():
+            object.__setattr__(self, name, _validate.read_only(value))
+        instruments, index = np.unique(names, return_inverse=True)
+        object.__setattr__(self, "meta", dict(self.meta or {}))
+        object.__setattr__(self, "instruments", tuple(instruments.tolist()))
+        object.__setattr__(self, "arrays", VelocityArrays(days, velocity, error, index))
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `RadialVelocities`.
+
+        Returns
+        -------
+        RadialVelocities
+        """
+        return dataclasses.replace(self, **changes)
+
+    def __len__(self) -> int:
+        return len(self.arrays.days)
+
+    def __getitem__(self, key: Any) -> Self:
+        rows = selected_rows(key, len(self))
+        names = ("time", "velocity", "velocity_error", "instrument")
+        return self.replace(**{name: getattr(self, name)[rows] for name in names})
+
+    def _summary(self) -> tuple[str, Rows]:
+        rows = []
+        for index, name in enumerate(self.instruments):
+            own = self.arrays.instrument == index
+            years = julian_year(self.arrays.days[own])
+            error = np.median(self.arrays.velocity_error[own])
+            dates = f"{years.min():.2f} to {years.max():.2f}"
+            rows.append((name, f"{own.sum()} from {dates}, median error {error:.3g} m/s"))
+        return f"{len(self)} radial velocities", rows
+
+
+def _warn_of_doubtful_unit(velocity: FloatArray, error: FloatArray) -> None:
+    fastest = abs(velocity).max()
+    if fastest > _FASTEST_STAR:
+        warn(
+            f"velocity reaches {fastest / 1e3:.0f} km/s, which is implausible for a star. "
+            "Are these m/s, labelled as km/s?"
+        )
+    elif np.median(error) < _BEST_PRECISION:
+        warn(
+            f"The median velocity_error is {np.median(error):.2g} m/s, which is implausibly "
+            "small. Are these km/s, labelled as m/s?"
+        )

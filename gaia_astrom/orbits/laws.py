@@ -1,0 +1,139 @@
+"""Kepler's third law, and the sizes and masses that follow from it."""
+
+import astropy.units as u
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gaia_astrom import _validate
+from gaia_astrom.orbits import plain
+
+
+def checked_flux_ratio(flux_ratio: ArrayLike) -> _validate.FloatArray:
+    """Return the companion's flux over the star's as floats, refusing a negative one."""
+    ratio = _validate.numbers(flux_ratio, "flux_ratio")
+    _validate.require_all(ratio >= 0, ratio, "flux_ratio", "zero or positive")
+    return ratio
+
+
+def semimajor_axis(*, total_mass: u.Quantity, period: u.Quantity) -> u.Quantity:
+    """Return the semimajor axis of the relative orbit.
+
+    Parameters
+    ----------
+    total_mass : Quantity [mass]
+        Of the two bodies together.
+    period : Quantity [time]
+        Of the orbit.
+
+    Returns
+    -------
+    Quantity [au]
+    """
+    mass = _validate.positive(total_mass, u.Msun, "total_mass")
+    return plain.semimajor_axis(mass, _validate.positive(period, u.yr, "period")) * u.au
+
+
+def astrometric_signature(
+    *, mass_ratio: ArrayLike, semimajor_axis: u.Quantity, parallax: u.Quantity
+) -> u.Quantity:
+    """Return α, the angular size of a star's reflex orbit (Perryman et al. 2014, eq. 6).
+
+    Parameters
+    ----------
+    mass_ratio : array_like
+        The planet's mass over the star's.
+    semimajor_axis : Quantity [length]
+        Of the planet's orbit about the barycentre.
+    parallax : Quantity [angle]
+        Of the star.
+
+    Returns
+    -------
+    Quantity [uas]
+
+    See Also
+    --------
+    photocentre_semimajor_axis : The same from masses and period, exact for any mass ratio.
+    """
+    ratio = _validate.numbers(mass_ratio, "mass_ratio")
+    _validate.require_all(ratio >= 0, ratio, "mass_ratio", "zero or positive")
+    axis = _validate.positive(semimajor_axis, u.au, "semimajor_axis")
+    return ratio * axis * _validate.positive(parallax, u.uas, "parallax") * u.uas
+
+
+def photocentre_semimajor_axis(
+    *,
+    star_mass: u.Quantity,
+    companion_mass: u.Quantity,
+    period: u.Quantity,
+    parallax: u.Quantity,
+    flux_ratio: ArrayLike = 0,
+) -> u.Quantity:
+    """Return the angular semimajor axis of a pair's centre of light.
+
+    Parameters
+    ----------
+    star_mass, companion_mass : Quantity [mass]
+        Of the two bodies.
+    period : Quantity [time]
+        Of the orbit.
+    parallax : Quantity [angle]
+        Of the pair.
+    flux_ratio : array_like, optional
+        The companion's flux over the star's.
+
+    Returns
+    -------
+    Quantity [mas]
+        Negative if the companion is so bright that the photocentre is on its side.
+    """
+    axis = plain.photocentre_axis(
+        _validate.positive(star_mass, u.Msun, "star_mass"),
+        _validate.non_negative(companion_mass, u.Msun, "companion_mass"),
+        _validate.positive(period, u.yr, "period"),
+        checked_flux_ratio(flux_ratio),
+    )
+    return axis * _validate.positive(parallax, u.mas, "parallax") * u.mas
+
+
+def mass_function(*, a0: u.Quantity, period: u.Quantity, parallax: u.Quantity) -> u.Quantity:
+    """Return the astrometric mass function, M2³ / (M1 + M2)² if the companion is dark.
+
+    Parameters
+    ----------
+    a0 : Quantity [angle]
+        The photocentre's semimajor axis.
+    period : Quantity [time]
+        Of the orbit.
+    parallax : Quantity [angle]
+        Of the star.
+
+    Returns
+    -------
+    Quantity [solMass]
+    """
+    axis = _validate.non_negative(a0, u.mas, "a0") / _validate.positive(parallax, u.mas, "parallax")
+    return plain.mass_function(axis, _validate.positive(period, u.yr, "period")) * u.Msun
+
+
+def mass_from_mass_function(
+    mass_function: u.Quantity, *, star_mass: u.Quantity, flux_ratio: ArrayLike = 0
+) -> u.Quantity:
+    """Return the companion's mass, without taking it to be small beside the star's.
+
+    Parameters
+    ----------
+    mass_function : Quantity [mass]
+        As `mass_function` returns it.
+    star_mass : Quantity [mass]
+        Of the star.
+    flux_ratio : array_like, optional
+        The companion's flux over the star's. The photocentre is taken to be on the star's side.
+
+    Returns
+    -------
+    Quantity [solMass]
+    """
+    star = _validate.positive(star_mass, u.Msun, "star_mass")
+    amrf = np.cbrt(_validate.non_negative(mass_function, u.Msun, "mass_function") / star)
+    return star * plain.mass_ratio(amrf, checked_flux_ratio(flux_ratio)) * u.Msun

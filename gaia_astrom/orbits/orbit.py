@@ -1,0 +1,302 @@
+"""The orbit of a star's photocentre about the barycentre."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import astropy.units as u
+import numpy as np
+from astropy.time import Time
+from numpy.typing import ArrayLike
+
+from gaia_astrom import _validate
+from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._time import DAYS_PER_YEAR, from_days, to_days
+from gaia_astrom.orbits import plain
+from gaia_astrom.orbits.laws import photocentre_semimajor_axis
+
+
+class ThieleInnes(NamedTuple):
+    """The constants in north = A X + F Y and east = B X + G Y, each a Quantity [mas]."""
+
+    A: u.Quantity
+    B: u.Quantity
+    F: u.Quantity
+    G: u.Quantity
+
+
+class Elements(NamedTuple):
+    """An orbit as plain floats or arrays: days, TCB days from J2000.0, mas and radians."""
+
+    period: Any
+    eccentricity: Any
+    t_periastron: Any
+    a0: Any
+    inclination: Any
+    arg_periastron: Any
+    node_angle: Any
+
+    def mean_anomaly(self, days: Any) -> Any:
+        """Return the mean anomaly at TCB days from J2000.0."""
+        return 2 * np.pi * (days - self.t_periastron) / self.period
+
+    def thiele_innes(self) -> tuple[Any, Any, Any, Any]:
+        """Return A, B, F and G in mas."""
+        return plain.thiele_innes(self.a0, self.inclination, self.arg_periastron, self.node_angle)
+
+    def offsets(self, days: Any) -> tuple[Any, Any]:
+        """Return the offsets east and north in mas, at TCB days from J2000.0."""
+        return plain.sky_offsets(self.mean_anomaly(days), self.eccentricity, self.thiele_innes())
+
+    def velocity_amplitude(self, parallax: Any) -> Any:
+        """Return K in m/s for a dark companion, given the parallax in mas."""
+        return plain.velocity_amplitude(
+            self.a0 / parallax, self.period / DAYS_PER_YEAR, self.eccentricity, self.inclination
+        )
+
+    def velocity_curve(self, days: Any) -> Any:
+        """Return the radial velocity in units of K, at TCB days from J2000.0."""
+        return plain.velocity_curve(self.mean_anomaly(days), self.eccentricity, self.arg_periastron)
+
+    def against(self, days: Any) -> "Elements":
+        """Add axes, so that every orbit broadcasts against every one of ``days``."""
+        axes = (..., *(np.newaxis,) * np.ndim(days))
+        return Elements(*(np.asarray(element)[axes] for element in self))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Orbit(Summarised):
+    """The orbit of a star (strictly, of its photocentre) about the barycentre.
+
+    Elements may be arrays that broadcast together, which makes one object of many orbits.
+
+    Parameters
+    ----------
+    period : Quantity [time]
+        Positive.
+    eccentricity : float or array_like
+        At least 0 and below 1.
+    t_periastron : Time
+        Any passage of periastron.
+    a0 : Quantity [angle]
+        The semimajor axis.
+    inclination : Quantity [angle]
+        From 0 to 180°. Below 90° the motion is anticlockwise on the sky.
+    arg_periastron : Quantity [angle]
+        ω of the star; the companion's is 180° more.
+    node_angle : Quantity [angle]
+        Ω, from north through east, of the node at which the star recedes.
+
+    Attributes
+    ----------
+    elements : tuple
+        The same seven as plain floats: days, TCB days from J2000.0, mas and radians.
+    """
+
+    period: u.Quantity
+    eccentricity: Any
+    t_periastron: Time
+    a0: u.Quantity
+    inclination: u.Quantity
+    arg_periastron: u.Quantity
+    node_angle: u.Quantity
+    elements: Elements = field(init=False)
+
+    def __post_init__(self) -> None:
+        elements = Elements(
+            _validate.positive(self.period, u.day, "period"),
+            _validate.eccentricities(self.eccentricity),
+            to_days(self.t_periastron, "t_periastron"),
+            _validate.non_negative(self.a0, u.mas, "a0"),
+            _validate.in_unit(self.inclination, u.rad, "inclination"),
+            _validate.in_unit(self.arg_periastron, u.rad, "arg_periastron"),
+            _validate.in_unit(self.node_angle, u.rad, "node_angle"),
+        )
+        degrees = np.degrees(elements.inclination)
+        _validate.require_all(
+            (degrees >= 0) & (degrees <= 180 + 1e-9), degrees, "inclination", "from 0 to 180 deg"
+        )
+        shape = _validate.broadcast_shape(**elements._asdict())
+        full = Elements(*(np.broadcast_to(x, shape) if shape else float(x) for x in elements))
+        object.__setattr__(self, "elements", full)
+        object.__setattr__(self, "eccentricity", full.eccentricity)
+        for name in ("period", "a0", "inclination", "arg_periastron", "node_angle"):
+            value = u.Quantity(getattr(self, name))
+            value = value * u.mas if value.unit == u.one else value  # A bare a0 of zero.
+            object.__setattr__(self, name, _validate.read_only(value))
+
+    @classmethod
+    def from_elements(cls, elements: Elements) -> Self:
+        """Build an orbit from plain floats, as the attribute ``elements`` holds them."""
+        return cls(
+            period=elements.period * u.day,
+            eccentricity=elements.eccentricity,
+            t_periastron=from_days(elements.t_periastron),
+            a0=elements.a0 * u.mas,
+            inclination=np.degrees(elements.inclination) * u.deg,
+            arg_periastron=np.degrees(elements.arg_periastron) * u.deg,
+            node_angle=np.degrees(elements.node_angle) * u.deg,
+        )
+
+    @classmethod
+    def from_thiele_innes(
+        cls,
+        A: u.Quantity,
+        B: u.Quantity,
+        F: u.Quantity,
+        G: u.Quantity,
+        *,
+        period: u.Quantity,
+        eccentricity: ArrayLike,
+        t_periastron: Time,
+    ) -> Self:
+        """Build an orbit from its Thiele–Innes constants.
+
+        Parameters
+        ----------
+        A, B, F, G : Quantity [angle]
+            North = A X + F Y and east = B X + G Y.
+        period, eccentricity, t_periastron
+            As for `Orbit`.
+
+        Returns
+        -------
+        Orbit
+            Of the two with this path on the sky, the one with 0 <= Ω < 180°.
+        """
+        named = {"A": A, "B": B, "F": F, "G": G}
+        constants = (_validate.in_unit(value, u.mas, name) for name, value in named.items())
+        a0, inclination, omega, node = plain.campbell(*constants)
+        return cls(
+            period=period,
+            eccentricity=eccentricity,
+            t_periastron=t_periastron,
+            a0=a0 * u.mas,
+            inclination=np.degrees(inclination) * u.deg,
+            arg_periastron=np.degrees(omega) * u.deg,
+            node_angle=np.degrees(node) * u.deg,
+        )
+
+    @classmethod
+    def from_masses(
+        cls,
+        *,
+        star_mass: u.Quantity,
+        companion_mass: u.Quantity,
+        parallax: u.Quantity,
+        period: u.Quantity,
+        eccentricity: ArrayLike,
+        t_periastron: Time,
+        inclination: u.Quantity,
+        arg_periastron: u.Quantity,
+        node_angle: u.Quantity,
+        flux_ratio: ArrayLike = 0,
+    ) -> Self:
+        """Build the photocentre's orbit from the masses of the pair.
+
+        Parameters
+        ----------
+        star_mass, companion_mass : Quantity [mass]
+            Of the two bodies.
+        parallax : Quantity [angle]
+            Of the pair.
+        period, eccentricity, t_periastron, inclination, arg_periastron, node_angle
+            As for `Orbit`, of the star.
+        flux_ratio : array_like, optional
+            The companion's flux over the star's.
+
+        Returns
+        -------
+        Orbit
+            Where the photocentre is on the companion's side, ω is turned by 180°.
+        """
+        a0 = photocentre_semimajor_axis(
+            star_mass=star_mass,
+            companion_mass=companion_mass,
+            period=period,
+            parallax=parallax,
+            flux_ratio=flux_ratio,
+        )
+        omega = _validate.in_unit(arg_periastron, u.deg, "arg_periastron")
+        return cls(
+            period=period,
+            eccentricity=eccentricity,
+            t_periastron=t_periastron,
+            a0=abs(a0),
+            inclination=inclination,
+            arg_periastron=np.where(a0 < 0, (omega + 180) % 360, omega) * u.deg,
+            node_angle=node_angle,
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the elements: empty for one orbit."""
+        return np.shape(self.elements.period)
+
+    @property
+    def thiele_innes(self) -> ThieleInnes:
+        """A, B, F and G, in mas."""
+        return ThieleInnes(*(constant * u.mas for constant in self.elements.thiele_innes()))
+
+    def offsets(self, time: Time) -> tuple[u.Quantity, u.Quantity]:
+        """Return the star's position relative to the barycentre.
+
+        Parameters
+        ----------
+        time : Time
+            Barycentric times.
+
+        Returns
+        -------
+        east, north : Quantity [mas]
+            Of shape ``orbit.shape + time.shape``. East is Δα cos δ.
+        """
+        days = to_days(time)
+        east, north = self.elements.against(days).offsets(days)
+        return east * u.mas, north * u.mas
+
+    def velocity_amplitude(self, parallax: u.Quantity) -> u.Quantity:
+        """Return the star's radial-velocity semi-amplitude K, if the companion is dark.
+
+        Parameters
+        ----------
+        parallax : Quantity [angle]
+            Of the star.
+
+        Returns
+        -------
+        Quantity [m / s]
+        """
+        mas = _validate.positive(parallax, u.mas, "parallax")
+        return self.elements.velocity_amplitude(mas) * (u.m / u.s)
+
+    def radial_velocity(self, time: Time, parallax: u.Quantity) -> u.Quantity:
+        """Return the star's velocity relative to the barycentre, if the companion is dark.
+
+        Parameters
+        ----------
+        time : Time
+            Barycentric times.
+        parallax : Quantity [angle]
+            Of the star.
+
+        Returns
+        -------
+        Quantity [m / s]
+            Positive when receding, of shape ``orbit.shape + time.shape``.
+        """
+        days = to_days(time)
+        amplitude = self.velocity_amplitude(parallax)
+        curve = self.elements.against(days).velocity_curve(days)
+        return amplitude.reshape(amplitude.shape + (1,) * np.ndim(days)) * curve
+
+    def _summary(self) -> tuple[str, Rows]:
+        if self.shape:
+            return f"Orbit: an array of shape {self.shape}", []
+        angles = ("inclination", "arg_periastron", "node_angle")
+        return "Orbit of the star", [
+            ("period", f"{self.period:.7g}"),
+            ("eccentricity", f"{self.eccentricity:.4f}"),
+            ("t_periastron", f"JD {self.t_periastron.tcb.jd:.4f} (TCB)"),
+            ("a0", f"{self.a0:.5g}"),
+            *((name, f"{getattr(self, name).to(u.deg):.2f}") for name in angles),
+        ]

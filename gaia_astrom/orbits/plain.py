@@ -1,0 +1,117 @@
+"""The formulae of Keplerian motion on plain arrays, which broadcast.
+
+Units are radians, Julian years, au and solar masses. Nothing here checks its input.
+"""
+
+from typing import Any
+
+import astropy.constants as const
+import astropy.units as u
+import numpy as np
+
+from gaia_astrom._kernels.kepler import eccentric_anomalies
+
+#: a^3 / (M P^2) in au, solar masses and Julian years: 0.99996, not quite 1.
+KEPLER_CONSTANT = float((const.GM_sun / (4 * np.pi**2)).to_value(u.au**3 / u.yr**2))
+#: One au a year, in m/s.
+AU_PER_YEAR = float((u.au / u.yr).to(u.m / u.s))
+#: One Jupiter mass, in solar masses.
+JUPITER_MASS = float(u.Mjup.to(u.Msun))
+
+
+def eccentric_anomaly(mean_anomaly: Any, ecc: Any) -> Any:
+    """Solve Kepler's equation (Perryman et al. 2014, eq. A3)."""
+    mean, ecc = (np.array(x, float, order="C") for x in np.broadcast_arrays(mean_anomaly, ecc))
+    anomaly = np.empty(mean.shape)
+    eccentric_anomalies(mean.ravel(), ecc.ravel(), anomaly.ravel())
+    return anomaly[()]
+
+
+def true_anomaly(mean_anomaly: Any, ecc: Any) -> Any:
+    """Return the true anomaly, in the same revolution as the mean anomaly."""
+    anomaly = eccentric_anomaly(mean_anomaly, ecc)
+    beta = ecc / (1 + np.sqrt(1 - ecc**2))
+    return anomaly + 2 * np.arctan2(beta * np.sin(anomaly), 1 - beta * np.cos(anomaly))
+
+
+def plane_position(mean_anomaly: Any, ecc: Any) -> tuple[Any, Any]:
+    """Return X and Y, in semimajor axes (Perryman et al. 2014, eq. A2)."""
+    anomaly = eccentric_anomaly(mean_anomaly, ecc)
+    return np.cos(anomaly) - ecc, np.sqrt(1 - ecc**2) * np.sin(anomaly)
+
+
+def thiele_innes(a0: Any, inclination: Any, omega: Any, node: Any) -> tuple[Any, Any, Any, Any]:
+    """Return A, B, F and G, in the unit of ``a0``."""
+    cos_w, sin_w, cos_n, sin_n = np.cos(omega), np.sin(omega), np.cos(node), np.sin(node)
+    cos_i = np.cos(inclination)
+    return (
+        a0 * (cos_w * cos_n - sin_w * sin_n * cos_i),
+        a0 * (cos_w * sin_n + sin_w * cos_n * cos_i),
+        -a0 * (sin_w * cos_n + cos_w * sin_n * cos_i),
+        -a0 * (sin_w * sin_n - cos_w * cos_n * cos_i),
+    )
+
+
+def campbell(a: Any, b: Any, f: Any, g: Any) -> tuple[Any, Any, Any, Any]:
+    """Return a0, i, ω and Ω of the Thiele–Innes constants, with 0 <= Ω < π.
+
+    The ellipse is split into two opposed circles, of radii a0 cos²(i/2) and a0 sin²(i/2). Unlike
+    the textbook's arccosine, this takes no difference of nearly equal squares.
+    """
+    prograde, retrograde = np.hypot(a + g, b - f) / 2, np.hypot(a - g, b + f) / 2
+    total, difference = np.arctan2(b - f, a + g), np.arctan2(-b - f, a - g)
+    omega, node = fold_node((total + difference) / 2, (total - difference) / 2)
+    inclination = 2 * np.arctan2(np.sqrt(retrograde), np.sqrt(prograde))
+    return prograde + retrograde, inclination, omega, node
+
+
+def fold_node(omega: Any, node: Any) -> tuple[Any, Any]:
+    """Return whichever of (ω, Ω) and (ω + π, Ω + π) has 0 <= Ω < π."""
+    folded = node % np.pi % np.pi  # Twice: a tiny negative angle rounds up to the divisor.
+    return (omega + folded - node) % (2 * np.pi) % (2 * np.pi), folded
+
+
+def sky_offsets(mean_anomaly: Any, ecc: Any, constants: Any) -> tuple[Any, Any]:
+    """Return the offsets east and north, given A, B, F and G (Perryman et al. 2014, eq. A1)."""
+    x, y = plane_position(mean_anomaly, ecc)
+    a, b, f, g = constants
+    return b * x + g * y, a * x + f * y
+
+
+def velocity_amplitude(axis: Any, period: Any, ecc: Any, inclination: Any) -> Any:
+    """Return K in m/s, for a body whose barycentric semimajor axis is ``axis``."""
+    return 2 * np.pi * AU_PER_YEAR * axis * np.sin(inclination) / (period * np.sqrt(1 - ecc**2))
+
+
+def velocity_curve(mean_anomaly: Any, ecc: Any, omega: Any) -> Any:
+    """Return the radial velocity in units of K; positive is receding."""
+    return np.cos(true_anomaly(mean_anomaly, ecc) + omega) + ecc * np.cos(omega)
+
+
+def semimajor_axis(total_mass: Any, period: Any) -> Any:
+    """Return the semimajor axis of the relative orbit, by Kepler's third law."""
+    return np.cbrt(KEPLER_CONSTANT * total_mass * period**2)
+
+
+def photocentre_axis(star_mass: Any, companion_mass: Any, period: Any, flux_ratio: Any = 0) -> Any:
+    """Return the photocentre's semimajor axis: negative if it is on the companion's side."""
+    total = star_mass + companion_mass
+    return semimajor_axis(total, period) * (companion_mass / total - flux_ratio / (1 + flux_ratio))
+
+
+def mass_function(axis: Any, period: Any) -> Any:
+    """Return M2³ / (M1 + M2)² for a dark companion, from the star's semimajor axis."""
+    return axis**3 / (KEPLER_CONSTANT * period**2)
+
+
+def mass_ratio(amrf: Any, flux_ratio: Any = 0) -> Any:
+    """Return q = M2 / M1 from the astrometric mass-ratio function, (f / M1)^(1/3).
+
+    With x = (1 + q)^(1/3), the definition in Shahaf et al. (2019, MNRAS 487, 5610) is the cubic
+    x³ - A (1 + S) x² = 1 + S. It is convex above its root, so Newton's method descends to it.
+    """
+    scaled = amrf * (1 + flux_ratio)
+    x = scaled + np.cbrt(1 + flux_ratio)
+    for _ in range(8):
+        x = x - (x**2 * (x - scaled) - 1 - flux_ratio) / (x * (3 * x - 2 * scaled))
+    return flux_ratio + scaled * x**2  # Equal to x³ - 1, which would cancel for a planet.
