@@ -9,6 +9,13 @@ from gaia_astrom.orbits.laws import (
     semimajor_axis,
 )
 from gaia_astrom.orbits.orbit import Orbit, ThieleInnes
+from gaia_astrom.orbits.transit import (
+    transit_catch_probability,
+    transit_depth,
+    transit_duration,
+    transit_probability,
+    transit_times,
+)
 
 __all__ = [
     "Orbit",
@@ -21,5 +28,10 @@ __all__ = [
     "photocentre_semimajor_axis",
     "semimajor_axis",
     "to_uv",
+    "transit_catch_probability",
+    "transit_depth",
+    "transit_duration",
+    "transit_probability",
+    "transit_times",
     "true_anomaly",
 ]
