@@ -1,0 +1,25 @@
+"""How common planets are: the distributions of Perryman et al. (2014), Section 3.2.
+
+Each model has ``density``, ``integral`` and ``sample``. `Perryman2014` joins them as the paper
+does, and anything that follows `OccurrenceModel` can take its place in a forecast.
+"""
+
+from gaia_astrom.occurrence.eccentricity import BetaEccentricity
+from gaia_astrom.occurrence.giants import Cumming, JohnsonCumming, Montet, johnson_factor
+from gaia_astrom.occurrence.mass_radius import mass_from_radius, radius_from_mass
+from gaia_astrom.occurrence.model import OccurrenceModel
+from gaia_astrom.occurrence.perryman import Perryman2014
+from gaia_astrom.occurrence.small import Fressin
+
+__all__ = [
+    "BetaEccentricity",
+    "Cumming",
+    "Fressin",
+    "JohnsonCumming",
+    "Montet",
+    "OccurrenceModel",
+    "Perryman2014",
+    "johnson_factor",
+    "mass_from_radius",
+    "radius_from_mass",
+]
