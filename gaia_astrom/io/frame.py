@@ -1,0 +1,69 @@
+"""The one form that every kind of table takes before it is interpreted."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Ragged(NamedTuple):
+    """A column whose cells are arrays: their values end to end, and the length of each."""
+
+    values: Any
+    lengths: Any
+
+
+@dataclass
+class Column:
+    """A named column. Its cells are decoded only if they are asked for."""
+
+    name: str
+    decode: Callable[[], Any]
+    unit: str = ""
+    #: Whether the table writes 1,5 for one and a half.
+    decimal_comma: bool = False
+    #: The line of each row, if it is from a text file.
+    lines: Sequence[int] | None = None
+
+    @cached_property
+    def cells(self) -> Any:
+        """An array (masked or not, of numbers or of text), a `Ragged`, or a `Time`."""
+        return self.decode()
+
+    def locate(self, index: int) -> str:
+        """Say where a value is, for a message."""
+        if isinstance(self.cells, Ragged):
+            index = int(np.searchsorted(np.cumsum(self.cells.lengths), index, side="right"))
+        where = f"row {index}" if self.lines is None else f"line {self.lines[index]}"
+        return f"column {self.name!r}, {where}"
+
+
+@dataclass
+class Frame:
+    """A table's columns, with what its file says about them."""
+
+    columns: list[Column]
+    n_rows: int
+    #: False if the file has no header, and the names are only numbers.
+    named: bool = True
+    #: Whether a line of dashes follows the names, as in the rdb layout.
+    ruled: bool = False
+    comments: list[str] = field(default_factory=list)
+    meta: dict[str, Any] = field(default_factory=dict)
+
+
+def spans(starts: Any, lengths: Any) -> Any:
+    """Return the indices of the ranges that have these starts and lengths, end to end."""
+    ends = np.cumsum(lengths)
+    return np.repeat(starts - (ends - lengths), lengths) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def run_starts(*labels: Any) -> Any:
+    """Return the index at which each run of equal labels begins."""
+    first = np.zeros(len(labels[0]), dtype=bool)
+    first[:1] = True
+    for label in labels:
+        first[1:] |= label[1:] != label[:-1]
+    return np.flatnonzero(first)
