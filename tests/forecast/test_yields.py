@@ -1,0 +1,258 @@
+"""Forecasts against the paper, and against planets drawn one by one without weights."""
+
+import pickle
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.coordinates import SkyCoord
+from astropy.table import QTable
+
+import gaia_astrom as ga
+from gaia_astrom import DataError, DataWarning, forecast_yields
+from gaia_astrom.forecast import GalaxyModel
+from gaia_astrom.occurrence import BetaEccentricity, Perryman2014
+
+STAR = {
+    "star_mass": [0.9] * u.Msun,
+    "distance": [30] * u.pc,
+    "g_mag": [8.0],
+    "metallicity": [0.1],
+    "ra": [120] * u.deg,
+    "dec": [-35] * u.deg,
+}
+
+
+class Flat:
+    """One planet per unit of ln mass and ln period."""
+
+    mass_range = [1, 10] * u.Mjup
+    period_range = [1, 4] * u.yr
+
+    def __init__(self, value=1.0):
+        self.value = value
+
+    def density(self, *, companion_mass, period, star_mass, metallicity):
+        return self.value
+
+
+@pytest.fixture(scope="module")
+def five_years():
+    return forecast_yields(n_samples=120_000, rng=1)
+
+
+@pytest.mark.parametrize(
+    ("snr", "chi2", "paper"),
+    [
+        (0.5, None, 189_099),
+        (1, None, 61_267),
+        (2, None, 16_668),
+        (3, None, 7299),
+        (6, None, 1492),
+        (None, 30, 27_505),
+        (None, 50, 14_806),
+        (None, 100, 6488),
+    ],
+)
+def test_the_papers_totals(five_years, snr, chi2, paper):
+    assert five_years.count(snr, chi2) == pytest.approx(paper, rel=0.15)
+    assert five_years.count_error(snr, chi2) < 0.03 * paper
+
+
+def test_the_papers_shares_and_transits(five_years):
+    shares = [five_years.count(2, chi2) / five_years.count(2) for chi2 in (30, 50, 100)]
+    assert shares == pytest.approx([0.774, 0.618, 0.367], abs=0.03)
+    transiting = five_years.count(snr=2, transiting=True)
+    assert transiting == pytest.approx(35, rel=0.3)
+    assert five_years.count(2, 100, True) / transiting == pytest.approx(0.32, abs=0.05)
+    assert five_years.n_stars == pytest.approx(62.4e6, rel=0.03)
+
+
+def test_the_galaxy_has_the_papers_m_dwarfs_within_100_pc():
+    stars = GalaxyModel(max_distance=0.1 * u.kpc).sample(60_000, rng=2)
+    dwarfs = stars["weight"][stars["star_mass"] < 0.6 * u.Msun].sum()
+    assert dwarfs == pytest.approx(191_567, rel=0.03)
+    forecast = forecast_yields(hosts=stars, n_samples=1, rng=2)
+    assert forecast.count(2, host_type="m-dwarf") == pytest.approx(986, rel=0.25)
+    assert "not TRILEGAL" in forecast.hosts
+
+
+def test_stars_lie_in_the_galactic_plane_and_dust_hides_them():
+    stars = GalaxyModel().sample(20_000, rng=3)
+    far = stars[stars["distance"] > 800 * u.pc]
+    low = abs(SkyCoord(far["ra"], far["dec"]).galactic.b) < 30 * u.deg
+    assert far["weight"][low].sum() > 0.7 * far["weight"].sum()  # Half of the sky.
+    dusty = GalaxyModel(extinction=2 * u.mag / u.kpc, density_scale=2).sample(20_000, rng=3)
+    assert 1 < dusty["weight"].sum() / stars["weight"].sum() < 1.9
+
+
+def test_weighted_counts_match_planets_drawn_one_by_one():
+    n_stars, rng = 150_000, np.random.default_rng(4)
+    planets = Perryman2014().populate(
+        star_mass=np.full(n_stars, 0.9) * u.Msun, metallicity=0.1, rng=rng
+    )
+    size = len(planets)
+    orbits = ga.Orbit.from_masses(
+        star_mass=0.9 * u.Msun,
+        companion_mass=planets["companion_mass"],
+        parallax=1 / 30 * u.arcsec,
+        period=planets["period"],
+        eccentricity=planets["eccentricity"],
+        t_periastron=ga.Mission.named("dr4").start + rng.random(size) * planets["period"],
+        inclination=np.arccos(rng.uniform(-1, 1, size)) * u.rad,
+        arg_periastron=rng.uniform(0, 360, size) * u.deg,
+        node_angle=rng.uniform(0, 360, size) * u.deg,
+    )
+    scans = ga.scanning_law(SkyCoord(120, -35, unit="deg"), mission="dr4")
+    passing = ga.noncentrality(scans, orbits, g_mag=8) + 7 > 50
+    forecast = forecast_yields(mission="dr4", hosts=STAR, dead_time=0, n_samples=50_000, rng=5)
+    assert forecast.count(expected_delta_chi2=50) == pytest.approx(
+        passing.sum() / n_stars, rel=0.04
+    )
+    assert set(forecast.planets["n_scans"]) == {len(scans)}
+
+
+def test_a_rows_orbit_gives_its_own_expected_delta_chi2():
+    forecast = forecast_yields(mission="dr3", hosts=STAR, dead_time=0, n_samples=50, rng=6)
+    scans = ga.scanning_law(SkyCoord(120, -35, unit="deg"), mission="dr3")
+    for transiting in (False, True):
+        rows = forecast.resample(20, transiting=transiting, rng=1)
+        orbits = ga.Orbit(
+            t_periastron=scans.ref_epoch - rows["period"] * rows["mean_anomaly"].to_value(u.cycle),
+            a0=rows["signature"],
+            **{name: rows[name] for name in ("period", "eccentricity", "inclination")},
+            **{name: rows[name] for name in ("arg_periastron", "node_angle")},
+        )
+        assert np.allclose(
+            ga.noncentrality(scans, orbits, g_mag=8) + 7, rows["expected_delta_chi2"]
+        )
+
+
+def test_a_users_model_integrates_to_its_area_with_honest_errors():
+    options = {"hosts": STAR | {"weight": [3]}, "occurrence": Flat(), "min_snr": 0}
+    runs = [forecast_yields(n_samples=300, rng=seed, **options) for seed in range(16)]
+    exact = 3 * np.log(10) * np.log(4)
+    pulls = [(run.count() - exact) / run.count_error() for run in runs]
+    assert abs(np.mean(pulls)) < 0.75
+    assert 0.55 < np.std(pulls) < 1.45
+    assert runs[0].occurrence == "Flat"
+
+
+def test_threads_change_nothing_and_secondaries_only_add():
+    options = {"n_samples": 60_000, "rng": 7, "min_snr": 1}
+    single = forecast_yields(workers=1, **options)
+    resolved = forecast_yields(workers=3, secondaries="resolved", **options)
+    assert np.all(resolved.planets[~resolved.planets["secondary"]] == single.planets)
+    assert resolved.count(2, host_type="primary") == pytest.approx(single.count(2))
+    assert resolved.count(2, host_type="secondary") == pytest.approx(3684, rel=0.25)
+    unresolved = forecast_yields(secondaries="unresolved", **options)
+    assert unresolved.count(1, host_type="secondary") == pytest.approx(2546, rel=0.25)
+
+
+def test_the_accuracy_and_eccentricity_models_are_used():
+    forecast = forecast_yields(
+        hosts=STAR,
+        accuracy=lambda g: 0.01 * u.mas,
+        eccentricity=BetaEccentricity(50, 50),
+        n_samples=200,
+        rng=8,
+    )
+    assert np.allclose(forecast.planets["snr"], forecast.planets["signature"] / (10 * u.uas))
+    assert np.all(abs(forecast.planets["eccentricity"] - 0.5) < 0.25)
+
+
+def test_tables_and_mock_catalogues_agree_with_counts(five_years):
+    table = five_years.to_table(
+        snr=[2], expected_delta_chi2=[], distance_edges=[0, 0.1, 2] * u.kpc, host_types=["fgk"]
+    )
+    assert table["count"].sum() == pytest.approx(five_years.count(2, host_type="fgk"))
+    near = five_years.planets["distance"] < 100 * u.pc
+    assert table["transiting"][0] == five_years.count(2, None, True, where=near, host_type="fgk")
+    assert five_years.to_table()["count"][0] == five_years.count()
+    mock = five_years.resample(snr=2, rng=9)
+    assert len(mock) == round(five_years.count(2))
+    assert np.sum(mock["snr"] > 3) == pytest.approx(five_years.count(3), rel=0.03)
+
+
+def test_a_forecast_pickles_and_says_what_it_assumed(five_years):
+    copy = pickle.loads(pickle.dumps(five_years))
+    assert copy.count(2) == five_years.count(2)
+    assert "not TRILEGAL" in repr(copy)
+    assert "20% dead time" in copy._repr_html_()
+
+
+def test_stars_too_far_give_an_empty_forecast():
+    forecast = forecast_yields(hosts=STAR | {"distance": [90] * u.kpc}, n_samples=100, rng=1)
+    assert forecast.count() == forecast.count_error(2, 50, True) == 0
+    assert "0 planets" in repr(forecast)
+    with pytest.raises(DataError, match="No planet passes"):
+        forecast.resample()
+
+
+def test_cuts_beyond_the_table_are_not_answered_silently(five_years):
+    with pytest.raises(DataError, match=r"min_snr=0\.1"):
+        five_years.count(snr=0.1)
+    with pytest.warns(DataWarning, match="lower min_snr"):
+        five_years.count(expected_delta_chi2=9)
+    with pytest.raises(DataError, match="True or False"):
+        five_years.count(where=[1, 2])
+    with pytest.raises(DataError, match="needs a unit"):
+        five_years.count(distance=(0, 100))
+    with pytest.raises(DataError, match="two edges"):
+        five_years.to_table(distance_edges=100 * u.pc)
+
+
+def test_the_gaia_archives_columns_mean_the_same():
+    archive = QTable(
+        {
+            "mass_flame": [0.9] * u.Msun,
+            "parallax": [1000 / 30] * u.mas,
+            "phot_g_mean_mag": [8.0] * u.mag,
+            "mh_gspphot": [0.1] * u.dex,
+            "RA": [120] * u.deg,
+            "DEC": [-35] * u.deg,
+        }
+    )
+    ours, theirs = (forecast_yields(hosts=x, n_samples=500, rng=1) for x in (STAR, archive))
+    assert theirs.count(2, 50) == pytest.approx(ours.count(2, 50))
+
+
+THREE = {name: np.repeat(column, 3) for name, column in STAR.items()}
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"g_mag": None}, "no column 'g_mag'"),
+        ({"dec": None}, "no column 'dec'"),
+        ({"star_mass": [1, 1, 1]}, "column 'star_mass' needs a unit"),
+        ({"distance": [1, 2, 3] * u.mas}, "column 'distance' must be in pc"),
+        ({"distance": [9, 8, 7] * u.km}, "column 'distance' must be from .* rows 0, 1, 2"),
+        ({"distance": None, "parallax": [5, -1, 3] * u.mas}, "'parallax' must be posi.* row 1"),
+        ({"metallicity": [0, np.nan, np.nan]}, "column 'metallicity' must be finite.* rows 1, 2"),
+        ({"g_mag": np.ma.array([8, 9, 9], mask=[0, 0, 1])}, "'g_mag' has masked values in row 2"),
+        ({"weight": [1, -1, 1]}, "column 'weight' .* row 1"),
+        ({name: column[:0] for name, column in THREE.items()}, "no rows"),
+    ],
+)
+def test_a_bad_host_table_is_named_by_column_and_row(changes, message):
+    columns = {name: x for name, x in (THREE | changes).items() if x is not None}
+    with pytest.raises(DataError, match=message):
+        forecast_yields(hosts=QTable(columns))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"hosts": "stars.dat"}, "read_trilegal"),
+        ({"occurrence": Perryman2014}, r"Perryman2014\(\)"),
+        ({"occurrence": Flat(-1.0)}, "zero or positive"),
+        ({"occurrence": Flat(np.ones((2, 2)))}, "must have the shape"),
+        ({"eccentricity": 0.3}, "BetaEccentricity"),
+        ({"secondaries": True}, "resolved"),
+        ({"dead_time": 20}, "fraction"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(DataError, match=message):
+        forecast_yields(n_samples=100, **options)
