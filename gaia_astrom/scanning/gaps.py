@@ -39,24 +39,22 @@ def time_from_obmt(revolutions: ArrayLike) -> Time:
 
 
 def _ends(gaps: Any) -> tuple[Any, Any]:
-    if isinstance(gaps, list | tuple | Time):
-        pairs = Time(gaps) if isinstance(gaps, Time) else Time([Time(pair).tcb for pair in gaps])
-        start, end = pairs.reshape(-1, pairs.shape[-1]).T
-        return start, end
-    return gaps["start"], gaps["end"]
+    if not isinstance(gaps, list | tuple | Time):
+        return gaps["start"], gaps["end"]
+    pairs = [gaps] if isinstance(gaps[0], Time) and gaps[0].isscalar else gaps
+    starts, ends = zip(*pairs, strict=True)
+    return Time(list(starts)), Time(list(ends))
 
 
 def gap_edges(gaps: Any) -> FloatArray | None:
     """Return the gaps' starts and ends as two rows of days, each sorted, or None for no gaps."""
     if gaps is None or (isinstance(gaps, list | tuple) and not gaps):
         return None
-    if isinstance(gaps, list | tuple) and all(
-        isinstance(each, Time) and each.isscalar for each in gaps
-    ):
-        gaps = [gaps]
-    elif isinstance(gaps, list | tuple) and any(isinstance(each, Time) for each in gaps):
-        # Two arrays of two could be (starts, ends) as well as two pairs.
-        raise DataError(f'{_FORMS} For two arrays, write {{"start": starts, "end": ends}}.')
+    if isinstance(gaps, list | tuple) and [getattr(x, "shape", ()) for x in gaps] == [(2,), (2,)]:
+        raise DataError(
+            "gaps holds two arrays of two times, which could be two gaps or their starts and "
+            'ends. Write {"start": starts, "end": ends}.'
+        )
     try:
         start, end = _ends(gaps)
     except (KeyError, IndexError, TypeError, ValueError) as error:
