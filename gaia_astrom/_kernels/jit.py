@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,3 +42,8 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a small function into its callers, so that their loops still vectorise."""
     return _compile(function, forceinline=True)
+
+
+def shared(function: Function) -> Function:
+    """Leave a formula as it is for NumPy arrays, and let kernels call it on scalars."""
+    return cast(Function, register_jitable(error_model="numpy")(function))

@@ -33,18 +33,18 @@ class Noise:
         if self.correlated:
             self._order = np.argsort(group, kind="stable")
             self._starts = np.flatnonzero(np.diff(group[self._order], prepend=-1))
-            self._slot = np.searchsorted(group[self._order][self._starts], group)
-            self._shared = error * self.weight
-            self._growth = 1 + correlation * self._group_sums(self._shared**2)
-            self._shrink = correlation / (self._growth + np.sqrt(self._growth))
+            self.slot = np.searchsorted(group[self._order][self._starts], group)
+            self.shared = error * self.weight
+            self._growth = 1 + correlation * self._group_sums(self.shared**2)
+            self.shrink = correlation / (self._growth + np.sqrt(self._growth))
 
     def _group_sums(self, values: FloatArray) -> FloatArray:
-        return np.add.reduceat(values[..., self._order], self._starts, axis=-1)[..., self._slot]
+        return np.add.reduceat(values[..., self._order], self._starts, axis=-1)[..., self.slot]
 
     def _decorrelate(self, values: FloatArray) -> FloatArray:
         if not self.correlated:
             return values
-        return values - self._shrink * self._shared * self._group_sums(self._shared * values)
+        return values - self.shrink * self.shared * self._group_sums(self.shared * values)
 
     def whiten(self, values: FloatArray) -> FloatArray:
         """Apply W, with WᵀW the inverse covariance, along the last axis."""

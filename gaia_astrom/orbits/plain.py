@@ -9,6 +9,9 @@ import astropy.constants as const
 import astropy.units as u
 import numpy as np
 
+from gaia_astrom._kernels.elements import campbell as campbell
+from gaia_astrom._kernels.elements import fold_node as fold_node
+from gaia_astrom._kernels.elements import thiele_innes as thiele_innes
 from gaia_astrom._kernels.kepler import eccentric_anomalies
 
 #: a^3 / (M P^2) in au, solar masses and Julian years: 0.99996, not quite 1.
@@ -40,37 +43,6 @@ def plane_position(mean_anomaly: Any, ecc: Any) -> tuple[Any, Any]:
     return np.cos(anomaly) - ecc, np.sqrt(1 - ecc**2) * np.sin(anomaly)
 
 
-def thiele_innes(a0: Any, inclination: Any, omega: Any, node: Any) -> tuple[Any, Any, Any, Any]:
-    """Return A, B, F and G, in the unit of ``a0``."""
-    cos_w, sin_w, cos_n, sin_n = np.cos(omega), np.sin(omega), np.cos(node), np.sin(node)
-    cos_i = np.cos(inclination)
-    return (
-        a0 * (cos_w * cos_n - sin_w * sin_n * cos_i),
-        a0 * (cos_w * sin_n + sin_w * cos_n * cos_i),
-        -a0 * (sin_w * cos_n + cos_w * sin_n * cos_i),
-        -a0 * (sin_w * sin_n - cos_w * cos_n * cos_i),
-    )
-
-
-def campbell(a: Any, b: Any, f: Any, g: Any) -> tuple[Any, Any, Any, Any]:
-    """Return a0, i, ω and Ω of the Thiele–Innes constants, with 0 <= Ω < π.
-
-    The ellipse is split into two opposed circles, of radii a0 cos²(i/2) and a0 sin²(i/2). Unlike
-    the textbook's arccosine, this takes no difference of nearly equal squares.
-    """
-    prograde, retrograde = np.hypot(a + g, b - f) / 2, np.hypot(a - g, b + f) / 2
-    total, difference = np.arctan2(b - f, a + g), np.arctan2(-b - f, a - g)
-    omega, node = fold_node((total + difference) / 2, (total - difference) / 2)
-    inclination = 2 * np.arctan2(np.sqrt(retrograde), np.sqrt(prograde))
-    return prograde + retrograde, inclination, omega, node
-
-
-def fold_node(omega: Any, node: Any) -> tuple[Any, Any]:
-    """Return whichever of (ω, Ω) and (ω + π, Ω + π) has 0 <= Ω < π."""
-    folded = node % np.pi % np.pi  # Twice: a tiny negative angle rounds up to the divisor.
-    return (omega + folded - node) % (2 * np.pi) % (2 * np.pi), folded
-
-
 def sky_offsets(mean_anomaly: Any, ecc: Any, constants: Any) -> tuple[Any, Any]:
     """Return the offsets east and north, given A, B, F and G (Perryman et al. 2014, eq. A1)."""
     x, y = plane_position(mean_anomaly, ecc)
@@ -86,6 +58,13 @@ def velocity_amplitude(axis: Any, period: Any, ecc: Any, inclination: Any) -> An
 def velocity_curve(mean_anomaly: Any, ecc: Any, omega: Any) -> Any:
     """Return the radial velocity in units of K; positive is receding."""
     return np.cos(true_anomaly(mean_anomaly, ecc) + omega) + ecc * np.cos(omega)
+
+
+def mutual_inclination(first: Any, second: Any, node_difference: Any) -> Any:
+    """Return the angle between two orbits' planes, from their inclinations and nodes."""
+    cosine = np.cos(first) * np.cos(second)
+    cosine = cosine + np.sin(first) * np.sin(second) * np.cos(node_difference)
+    return np.arccos(np.clip(cosine, -1, 1))
 
 
 def semimajor_axis(total_mass: Any, period: Any) -> Any:

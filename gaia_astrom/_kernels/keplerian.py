@@ -1,0 +1,140 @@
+"""χ² of Keplerian orbits, with the Thiele–Innes constants and the linear model solved for.
+
+``orbits`` has a row (f, e, M₀) for each orbit: cycles a year, and radians at `TIME` zero. ``work``
+is ``data`` and, from row ``first`` on, 4 basis rows an orbit, 3 derivatives an orbit, the
+residual, then sin E and cos E of each orbit.
+"""
+
+import math
+
+import numpy as np
+
+from gaia_astrom._kernels.jit import inline, kernel
+from gaia_astrom._kernels.kepler import TWO_PI, solve
+from gaia_astrom._kernels.projection import (
+    BASIS,
+    EAST,
+    NORTH,
+    RESIDUAL,
+    TIME,
+    back_substitute,
+    copy_row,
+    copy_rows,
+    decorrelate,
+    dot,
+    orthonormalise,
+    reject,
+)
+
+MAX_ECCENTRICITY = 0.999
+
+
+@inline
+def prior_penalty(ecc: float, alpha: float, beta: float) -> float:
+    """Return -2 ln P(e) of a Beta prior, less its constant (Perryman et al. 2014, eq. A7)."""
+    penalty = -2.0 * (beta - 1.0) * math.log1p(-ecc)
+    if alpha > 1.0:
+        penalty -= 2.0 * (alpha - 1.0) * math.log(max(ecc, 1e-300))
+    return penalty
+
+
+@kernel
+def workspace(data: np.ndarray, n_orbits: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return ``work`` and the triangle that goes with it."""
+    n_parameters = data.shape[0] - BASIS + 7 * n_orbits
+    work = copy_rows(data, data.shape[0], data.shape[0] + 9 * n_orbits + 1)
+    return work, np.zeros((n_parameters, n_parameters + 1))
+
+
+@inline
+def _fill_basis(work: np.ndarray, row: int, anomaly_row: int, ecc: float) -> None:
+    """Write the coefficients of A, B, F and G (Perryman et al. 2014, eqs. A1 and A2)."""
+    root = math.sqrt(1.0 - ecc * ecc)
+    for side in range(2):
+        for i in range(work.shape[1]):
+            work[row + side, i] = (work[anomaly_row + 1, i] - ecc) * work[NORTH - side, i]
+        for i in range(work.shape[1]):
+            work[row + 2 + side, i] = root * work[anomaly_row, i] * work[NORTH - side, i]
+
+
+@kernel
+def chi_square(work: np.ndarray, first: int, orbits: np.ndarray, triangle: np.ndarray) -> float:
+    """Return the least χ² at the given (f, e, M₀)."""
+    n_orbits = orbits.shape[0]
+    stop, residual = first + 4 * n_orbits, first + 7 * n_orbits
+    for k in range(n_orbits):
+        rate, ecc, phase = TWO_PI * orbits[k, 0], orbits[k, 1], orbits[k, 2]
+        anomaly_row = residual + 1 + 2 * k
+        for i in range(work.shape[1]):
+            _, sine, cosine = solve(phase + rate * work[TIME, i], ecc)
+            work[anomaly_row, i] = sine
+            work[anomaly_row + 1, i] = cosine
+        _fill_basis(work, first + 4 * k, anomaly_row, ecc)
+    copy_row(work, np.int64(RESIDUAL), work, residual)
+    decorrelate(work, first, stop)
+    reject(work, first, stop, triangle)
+    orthonormalise(work, first, stop, residual, triangle)
+    return dot(work, residual, residual)
+
+
+@kernel
+def linearise(
+    work: np.ndarray, first: int, orbits: np.ndarray, triangle: np.ndarray, linear: np.ndarray
+) -> None:
+    """After `chi_square`, write the derivatives that no linear parameter can absorb.
+
+    They are by f, by e, and by e·M₀ with ω turned back as far as M₀ advances: unlike the
+    derivative by M₀, that one stays independent of the rest at e = 0.
+    """
+    n_orbits = orbits.shape[0]
+    start, residual = first + 4 * n_orbits, first + 7 * n_orbits
+    back_substitute(triangle, first - BASIS, start - BASIS, linear)
+    for k in range(n_orbits):
+        ecc = orbits[k, 1]
+        root = math.sqrt(1.0 - ecc * ecc)
+        beta = ecc / (1.0 + root)
+        column, row, anomaly_row = first - BASIS + 4 * k, start + 3 * k, residual + 1 + 2 * k
+        a, b, f, g = linear[column], linear[column + 1], linear[column + 2], linear[column + 3]
+        # Two passes: with more rows in one loop, LLVM gives up its checks for overlap.
+        for i in range(work.shape[1]):
+            work[row + 1, i] = a * work[NORTH, i] + b * work[EAST, i]
+            work[row + 2, i] = f * work[NORTH, i] + g * work[EAST, i]
+        for i in range(work.shape[1]):
+            sine, cosine = work[anomaly_row, i], work[anomaly_row + 1, i]
+            of_x, of_y = work[row + 1, i], work[row + 2, i]
+            rate = 1.0 / (1.0 - ecc * cosine)
+            by_mean = (root * cosine * of_y - sine * of_x) * rate
+            work[row, i] = TWO_PI * work[TIME, i] * by_mean
+            work[row + 1, i] = sine * (by_mean - ecc / root * of_y) - of_x
+            work[row + 2, i] = of_y * (1.0 + cosine * rate * (cosine - beta)) - of_x * sine * (
+                beta + cosine * rate
+            )
+    decorrelate(work, start, residual)
+    reject(work, start, residual, triangle)
+
+
+@kernel
+def absorb(data: np.ndarray, orbits: np.ndarray, with_derivatives: bool) -> np.ndarray:
+    """Return ``data`` with these orbits added to its linear model, to search for one more."""
+    first, n_orbits = data.shape[0], orbits.shape[0]
+    stop, residual = first + 4 * n_orbits, first + 7 * n_orbits
+    work, triangle = workspace(data, n_orbits)
+    chi_square(work, first, orbits, triangle)
+    if with_derivatives:
+        linearise(work, first, orbits, triangle, np.zeros(triangle.shape[0]))
+        orthonormalise(work, stop, residual, residual, triangle)
+        stop = residual
+    copy_row(work, residual, work, np.int64(RESIDUAL))
+    return copy_rows(work, stop, stop)
+
+
+@kernel
+def circular_chi_square(data: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """Return the least χ² of a circular orbit at each frequency, in double precision."""
+    orbit = np.zeros((1, 3))
+    work, triangle = workspace(data, orbit.shape[0])
+    result = np.zeros(frequencies.size)
+    for j in range(frequencies.size):
+        orbit[0, 0] = frequencies[j]
+        result[j] = chi_square(work, data.shape[0], orbit, triangle)
+    return result

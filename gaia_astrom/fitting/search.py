@@ -1,0 +1,98 @@
+"""The two searches for one orbit. Each returns minima as rows (f, e, M₀, objective), best first.
+
+f is in cycles a year, and M₀ is the mean anomaly at the projection's ``middle_day``.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from gaia_astrom._kernels import exhaustive, refine
+from gaia_astrom._kernels.search import find_minima
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.fitting.problem import Projection
+from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.orbits.plain import plane_position
+
+ROUGH, EXACT = 1e-2, 1e-9  # Tolerances on the objective.
+
+# Sets of trial orbits, as (e, number of phases): the more eccentric, the briefer the periastron.
+_TRIAL_SETS = (((0.3, 8), (0.55, 20), (0.78, 36)), ((0.7, 16), (0.88, 48)), ((0.95, 64),))
+_TABLE_PHASES = 128
+_EXHAUSTIVE_PEAKS = 12
+T = np.array([80, 0.04, 0.5, 24, 0.15, 10, 16, 0.08, 0.25, 0.6, 0.7, 12, 1e-2, 7])
+
+
+@cache
+def _trial_tables() -> tuple[np.ndarray, FloatArray]:
+    trials = np.array(
+        [
+            [(ecc, 2 * np.pi * (k + 0.5) / n) for ecc, n in rings for k in range(n)]
+            for rings in _TRIAL_SETS
+        ]
+    )
+    phases = 2 * np.pi * np.arange(_TABLE_PHASES)[:, np.newaxis] / _TABLE_PHASES
+    ecc, start = trials[:, np.newaxis, :, 0], trials[:, np.newaxis, :, 1]
+    x, y = plane_position(start + phases, ecc)
+    x = x + 1.5 * ecc  # Centred, since the linear model absorbs the mean: less is lost to rounding.
+    return np.concatenate([x, y, x * x, x * y, y * y], axis=-1).astype(np.float32), trials
+
+
+def screen_step(projection: Projection, settings: FitSettings) -> float:
+    """Return the screen's step: on a fine grid every other point will do, since peaks are wider."""
+    return settings.frequency_step(projection.span) * (2 if settings.oversample >= 20 else 1)
+
+
+def polish(
+    projection: Projection, settings: FitSettings, orbits: FloatArray, tolerance: float = EXACT
+) -> tuple[FloatArray, float]:
+    """Descend from rows (f, e, M₀), one an orbit; return where that ends, and the objective."""
+    orbits = np.array(orbits[..., :3], ndmin=2, order="C")
+    value = refine.polish(projection.data, orbits, settings.limits(projection.span), tolerance)
+    return orbits, value
+
+
+def search(projection: Projection, settings: FitSettings) -> FloatArray:
+    """Return the minima that the chosen search finds."""
+    if settings.search == "fast":
+        minima = find_minima(
+            projection.data,
+            projection.order,
+            projection.chi2,
+            screen_step(projection, settings),
+            settings.limits(projection.span),
+            *_trial_tables(),
+            T,
+        )
+    else:
+        minima = _search_exhaustively(projection, settings)
+    return minima[minima[:, 3].argsort(kind="stable")]
+
+
+def peaks(heights: FloatArray, n_peaks: int) -> np.ndarray:
+    """Return the indices of the highest local maxima, the ends included, highest first."""
+    padded = np.concatenate([[-np.inf], heights, [-np.inf]])
+    found = np.flatnonzero((heights >= padded[:-2]) & (heights > padded[2:]))
+    return found[np.argsort(-heights[found], kind="stable")[:n_peaks]]
+
+
+def _search_exhaustively(projection: Projection, settings: FitSettings) -> FloatArray:
+    """Follow Perryman et al. (2014), Appendix A; lesser peaks are refined too, as rivals."""
+    limits = settings.limits(projection.span)
+    rows = exhaustive.profile(projection.data, settings.frequencies(projection.span), limits)
+    minima = []
+    for node in peaks(-rows[:, 3], _EXHAUSTIVE_PEAKS):
+        start = rows[node]
+        if 0 < node < len(rows) - 1:
+            vertex = _parabola_vertex(*rows[node - 1 : node + 2, [0, 3]].T)
+            refitted = exhaustive.profile(projection.data, np.array([vertex]), limits)[0]
+            start = refitted if refitted[3] < start[3] else start
+        orbits, value = polish(projection, settings, start)
+        minima.append([*orbits[0], value])
+    return np.array(minima)
+
+
+def _parabola_vertex(x: FloatArray, y: FloatArray) -> float:
+    """Return the lowest point of a parabola through three, of which the middle one is lowest."""
+    slopes, middles = np.diff(y) / np.diff(x), (x[:-1] + x[1:]) / 2
+    return float(np.interp(0.0, slopes, middles))
