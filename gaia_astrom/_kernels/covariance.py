@@ -8,14 +8,14 @@ from gaia_astrom._kernels.elements import campbell
 from gaia_astrom._kernels.jit import inline, kernel
 from gaia_astrom._kernels.kepler import TWO_PI, wrap
 from gaia_astrom._kernels.keplerian import chi_square, linearise, workspace
-from gaia_astrom._kernels.projection import BASIS, RESIDUAL, back_substitute, orthonormalise
+from gaia_astrom._kernels.projection import BASIS, RESIDUAL, back_substitute, dot, orthonormalise
 
 # The standard deviation of an angle about which nothing is known. No formal error exceeds it.
 _UNIFORM_ANGLE = math.pi / math.sqrt(3.0)
 _YEAR = 365.25
 
 
-@inline
+@kernel
 def _invert(triangle: np.ndarray) -> np.ndarray:
     """Return R⁻¹, a square root of the covariance. An undetermined parameter gets a vast error."""
     size = triangle.shape[0]
@@ -28,6 +28,24 @@ def _invert(triangle: np.ndarray) -> np.ndarray:
                 value -= triangle[row, j] * root[j, column]
             root[row, column] = value / pivot
     return root
+
+
+@kernel
+def _square(root: np.ndarray) -> np.ndarray:
+    size = root.shape[0]
+    covariance = np.zeros((size, size))
+    for row in range(size):
+        for column in range(size):
+            covariance[row, column] = dot(root, row, column)
+    return covariance
+
+
+@kernel
+def describe_linear(triangle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the linear model's parameters and their covariance."""
+    values = np.zeros(triangle.shape[0])
+    back_substitute(triangle, np.int64(0), values.size, values)
+    return values, _square(_invert(triangle))
 
 
 @kernel
@@ -93,7 +111,9 @@ def _convert(
 
 
 @inline
-def _studentise(work: np.ndarray, residual: int, stop: int, studentised: np.ndarray, row: int) -> None:
+def _studentise(
+    work: np.ndarray, residual: int, stop: int, studentised: np.ndarray, row: int
+) -> None:
     """Write residuals over their own scatter, which is less where the model follows a point."""
     for unit in range(BASIS, stop):
         for i in range(work.shape[1]):
@@ -134,13 +154,10 @@ def describe(
     for k in range(n_orbits):
         at = (n_linear + 4 * k, n_linear + 4 * n_orbits + 3 * k, n_linear + 7 * k)
         _convert(orbits[k], linear, root, at, times, values, converted)
-    covariance = np.zeros((size, size))
-    for row in range(size):
-        for column in range(size):
-            for j in range(size):
-                covariance[row, column] += converted[row, j] * converted[column, j]
 
     studentised = np.zeros((2, data.shape[1]))
     for row in range(2):
-        _studentise(work, residual if row else RESIDUAL, residual if row else first, studentised, row)
-    return values, covariance, chi2, studentised
+        _studentise(
+            work, residual if row else RESIDUAL, residual if row else first, studentised, row
+        )
+    return values, _square(converted), chi2, studentised

@@ -74,5 +74,10 @@ def profile(data: np.ndarray, frequencies: np.ndarray, limits: Limits) -> np.nda
         orbit[0, 0] = frequencies[j]
         value, u, v = _nelder_mead((work, data.shape[0], orbit, triangle, limits))
         _set_shape(orbit, u, v)
-        rows[j, 0], rows[j, 1], rows[j, 2], rows[j, 3] = orbit[0, 0], orbit[0, 1], orbit[0, 2], value
+        rows[j, 0], rows[j, 1], rows[j, 2], rows[j, 3] = (
+            orbit[0, 0],
+            orbit[0, 1],
+            orbit[0, 2],
+            value,
+        )
     return rows

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import inline, kernel
+from gaia_astrom._kernels.jit import inline, kernel, shared
 from gaia_astrom._kernels.kepler import TWO_PI, solve
 from gaia_astrom._kernels.projection import (
     BASIS,
@@ -29,7 +29,7 @@ from gaia_astrom._kernels.projection import (
 MAX_ECCENTRICITY = 0.999
 
 
-@inline
+@shared
 def prior_penalty(ecc: float, alpha: float, beta: float) -> float:
     """Return -2 ln P(e) of a Beta prior, less its constant (Perryman et al. 2014, eq. A7)."""
     penalty = -2.0 * (beta - 1.0) * math.log1p(-ecc)

@@ -162,7 +162,9 @@ def new_sums(weights: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def try_lanes(weights: np.ndarray, table: np.ndarray, entries: np.ndarray, sums: np.ndarray) -> None:
+def try_lanes(
+    weights: np.ndarray, table: np.ndarray, entries: np.ndarray, sums: np.ndarray
+) -> None:
     """Fit `LANES` trials, with each visit at its entry in the table; `share` reads the results."""
     for j in range(sums.size):
         sums[j] = 0.0

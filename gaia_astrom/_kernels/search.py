@@ -72,7 +72,9 @@ def _put(rows: np.ndarray, row: int, frequency: float, ecc: float, phase: float,
 
 
 @inline
-def _near(start: np.ndarray, frequency: float, ecc: float, phase: float, span: float, T: np.ndarray) -> bool:
+def _near(
+    start: np.ndarray, frequency: float, ecc: float, phase: float, span: float, T: np.ndarray
+) -> bool:
     """Say whether a descent from ``start`` would most likely end at this orbit."""
     if abs(start[0] - frequency) * span > T[8]:
         return False
@@ -88,7 +90,7 @@ def find_minima(
     data: np.ndarray,
     order: np.ndarray,
     chi2: float,
-    step: float,
+    n_frequencies: int,
     limits: Limits,
     tables: np.ndarray,
     trials: np.ndarray,
@@ -96,7 +98,6 @@ def find_minima(
 ) -> np.ndarray:
     """Return rows (f, e, M₀, objective) of the minima found, of which the best is polished."""
     lowest, highest, span, alpha, beta = limits
-    n_frequencies = int(math.ceil((highest - lowest) / step)) + 1
     step = (highest - lowest) / (n_frequencies - 1)
     times, weights = merge_visits(data, order, highest)
     circular = screen_circular(times, weights, lowest, step, n_frequencies)
@@ -118,7 +119,9 @@ def find_minima(
     for j in range(n_frequencies):
         frequency = lowest + j * step
         if circular[j] >= level and n < 2 * n_scanned:
-            lane = _scan(times, weights, tables[0], penalties[0], frequency, chi2, entries, sums, gains)
+            lane = _scan(
+                times, weights, tables[0], penalties[0], frequency, chi2, entries, sums, gains
+            )
             _put(starts, n, frequency, trials[0, lane, 0], trials[0, lane, 1], gains[lane])
             n += 1
             coarse[j] = max(gains[lane], chi2 * circular[j])
@@ -133,14 +136,19 @@ def find_minima(
             n_fine += 1
             for s in range(1, n_sets):
                 frequency = lowest + j * step
-                lane = _scan(times, weights, tables[s], penalties[s], frequency, chi2, entries, sums, gains)
+                lane = _scan(
+                    times, weights, tables[s], penalties[s], frequency, chi2, entries, sums, gains
+                )
                 _put(starts, n, frequency, trials[s, lane, 0], trials[s, lane, 1], gains[lane])
                 n += 1
 
     first = data.shape[0]
     orbit = np.zeros((1, 3))
     work, triangle = workspace(data, orbit.shape[0])
-    if lowest * span < 1.0 and coarse[min(int(0.6 / span / step), n_frequencies - 1)] + coarse[0] > 0:
+    if (
+        lowest * span < 1.0
+        and coarse[min(int(0.6 / span / step), n_frequencies - 1)] + coarse[0] > 0
+    ):
         for cycles in (0.1, 0.3, 0.6):
             frequency = min(max(cycles / span, lowest), highest)
             for ecc in (0.3, 0.65, 0.88):

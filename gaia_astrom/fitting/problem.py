@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from gaia_astrom._kernels import projection as layout
+from gaia_astrom._kernels.covariance import describe_linear
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.errors import DataError
@@ -43,11 +44,9 @@ class Projection(NamedTuple):
     dof: int
     noise: Noise
 
-    def linear_solution(self) -> FloatArray:
-        """Return the linear model's parameters."""
-        values = np.zeros(len(self.triangle))
-        layout.back_substitute(self.triangle, 0, len(values), values)
-        return values
+    def linear_solution(self) -> tuple[FloatArray, FloatArray]:
+        """Return the linear model's parameters and their covariance."""
+        return describe_linear(self.triangle)
 
 
 class Problem(NamedTuple):

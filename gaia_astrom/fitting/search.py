@@ -3,11 +3,14 @@
 f is in cycles a year, and M₀ is the mean anomaly at the projection's ``middle_day``.
 """
 
+import math
 from functools import cache
 
 import numpy as np
 
 from gaia_astrom._kernels import exhaustive, refine
+from gaia_astrom._kernels.keplerian import prior_penalty
+from gaia_astrom._kernels.screen import merge_visits, screen_circular
 from gaia_astrom._kernels.search import find_minima
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.fitting.problem import Projection
@@ -38,9 +41,20 @@ def _trial_tables() -> tuple[np.ndarray, FloatArray]:
     return np.concatenate([x, y, x * x, x * y, y * y], axis=-1).astype(np.float32), trials
 
 
-def screen_step(projection: Projection, settings: FitSettings) -> float:
-    """Return the screen's step: on a fine grid every other point will do, since peaks are wider."""
-    return settings.frequency_step(projection.span) * (2 if settings.oversample >= 20 else 1)
+def _screen_grid(projection: Projection, settings: FitSettings) -> tuple[float, float, int]:
+    """Return the screen's start, step and size. On a fine grid, every other point will do."""
+    lowest, highest = settings.frequency_range
+    step = settings.frequency_step(projection.span) * (2 if settings.oversample >= 20 else 1)
+    n_steps = math.ceil((highest - lowest) / step)
+    return lowest, (highest - lowest) / n_steps, n_steps + 1
+
+
+def screen(projection: Projection, settings: FitSettings) -> tuple[FloatArray, FloatArray]:
+    """Return frequencies, and roughly how far a circular orbit lowers χ² at each."""
+    lowest, step, size = _screen_grid(projection, settings)
+    visits = merge_visits(projection.data, projection.order, settings.frequency_range[1])
+    shares = screen_circular(*visits, lowest, step, size)
+    return np.linspace(*settings.frequency_range, size), projection.chi2 * shares
 
 
 def polish(
@@ -59,7 +73,7 @@ def search(projection: Projection, settings: FitSettings) -> FloatArray:
             projection.data,
             projection.order,
             projection.chi2,
-            screen_step(projection, settings),
+            _screen_grid(projection, settings)[2],
             settings.limits(projection.span),
             *_trial_tables(),
             T,
@@ -96,3 +110,9 @@ def _parabola_vertex(x: FloatArray, y: FloatArray) -> float:
     """Return the lowest point of a parabola through three, of which the middle one is lowest."""
     slopes, middles = np.diff(y) / np.diff(x), (x[:-1] + x[1:]) / 2
     return float(np.interp(0.0, slopes, middles))
+
+
+def prior_term(settings: FitSettings, orbits: FloatArray) -> float:
+    """Return what the eccentricity prior adds to χ², for rows (f, e, M₀)."""
+    shapes = settings.eccentricity_prior or (1.0, 1.0)
+    return sum(prior_penalty(ecc, *shapes) for ecc in orbits[:, 1].tolist())

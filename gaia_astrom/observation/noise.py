@@ -31,6 +31,7 @@ class Noise:
         independent = error**2 * (1 - correlation) if self.correlated else error**2
         self.weight = 1 / np.sqrt(independent + jitter**2)
         if self.correlated:
+            self._correlation = correlation
             self._order = np.argsort(group, kind="stable")
             self._starts = np.flatnonzero(np.diff(group[self._order], prepend=-1))
             self.slot = np.searchsorted(group[self._order][self._starts], group)
@@ -53,6 +54,13 @@ class Noise:
     def weigh(self, values: FloatArray) -> FloatArray:
         """Apply the inverse covariance along the last axis."""
         return self._decorrelate(self.whiten(values)) * self.weight
+
+    @property
+    def precision(self) -> FloatArray:
+        """The diagonal of the inverse covariance."""
+        if not self.correlated:
+            return self.weight**2
+        return self.weight**2 * (1 - self._correlation * self.shared**2 / self._growth)
 
     @property
     def log_determinant(self) -> float:

@@ -1,0 +1,85 @@
+"""The front door: from measurements to an orbit."""
+
+from typing import Any, Literal
+
+import astropy.units as u
+
+from gaia_astrom.fitting.result import OrbitFit
+from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.fitting.solution import solve
+from gaia_astrom.fitting.space_motion import as_data_sets, build_problem
+from gaia_astrom.observation import EpochAstrometry
+
+
+def fit_orbit(
+    obs: EpochAstrometry | list[EpochAstrometry],
+    *,
+    period_range: Any = None,
+    oversample: float = 20,
+    eccentricity_prior: tuple[float, float] | None = (1, 3),
+    jitter: u.Quantity | Literal[0, "fit"] = 0,
+    search: Literal["fast", "exhaustive"] = "fast",
+    n_orbits: int | Literal["auto"] = 1,
+    outliers: Literal["report", "drop"] = "report",
+    radial_velocity: u.Quantity | None = None,
+    frame_prior: tuple[u.Quantity, u.Quantity] | None = None,
+) -> OrbitFit:
+    """Search a star's epoch astrometry for an orbit, and fit it (Perryman et al. 2014, app. A).
+
+    Parameters
+    ----------
+    obs : EpochAstrometry or list of them
+        The measurements of one star. Several sets, such as Hipparcos's and Gaia's, are fitted with
+        one space motion, referred to the origin and the epoch of the most precise one.
+    period_range : pair of Quantity [time], optional
+        The shortest and longest period; by default 10 d and 62.5 yr.
+    oversample : float, optional
+        The grid's step in frequency is 1 / (oversample × time span).
+    eccentricity_prior : pair of float or None, optional
+        The shapes of a Beta distribution, each at least 1. None gives pure least squares.
+    jitter : Quantity [angle] or "fit", optional
+        Scatter added in quadrature to every error: one value, or one for each data set. ``"fit"``
+        finds each set's by maximum likelihood. Never pass Gaia's excess noise: it holds the orbit.
+    search : {"fast", "exhaustive"}, optional
+        ``"exhaustive"`` minimises at every frequency, as the paper does, and is the reference.
+        ``fit_orbit(obs, **gaia_astrom.fitting.PAPER)`` takes all of the paper's settings.
+    n_orbits : {1, 2, 3, "auto"}, optional
+        ``"auto"`` keeps a second and a third orbit if their false-alarm probability is below 10⁻³.
+    outliers : {"report", "drop"}, optional
+        Rows that fit no orbit are listed in the result; ``"drop"`` also leaves them out.
+    radial_velocity : Quantity [speed], optional
+        The barycentre's, to remove its perspective acceleration. If several data sets come without
+        it, it is fitted, with a prior of 0 ± 150 km/s.
+    frame_prior : pair of Quantity [angle, angle / time], optional
+        Standard deviations of the offset and the spin between the frames of the data sets. By
+        default the frames are taken to be the same.
+
+    Returns
+    -------
+    OrbitFit
+        The best orbit, whether or not it is real: see ``detected`` and ``flags``.
+
+    Raises
+    ------
+    DataError
+        For bad options, too few epochs, or scans that cannot determine a star's motion.
+    """
+    sets = as_data_sets(obs)
+    settings = FitSettings.from_options(
+        period_range=period_range,
+        oversample=oversample,
+        eccentricity_prior=eccentricity_prior,
+        jitter=jitter,
+        search=search,
+        n_orbits=n_orbits,
+        outliers=outliers,
+        radial_velocity=radial_velocity,
+        frame_prior=frame_prior,
+    )
+    problem = build_problem(
+        sets, radial_velocity=settings.radial_velocity, frame_prior=settings.frame_prior
+    )
+    solution = solve(problem, settings)
+    if not sets[0].meta.get("absolute", True):
+        solution = solution._replace(flags=(*solution.flags, "corrections_only"))
+    return OrbitFit(observations=sets, settings=settings, solution=solution)

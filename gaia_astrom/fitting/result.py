@@ -1,0 +1,257 @@
+"""The result of an orbit fit. What is seldom needed is computed when first asked for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.errors import DataError
+from gaia_astrom.fitting.base import Fit, jitter_quantity
+from gaia_astrom.fitting.flags import FLAGS
+from gaia_astrom.fitting.parameters import (
+    numbered,
+    parameter_names,
+    parameter_rows,
+    reporting_transform,
+)
+from gaia_astrom.fitting.periodogram import Periodogram
+from gaia_astrom.fitting.problem import Problem
+from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.fitting.significance import DETECTION_THRESHOLD, goodness_of_fit
+from gaia_astrom.fitting.solution import Solution
+from gaia_astrom.fitting.space_motion import build_problem
+from gaia_astrom.fitting.table import solution_row
+from gaia_astrom.observation import EpochAstrometry
+from gaia_astrom.orbits import Orbit, plain
+from gaia_astrom.orbits.orbit import Elements
+
+_SMALLEST_PRINTED = 1e-10  # The calibration is extrapolated long before this.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Alternative(Summarised):
+    """A solution with another period that fits nearly as well as the best.
+
+    Attributes
+    ----------
+    orbits : tuple of Orbit
+        As many as the fit has.
+    delta_objective : float
+        How much higher its objective is. Its relative likelihood is exp(-delta_objective / 2).
+    """
+
+    orbits: tuple[Orbit, ...]
+    delta_objective: float
+
+    @property
+    def orbit(self) -> Orbit:
+        """The first orbit."""
+        return self.orbits[0]
+
+    @property
+    def period(self) -> u.Quantity:
+        """The first orbit's period."""
+        return self.orbit.period
+
+    def _summary(self) -> tuple[str, Rows]:
+        periods = ", ".join(f"{orbit.period:.6g}" for orbit in self.orbits)
+        return f"Alternative at {periods}: objective higher by {self.delta_objective:.1f}", []
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class OrbitFit(Fit):
+    """The result of `fit_orbit`.
+
+    The best orbit is returned whether or not the data hold one: see `detected` and `flags` first.
+
+    Attributes
+    ----------
+    observations : tuple of EpochAstrometry
+        The data.
+    settings : FitSettings
+        The options that the fit was made with.
+    """
+
+    observations: tuple[EpochAstrometry, ...]
+    settings: FitSettings
+    solution: Solution
+
+    @cached_property
+    def orbits(self) -> tuple[Orbit, ...]:
+        """The star's orbit due to each companion, strongest signal first."""
+        return tuple(Orbit.from_elements(elements) for elements in self.solution.orbits)
+
+    @property
+    def orbit(self) -> Orbit:
+        """The first of `orbits`."""
+        return self.orbits[0]
+
+    @cached_property
+    def parameter_names(self) -> tuple[str, ...]:  # type: ignore[override]
+        """In the order of `covariance`. Later orbits' end in ``_1`` and ``_2``."""
+        return parameter_names(self.solution.linear_names, self.solution.n_orbits)
+
+    @cached_property
+    def parameter_values(self) -> FloatArray:  # type: ignore[override]
+        """In `parameter_units`; ``t_periastron`` is a Julian date (TCB)."""
+        factors, offsets = reporting_transform(self.parameter_names)
+        return self.solution.values * factors + offsets
+
+    @cached_property
+    def covariance(self) -> FloatArray:  # type: ignore[override]
+        """Formal, from the curvature of χ², in `parameter_units`."""
+        factors = reporting_transform(self.parameter_names)[0]
+        return self.solution.covariance * np.outer(factors, factors)
+
+    @property
+    def chi2(self) -> float:
+        """Of the residuals, with the jitter, if any, added to the errors."""
+        return self.solution.chi2
+
+    @property
+    def dof(self) -> int:
+        """Rows fitted less parameters."""
+        return self.solution.dof
+
+    @property
+    def goodness_of_fit(self) -> float:
+        """F2, which is near N(0, 1) if the model and the errors are right."""
+        return goodness_of_fit(self.chi2, self.dof)
+
+    @property
+    def objective(self) -> float:
+        """What was minimised: χ² - 2 ln P(e), without the prior's normalising constant."""
+        return self.solution.objective
+
+    @property
+    def delta_chi2(self) -> float:
+        """The single star's χ² less the orbits', always with the stated errors alone."""
+        return self.solution.delta_chi2
+
+    @property
+    def delta_log_likelihood(self) -> float:
+        """The gain in ln L over a single star, each model with its own jitter."""
+        return self.solution.delta_log_likelihood
+
+    @property
+    def false_alarm_probabilities(self) -> tuple[float, ...]:
+        """For each orbit added, the chance that noise would improve the fit as much."""
+        return self.solution.false_alarm_probabilities
+
+    @property
+    def false_alarm_probability(self) -> float:
+        """The chance that a single star's noise fits an orbit this well, anywhere in the range."""
+        return self.false_alarm_probabilities[0]
+
+    @property
+    def detected(self) -> bool:
+        """Whether the false-alarm probability is below 10⁻³. `vet` asks what else it could be."""
+        return self.false_alarm_probability < DETECTION_THRESHOLD
+
+    @property
+    def jitter(self) -> u.Quantity:
+        """As given or fitted, in mas; one for each data set if there are several."""
+        return jitter_quantity(self.solution.jitter)
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """Reasons for care; `FLAGS` explains them."""
+        return self.solution.flags
+
+    @property
+    def outliers(self) -> Any:
+        """The numbers of the outlying rows, counted on from one data set to the next."""
+        return self.solution.outliers
+
+    @property
+    def used(self) -> Any:
+        """A mask of the rows that were fitted: all, unless outliers were dropped."""
+        mask = np.ones(sum(map(len, self.observations)), dtype=bool)
+        mask[self.outliers] = self.settings.outliers != "drop"
+        return mask
+
+    @cached_property
+    def whole_problem(self) -> Problem:
+        """All rows in one frame, as plain arrays. For the library's own use."""
+        return build_problem(
+            self.observations,
+            radial_velocity=self.settings.radial_velocity,
+            frame_prior=self.settings.frame_prior,
+        )
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The rows that were fitted, as plain arrays. For the library's own use."""
+        return self.whole_problem.take(self.used)
+
+    @cached_property
+    def residuals(self) -> u.Quantity:
+        """Measured less fitted positions in mas, for every row, one data set after another."""
+        return self.whole_problem.residuals(self.solution.linear, self.solution.orbits) << u.mas
+
+    @cached_property
+    def periodogram(self) -> Periodogram:
+        """Δχ² of a circular orbit at every frequency of the grid."""
+        return Periodogram._of(self.problem.project(self.solution.jitter), self.settings)
+
+    @cached_property
+    def alternatives(self) -> tuple[Alternative, ...]:
+        """Solutions at other periods that are at least a hundredth as likely, best first."""
+        return tuple(
+            Alternative(
+                orbits=tuple(Orbit.from_elements(Elements(*row)) for row in rows),
+                delta_objective=float(excess),
+            )
+            for rows, excess in zip(self.solution.rivals, self.solution.rival_excess, strict=True)
+        )
+
+    def mutual_inclination(self, first: int = 0, second: int = 1) -> u.Quantity:
+        """Return the angle between the planes of two orbits.
+
+        Parameters
+        ----------
+        first, second : int, optional
+            Indices into `orbits`.
+
+        Returns
+        -------
+        Quantity [deg]
+            Both possible values, in rising order, while the ascending nodes are unknown.
+        """
+        orbits = self.solution.orbits
+        if first == second or not {first, second} <= set(range(len(orbits))):
+            raise DataError(
+                f"A mutual inclination needs two different orbits, numbered from 0. This fit has "
+                f"{len(orbits)}; got {first} and {second}. Fit more with n_orbits=2."
+            )
+        one, other = orbits[first], orbits[second]
+        nodes = one.node_angle - other.node_angle + np.array([0, np.pi])
+        angles = plain.mutual_inclination(one.inclination, other.inclination, nodes)
+        return np.degrees(np.sort(angles)) * u.deg
+
+    def _row(self) -> dict[str, Any]:
+        return solution_row(self.solution)
+
+    def _summary(self) -> tuple[str, Rows]:
+        errors = np.sqrt(self.covariance.diagonal())
+        rows = parameter_rows(self.parameter_names, self.parameter_values, errors)
+        n_linear = len(self.solution.linear_names)
+        rows = rows[n_linear:] + rows[2:n_linear]
+        for pair in combinations(range(self.solution.n_orbits), 2):
+            angles = " or ".join(f"{angle:.1f}" for angle in self.mutual_inclination(*pair))
+            rows.append((f"mutual_inclination{pair}", angles))
+        if any(self.solution.jitter):
+            rows.append(("jitter", f"{self.jitter.round(4)}"))
+        rows.append(("chi2", f"{self.chi2:.1f} for {self.dof} degrees of freedom"))
+        rows.append(("delta_chi2", f"{self.delta_chi2:.1f}"))
+        for k, chance in enumerate(self.false_alarm_probabilities):
+            text = f"{chance:.2g}" if chance > _SMALLEST_PRINTED else f"< {_SMALLEST_PRINTED:g}"
+            verdict = "detected" if chance < DETECTION_THRESHOLD else "NOT detected: may be noise"
+            rows.append((numbered("false_alarm_probability", k), f"{text} ({verdict})"))
+        rows += [("flag", f"{flag}: {FLAGS[flag]}") for flag in self.flags]
+        return self._title("Orbit fit"), rows

@@ -1,0 +1,148 @@
+"""The whole fit on plain arrays: what `fit_orbit` wraps, and what loops over stars call."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.fitting.flags import is_poor_fit, orbit_flags
+from gaia_astrom.fitting.minimum import Minimum, describe_orbits, split_orbits
+from gaia_astrom.fitting.outliers import Attempt, attempt, find_outliers
+from gaia_astrom.fitting.problem import Problem
+from gaia_astrom.fitting.search import polish
+from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.observation.arrays import AstrometryArrays
+from gaia_astrom.orbits.orbit import Elements
+
+# A rival is at least a hundredth as likely as the best fit, and half a cycle over the span from it.
+_RIVAL_MARGIN = 2 * math.log(100)
+_RIVAL_CYCLES = 0.5
+
+
+class Solution(NamedTuple):
+    """An orbit fit as plain numbers. `OrbitFit` describes the fields that it has by name too.
+
+    Attributes
+    ----------
+    linear_names : tuple of str
+        The parameters of the barycentre's motion.
+    values, covariance : ndarray
+        Of those, then of each orbit's seven, in the order and the units of ``Orbit.elements``.
+    jitter : tuple of float
+        Of each data set, in mas.
+    outliers : ndarray
+        Row numbers.
+    rivals : ndarray
+        Of shape (rivals, orbits, 7): the elements of other minima that fit nearly as well.
+    rival_excess : ndarray
+        How much higher their objectives are.
+    single_star_values, single_star_errors, single_star_chi2
+        The fit with no orbit, with the stated errors.
+    statistics : tuple of float
+        What each false-alarm probability was computed from.
+    """
+
+    linear_names: tuple[str, ...]
+    values: FloatArray
+    covariance: FloatArray
+    n_orbits: int
+    chi2: float
+    dof: int
+    objective: float
+    delta_chi2: float
+    delta_log_likelihood: float
+    statistics: tuple[float, ...]
+    false_alarm_probabilities: tuple[float, ...]
+    jitter: tuple[float, ...]
+    flags: tuple[str, ...]
+    outliers: Any
+    rivals: FloatArray
+    rival_excess: FloatArray
+    single_star_values: FloatArray
+    single_star_errors: FloatArray
+    single_star_chi2: float
+
+    @property
+    def linear(self) -> FloatArray:
+        """The values of ``linear_names``."""
+        return self.values[: len(self.linear_names)]
+
+    @property
+    def orbits(self) -> list[Elements]:
+        """The elements of each orbit."""
+        return split_orbits(self.values, len(self.linear_names), self.n_orbits)
+
+
+def solve(data: AstrometryArrays | Problem, settings: FitSettings) -> Solution:
+    """Fit orbits to one star's checked arrays. Nearly all of the time is spent without the GIL."""
+    problem = data if isinstance(data, Problem) else Problem.of(data)
+    fit = attempt(problem, settings)
+    outliers = sorted(find_outliers(fit, settings))
+    dropped = bool(outliers) and settings.outliers == "drop"
+    if dropped:
+        kept = np.delete(np.arange(len(problem.arrays.days)), outliers)
+        fit = attempt(problem.take(kept), settings)
+
+    problem, single, best, (values, covariance, chi2, _) = fit
+    n_orbits = len(best.orbits)
+    dof = best.projection.dof - 7 * n_orbits
+    rivals, rival_excess = _rivals(problem, best, max(1.0, chi2 / dof))
+    flags = orbit_flags(
+        split_orbits(values, len(problem.names), n_orbits), best.projection.span, settings
+    )
+    raised = {
+        "poor_fit": is_poor_fit(chi2, dof),
+        "rival_periods": len(rivals),
+        "outliers_dropped" if dropped else "outliers": outliers,
+    }
+    deviance = single.objective - chi2
+    if single.jitter != best.jitter:
+        deviance += single.projection.noise.log_determinant - best.projection.noise.log_determinant
+    stated, stated_chi2 = _with_stated_errors(fit, settings)
+    single_values, single_covariance = stated.linear_solution()
+    return Solution(
+        linear_names=problem.names,
+        values=values,
+        covariance=covariance,
+        n_orbits=n_orbits,
+        chi2=chi2,
+        dof=dof,
+        objective=best.objective,
+        delta_chi2=stated.chi2 - stated_chi2,
+        delta_log_likelihood=deviance / 2,
+        statistics=best.statistics,
+        false_alarm_probabilities=best.false_alarm_probabilities,
+        jitter=best.jitter,
+        flags=(*flags, *(flag for flag, holds in raised.items() if holds)),
+        outliers=np.array(outliers, dtype=np.int64),
+        rivals=rivals,
+        rival_excess=rival_excess,
+        single_star_values=single_values,
+        single_star_errors=np.sqrt(single_covariance.diagonal()),
+        single_star_chi2=stated.chi2,
+    )
+
+
+def _with_stated_errors(fit: Attempt, settings: FitSettings) -> tuple[Any, float]:
+    """Return the projection without jitter, and the orbits' least χ² in it."""
+    if not any(fit.best.jitter):
+        return fit.best.projection, fit.description.chi2
+    stated = fit.problem.project()
+    orbits = polish(stated, settings, fit.best.orbits)[0]
+    return stated, describe_orbits(fit.problem, stated, orbits).chi2
+
+
+def _rivals(problem: Problem, best: Minimum, variance: float) -> tuple[FloatArray, FloatArray]:
+    projection, n_linear = best.projection, len(problem.names)
+    seen = [sorted(best.orbits[:, 0].tolist())]
+    elements, excess = [], []
+    for orbits, value in best.candidates[1:]:
+        if value - best.objective > _RIVAL_MARGIN * variance:
+            break
+        frequencies = sorted(orbits[:, 0].tolist())
+        if all(math.dist(frequencies, other) * projection.span > _RIVAL_CYCLES for other in seen):
+            seen.append(frequencies)
+            elements.append(describe_orbits(problem, projection, orbits).values[n_linear:])
+            excess.append(max(value - best.objective, 0.0))
+    return np.array(elements).reshape(-1, len(best.orbits), 7), np.array(excess)

@@ -1,0 +1,39 @@
+"""A solution as one row of plain values: the columns of ``OrbitFit.to_table`` and of surveys."""
+
+from typing import Any
+
+import numpy as np
+
+from gaia_astrom.fitting.base import parameter_columns
+from gaia_astrom.fitting.parameters import numbered, parameter_names, reporting_transform
+from gaia_astrom.fitting.significance import DETECTION_THRESHOLD, goodness_of_fit
+from gaia_astrom.fitting.solution import Solution
+
+_SINGLE_STAR = tuple(f"single_star_{name}" for name in ("parallax", "pm_ra_cosdec", "pm_dec"))
+
+
+def solution_row(solution: Solution) -> dict[str, Any]:
+    """Return the row, in the units that ``column_unit`` gives; times are Julian dates (TCB)."""
+    names = parameter_names(solution.linear_names, solution.n_orbits)
+    factors, offsets = reporting_transform(names)
+    errors = np.sqrt(solution.covariance.diagonal()) * factors
+    row = parameter_columns(names, solution.values * factors + offsets, errors)
+    for k, probability in enumerate(solution.false_alarm_probabilities):
+        row[numbered("false_alarm_probability", k)] = probability
+    for k, jitter in enumerate(solution.jitter):
+        row[numbered("jitter", k)] = jitter
+    single = solution.single_star_values[2:5], solution.single_star_errors[2:5]
+    return row | {
+        "detected": solution.false_alarm_probabilities[0] < DETECTION_THRESHOLD,
+        "n_orbits": solution.n_orbits,
+        "delta_chi2": solution.delta_chi2,
+        "delta_log_likelihood": solution.delta_log_likelihood,
+        "chi2": solution.chi2,
+        "dof": solution.dof,
+        "objective": solution.objective,
+        "goodness_of_fit": goodness_of_fit(solution.chi2, solution.dof),
+        "n_outliers": len(solution.outliers),
+        **parameter_columns(_SINGLE_STAR, *single),
+        "single_star_chi2": solution.single_star_chi2,
+        "flags": ",".join(solution.flags),
+    }
