@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from gaia_astrom._validate import FloatArray
-from gaia_astrom.errors import DataError
-from gaia_astrom.io.frame import Column, Ragged
+from gaia_astrom.errors import DataError, warn
+from gaia_astrom.io.frame import CellError, Column, Ragged
 
 #: How tables say that a cell has no value, in lower case.
 BLANKS = frozenset(
     {"", "-", "--", "---", "–", "—", "...", "…", "?", "nan", "-nan", "na", "n/a", "#n/a", "<na>"}
     | {"null", "none", "nat", "\\nodata", "\\n", "masked"}
 )
+#: The reason that is recorded for leaving out a row with such a cell.
+MISSING = "with missing values"
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "wahr", "vrai", "verdadero"), 1.0)
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "falsch", "faux", "falso"), 0.0)
 _SPELLING = str.maketrans(
@@ -43,14 +45,17 @@ def number(text: str, decimal_comma: bool = False) -> float:
     return float(text.replace(",", ".") if decimal_comma else text)
 
 
-def nest(column: Column) -> Any:
-    """Return the length of each cell if the cells are arrays, or else None."""
+def nest(column: Column, *, bare: bool = False) -> Any:
+    """Return the length of each cell if the cells are arrays, or else None.
+
+    With ``bare``, any text is an array, even without brackets.
+    """
     cells = column.cells
     if isinstance(cells, np.ndarray) and cells.ndim > 1:
         column.cells = Ragged(cells.ravel(), np.full(len(cells), np.prod(cells.shape[1:])))
     elif isinstance(cells, np.ndarray) and cells.dtype.kind in "OUS":
         rows = texts(cells) if cells.dtype.kind != "O" else cells.tolist()
-        if any(_is_array(row) for row in rows):
+        if bare or any(_is_array(row) for row in rows):
             column.cells = _join(rows)
     return column.cells.lengths if isinstance(column.cells, Ragged) else None
 
@@ -62,7 +67,7 @@ def _is_array(cell: Any) -> bool:
 
 
 def _join(rows: list[Any]) -> Ragged:
-    if any(isinstance(row, str) and _is_array(row) for row in rows):
+    if any(isinstance(row, str) for row in rows):
         parts = [
             row.strip("()[] ").replace(",", " ").split() if isinstance(row, str) else []
             for row in rows
@@ -115,7 +120,7 @@ def floats(column: Column, words: dict[str, float] | None = None) -> FloatArray:
             known = words.get(cell.lower())
             result[index] = number(cell, column.decimal_comma) if known is None else known
         except ValueError:
-            raise DataError(
+            raise CellError(
                 f"Cannot read {cell!r:.60} as a number, in {column.locate(index)}. Write plain "
                 "numbers, all with the same decimal mark and with no thousands separator."
             ) from None
@@ -169,3 +174,21 @@ def _rounded(cell: str, column: Column) -> DataError:
         "or a float rounds Gaia's 19 digits, and they cannot be recovered: export the table again "
         "with that column as integers or text, or remove the column."
     )
+
+
+def dropped(count: int) -> str:
+    """Say how many rows were left out for their empty cells."""
+    return f"Dropped {count} row{'s' if count > 1 else ''} with empty cells (missing values)."
+
+
+def complete_rows(columns: list[FloatArray]) -> Any:
+    """Return the rows that have every value, in order of the first column, and warn of the rest."""
+    if len({len(column) for column in columns}) > 1:
+        raise DataError("The table must have one value in each cell, and not an array.")
+    complete = ~np.isnan(columns).any(axis=0)
+    if not complete.any():
+        raise DataError("The table is empty: no row has all of its values.")
+    if not complete.all():
+        warn(dropped(int((~complete).sum())))
+    order = np.lexsort(columns[::-1])
+    return order[complete[order]]

@@ -10,8 +10,9 @@ from gaia_astrom import _validate
 from gaia_astrom._time import days_at
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import cells
-from gaia_astrom.io.frame import Frame, spans
+from gaia_astrom.io.frame import CellError, Frame, spans
 from gaia_astrom.io.layout import Layout, find_layout, key, role, with_names
+from gaia_astrom.io.tables import TABLE_FORMATS
 from gaia_astrom.io.times import NANOSECONDS_PER_DAY, read_days
 
 TIME_ALIASES = (
@@ -49,10 +50,9 @@ ROLES = {
     "ra": role("ra0"),
     "dec": role("dec0"),
     "g_mag": role("g_mag phot_g_mean_mag"),
+    "ref_epoch": role("ref_epoch"),
     "excess_noise": role("agis_source_excess_noise"),
 }
-#: Roles that have one value for a source.
-PER_SOURCE = ("ra", "dec", "g_mag", "excess_noise")
 
 # The table published with Gaia BH3 (Gaia Collaboration, Panuzzo et al. 2024) has no header.
 _BH3 = (
@@ -76,6 +76,8 @@ class Options:
 
     def __post_init__(self) -> None:
         _validate.choice(self.level, ("transit", "ccd"), "level")
+        if self.format is not None:
+            _validate.choice(self.format, (*TABLE_FORMATS, "hipparcos"), "format")
 
 
 class Samples(NamedTuple):
@@ -165,7 +167,7 @@ def _spread(values: Any, lengths: Any, sizes: Any, name: str) -> Any:
     if lengths is None:
         return values if sizes is None else np.repeat(values, sizes)
     if sizes is None or ((lengths != sizes) & (lengths != 0)).any():
-        raise DataError(
+        raise CellError(
             f"The arrays in column {name!r} are not as long as those in the others, so their CCDs "
             "cannot be matched. The file may be truncated, or a spreadsheet may have cut its cells."
         )

@@ -1,11 +1,17 @@
 """The one form that every kind of table takes before it is interpreted."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from gaia_astrom.errors import DataError
+
+
+class CellError(DataError):
+    """A fault in some rows of a table, which leaves the others usable."""
 
 
 class Ragged(NamedTuple):
@@ -24,8 +30,9 @@ class Column:
     unit: str = ""
     #: Whether the table writes 1,5 for one and a half.
     decimal_comma: bool = False
-    #: The line of each row, if it is from a text file.
-    lines: Sequence[int] | None = None
+    #: The line or the row of the file that each row is from, if that is not its own number.
+    places: Any = None
+    place_name: str = "row"
 
     @cached_property
     def cells(self) -> Any:
@@ -36,8 +43,20 @@ class Column:
         """Say where a value is, for a message."""
         if isinstance(self.cells, Ragged):
             index = int(np.searchsorted(np.cumsum(self.cells.lengths), index, side="right"))
-        where = f"row {index}" if self.lines is None else f"line {self.lines[index]}"
-        return f"column {self.name!r}, {where}"
+        place = index if self.places is None else self.places[index]
+        return f"column {self.name!r}, {self.place_name} {place}"
+
+    def take(self, rows: Any) -> "Column":
+        """Return the rows with these numbers."""
+        places = rows if self.places is None else self.places[rows]
+        return replace(self, decode=partial(self._cells_of, rows), places=places)
+
+    def _cells_of(self, rows: Any) -> Any:
+        if not isinstance(self.cells, Ragged):
+            return self.cells[rows]
+        values, lengths = self.cells
+        starts = np.cumsum(lengths) - lengths
+        return Ragged(values[spans(starts[rows], lengths[rows])], lengths[rows])
 
 
 @dataclass

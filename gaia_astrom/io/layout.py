@@ -71,6 +71,12 @@ class Layout:
     columns: dict[str, Column]
     units: dict[str, Any] = field(default_factory=dict)
 
+    def take(self, rows: Any) -> "Layout":
+        """Return the rows with these numbers."""
+        columns = {role: column.take(rows) for role, column in self.columns.items()}
+        frame = replace(self.frame, columns=list(columns.values()), n_rows=len(rows))
+        return Layout(frame, columns, self.units)
+
     def named(self, role: str, *names: str) -> bool:
         """Tell whether a role's column has one of these names."""
         keys = [found for found, _ in _readings(self.columns[role].name)]

@@ -15,6 +15,8 @@ from gaia_astrom.io.sources import decoding
 # Enough values for NumPy's overhead not to count, and few enough to stay in the processor's cache.
 _BATCH_VALUES = 40_000
 _BUFFER_BYTES = 2**18
+#: Stands for a blank source_id.
+NO_SOURCE = -(2**63)
 
 
 def arrow(module: str = "") -> Any:
@@ -44,8 +46,7 @@ def from_arrow(table: Any) -> Frame:
     for field, values in zip(table.schema, table.columns, strict=True):
         unit = (field.metadata or {}).get(b"unit", b"").decode() or units.get(field.name, "")
         columns.append(Column(field.name, decoding("Parquet")(partial(_cells, values)), unit))
-    meta = {key.decode(): x.decode() for key, x in stored.items() if key.startswith(b"gaia_astrom")}
-    return Frame(columns, table.num_rows, meta=meta)
+    return Frame(columns, table.num_rows)
 
 
 def _astropy_units(header: bytes) -> dict[str, str]:
@@ -75,7 +76,7 @@ def source_runs(file: Any, column: str) -> tuple[Any, Any]:
     found, starts, offset = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], 0
     with decoding("Parquet"):
         for batch in file.iter_batches(_BATCH_VALUES, columns=[column], use_threads=False):
-            ids = np.ma.filled(cells.identifiers(from_arrow(batch).columns[0]), -1)
+            ids = np.ma.filled(cells.identifiers(from_arrow(batch).columns[0]), NO_SOURCE)
             first = run_starts(ids)
             found.append(ids[first])
             starts.append(first + offset)

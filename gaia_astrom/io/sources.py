@@ -98,6 +98,14 @@ def is_table(source: Any) -> bool:
     return isinstance(source, dict) or bool(getattr(getattr(source, "dtype", None), "names", None))
 
 
+def is_parquet_file(source: Any) -> bool:
+    """Tell whether ``source`` is the path of a Parquet file."""
+    if not (isinstance(source, str | os.PathLike) and os.path.isfile(source)):
+        return False
+    with open(source, "rb") as file:
+        return file.read(4) == PARQUET
+
+
 def _are_tables(items: list[Any]) -> bool:
     return bool(items) and is_table(items[0])
 

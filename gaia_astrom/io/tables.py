@@ -39,7 +39,7 @@ def read_frames(document: Document, format: str | None = None) -> list[Frame]:
     """Return all the tables of a document, each read whole."""
     content = document.content
     form = find_format(content)
-    if format is not None and form not in (TABLE_FORMATS[format], "memory"):
+    if format is not None and form not in (TABLE_FORMATS.get(format), "memory"):
         raise DataError(f"format={format!r} was given, but the content is {form}. Leave it out.")
     if form == "votable":
         return read_votable(content.lstrip())

@@ -21,7 +21,9 @@ _MARKS = [
 ]
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _COMMENT = ("#", "%", "//", '"#')
-_VALUE = re.compile(r"[-+−–]?[.,]?\d[\d.,:/'’\xa0\u202f+\-−eEdDTZ ]*")
+_NUMBER = r"[-+−–]?(\d{1,3}([.,'’ \xa0\u202f]\d{3})+|\d+|(?=[.,]\d))(\.\d*|,\d+)?([eEdD][-+]?\d+)?"
+_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([T ][\d:.,]+ ?(Z|UTC|[AP]M|[-+][\d:]+)?)?"
+_VALUE = re.compile(rf"{_NUMBER}|{_DATE}|[(\[] *([-+.\d]|NaN|nan|true|false).*[)\]]")
 # A word, a quoted phrase or a bracketed array; a unit in brackets stays with the name before it.
 _WORD = re.compile(r'"[^"]*"|[(\[][^()\[\]]*[)\]](?!\S)|[^ \t]+')
 _NAME = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^()\[\]]*[)\]]\S*)?|\S+')
@@ -76,9 +78,16 @@ def read_text(text: str) -> Frame:
         )
     table = _square(body, width)
     comma = any(_DECIMAL_COMMA.fullmatch(x) for row in table[:_LINES_SNIFFED] for x in row)
-    numbers = [number for number, _ in body]
+    numbers = np.array([number for number, _ in body])
     columns = [
-        Column(name, partial(_column, table, index), units[index] if units else "", comma, numbers)
+        Column(
+            name,
+            partial(_column, table, index),
+            units[index] if units else "",
+            comma,
+            numbers,
+            "line",
+        )
         for index, name in enumerate(names or [f"column {index}" for index in range(width)])
     ]
     return Frame(columns, len(table), bool(names), ruled, [*remarks, *above[:-1]])
@@ -119,19 +128,7 @@ def _split(line: str, delimiter: str, word: re.Pattern[str] = _WORD) -> list[str
 
 def _count_values(row: list[str]) -> int:
     """Count the cells that look like one number or date, or like an array of them."""
-    return sum(
-        (
-            bool(_VALUE.fullmatch(cell))
-            and cell.count(".") + cell.count(",") < 4 + cell.isdigit()
-            and not _is_several(cell)
-        )
-        or (cell[:1] in "([" and bool(_VALUE.match(cell, 1)) and cell[-1] in ")]")
-        for cell in row
-    )
-
-
-def _is_several(cell: str) -> bool:
-    return len(re.findall(r"[.,]\d+(?![\d.,])", cell)) > 1
+    return sum(_VALUE.fullmatch(cell) is not None for cell in row)
 
 
 def _sniff(lines: list[str]) -> tuple[str, int]:

@@ -34,6 +34,8 @@ class _Field:
     arraysize: str
     unit: str
     null: str | None = None
+    #: Whether bits come eight to a byte.
+    packed: bool = True
 
     @property
     def variable(self) -> bool:
@@ -46,7 +48,7 @@ class _Field:
         return int(np.prod([abs(int(size)) for size in sizes]))
 
     def n_bytes(self, count: Any) -> Any:
-        if self.datatype == "bit":
+        if self.datatype == "bit" and self.packed:
             return (count + 7) // 8
         return count * np.dtype(_TYPES[self.datatype]).itemsize
 
@@ -134,7 +136,13 @@ def _frame(table: _Table) -> Frame:
         decoders = [partial(_from_text, table.rows, i, x) for i, x in enumerate(table.fields)]
     else:
         data = base64.b64decode(table.stream)
-        starts, counts, null = _locate_cells(data, table.fields, table.form == "BINARY2")
+        try:
+            starts, counts, null = _locate_cells(data, table.fields, table.form == "BINARY2")
+        except (ValueError, struct.error):
+            # Against the standard, astropy gives a whole byte to each bit of a variable array.
+            for each in table.fields:
+                each.packed = not each.variable
+            starts, counts, null = _locate_cells(data, table.fields, table.form == "BINARY2")
         n_rows = len(starts)
         decoders = [
             partial(_from_binary, data, starts[:, i], counts[:, i], null[:, i], each)
@@ -164,7 +172,7 @@ def _from_text(rows: list[list[str]], index: int, spec: _Field) -> Any:
 def _locate_cells(data: bytes, fields: list[_Field], flagged: bool) -> tuple[Any, Any, Any]:
     """Return each cell's first byte, its number of values, and whether it is null."""
     flag_bytes = (len(fields) + 7) // 8 * flagged
-    layout = [(x.variable, x.count, x.datatype == "bit", x.n_bytes(1)) for x in fields]
+    layout = [(x.variable, x.count, x.datatype == "bit" and x.packed, x.n_bytes(1)) for x in fields]
     if not any(count for _, count, _, _ in layout):
         raise ValueError("its rows have no width")
     row_starts, starts, counts, at = [], [], [], 0
@@ -199,7 +207,8 @@ def _from_binary(data: bytes, starts: Any, counts: Any, null: Any, spec: _Field)
     missing = np.repeat(null, counts)
     if spec.datatype == "bit":
         first_bits = 8 * (np.cumsum(sizes) - sizes)
-        values = values != 0 if scalar else np.unpackbits(values)[spans(first_bits, counts)]
+        packed = spec.packed and not scalar
+        values = np.unpackbits(values)[spans(first_bits, counts)] if packed else values != 0
     elif spec.datatype == "boolean":
         missing |= ~np.isin(values, list(b"TtFf10"))
         values = np.isin(values, list(b"Tt1"))
