@@ -1,0 +1,49 @@
+"""What the twelve figures share."""
+
+from typing import Any
+
+import numpy as np
+
+from gaia_astrom._extras import require
+
+# From Okabe and Ito's palette, which stays distinct under colour blindness.
+BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#7F7F7F"
+GUIDE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
+DOTS: dict[str, Any] = {"s": 5, "linewidths": 0, "alpha": 0.6}
+
+LABELS = {
+    "g_mag": "G (mag)",
+    "distance": "distance (pc)",
+    "star_mass": r"star's mass ($M_\odot$)",
+    "companion_mass": r"planet's mass ($M_\mathrm{J}$)",
+    "semimajor_axis": "semimajor axis (au)",
+    "eccentricity": "eccentricity",
+    "snr": r"S/N = $\alpha / \sigma_\mathrm{fov}$",
+    "delta_chi2": r"$\Delta\chi^2$",
+    "signature": r"$\alpha$ ($\mu$as)",
+    "period": "period (yr)",
+}
+
+
+def figure_class() -> Any:
+    """Return Matplotlib's figure class, which needs neither pyplot nor a display."""
+    return require("matplotlib.figure", extra="plot", purpose="Drawing the paper's figures").Figure
+
+
+def panels(title: str, rows: int = 1, columns: int = 1) -> tuple[Any, Any]:
+    """Return a titled figure and its axes, flattened."""
+    size = (7, 5) if rows * columns == 1 else (11, 4.8 if rows == 1 else 7)
+    figure = figure_class()(figsize=size, layout="constrained")
+    figure.suptitle(title, fontsize=11)
+    return figure, np.ravel(figure.subplots(rows, columns))
+
+
+def letter(axes: Any) -> None:
+    """Mark panels (a), (b), ..., as the captions refer to them."""
+    for name, ax in zip("abcdef", axes, strict=False):
+        ax.set_title(f"({name})", loc="left", fontsize=10)
+
+
+def log_bins(values: Any, number: int = 40) -> Any:
+    """Return edges that are even in the logarithm and hold all the values."""
+    return np.geomspace(np.min(values) / 1.01, np.max(values) * 1.01, number + 1)
