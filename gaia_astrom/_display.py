@@ -10,7 +10,7 @@ Rows = Sequence[tuple[str, str]]
 def with_error(value: float, error: float, unit: object = "") -> str:
     """Write a value to the second significant digit of its error."""
     if not (math.isfinite(error) and error > 0):
-        return f"{value:.6g} ± {error:g} {unit}".rstrip()
+        return f"{value:.10g} ± {error:g} {unit}".rstrip()
     decimals = min(max(0, 1 - math.floor(math.log10(error))), 12)
     spread = f"{error:.{decimals}f}" if error < 1e6 else f"{error:.1e}"
     return f"{value:.{decimals}f} ± {spread} {unit}".rstrip()

@@ -24,6 +24,8 @@ def to_days(time: Time, name: str = "time") -> Any:
         )
     if time.masked and np.any(time.mask):
         raise DataError(f"{name} has {np.sum(time.mask)} masked values. Leave those rows out.")
+    if time.scale == "local":
+        raise DataError(f'{name} has the time scale "local". State which it is, such as "tdb".')
     tcb = time if time.scale == "tcb" else time.tcb
     days = (np.asarray(tcb.jd1) - J2000_JD) + np.asarray(tcb.jd2)
     if not np.all(np.isfinite(days)):

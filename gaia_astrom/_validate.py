@@ -1,6 +1,7 @@
 """Checks of units, shapes and values, made once where input enters the library."""
 
 from collections.abc import Collection
+from numbers import Real
 from typing import Any
 
 import astropy.units as u
@@ -38,7 +39,8 @@ def require_finite(values: FloatArray, name: str) -> None:
     require_all(np.isfinite(values), values, name, "finite (no NaN or infinity)")
 
 
-def _unmasked(value: Any, name: str) -> Any:
+def unmasked(value: Any, name: str) -> Any:
+    """Return a value without its mask, refusing one in which anything is masked."""
     mask = getattr(value, "mask", None)
     if mask is None or callable(mask):  # A pandas Series has a method of that name.
         return value
@@ -51,7 +53,9 @@ def _unmasked(value: Any, name: str) -> Any:
 
 def numbers(value: Any, name: str) -> FloatArray:
     """Return a dimensionless input as finite floats."""
-    value = _unmasked(value, name)
+    if value is None:
+        raise DataError(f"{name} must be numbers without a unit, got None.")
+    value = unmasked(value, name)
     try:
         if getattr(value, "unit", None) is not None:
             value = u.Quantity(value).to_value(u.one)
@@ -64,7 +68,7 @@ def numbers(value: Any, name: str) -> FloatArray:
 
 def in_unit(value: Any, unit: u.UnitBase, name: str) -> FloatArray:
     """Return a `Quantity` as finite floats in ``unit``, refusing bare numbers."""
-    value = _unmasked(value, name)
+    value = unmasked(value, name)
     if not isinstance(value, u.Quantity):
         try:
             value = u.Quantity(value)
@@ -73,7 +77,8 @@ def in_unit(value: Any, unit: u.UnitBase, name: str) -> FloatArray:
                 f"{name} must be a Quantity in {unit} or the like, got {value!r:.80}."
             ) from error
     try:
-        values = np.array(value.to_value(unit), dtype=np.float64)
+        # Widened first: converting in single precision would round the data.
+        values = np.asarray(value.unit.to(unit, np.array(value.value, dtype=np.float64)))
     except u.UnitsError as error:
         if value.unit == u.one:
             example = "u.deg or u.rad" if unit in (u.deg, u.rad) else f"u.Unit('{unit}')"
@@ -83,6 +88,23 @@ def in_unit(value: Any, unit: u.UnitBase, name: str) -> FloatArray:
             ) from None
         raise DataError(f"{name} must be in {unit} or the like, got {value.unit}.") from error
     require_finite(values, name)
+    return values
+
+
+def quantity(value: Any, name: str) -> u.Quantity:
+    """Return input that `in_unit` has accepted as a plain `Quantity` of floats, in its own unit."""
+    return u.Quantity(unmasked(value, name), dtype=float)
+
+
+def labels(value: Any, name: str) -> NDArray[Any]:
+    """Return labels of any type, refusing missing ones: they would all count as one label."""
+    values = np.asarray(unmasked(value, name))
+    if values.dtype.kind in "fO":
+        missing = np.array([x is None or (isinstance(x, Real) and x != x) for x in values.flat])
+        if missing.any():
+            raise DataError(
+                f"{name} has missing values in {describe_rows(missing)}. Give each row a label."
+            )
     return values
 
 

@@ -153,13 +153,14 @@ def sigma_fov(
     Quantity [uas]
     """
     g = _magnitudes(g_mag)
-    floors = {"sigma_att": sigma_att, "sigma_cal": sigma_cal}
+    floors: dict[str, Any] = {"sigma_att": sigma_att, "sigma_cal": sigma_cal}
     if isinstance(model, str) and model == "perryman2014":
-        variance = sum(
-            (_DEFAULT_FLOOR if value is None else _validate.non_negative(value, u.uas, name)) ** 2
+        floors = {
+            name: _DEFAULT_FLOOR if value is None else _validate.non_negative(value, u.uas, name)
             for name, value in floors.items()
-        )
-        return _paper(g, variance) * u.uas
+        }
+        _validate.broadcast_shape(g_mag=g, **floors)
+        return _paper(g, sum(floor**2 for floor in floors.values())) * u.uas
     if sigma_att is not None or sigma_cal is not None:
         raise DataError(
             'sigma_att and sigma_cal belong to model="perryman2014". The other curves already '
@@ -167,6 +168,11 @@ def sigma_fov(
         )
     if callable(model):
         errors = _validate.positive(model(g), u.uas, "The accuracy model's result")
+        if errors.shape not in ((), g.shape):
+            raise DataError(
+                f"The accuracy model must return one error for each magnitude, or one for all: "
+                f"got shape {errors.shape} for g_mag of shape {g.shape}."
+            )
         return np.broadcast_to(errors, g.shape) * u.uas
     _validate.choice(model, MODELS, "The accuracy model")
     return _LATER_CURVES[model](g) * u.uas

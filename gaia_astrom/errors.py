@@ -6,6 +6,9 @@ from types import FrameType
 
 __all__ = ["DataError", "DataWarning", "FitWarning"]
 
+# The library calls itself through these modules of the standard library.
+_NOT_THE_USERS = ("gaia_astrom", "contextlib", "dataclasses", "functools")
+
 
 class DataError(ValueError):
     """The input cannot be used. The message names the cause and the fix."""
@@ -19,10 +22,14 @@ class FitWarning(UserWarning):
     """A result was computed, but should not be taken at face value."""
 
 
+def _package(frame: FrameType) -> str:
+    return frame.f_globals.get("__name__", "").partition(".")[0]
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Issue a warning that points at the user's line, however deep in the library it arose."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("gaia_astrom"):
+    while frame is not None and _package(frame) in _NOT_THE_USERS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -121,6 +121,13 @@ def warn_of_repeats(days: FloatArray, *values: FloatArray) -> None:
 
 def selected_rows(key: Any, length: int) -> Any:
     """Return the row numbers that an index, slice or mask selects."""
+    if isinstance(key, str):
+        raise DataError(f"Brackets select rows. Columns are attributes: write, say, obs.{key}.")
+    if np.any(np.ma.getmask(key)):
+        raise DataError(
+            "The selection has masked values, so it does not say whether to keep those rows. "
+            "Decide with .filled(False) or .filled(True)."
+        )
     if isinstance(key, np.ndarray) and key.dtype == bool and key.shape != (length,):
         raise DataError(f"The mask has shape {key.shape}, but there are {length} rows.")
     rows = np.atleast_1d(np.arange(length)[key])

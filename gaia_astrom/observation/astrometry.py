@@ -11,6 +11,7 @@ from astropy.time import Time
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._time import from_days, julian_year, to_days, warn_if_implausible
+from gaia_astrom.errors import DataError
 from gaia_astrom.observation.arrays import AstrometryArrays, selected_rows
 
 if TYPE_CHECKING:
@@ -78,12 +79,12 @@ class EpochAstrometry(Summarised):
     def __post_init__(self) -> None:
         arrays = self._convert()
         arrays.check()
-        error = u.Quantity(self.position_error)
+        error = _validate.quantity(self.position_error, "position_error")
         kept = {
             "time": self.time,
-            "scan_angle": u.Quantity(self.scan_angle, dtype=float),
+            "scan_angle": _validate.quantity(self.scan_angle, "scan_angle"),
             "parallax_factor": arrays.parallax_factor,
-            "position": u.Quantity(self.position, dtype=float),
+            "position": _validate.quantity(self.position, "position"),
             "position_error": np.full(len(arrays.days), error.value, dtype=float) << error.unit,
             "group": None if self.group is None else np.asarray(self.group),
             "correlation": arrays.correlation,
@@ -100,10 +101,12 @@ class EpochAstrometry(Summarised):
             from astropy.coordinates import SkyCoord  # Slow to import, and often not needed.
 
             _validate.instance(self.origin, SkyCoord, "origin", "Write SkyCoord(ra, dec).")
+            if self.origin.size != 1:
+                raise DataError(f"origin must be a single position, got {self.origin.size}.")
 
     def _convert(self) -> AstrometryArrays:
         days = to_days(self.time)
-        columns = {
+        columns: dict[str, Any] = {
             "scan_angle": _validate.in_unit(self.scan_angle, u.rad, "scan_angle"),
             "parallax_factor": _validate.numbers(self.parallax_factor, "parallax_factor"),
             "position": _validate.in_unit(self.position, u.mas, "position"),
@@ -115,7 +118,8 @@ class EpochAstrometry(Summarised):
             if name in columns and columns[name].ndim == 0:
                 columns[name] = np.full(np.shape(days), columns[name])
         if self.group is not None:
-            columns["group"] = np.unique(np.asarray(self.group), return_inverse=True)[1]
+            labels = _validate.labels(self.group, "group")
+            columns["group"] = np.unique(labels, return_inverse=True)[1]
         length = _validate.same_length(time=days, **columns)
         if self.ref_epoch is None:
             ref_day = float(days.min() + days.max()) / 2 if length else 0.0

@@ -73,6 +73,8 @@ def along_scan(
     Quantity [mas]
         One value for each scan.
     """
+    if not hasattr(scans, "scan_angle"):
+        raise DataError(f"scans must be Scans or an EpochAstrometry, got {type(scans).__name__}.")
     days = to_days(scans.time)
     angle = scans.scan_angle.to_value(u.rad)
     position = np.zeros(days.shape)
@@ -80,7 +82,7 @@ def along_scan(
         _validate.instance(astrometry, AstrometricParameters, "astrometry")
         epoch = getattr(scans, "ref_epoch", None) if ref_epoch is None else ref_epoch
         ref_day = (days.min() + days.max()) / 2 if epoch is None else to_days(epoch, "ref_epoch")
-        years = (days - ref_day) / DAYS_PER_YEAR
+        years = (days - _validate.scalar(ref_day, "ref_epoch")) / DAYS_PER_YEAR
         position += astrometry.vector @ design_matrix(years, angle, scans.parallax_factor)
     for each in as_orbits(orbit):
         position += project(*each.elements.offsets(days), angle)

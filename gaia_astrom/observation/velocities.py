@@ -71,7 +71,8 @@ class RadialVelocities(Summarised):
         days = to_days(self.time)
         velocity = _validate.in_unit(self.velocity, METRES_PER_SECOND, "velocity")
         error = _validate.positive(self.velocity_error, METRES_PER_SECOND, "velocity_error")
-        names = np.asarray(DEFAULT_INSTRUMENT if self.instrument is None else self.instrument, str)
+        given = DEFAULT_INSTRUMENT if self.instrument is None else self.instrument
+        names = _validate.labels(given, "instrument").astype(str)
         error, names = (np.full(np.shape(days), x) if x.ndim == 0 else x for x in (error, names))
         if not _validate.same_length(
             time=days, velocity=velocity, velocity_error=error, instrument=names
@@ -81,10 +82,10 @@ class RadialVelocities(Summarised):
         _warn_of_doubtful_unit(velocity, error)
         warn_of_repeats(days, velocity)
 
-        stated = u.Quantity(self.velocity_error)
+        stated = _validate.quantity(self.velocity_error, "velocity_error")
         kept = {
             "time": self.time,
-            "velocity": u.Quantity(self.velocity, dtype=float),
+            "velocity": _validate.quantity(self.velocity, "velocity"),
             "velocity_error": np.full(len(days), stated.value, dtype=float) << stated.unit,
             "instrument": names,
         }

@@ -90,4 +90,6 @@ def from_uv(u_value: ArrayLike, v_value: ArrayLike) -> tuple[Any, u.Quantity]:
     """
     x, y = _validate.numbers(u_value, "u"), _validate.numbers(v_value, "v")
     radius = np.hypot(x, y)
-    return radius / (1 + radius), np.arctan2(y, x) % (2 * np.pi) * u.rad
+    # Rounding must not reach the excluded ends, e = 1 and M = 2π.
+    ecc = np.minimum(radius / (1 + radius), np.nextafter(1, 0))
+    return ecc, np.arctan2(y, x) % (2 * np.pi) % (2 * np.pi) * u.rad

@@ -30,7 +30,9 @@ def semimajor_axis(*, total_mass: u.Quantity, period: u.Quantity) -> u.Quantity:
     Quantity [au]
     """
     mass = _validate.positive(total_mass, u.Msun, "total_mass")
-    return plain.semimajor_axis(mass, _validate.positive(period, u.yr, "period")) * u.au
+    years = _validate.positive(period, u.yr, "period")
+    _validate.broadcast_shape(total_mass=mass, period=years)
+    return plain.semimajor_axis(mass, years) * u.au
 
 
 def astrometric_signature(
@@ -58,7 +60,9 @@ def astrometric_signature(
     ratio = _validate.numbers(mass_ratio, "mass_ratio")
     _validate.require_all(ratio >= 0, ratio, "mass_ratio", "zero or positive")
     axis = _validate.positive(semimajor_axis, u.au, "semimajor_axis")
-    return ratio * axis * _validate.positive(parallax, u.uas, "parallax") * u.uas
+    uas = _validate.positive(parallax, u.uas, "parallax")
+    _validate.broadcast_shape(mass_ratio=ratio, semimajor_axis=axis, parallax=uas)
+    return ratio * axis * uas * u.uas
 
 
 def photocentre_semimajor_axis(
@@ -87,13 +91,15 @@ def photocentre_semimajor_axis(
     Quantity [mas]
         Negative if the companion is so bright that the photocentre is on its side.
     """
-    axis = plain.photocentre_axis(
-        _validate.positive(star_mass, u.Msun, "star_mass"),
-        _validate.non_negative(companion_mass, u.Msun, "companion_mass"),
-        _validate.positive(period, u.yr, "period"),
-        checked_flux_ratio(flux_ratio),
-    )
-    return axis * _validate.positive(parallax, u.mas, "parallax") * u.mas
+    pair = {
+        "star_mass": _validate.positive(star_mass, u.Msun, "star_mass"),
+        "companion_mass": _validate.non_negative(companion_mass, u.Msun, "companion_mass"),
+        "period": _validate.positive(period, u.yr, "period"),
+        "flux_ratio": checked_flux_ratio(flux_ratio),
+    }
+    mas = _validate.positive(parallax, u.mas, "parallax")
+    _validate.broadcast_shape(parallax=mas, **pair)
+    return plain.photocentre_axis(**pair) * mas * u.mas
 
 
 def mass_function(*, a0: u.Quantity, period: u.Quantity, parallax: u.Quantity) -> u.Quantity:
@@ -112,8 +118,11 @@ def mass_function(*, a0: u.Quantity, period: u.Quantity, parallax: u.Quantity) -
     -------
     Quantity [solMass]
     """
-    axis = _validate.non_negative(a0, u.mas, "a0") / _validate.positive(parallax, u.mas, "parallax")
-    return plain.mass_function(axis, _validate.positive(period, u.yr, "period")) * u.Msun
+    size = _validate.non_negative(a0, u.mas, "a0")
+    years = _validate.positive(period, u.yr, "period")
+    mas = _validate.positive(parallax, u.mas, "parallax")
+    _validate.broadcast_shape(a0=size, period=years, parallax=mas)
+    return plain.mass_function(size / mas, years) * u.Msun
 
 
 def mass_from_mass_function(
@@ -135,5 +144,7 @@ def mass_from_mass_function(
     Quantity [solMass]
     """
     star = _validate.positive(star_mass, u.Msun, "star_mass")
-    amrf = np.cbrt(_validate.non_negative(mass_function, u.Msun, "mass_function") / star)
-    return star * plain.mass_ratio(amrf, checked_flux_ratio(flux_ratio)) * u.Msun
+    function = _validate.non_negative(mass_function, u.Msun, "mass_function")
+    flux = checked_flux_ratio(flux_ratio)
+    _validate.broadcast_shape(mass_function=function, star_mass=star, flux_ratio=flux)
+    return star * plain.mass_ratio(np.cbrt(function / star), flux) * u.Msun

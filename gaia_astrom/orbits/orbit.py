@@ -119,8 +119,10 @@ class Orbit(Summarised):
         full = Elements(*(np.broadcast_to(x, shape) if shape else float(x) for x in elements))
         object.__setattr__(self, "elements", full)
         object.__setattr__(self, "eccentricity", full.eccentricity)
+        if not self.t_periastron.isscalar:
+            object.__setattr__(self, "t_periastron", _validate.read_only(self.t_periastron))
         for name in ("period", "a0", "inclination", "arg_periastron", "node_angle"):
-            value = u.Quantity(getattr(self, name))
+            value = _validate.quantity(getattr(self, name), name)
             value = value * u.mas if value.unit == u.one else value  # A bare a0 of zero.
             object.__setattr__(self, name, _validate.read_only(value))
 
