@@ -217,7 +217,7 @@ def _doubts(n_empty: Any, n_repeated: Any, first: Any, last: Any, gaia: bool) ->
     """Return the warnings of each source that has any."""
     doubts: dict[int, Any] = {}
 
-    def add(index: int, message: str) -> None:
+    def add(index: Any, message: str) -> None:
         doubts[index] = (*doubts.get(index, ()), message)
 
     def within(days: Any) -> Any:

@@ -43,7 +43,8 @@ def write_catalogue(sources: Iterable[Any], path: Any, *, overwrite: bool = Fals
 
 def _row_groups(sources: Iterable[Any]) -> Iterator[list[Any]]:
     held: list[SourceRecord] = []
-    n_rows, seen = 0, set()
+    seen: set[int] = set()
+    n_rows = 0
     for source in sources:
         record = record_of(source) if isinstance(source, EpochAstrometry) else source
         if not isinstance(record, SourceRecord):

@@ -170,9 +170,9 @@ def _ends_in_padding(value: int) -> bool:
 
 def _rounded(cell: str, column: Column) -> DataError:
     return DataError(
-        f"Column {column.name!r} holds {cell!r:.60}, which is not an exact source_id. A spreadsheet "
-        "or a float rounds Gaia's 19 digits, and they cannot be recovered: export the table again "
-        "with that column as integers or text, or remove the column."
+        f"Column {column.name!r} holds {cell!r:.60}, which is not an exact source_id. A "
+        "spreadsheet or a float rounds Gaia's 19 digits, and they cannot be recovered: export the "
+        "table again with that column as integers or text, or remove the column."
     )
 
 
@@ -185,7 +185,7 @@ def complete_rows(columns: list[FloatArray]) -> Any:
     """Return the rows that have every value, in order of the first column, and warn of the rest."""
     if len({len(column) for column in columns}) > 1:
         raise DataError("The table must have one value in each cell, and not an array.")
-    complete = ~np.isnan(columns).any(axis=0)
+    complete: Any = ~np.isnan(columns).any(axis=0)
     if not complete.any():
         raise DataError("The table is empty: no row has all of its values.")
     if not complete.all():

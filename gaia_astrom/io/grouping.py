@@ -37,7 +37,8 @@ def has_transits(layout: Layout, nested: bool) -> bool:
 def group_rows(layout: Layout, rows: Rows, n_sources: int, *, nested: bool, level: str) -> Grouped:
     """Group and sort ``rows``, which come with their row of the table in ``group``."""
     labels, blank = _row_labels(layout)
-    has_groups, counts = np.ones(n_sources, dtype=bool), {}
+    has_groups = np.ones(n_sources, dtype=bool)
+    counts: dict[str, Any] = {}
     if has_transits(layout, nested) and len(rows.days):
         labels = None if blank.any() else labels
         rows, transit = _find_transits(rows, labels, nested=nested)

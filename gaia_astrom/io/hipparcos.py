@@ -6,6 +6,7 @@ motion along the scan, counted from the catalogue's position at J1991.25.
 
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,8 @@ REF_DAY = days_at(1991.25)
 _HEADER_1997 = re.compile(r"^[ \t]*IH(\d)[ \t]*:[ \t]*(\S+)", re.MULTILINE)
 _HEADER_2014 = re.compile(r"^#[ \t]*HIP[ \t]+MCE[ \t]+NRES", re.MULTILINE)
 _HEADER_DVD = re.compile(
-    r"\s*(?:\d+[ \t]+){6}-?\d+\.\d+[ \t]+\d+\s*\n\s*\d+[ \t]+-?\d?\.\d+(?:[ \t]+\S+){5}[ \t]*(?:\n|$)"
+    r"\s*(?:\d+[ \t]+){6}-?\d+\.\d+[ \t]+\d+\s*\n"
+    r"\s*\d+[ \t]+-?\d?\.\d+(?:[ \t]+\S+){5}[ \t]*(?:\n|$)"
 )
 _RECORD_1997 = re.compile(r"\s*\d+\s*\|")
 _LARGEST_FILE = 2**20
@@ -159,7 +161,7 @@ def _parse_2007(text: str) -> Star:
     rows = [(number, line.split()) for number, line in lines if not line.startswith("#")]
     notes = [line.lstrip("#").split() for _, line in lines if line.startswith("#")]
     # In the 2014 form each line of names has its values on the next.
-    below = {names[0]: values for names, values in zip(notes, notes[1:], strict=False) if names}
+    below = {names[0]: values for names, values in pairwise(notes) if names}
     header = below["HIP"] if notes else rows.pop(0)[1]
     orbit, years, factor, east, north, residual, error = _records(rows, 7, int(header[2])).T
     star = Star(
@@ -199,9 +201,10 @@ def to_record(star: Star, catalogue: Any) -> SourceRecord:
         rejected["rejected by the catalogue"] = int((~kept).sum())
     geometry, residual, error = geometry[kept], residual[kept], error[kept]
     design = hipparcos_design(geometry, star.n_parameters)
-    meta = {"mission": "hipparcos", "release": star.release, "solution_type": star.solution_type}
+    meta: dict[str, Any] = {"mission": "hipparcos", "release": star.release}
+    meta["solution_type"] = star.solution_type
     if star.release != "1997":
-        meta["passed_refit_test"] = not fails_refit(design, residual, error)  # type: ignore[assignment]
+        meta["passed_refit_test"] = not fails_refit(design, residual, error)
         if not meta["passed_refit_test"]:
             doubts.append(_refit_doubt(star, largest_correction(design, residual, error)))
         doubts += _SOLUTION_DOUBTS.get(star.solution_type[-1], [])

@@ -23,11 +23,14 @@ _UNIT_WORDS = {
     "km/s": ("km/s", "kms", "kmps", "kms1", "kms-1", "km.s-1", "km.s**-1"),
 }
 _UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words}
-_TIME_WORDS = ("jd", "mjd", "bjd", "rjd", "tcb", "tdb", "utc", "tt", "d", "day", "days", "ns")
-_TIME_WORDS += ("yr", "year", "years", "jyear", "iso", "isot")
+_TIME_WORDS = (
+    "jd", "mjd", "bjd", "rjd", "tcb", "tdb", "utc", "tt", "d", "day", "days", "ns", "yr", "year",
+    "years", "jyear", "iso", "isot",
+)  # fmt: skip
 _SUFFIX = re.compile(
     rf"[_ /]+(k?m[_/ ]?(?:per_)?s(?:-?1)?|{'|'.join(map(re.escape, [*_UNITS, *_TIME_WORDS]))})$"
 )
+_EXAMPLES = {u.rad: "'deg' or 'rad'", u.mas: "'mas' or 'uas'", u.m / u.s: "'m/s' or 'km/s'"}
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
@@ -113,17 +116,13 @@ class Layout:
         """Return a column in the unit ``target``. ``default`` is its unit if none is stated."""
         unit = self.unit(role, target) or default
         if unit is None:
-            examples = {u.rad: "'deg' or 'rad'", u.mas: "'mas' or 'uas'"}
             raise DataError(
                 f"The unit of column {self.columns[role].name!r} is not stated, and is never "
-                f"guessed. Pass units={{{role!r}: ...}} with {examples.get(target, _SPEEDS)}, or "
+                f"guessed. Pass units={{{role!r}: ...}} with {_EXAMPLES.get(target, target)}, or "
                 "put the unit in the header, in square brackets."
             )
         values = cells.floats(self.columns[role])
         return values if unit == target else values.clip(-1e200, 1e200) * unit.to(target)
-
-
-_SPEEDS = "'m/s' or 'km/s'"
 
 
 def _parse_unit(unit: Any, like: u.UnitBase) -> u.UnitBase | None:

@@ -14,8 +14,7 @@ from gaia_astrom.io import limits
 
 _ZIP, _GZIP, PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"PAR1"
 # What travels with data in a download or a folder, and is never data.
-_PAPERWORK = ("readme", "licen", "manifest", "md5sum", "_md5sum", "sha256sum", "citation")
-_PAPERWORK += ("_citation", "_disclaimer", "_success", "_metadata", "_common_metadata", "thumbs.db")
+_PAPERWORK = ("readme", "licen", "manifest", "md5sum", "sha256sum", "citation", "thumbs.db")
 _CHUNK_BYTES = 2**24
 
 
@@ -133,7 +132,9 @@ def _at_path(path: Path, *, found: bool) -> Iterator[Document]:
 
 def _is_paperwork(parts: Any) -> bool:
     hidden = any(part.startswith((".", "__MACOSX")) and part not in (".", "..") for part in parts)
-    return hidden or parts[-1].lower().startswith(_PAPERWORK)
+    name = parts[-1].lower()
+    # Spark and ESA's bulk downloads mark their own files with an underscore.
+    return hidden or name.startswith(("_", *_PAPERWORK))
 
 
 def _read_within(file: Any, limit: int, what: str) -> bytes:

@@ -83,7 +83,9 @@ def read_fits(content: bytes) -> list[Any]:
                 limits.require_within(hdu.header["NAXIS2"], limits.MAX_ROWS, "rows")
                 if hdu.fileinfo()["datLoc"] + hdu.size > len(content):
                     raise ValueError("a table is cut short")
-                tables.append(Table.read(hdu, astropy_native=True))
+                # Without an origin, astropy would take any column named TIME for MJD in UTC.
+                dated = any(name in hdu.header for name in ("JDREF", "MJDREF", "DATEREF"))
+                tables.append(Table.read(hdu, astropy_native=dated))
     if not tables:
         raise DataError("This FITS file holds no table. It may be an image, or truncated.")
     return tables
@@ -108,12 +110,19 @@ def from_table(table: Any) -> Frame:
             table = table.table[table.index : table.index + 1]
         names = getattr(table, "colnames", None) or getattr(table, "columns", None)
         pairs = [(name, table[name]) for name in (table.dtype.names if names is None else names)]
-    lengths = {len(values) if np.iterable(values) else None for _, values in pairs}
+    lengths = {_length(values) for _, values in pairs}
     if len(lengths) != 1 or None in lengths:
         raise DataError("The table must have columns, all of the same length.")
     columns = [Column(str(name), partial(_cells, values), _unit(values)) for name, values in pairs]
     meta = getattr(table, "meta", None)
     return Frame(columns, len(pairs[0][1]), meta=dict(meta) if isinstance(meta, dict) else {})
+
+
+def _length(values: Any) -> int | None:
+    try:
+        return len(values)
+    except TypeError:
+        return None
 
 
 def _unit(values: Any) -> str:

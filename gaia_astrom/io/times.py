@@ -43,7 +43,8 @@ def read_days(
     words = re.findall(r"[a-z]+", label)
     if time_scale is not None:
         _validate.choice(time_scale, _SCALES, "time_scale")
-    scale = time_scale or next((word for word in words if word in _SCALES), scale)
+    named = [*words, str(layout.frame.meta.get("TIMESYS")).lower()]
+    scale = time_scale or next((word for word in named if word in _SCALES), scale)
     form = _given_format(time_format)
     if dates := _dates(column):
         return _of_dates(dates, column, scale)

@@ -60,7 +60,7 @@ def combine_transits(ccds: Rows, starts: Any) -> tuple[Rows, Any, Any]:
     # overstate the errors of well-behaved stars, and hide their weakest planets.
     high = np.cbrt(chi2 / dof) > 1 - 2 / (9 * dof) + SCATTER_SIGMAS * np.sqrt(2 / (9 * dof))
     error = np.sqrt(np.where(high, chi2 / dof, 1.0) / total)
-    return Rows(first.source, *means, error, first.group), sizes - n_kept, high
+    return Rows._make([first.source, *means, error, first.group, None]), sizes - n_kept, high
 
 
 def _drift_rates(transits: Rows) -> tuple[FloatArray, FloatArray]:

@@ -84,8 +84,8 @@ class _Collector:
         elif tag == "TABLE":
             self.tables.append(_Table(parameters=dict(self.shared)))
         elif tag == "FIELD":
-            details = (attributes.get(key, "") for key in ("datatype", "arraysize", "unit"))
-            self.tables[-1].fields.append(_Field(name, *details))
+            kind, size, unit = (attributes.get(x, "") for x in ("datatype", "arraysize", "unit"))
+            self.tables[-1].fields.append(_Field(name, kind, size, unit))
             limits.require_within(len(self.tables[-1].fields), limits.MAX_COLUMNS, "columns")
         elif tag == "VALUES" and self.path[-2] == "FIELD":
             self.tables[-1].fields[-1].null = attributes.get("null")

@@ -147,7 +147,8 @@ def _errors(values: dict[str, float], names: tuple[str, ...], covariance: FloatA
     constants = np.array([values[name] for name in _CONSTANTS])
     step = 1e-6 * (np.linalg.norm(constants) or 1.0)
     steps = step * np.array([[name == each for name in names] for each in _CONSTANTS])
-    change = np.subtract(*(plain.campbell(*(constants[:, None] + x)) for x in (steps, -steps)))
+    above, below = (plain.campbell(*(constants[:, None] + x)) for x in (steps, -steps))
+    change = np.subtract(above, below)
     change[1:] = (change[1:] + np.pi / 2) % np.pi - np.pi / 2  # Ω folds at 180°, and ω with it.
     jacobian = change / (2 * step)
     a0, *angles = np.sqrt(np.einsum("ij,jk,ik->i", jacobian, covariance, jacobian).clip(0))
