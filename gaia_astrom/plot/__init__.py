@@ -1,0 +1,19 @@
+"""Matplotlib figures of fits, posteriors and scans. They need the ``plot`` extra.
+
+A function of one panel takes ``ax=`` and returns the axes; one of several returns the figure.
+"""
+
+from gaia_astrom.plot.coverage import completeness, scan_coverage
+from gaia_astrom.plot.overview import summary
+from gaia_astrom.plot.series import periodogram, residuals
+from gaia_astrom.plot.sky import orbit, sky_path
+
+__all__ = [
+    "completeness",
+    "orbit",
+    "periodogram",
+    "residuals",
+    "scan_coverage",
+    "sky_path",
+    "summary",
+]

@@ -1,0 +1,74 @@
+"""The panels of one fit, together."""
+
+from functools import partial
+from typing import Any
+
+from gaia_astrom._display import with_error
+from gaia_astrom.fitting import OrbitFit
+from gaia_astrom.plot import style
+from gaia_astrom.plot.measurements import require_fit
+from gaia_astrom.plot.series import periodogram, residuals
+from gaia_astrom.plot.sky import is_detected, orbit
+
+_WIDTH, _STRIP_HEIGHT = 11.5, 2.0  # Inches.
+_SMALLEST_SHOWN = 1e-10
+
+
+def summary(fit: OrbitFit, *, ax: Any = None) -> Any:
+    """Draw a fit at a glance: the orbit, residuals against time and phase, and the periodogram.
+
+    Each further orbit adds a panel of the sky and one of phase, and velocities add theirs.
+
+    Parameters
+    ----------
+    fit : OrbitFit
+        The fit to show. The title says so if it is not detected.
+    ax : matplotlib.axes.Axes or sequence of them, optional
+        One is divided into the panels. Or give one for each panel, which for one orbit without
+        velocities is four, in the order above. A new figure by default.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    require_fit(fit)
+    indices = range(len(fit.orbits))
+    skies = [partial(orbit, index=k) for k in indices]
+    phases = [partial(residuals, against="phase", index=k) for k in indices]
+    strips: list[Any] = [residuals, *phases, periodogram]
+
+    panels = style.given_panels(ax, len(skies) + len(strips))
+    if panels is None:
+        height = max(_STRIP_HEIGHT * len(strips), 4.2 * len(skies)) + 0.4
+        figure, place = style.region(ax, (_WIDTH, height))
+        left, right = place.subgridspec(1, 2, width_ratios=(1, 1.15))
+        cells = [*left.subgridspec(len(skies), 1), *right.subgridspec(len(strips), 1)]
+        panels = [figure.add_subplot(cell) for cell in cells]
+    for draw, panel in zip(skies + strips, panels, strict=True):
+        draw(fit, ax=panel)
+    for panel in panels[len(skies) + 1 : len(skies) + 1 + len(phases)]:
+        if panel.get_legend():  # The same as that of the panel above.
+            panel.get_legend().remove()
+    if ax is None:
+        panels[0].figure.suptitle(_title(fit), fontsize="medium")
+    return panels[0].figure
+
+
+def _title(fit: OrbitFit) -> str:
+    lines = [] if fit.source_id is None else [f"Source {fit.source_id}"]
+    for k, elements in enumerate(fit.solution.orbits):
+        chance = fit.false_alarm_probabilities[k]
+        odds = f"= {chance:.2g}" if chance > _SMALLEST_SHOWN else f"< {_SMALLEST_SHOWN:g}"
+        if not is_detected(fit, k):
+            lines.append(
+                f"Not detected (false-alarm probability {odds}): "
+                f"the best orbit, at {elements.period:.4g} d, may be noise"
+            )
+            continue
+        period = with_error(elements.period, fit.errors["period", k].value, "d")
+        ecc = with_error(elements.eccentricity, fit.errors["eccentricity", k])
+        a0 = with_error(elements.a0, fit.errors["a0", k].value, "mas")
+        lines.append(
+            f"$P$ = {period},   $e$ = {ecc},   $a_0$ = {a0},   false-alarm probability {odds}"
+        )
+    return "\n".join(lines)

@@ -1,0 +1,116 @@
+"""Residuals against time, phase or scan angle, and the periodogram."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from gaia_astrom import _validate
+from gaia_astrom._time import DAYS_PER_YEAR, julian_year
+from gaia_astrom.fitting import OrbitFit, SingleStarFit
+from gaia_astrom.plot import style
+from gaia_astrom.plot.measurements import (
+    chosen_orbit,
+    layers,
+    phase_of,
+    require_fit,
+    single_star_residuals,
+)
+
+
+def residuals(
+    fit: OrbitFit | SingleStarFit,
+    *,
+    against: Literal["time", "phase", "scan_angle"] = "time",
+    index: int = 0,
+    single_star: bool = False,
+    normalise: bool | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw the along-scan residuals. Error bars include the jitter.
+
+    Parameters
+    ----------
+    fit : OrbitFit or SingleStarFit
+        The rows of one transit are drawn faintly, behind their weighted mean.
+    against : {"time", "phase", "scan_angle"}, optional
+        The horizontal axis. Phase counts from periastron.
+    index : int, optional
+        Which of several orbits gives the phase.
+    single_star : bool, optional
+        Show what is left without any orbit.
+    normalise : bool, optional
+        Divide by the errors. By default this is done if there are several data sets.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    _validate.choice(against, ("time", "phase", "scan_angle"), "against")
+    require_fit(fit, single_star=against != "phase")
+    elements = chosen_orbit(fit, index) if against == "phase" else None
+    single_star = single_star and isinstance(fit, OrbitFit)
+    normalise = len(fit.observations) > 1 if normalise is None else normalise
+    ax = style.axes(ax)
+    entries = []
+    for layer in layers(fit, single_star_residuals(fit) if single_star else None):
+        days, angle, residual, error = layer.points
+        x = julian_year(days) if against == "time" else np.degrees(angle) % 360
+        x = x if elements is None else phase_of(elements, days)
+        scale = error if normalise else 1.0
+        bars = error / scale if layer.bars else None
+        entries.append((style.points(ax, x, residual / scale, bars, **layer.look), layer.name))
+    ax.axhline(0, color=style.INK, linewidth=0.8, zorder=2)
+    name = "Single-star residual" if single_star else "Residual"
+    ax.set_ylabel(style.label(name, "σ" if normalise else "mas"))
+    if elements is not None:
+        style.phase_axis(ax, elements.period)
+    elif against == "time":
+        style.year_axis(ax)
+    else:
+        ax.set(xlabel="Scan angle (deg)", xlim=(0, 360), xticks=range(0, 361, 45))
+    if len(entries) > 1:
+        style.legend_above(ax, entries)
+    return ax
+
+
+def periodogram(fit: OrbitFit, *, ax: Any = None) -> Any:
+    """Draw Δχ² of a circular orbit against its period, and mark the fitted and rival periods.
+
+    Parameters
+    ----------
+    fit : OrbitFit
+        An eccentric orbit fits better than its peak shows, so it may not be at the highest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    require_fit(fit)
+    ax = style.axes(ax)
+    period, height = fit.periodogram.period.value, fit.periodogram.delta_chi2
+    ax.plot(period, height, color=style.BLUE, linewidth=0.7, zorder=3)
+    ax.set(xscale="log", xlim=(period.min(), period.max()), ylim=(0, 1.2 * height.max() or 1))
+    ax.set(xlabel="Period (d)", ylabel="Δχ², circular")
+    style.plain_log_ticks(ax.xaxis)
+
+    top = {"linestyle": "none", "marker": "v", "color": style.VERMILION, "clip_on": False}
+    top["transform"] = ax.get_xaxis_transform()
+    fitted = [each.period for each in fit.solution.orbits]
+    rivals = [each.elements.period for rival in fit.alternatives for each in rival.orbits]
+    entries = [(ax.plot(fitted, [0.92] * len(fitted), zorder=5, **top)[0], "Fitted")]
+    if rivals:
+        marks = ax.plot(rivals, [0.92] * len(rivals), markerfacecolor="none", markersize=4, **top)
+        entries.append((marks[0], "Nearly as good"))
+    if period.min() < DAYS_PER_YEAR < period.max():
+        line = ax.axvline(DAYS_PER_YEAR, color=style.GREY, linestyle=":", linewidth=1)
+        entries.append((line, "One year"))
+    span = max(np.ptp(fit.problem.arrays.days), period.min())
+    if span < period.max():
+        shade = ax.axvspan(span, period.max(), color=style.FAINT, alpha=0.4, linewidth=0)
+        entries.append((shade, "Beyond the time span"))
+    style.legend_above(ax, entries)
+    return ax

@@ -1,0 +1,185 @@
+"""The star on the sky: its orbit, and its whole path."""
+
+from collections.abc import Callable
+from typing import Any
+
+import erfa
+import numpy as np
+
+from gaia_astrom._time import DAYS_PER_YEAR, J2000_JD, julian_year
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.fitting import OrbitFit, SingleStarFit
+from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
+from gaia_astrom.observation import EpochAstrometry
+from gaia_astrom.observation.equation import design_matrix
+from gaia_astrom.orbits import plain
+from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.plot import style
+from gaia_astrom.plot.measurements import Layer, chosen_orbit, layers, require_fit
+
+_SIZE = (5.6, 5.8)
+_MOST_STEPS = 50_000
+
+
+def orbit(fit: OrbitFit, *, index: int = 0, ax: Any = None) -> Any:
+    """Draw the star's orbit on the sky, with the measurements.
+
+    A measurement fixes only the coordinate along its scan. Each is drawn at the fitted position,
+    moved along the scan by its residual, with its error bar in that direction. How closely the
+    points follow the ellipse across their bars therefore says nothing about the fit.
+
+    Parameters
+    ----------
+    fit : OrbitFit
+        The fit to show. The ellipse is dashed where the data do not cover it.
+    index : int, optional
+        Which of several orbits; the others are subtracted.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    elements = chosen_orbit(fit, index)
+    ax = style.axes(ax, _SIZE)
+    name = "Orbit" if len(fit.orbits) == 1 else f"Orbit {index}, {elements.period:.4g} d"
+    real = is_detected(fit, index)
+    colour = style.INK if real else style.GREY
+    days = fit.obs.arrays.days
+    ends = elements.t_periastron + elements.period * np.array([0, 1])
+    if np.ptp(days) < elements.period:
+        ax.plot(*elements.offsets(_evenly(elements, *ends)), "--", color=style.GREY, linewidth=0.9)
+        ends = days.min(), days.max()
+    curve = ax.plot(*elements.offsets(_evenly(elements, *ends)), color=colour, linewidth=1.2)[0]
+    entries = [(curve, name if real else f"{name} (not detected)")]
+    entries += _landmarks(ax, elements, colour)
+    for layer in layers(fit):
+        if layer.bars:
+            entries.append(_measurements(ax, layer, elements.offsets(layer.points.days)))
+    style.sky_axes(ax)
+    style.legend_above(ax, entries, columns=3)
+    return ax
+
+
+def is_detected(fit: OrbitFit, index: int) -> bool:
+    """Say whether one of a fit's orbits is detected."""
+    return fit.false_alarm_probabilities[index] < DETECTION_THRESHOLD
+
+
+def _evenly(elements: Elements, first: float, last: float) -> FloatArray:
+    """Return times at even steps of eccentric anomaly, which resolve any periastron."""
+    ecc = elements.eccentricity
+    ends = plain.eccentric_anomaly(elements.mean_anomaly(np.array([first, last])), ecc)
+    anomaly = np.linspace(ends[0], ends[1], 600)
+    return elements.t_periastron + elements.period * (anomaly - ecc * np.sin(anomaly)) / (2 * np.pi)
+
+
+def _landmarks(ax: Any, elements: Elements, colour: str) -> list[tuple[Any, str]]:
+    """Mark the barycentre, the periastron and the sense of the motion."""
+    top = {"linestyle": "none", "color": style.INK, "zorder": 5}
+    centre = ax.plot(0, 0, marker="+", markersize=9, **top)[0]
+    periastron = elements.offsets(elements.t_periastron)
+    star = ax.plot(*periastron, marker="*", markersize=11, markerfacecolor="white", **top)[0]
+    lap = _evenly(elements, elements.t_periastron, elements.t_periastron + elements.period)
+    path = np.transpose(elements.offsets(lap))
+    fastest = int(np.hypot(*np.diff(path, axis=0).T).argmax())
+    head = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 20, "shrinkA": 0, "shrinkB": 0}
+    ax.annotate("", path[fastest + 1], path[fastest], arrowprops=head, zorder=5)
+    return [(centre, "Barycentre"), (star, "Periastron")]
+
+
+def _measurements(ax: Any, layer: Layer, model: Any) -> tuple[Any, str]:
+    """Draw one-dimensional measurements about their fitted positions."""
+    _, angle, residual, error = layer.points
+    along, model = np.array([np.sin(angle), np.cos(angle)]), np.array(model)
+    where = model + residual * along
+    bars = {"color": layer.look["color"], "zorder": layer.look["zorder"], "linewidth": 0.8}
+    ax.plot(*_segments(model, where), color=style.FAINT, linewidth=0.6, zorder=1)
+    ax.plot(*_segments(where - error * along, where + error * along), alpha=0.65, **bars)
+    return ax.plot(*where, linestyle="none", **{"markersize": 3.2} | layer.look)[0], layer.name
+
+
+def _segments(starts: FloatArray, ends: FloatArray) -> FloatArray:
+    return np.stack([starts, ends, np.full(starts.shape, np.nan)], axis=-1).reshape(2, -1)
+
+
+def sky_path(fit: OrbitFit | SingleStarFit, *, proper_motion: bool = True, ax: Any = None) -> Any:
+    """Draw the star's path on the sky: proper motion, parallax and orbits.
+
+    Parameters
+    ----------
+    fit : OrbitFit or SingleStarFit
+        Of several data sets, the most precise one is shown.
+    proper_motion : bool, optional
+        False takes out the proper motion, which often dwarfs the rest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Notes
+    -----
+    The parallax is drawn as seen from the Earth, which is within 1% of Gaia's view. Data without
+    an ``origin`` get the ellipse that best fits their parallax factors.
+    """
+    require_fit(fit, single_star=True)
+    arrays, parallax_ellipse = fit.obs.arrays, _parallax_ellipse(fit.obs)
+    ax = style.axes(ax, _SIZE)
+    orbits = [each.elements for each in getattr(fit, "orbits", ())]
+    motion = np.array(fit.parameter_values[: getattr(fit, "n_parameters", 5)])
+    if not proper_motion:
+        motion[[0, 1, 3, 4]] = 0
+
+    def path(days: FloatArray, with_orbits: bool = True) -> FloatArray:
+        years, factors = (days - arrays.ref_day) / DAYS_PER_YEAR, parallax_ellipse(days)
+        east, north = (
+            motion @ design_matrix(years, np.full(len(days), angle), factor, len(motion))
+            for angle, factor in zip((np.pi / 2, 0.0), factors, strict=True)
+        )
+        return np.array([east, north]) + sum(
+            np.array(x.offsets(days)) for x in orbits * with_orbits
+        )
+
+    first, last = arrays.days.min(), arrays.days.max()
+    shortest = min([DAYS_PER_YEAR, *(each.period for each in orbits)])
+    days = np.linspace(first, last, min(int(200 * (1 + (last - first) / shortest)), _MOST_STEPS))
+    entries = [(ax.plot(*path(days), color=style.INK, linewidth=0.9)[0], "Fitted path")]
+    if orbits:
+        line = ax.plot(*path(days, False), "--", color=style.ORANGE, linewidth=1, zorder=1)[0]
+        entries.append((line, "Barycentre"))
+    for layer in layers(fit):
+        within = (layer.points.days >= first) & (layer.points.days <= last)
+        if layer.bars and within.any():
+            shown = layer._replace(points=layer.points._make(x[within] for x in layer.points))
+            entries.append(_measurements(ax, shown, path(shown.points.days)))
+    backed = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+    for day, end in zip((first, last), path(np.array([first, last])).T, strict=True):
+        place = {"xytext": (0, 9), "textcoords": "offset points", "ha": "center", "zorder": 6}
+        ax.annotate(f"{julian_year(day):.1f}", end, fontsize="small", bbox=backed, **place)
+    ax.margins(0.08)
+    style.sky_axes(ax)
+    style.legend_above(ax, entries)
+    return ax
+
+
+def _parallax_ellipse(obs: EpochAstrometry) -> Callable[[FloatArray], FloatArray]:
+    """Return the function of time that gives the offsets east and north for a unit parallax."""
+
+    def earth(days: FloatArray) -> FloatArray:
+        return erfa.epv00(J2000_JD, days)[1]["p"].T
+
+    if obs.origin is not None:
+        ra, dec = obs.origin.icrs.ra.rad, obs.origin.icrs.dec.rad
+        east = [-np.sin(ra), np.cos(ra), 0]
+        north = [-np.sin(dec) * np.cos(ra), -np.sin(dec) * np.sin(ra), np.cos(dec)]
+        axes = -np.array([east, north])
+    else:
+        days, angle, factor = obs.arrays[:3]
+        where = earth(days)
+        columns = np.vstack([where * np.sin(angle), where * np.cos(angle)])
+        # The Earth barely leaves the ecliptic, so that direction is left out of the fit.
+        axes = np.linalg.lstsq(columns.T, factor, rcond=1e-2)[0].reshape(2, 3)
+    return lambda days: axes @ earth(days)

@@ -1,0 +1,133 @@
+"""What all figures share. Matplotlib is imported when one is drawn, and its settings stay as they are."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from gaia_astrom._extras import require
+from gaia_astrom.errors import DataError
+
+# The Okabe–Ito colours, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
+SKY, VERMILION = "#56B4E9", "#D55E00"
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION)
+MARKERS = ("o", "s", "^", "D", "v", "P", "*")
+INK, GREY, FAINT = "#1A1A1A", "#767676", "#C8C8C8"
+COLOUR_MAP = "cividis"
+
+_UNIT_NAMES = {u.Mjup: "$M_\\mathrm{J}$", u.Msun: "$M_\\odot$", u.Mearth: "$M_\\oplus$"}
+
+
+def pyplot() -> Any:
+    """Return ``matplotlib.pyplot``, or raise an `ImportError` that names the ``plot`` extra."""
+    return require("matplotlib.pyplot", extra="plot", purpose="Plotting")
+
+
+def figure(size: tuple[float, float]) -> Any:
+    """Return an empty figure that lays itself out; the size is in inches."""
+    return pyplot().figure(figsize=size, layout="constrained")
+
+
+def axes(ax: Any = None, size: tuple[float, float] = (6.4, 3.6)) -> Any:
+    """Return the user's axes as they are, or those of a new figure."""
+    if ax is None:
+        return figure(size).add_subplot()
+    if not isinstance(ax, pyplot().Axes):
+        raise DataError(
+            f"ax must be one Matplotlib Axes, got {type(ax).__name__}. "
+            "fig, ax = plt.subplots() makes one."
+        )
+    return ax
+
+
+def region(ax: Any, size: tuple[float, float]) -> tuple[Any, Any]:
+    """Return a figure and the part of it to divide into panels: all, or the place of ``ax``."""
+    if ax is None:
+        whole = figure(size)
+        return whole, whole.add_gridspec(1, 1)[0]
+    whole, place = axes(ax).figure, ax.get_subplotspec()
+    if place is None:
+        raise DataError("ax must belong to a grid, as those of plt.subplots() do, to be divided.")
+    ax.remove()
+    return whole, place
+
+
+def given_panels(ax: Any, number: int) -> list[Any] | None:
+    """Return the user's several axes as a flat list, or None if there is at most one."""
+    if not isinstance(ax, Sequence | np.ndarray):
+        return None
+    panels = [axes(each) for each in np.ravel(np.array(ax, dtype=object))]
+    if len(panels) != number:
+        raise DataError(
+            f"This figure has {number} panels, but ax holds {len(panels)}. "
+            "Give one Axes for each, or a single one to be divided."
+        )
+    return panels
+
+
+def series(index: int) -> dict[str, Any]:
+    """Return the colour and the marker of one of several series, so that colour is never alone."""
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def points(ax: Any, x: Any, y: Any, error: Any, index: int = 0, **changes: Any) -> Any:
+    """Draw measurements with error bars, and return the handle for a legend."""
+    options = {"linestyle": "none", "markersize": 3.5, "elinewidth": 0.7, "zorder": 3}
+    return ax.errorbar(x, y, error, **(options | series(index) | changes))
+
+
+def label(name: str, unit: Any = None) -> str:
+    """Return an axis label such as ``Period (d)``."""
+    if unit is None or unit == u.one:
+        return name
+    text = unit if isinstance(unit, str) else _UNIT_NAMES.get(unit) or f"{unit:unicode}"
+    return f"{name} ({text})"
+
+
+def legend(ax: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
+    """Add a legend of (handle, text) pairs. The text is shown as it is, never as TeX."""
+    if not entries:
+        return
+    defaults = {"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", "handlelength": 1.5}
+    # Matplotlib would hide a label that starts with an underscore, so the text goes in afterwards.
+    box = ax.legend([handle for handle, _ in entries], ["-"] * len(entries), **defaults | options)
+    for text, (_, words) in zip(box.get_texts(), entries, strict=True):
+        text.set(text=words, parse_math=False, usetex=False)
+
+
+def legend_above(ax: Any, entries: Sequence[tuple[Any, str]], columns: int = 4) -> None:
+    """Add a legend above the axes, where it hides no data."""
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1, "borderpad": 0.2}
+    legend(ax, entries, ncols=columns, columnspacing=1.2, handletextpad=0.5, **place)
+
+
+def plain_log_ticks(axis: Any) -> None:
+    """Label a logarithmic axis 0.1, 1, 10, and not in powers of ten."""
+    ticker = require("matplotlib.ticker", extra="plot", purpose="Plotting")
+    low, high = sorted(axis.get_view_interval())
+    if high < 4 * low:
+        axis.set_major_locator(ticker.MaxNLocator(5))
+    elif high < 100 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def year_axis(ax: Any) -> None:
+    """Label the horizontal axis in Julian years, written out in full."""
+    ax.set_xlabel("Time (Julian year)")
+    ax.ticklabel_format(axis="x", useOffset=False, style="plain")
+
+
+def sky_axes(ax: Any) -> None:
+    """Label offsets on the sky: north up, east to the left, and to one scale."""
+    ax.set(xlabel="East, Δα cos δ (mas)", ylabel="North, Δδ (mas)")
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.xaxis.set_inverted(True)
+
+
+def phase_axis(ax: Any, period: float) -> None:
+    """Label the horizontal axis in orbital phase, given the period in days."""
+    ax.set(xlabel=f"Phase from periastron (periods of {period:.5g} d)", xlim=(-0.5, 0.5))
