@@ -1,0 +1,76 @@
+"""Tables and figures that commands read, print or save."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+from gaia_astrom.errors import DataError
+
+_TABLE_FORMATS = {".ecsv": "ascii.ecsv", ".csv": "ascii.csv", ".fits": "fits"}
+_FIGURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+
+
+def require_table_name(path: Path | None) -> None:
+    """Refuse a name whose ending says no format of a table."""
+    _require_suffix(path, tuple(_TABLE_FORMATS))
+
+
+def require_figure_name(path: Path | None) -> None:
+    """Refuse a name whose ending says no format of a figure."""
+    _require_suffix(path, _FIGURE_FORMATS)
+
+
+def _require_suffix(path: Path | None, suffixes: tuple[str, ...]) -> None:
+    if path is not None and path.suffix.lower() not in suffixes:
+        raise DataError(f"Cannot tell a format from {path}. End it in one of {' '.join(suffixes)}")
+
+
+def is_text_table(path: Path) -> bool:
+    """Tell a name that asks for a table as text."""
+    return _TABLE_FORMATS.get(path.suffix.lower(), "").startswith("ascii")
+
+
+def save_table(table: Any, path: Path) -> None:
+    """Write a table in the format that its name says. CSV has the units in its header."""
+    from astropy.table import Table
+    from astropy.time import Time
+
+    from gaia_astrom.io.atomic import atomic_file
+
+    form, table = _TABLE_FORMATS[path.suffix.lower()], Table(table)
+    if form == "ascii.csv":
+        for name, column in list(table.columns.items()):
+            if isinstance(column, Time):
+                table[name] = column.tcb.jd
+                table.rename_column(name, f"{name} [JD TCB]")
+            elif str(column.unit or ""):
+                table.rename_column(name, f"{name} [{column.unit}]")
+    buffer: Any = io.BytesIO() if form == "fits" else io.StringIO(newline="")
+    table.write(buffer, format=form)
+    with atomic_file(path, overwrite=True) as file:
+        file.write(buffer.getvalue() if form == "fits" else buffer.getvalue().encode())
+    print(f"Wrote {path}")
+
+
+def save_summary_plot(fit: Any, path: Path) -> None:
+    """Draw a fit into a file."""
+    from gaia_astrom.survey.figures import save_summary
+
+    save_summary(fit, path)
+    print(f"Wrote {path}")
+
+
+def print_table(table: Any) -> None:
+    """Print every row and column."""
+    print("\n".join(table.pformat(max_lines=-1, max_width=-1)))
+
+
+def read_table(path: Path) -> Any:
+    """Read a user's table with astropy."""
+    from astropy.table import Table
+
+    from gaia_astrom.io.sources import decoding, naming
+
+    path.stat()  # A missing file is not a damaged one.
+    with naming(path.name), decoding("ECSV, FITS, VOTable, Parquet or CSV"):
+        return Table.read(path)

@@ -1,0 +1,152 @@
+"""``fit`` and ``demo``: one star."""
+
+from pathlib import Path
+from typing import Any
+
+import gaia_astrom as ga
+from gaia_astrom.cli import arguments as shared
+from gaia_astrom.cli import files
+from gaia_astrom.cli.arguments import given, quantity
+
+
+def add_commands(commands: Any) -> None:
+    """Add the commands of this module."""
+    parser = shared.add_command(commands, "demo", demo, ["", "--plot demo.png --seed 7"])
+    _add_outputs(parser)
+    shared.add_seed(parser, default=2014)
+
+    examples = [
+        "epoch_astrometry.xml --source-id 1457486023639239296",
+        "star.xml --star-mass 0.644 --vet --plot orbit.png --output fit.fits",
+        "star.xml --jitter fit --period-range 100d 20yr",
+        "star.xml --rv harps.rdb --rv-unit km/s",
+    ]
+    parser = shared.add_command(commands, "fit", fit, examples)
+    add = parser.add_argument
+    add("file", metavar="FILE", help="epoch astrometry, in any format that the library reads")
+    add("--source-id", type=int, metavar="N", help="which source, if the file has several")
+    add("--vet", action="store_true", help="also ask whether to believe the orbit")
+    _add_outputs(parser)
+    add = parser.add_argument_group("the companion's mass").add_argument
+    add("--star-mass", type=quantity("solMass"), metavar="MSUN", help="the host's, in solar masses")
+    add("--star-mass-error", type=quantity("solMass"), metavar="MSUN", help="its standard error")
+    add("--flux-ratio", type=float, metavar="X", help="companion over star (default: 0)")
+    add = parser.add_argument_group("other data").add_argument
+    add("--hipparcos", metavar="FILE", help="the same star's Hipparcos epochs, to fit too")
+    add("--rv", action="append", metavar="FILE", help="radial velocities to fit too; may repeat")
+    add("--rv-unit", metavar="UNIT", help="such as km/s, if the files do not say")
+    add("--rv-time-format", metavar="NAME", help="such as jd, if the files do not say")
+    add(
+        "--radial-velocity",
+        type=quantity("km/s"),
+        metavar="KM/S",
+        help="the systemic velocity, to remove the perspective acceleration",
+    )
+    shared.add_fit_options(parser)
+    shared.add_reader_options(parser)
+
+
+def _add_outputs(parser: Any) -> None:
+    parser.add_argument(
+        "--plot",
+        nargs="?",
+        const="orbit.png",
+        type=Path,
+        metavar="FILE",
+        help="draw the orbit, residuals and periodogram (default: orbit.png)",
+    )
+    parser.add_argument(
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="save the fit as FITS for read_result, or as one row if FILE ends in .ecsv or .csv",
+    )
+    shared.add_overwrite(parser)
+
+
+def _check_outputs(arguments: Any) -> None:
+    files.require_figure_name(arguments.plot)
+    shared.check_outputs(arguments, arguments.plot, arguments.output)
+
+
+def _save(result: Any, arguments: Any) -> None:
+    if arguments.output and files.is_text_table(arguments.output):
+        files.save_table(result.to_table(), arguments.output)
+    elif arguments.output:
+        ga.write_result(result, arguments.output, overwrite=arguments.overwrite)
+        print(f"Wrote {arguments.output}")
+    if arguments.plot:
+        files.save_summary_plot(result, arguments.plot)
+
+
+def fit(arguments: Any) -> None:
+    """Search one star's epoch astrometry for an orbit.
+
+    The best orbit is printed whether or not it is real: read the false-alarm probability and the
+    flags first.
+    """
+    _check_outputs(arguments)
+    masses = given(arguments, "star_mass", "star_mass_error", "flux_ratio")
+    if masses and "star_mass" not in masses:
+        raise ga.DataError("--star-mass-error and --flux-ratio need --star-mass.")
+    reading = shared.reader_options(arguments)
+    data = []
+    if arguments.hipparcos:
+        catalogue = reading.pop("catalogue", None)
+        data.append(ga.read_astrometry(arguments.hipparcos, catalogue=catalogue))
+    data.append(ga.read_astrometry(arguments.file, source_id=arguments.source_id, **reading))
+    options = shared.fit_options(arguments) | given(arguments, "radial_velocity")
+    if arguments.rv:
+        paths = arguments.rv if len(arguments.rv) > 1 else arguments.rv[0]
+        options["rv"] = ga.read_rv(
+            paths, units=arguments.rv_unit, time_format=arguments.rv_time_format
+        )
+    print(*data, sep="\n\n", end="\n\n", flush=True)
+
+    result = ga.fit_orbit(data, **options)
+    print(result)
+    if masses:
+        print(f"\n{ga.companion_mass(result, **masses)}")
+    if arguments.vet:
+        print(f"\n{ga.vet(result, **given(arguments, 'star_mass'))}")
+    _save(result, arguments)
+
+
+def demo(arguments: Any) -> None:
+    """Simulate a star with a planet, and find the planet blind.
+
+    The star is scanned as Gaia scanned its position for DR4. No file or network is needed.
+    """
+    import astropy.units as u
+    import numpy as np
+    from astropy.coordinates import SkyCoord
+    from astropy.time import Time
+
+    _check_outputs(arguments)
+    star_mass, planet_mass, parallax = 0.9 * u.Msun, 5 * u.Mjup, 40 * u.mas
+    print(
+        "This star is SIMULATED: Gaia's real DR4 scanning law, with noise for G = 9.\n"
+        "For real data, run: gaia-astrom fit FILE\n"
+        "The first run after installing compiles the search, which takes up to half a minute.\n",
+        flush=True,
+    )
+    orbit = ga.Orbit.from_masses(
+        star_mass=star_mass,
+        companion_mass=planet_mass,
+        parallax=parallax,
+        period=800 * u.day,
+        eccentricity=0.3,
+        t_periastron=Time(2017.2, format="jyear", scale="tcb"),
+        inclination=55 * u.deg,
+        arg_periastron=70 * u.deg,
+        node_angle=120 * u.deg,
+    )
+    motion = ga.AstrometricParameters(
+        parallax=parallax, pm_ra_cosdec=-90 * u.mas / u.yr, pm_dec=45 * u.mas / u.yr
+    )
+    rng = np.random.default_rng(arguments.rng)
+    scans = ga.scanning_law(SkyCoord(210 * u.deg, 31 * u.deg), dead_time=0.2, rng=rng)
+    result = ga.fit_orbit(ga.simulate(scans, orbit=orbit, astrometry=motion, g_mag=9, rng=rng))
+    print(f"What was put in: a planet of {planet_mass.value:g} Jupiter masses.\n{orbit}\n")
+    print(f"What a blind search found:\n{result}")
+    _save(result, arguments)
