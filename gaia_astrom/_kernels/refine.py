@@ -21,6 +21,8 @@ from gaia_astrom._kernels.projection import copy_row, dot
 
 Limits = tuple[float, float, float, float, float]
 
+ROUGH, EXACT = 2e-2, 1e-9  # Tolerances on the objective: to rank minima, and to report one.
+
 # Below this eccentricity, steps are straight in the (e cos M₀, e sin M₀) plane; above it, polar.
 _POLAR = 0.3
 _LONGEST_STEP = 0.3  # In e, and in cycles over the time span.
@@ -173,7 +175,7 @@ def descend(
     trial, linear = np.zeros((n_orbits, 3)), np.zeros(triangle.shape[0])
     value = objective(work, first, orbits, triangle, limits)
     damping, growth, moved, small_gains = 1e-3, 4.0, True, 0
-    for iteration in range(40 if tolerance > 1e-3 else 400):
+    for iteration in range(40 if tolerance >= ROUGH else 400):
         if moved:
             linearise(work, first, orbits, triangle, linear)
             if _face_downhill(work, first, orbits):

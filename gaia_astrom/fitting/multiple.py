@@ -10,14 +10,17 @@ import numpy as np
 
 from gaia_astrom._kernels import keplerian
 from gaia_astrom._kernels import projection as layout
+from gaia_astrom._kernels.refine import ROUGH
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.fitting.problem import Projection
-from gaia_astrom.fitting.search import ROUGH, peaks, polish, screen, search
+from gaia_astrom.fitting.search import peaks, polish, screen, search
 from gaia_astrom.fitting.settings import FitSettings
 
 _FIRST_PEAKS, _SECOND_PEAKS, _PAIRS_REFINED = 12, 2, 8
 _RESIDUAL_MINIMA = 3
 _MAX_SWEEPS = 3
+# A χ² per degree of freedom that may mean a missed minimum, and the effort of a second search.
+_POOR, _WIDER = 5.0, 4
 
 Candidate = tuple[FloatArray, float]  # Rows (f, e, M₀), and the objective.
 
@@ -36,7 +39,10 @@ def search_next(
 ) -> list[Candidate]:
     """Return minima with one orbit more than ``known``: best first, each strongest orbit first."""
     if not len(known):
+        fast_search = settings.search == "fast"
         minima = search(projection, settings)
+        if minima[0, 3] > _POOR * projection.dof and settings.n_orbits == 1 and fast_search:
+            minima = search(projection, settings, _WIDER)
         return list(zip(minima[:, np.newaxis, :3], minima[:, 3].tolist(), strict=True))
     found = _add_to(projection, settings, known)
     found += _best_pairs(projection, settings, known[:-1])

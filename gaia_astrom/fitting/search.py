@@ -4,41 +4,45 @@ f is in cycles a year, and M₀ is the mean anomaly at the projection's ``middle
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from gaia_astrom._kernels import exhaustive, refine
 from gaia_astrom._kernels.keplerian import prior_penalty
+from gaia_astrom._kernels.refine import EXACT
 from gaia_astrom._kernels.screen import merge_visits, screen_circular
-from gaia_astrom._kernels.search import find_minima
+from gaia_astrom._kernels.search import descend_from, scan_peaks
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.fitting.problem import Projection
 from gaia_astrom.fitting.settings import FitSettings
 from gaia_astrom.orbits.plain import plane_position
 
-ROUGH, EXACT = 1e-2, 1e-9  # Tolerances on the objective.
-
 # Sets of trial orbits, as (e, number of phases): the more eccentric, the briefer the periastron.
 _TRIAL_SETS = (((0.3, 8), (0.55, 20), (0.78, 36)), ((0.7, 16), (0.88, 48)), ((0.95, 64),))
 _TABLE_PHASES = 128
 _EXHAUSTIVE_PEAKS = 12
-T = np.array([80, 0.04, 0.5, 24, 0.15, 10, 16, 0.08, 0.25, 0.6, 0.7, 12, 1e-2, 7])
+
+_TRIALS = np.array(
+    [
+        [(ecc, 2 * np.pi * (k + 0.5) / n) for ecc, n in rings for k in range(n)]
+        for rings in _TRIAL_SETS
+    ]
+)
 
 
 @cache
-def _trial_tables() -> tuple[np.ndarray, FloatArray]:
-    trials = np.array(
-        [
-            [(ecc, 2 * np.pi * (k + 0.5) / n) for ecc, n in rings for k in range(n)]
-            for rings in _TRIAL_SETS
-        ]
-    )
+def _trial_tables() -> np.ndarray:
     phases = 2 * np.pi * np.arange(_TABLE_PHASES)[:, np.newaxis] / _TABLE_PHASES
-    ecc, start = trials[:, np.newaxis, :, 0], trials[:, np.newaxis, :, 1]
+    ecc, start = _TRIALS[:, np.newaxis, :, 0], _TRIALS[:, np.newaxis, :, 1]
     x, y = plane_position(start + phases, ecc)
     x = x + 1.5 * ecc  # Centred, since the linear model absorbs the mean: less is lost to rounding.
-    return np.concatenate([x, y, x * x, x * y, y * y], axis=-1).astype(np.float32), trials
+    return np.concatenate([x, y, x * x, x * y, y * y], axis=-1).astype(np.float32)
+
+
+@lru_cache(maxsize=8)
+def _penalised_trials(alpha: float, beta: float) -> FloatArray:
+    return np.dstack([_TRIALS, np.vectorize(prior_penalty)(_TRIALS[..., 0], alpha, beta)])
 
 
 def _screen_grid(projection: Projection, settings: FitSettings) -> tuple[float, float, int]:
@@ -66,21 +70,23 @@ def polish(
     return orbits, value
 
 
-def search(projection: Projection, settings: FitSettings) -> FloatArray:
-    """Return the minima that the chosen search finds."""
+def search(projection: Projection, settings: FitSettings, effort: int = 1) -> FloatArray:
+    """Return the minima that the chosen search finds; ``effort`` widens the fast one."""
     if settings.search == "fast":
-        minima = find_minima(
-            projection.data,
-            projection.order,
-            projection.chi2,
-            _screen_grid(projection, settings)[2],
-            settings.limits(projection.span),
-            *_trial_tables(),
-            T,
-        )
+        minima = _search_fast(projection, settings, effort)
     else:
         minima = _search_exhaustively(projection, settings)
     return minima[minima[:, 3].argsort(kind="stable")]
+
+
+def _search_fast(projection: Projection, settings: FitSettings, effort: int) -> FloatArray:
+    limits, chi2 = settings.limits(projection.span), projection.chi2
+    lowest, step, size = _screen_grid(projection, settings)
+    visits = merge_visits(projection.data, projection.order, limits[1])
+    shares = screen_circular(*visits, lowest, step, size)
+    trials = _penalised_trials(*limits[3:])
+    starts = scan_peaks(*visits, (lowest, step), shares, chi2, _trial_tables(), trials, effort)
+    return descend_from(projection.data, starts, chi2, limits, effort)
 
 
 def peaks(heights: FloatArray, n_peaks: int) -> np.ndarray:
