@@ -81,7 +81,7 @@ def _fit_one(scans: Scans, true: Elements, g_mag: float, seed: Any) -> dict[str,
     orbit = Orbit.from_elements(true)
     shortest, longest = PAPER["period_range"]
     # The paper extends the search to 1.1 times the true frequency, which real data cannot do.
-    options = PAPER | {"period_range": (min(shortest, orbit.period / 1.1), longest)}
+    options: dict[str, Any] = PAPER | {"period_range": (min(shortest, orbit.period / 1.1), longest)}
     fit = fit_orbit(simulate(scans, orbit=orbit, g_mag=g_mag, rng=seed), **options)
     fitted = fit.orbit.elements
     return {

@@ -31,9 +31,9 @@ def _share(row: str, printed: float, passes: Any) -> Entry:
 def about_detections(five_years: YieldForecast) -> Iterator[Entry]:
     """Yield the statements on the planets of the nominal mission."""
     planets, total = five_years.planets, five_years.count(2)
-    for chi2, printed in ((30, 12_893), (50, 10_297), (100, 6116)):
+    for chi2, passing in ((30, 12_893), (50, 10_297), (100, 6116)):
         share = five_years.count(2, chi2) / total
-        yield _entry(f"share of S/N > 2 with lambda + 7 > {chi2}", printed / 16_668, share)
+        yield _entry(f"share of S/N > 2 with lambda + 7 > {chi2}", passing / 16_668, share)
     counts: dict[str, tuple[float, dict[str, Any]]] = {
         "S/N > 2, P < 1 yr": (327, {"where": planets["period"] < 1 * u.yr}),
         "S/N > 2, P < 6 yr": (7390, {"where": planets["period"] < 6 * u.yr}),
