@@ -1,0 +1,245 @@
+"""Draws from the posterior of an orbit fit, and their summaries."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import astropy.units as u
+import numpy as np
+from astropy.time import Time
+
+from gaia_astrom import _validate
+from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._time import J2000_JD, from_days, to_days
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.errors import DataError
+from gaia_astrom.fitting import OrbitFit
+from gaia_astrom.fitting.parameters import ORBIT_UNITS, numbered
+from gaia_astrom.inference.intervals import ONE_SIGMA, central_interval, with_interval
+from gaia_astrom.inference.sampling.diagnostics import LARGEST_R_HAT
+from gaia_astrom.inference.sampling.priors import Priors
+from gaia_astrom.inference.sampling.wrapping import continuous
+from gaia_astrom.orbits import Orbit
+
+if TYPE_CHECKING:
+    from astropy.table import QTable
+
+Name = str | tuple[str, int]
+
+_MODE_GAP = 0.25  # Cycles over the time span, without a draw, that part two modes.
+_LEAST_MODE_SHOWN = 0.01
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Posterior(Summarised):
+    """The result of `sample_posterior`.
+
+    Methods take a column's name, such as ``"period"``; orbit k's is ``("period", k)``.
+
+    Attributes
+    ----------
+    fit : OrbitFit
+        What was sampled.
+    samples : QTable
+        One row a draw. The columns are the fit's ``parameter_names``, and any jitter that it
+        fitted. Each row follows the fit's conventions: ``t_periastron`` is the passage nearest the
+        reference epoch, and 0 <= Ω < 180° unless ``node_known``.
+    priors : Priors
+        What was assumed.
+    effective_sample_size : dict of float
+        For each column, how many independent draws ``samples`` is worth.
+    r_hat : dict of float
+        For each column, the split R̂ of the chains, which is 1 if they agree.
+    node_known : bool
+        Whether radial velocities tell (ω, Ω) from (ω + 180°, Ω + 180°).
+    """
+
+    fit: OrbitFit
+    samples: "QTable"
+    priors: Priors
+    effective_sample_size: dict[str, float]
+    r_hat: dict[str, float]
+    node_known: bool = False
+
+    @property
+    def source_id(self) -> int | None:
+        """The star's identifier."""
+        return self.fit.source_id
+
+    @property
+    def converged(self) -> bool:
+        """Whether every R̂ is below 1.1."""
+        return max(self.r_hat.values()) < LARGEST_R_HAT
+
+    @cached_property
+    def orbits(self) -> tuple[Orbit, ...]:
+        """For each of the fit's orbits, one `Orbit` whose elements are arrays of the draws."""
+        return tuple(
+            Orbit(**{name: self.samples[numbered(name, k)] for name in ORBIT_UNITS})
+            for k in range(len(self.fit.orbits))
+        )
+
+    @property
+    def orbit(self) -> Orbit:
+        """The first of `orbits`."""
+        return self.orbits[0]
+
+    @cached_property
+    def _columns(self) -> dict[str, FloatArray]:
+        """Plain columns with no jump at an angle's wrap; times are days from J2000.0."""
+        columns = {
+            name: to_days(column) if isinstance(column, Time) else np.array(column)
+            for name, column in self.samples.columns.items()
+        }
+        return continuous(columns, self.fit, self.node_known)
+
+    def _key(self, name: Name) -> str:
+        key = numbered(*name) if isinstance(name, tuple) else name
+        _validate.choice(key, self.samples.colnames, "name")
+        return key
+
+    def _restore(self, key: str, value: Any) -> Any:
+        column = self.samples[key]
+        if isinstance(column, Time):
+            return from_days(value)
+        return value * (u.one if column.unit is None else column.unit)
+
+    def median(self, name: Name) -> Any:
+        """Return a parameter's median; an angle's is taken round the circle.
+
+        Parameters
+        ----------
+        name : str or (str, int)
+            A column of ``samples``.
+
+        Returns
+        -------
+        Quantity or Time
+        """
+        key = self._key(name)
+        return self._restore(key, np.median(self._columns[key]))
+
+    def interval(self, name: Name, probability: float = ONE_SIGMA) -> tuple[Any, Any]:
+        """Return a parameter's central credible interval.
+
+        Parameters
+        ----------
+        name : str or (str, int)
+            A column of ``samples``.
+        probability : float, optional
+            What the interval holds; 68.3% by default.
+
+        Returns
+        -------
+        low, high : Quantity or Time
+            With low <= high, on the best fit's side of any wrap: an angle's may be -5° to 10°. Where
+            Ω passes 0 or 180°, ω follows it; ``t_periastron`` stays with one passage.
+        """
+        key = self._key(name)
+        low, high = central_interval(self._columns[key], probability)
+        return self._restore(key, low), self._restore(key, high)
+
+    def summary(self, probability: float = ONE_SIGMA) -> "QTable":
+        """Return a table with a row for each parameter.
+
+        Parameters
+        ----------
+        probability : float, optional
+            What the intervals hold; 68.3% by default.
+
+        Returns
+        -------
+        QTable
+            ``name``, ``median``, ``low``, ``high``, ``unit``, ``effective_sample_size`` and
+            ``r_hat``. Times are Julian dates (TCB).
+        """
+        from astropy.table import QTable
+
+        rows = []
+        for name, draws in zip(self.samples.colnames, self.to_array().T, strict=True):
+            column = self.samples[name]
+            unit = "JD (TCB)" if isinstance(column, Time) else str(column.unit or "")
+            quantiles = np.median(draws), *central_interval(draws, probability)
+            rows.append(
+                (name, *quantiles, unit, self.effective_sample_size[name], self.r_hat[name])
+            )
+        names = ("name", "median", "low", "high", "unit", "effective_sample_size", "r_hat")
+        table = QTable(rows=rows, names=names, meta={"probability": probability})
+        table["effective_sample_size"].format, table["r_hat"].format = ".0f", ".3f"
+        return table
+
+    def period_modes(self, index: int = 0) -> "QTable":
+        """Return the separate ranges of period that hold draws, likeliest first.
+
+        Parameters
+        ----------
+        index : int, optional
+            Which of `orbits`.
+
+        Returns
+        -------
+        QTable
+            Each mode's median ``period``, its ``shortest`` and ``longest``, and its ``probability``.
+        """
+        from astropy.table import QTable
+
+        periods = np.sort(self._columns[self._key(("period", index))])
+        gaps = -np.diff(np.ptp(self.fit.obs.arrays.days) / periods) > _MODE_GAP
+        modes = sorted(np.split(periods, np.flatnonzero(gaps) + 1), key=len, reverse=True)
+        rows = [(np.median(mode), mode[0], mode[-1], len(mode) / len(periods)) for mode in modes]
+        names = ("period", "shortest", "longest", "probability")
+        return QTable(rows=rows, names=names, units=dict.fromkeys(names[:3], u.day))
+
+    def to_array(self, names: Sequence[Name] | None = None) -> FloatArray:
+        """Return the draws as plain numbers, for ``corner.corner``.
+
+        Parameters
+        ----------
+        names : sequence of str, optional
+            The columns; all of ``samples`` by default.
+
+        Returns
+        -------
+        ndarray
+            Of shape (draws, names), in the units of ``samples``. Times are Julian dates (TCB).
+            Angles and times do not jump at a wrap, as in `interval`.
+        """
+        if isinstance(names, str):
+            raise DataError(f"names must be a list, such as [{names!r}].")
+        keys = self.samples.colnames if names is None else map(self._key, names)
+        return np.column_stack(
+            [self._columns[key] + J2000_JD * isinstance(self.samples[key], Time) for key in keys]
+        )
+
+    def to_dict(self) -> dict[str, FloatArray]:
+        """Return the draws by name, for ``arviz.convert_to_dataset``.
+
+        Returns
+        -------
+        dict of ndarray
+            The columns of `to_array`, each of shape (chains, draws). The sampler's many short
+            chains are laid end to end as four, or fewer if four does not divide the draws.
+        """
+        shape = len(self.samples.colnames), math.gcd(len(self.samples), 4), -1
+        columns = self.to_array().T.reshape(shape)
+        return dict(zip(self.samples.colnames, columns, strict=True))
+
+    def _summary(self) -> tuple[str, Rows]:
+        rows = [
+            (row["name"], with_interval(row["median"], row["low"], row["high"], row["unit"]))
+            for row in self.summary()
+            if not row["name"].endswith(("ra_offset", "dec_offset"))
+        ]
+        rows.sort(key=lambda row: not row[0].startswith(tuple(ORBIT_UNITS)))
+        for k in range(len(self.fit.orbits)):
+            modes = [m for m in self.period_modes(k) if m["probability"] >= _LEAST_MODE_SHOWN]
+            if len(modes) > 1:
+                text = ", ".join(f"{m['period']:.5g} ({m['probability']:.0%})" for m in modes[:4])
+                rows.append((numbered("period_modes", k), text + ", ..." * (len(modes) > 4)))
+        verdict = "converged" if self.converged else "NOT converged"
+        rows.append(("effective_sample_size", f"{min(self.effective_sample_size.values()):.0f}"))
+        rows.append(("r_hat", f"{max(self.r_hat.values()):.3f} ({verdict})"))
+        source = "" if self.source_id is None else f" of source {self.source_id}"
+        return f"Posterior{source}: medians and 68% intervals of {len(self.samples)} draws", rows

@@ -1,0 +1,1 @@
+"""The sampler behind `sample_posterior`: priors, target densities, proposals and chains."""

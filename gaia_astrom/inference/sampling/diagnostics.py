@@ -1,0 +1,43 @@
+"""Whether many short chains agree. A trace has the shape (draws, chains, parameters)."""
+
+import numpy as np
+
+from gaia_astrom._validate import FloatArray
+
+#: Chains have converged if every R̂ is below this.
+LARGEST_R_HAT = 1.1
+
+
+def ranks(trace: FloatArray) -> FloatArray:
+    """Replace each parameter's values by their ranks, scaled to zero mean and unit variance.
+
+    Ranks keep heavy tails from hiding a failure (Vehtari et al. 2021, Bayesian Anal. 16, 667).
+    """
+    flat = np.ascontiguousarray(trace.reshape(-1, trace.shape[-1]).T)
+    result = np.empty(flat.shape)
+    np.put_along_axis(result, flat.argsort(), np.linspace(-(3**0.5), 3**0.5, flat.shape[1]), 1)
+    return result.T.reshape(trace.shape)
+
+
+def _halves(trace: FloatArray) -> tuple[FloatArray, FloatArray]:
+    half = len(trace) // 2
+    return trace[:half], trace[-half:]
+
+
+def split_r_hat(trace: FloatArray) -> FloatArray:
+    """Return the spread of all draws over that within half a chain."""
+    split = np.concatenate(_halves(trace), axis=1)
+    within = split.var(axis=0, ddof=1).mean(axis=0)
+    return np.sqrt(1 - 1 / len(split) + split.mean(axis=0).var(axis=0, ddof=1) / within)
+
+
+def efficiency(trace: FloatArray) -> FloatArray:
+    """Return the effective sample size over the number of draws, from the chains' means."""
+    return np.minimum(trace.var(axis=(0, 1)) / trace.mean(axis=0).var(axis=0) / len(trace), 1.0)
+
+
+def drift(trace: FloatArray) -> FloatArray:
+    """Return how far the chains moved together between the halves, in standard errors."""
+    early, late = _halves(trace)
+    change = late.mean(axis=0) - early.mean(axis=0)
+    return abs(change.mean(axis=0)) / np.sqrt(change.var(axis=0) / len(change) + 1e-300)

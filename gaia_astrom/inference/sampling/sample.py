@@ -1,0 +1,106 @@
+"""The front door: from a fit to its posterior."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from gaia_astrom import _validate
+from gaia_astrom._time import from_days
+from gaia_astrom._validate import Seed
+from gaia_astrom.errors import DataError, FitWarning, warn
+from gaia_astrom.fitting import OrbitFit
+from gaia_astrom.fitting.base import column_unit
+from gaia_astrom.inference.posterior import Posterior
+from gaia_astrom.inference.sampling.astrometric import AstrometricTarget
+from gaia_astrom.inference.sampling.chains import NoSupportError, run_chains
+from gaia_astrom.inference.sampling.priors import Priors
+
+
+def sample_posterior(
+    fit: OrbitFit,
+    *,
+    n_samples: int = 4000,
+    rng: Seed = None,
+    period_range: Any = None,
+    eccentricity_prior: Any = "fit",
+    a0_range: Any = None,
+    a0_knee: u.Quantity | None = None,
+    max_steps: int = 3000,
+) -> Posterior:
+    """Draw from the posterior of a fit's orbits and of the star's motion.
+
+    The data, the noise model and the number of orbits are the fit's. Orientations are isotropic,
+    phases are uniform, and the star's own parameters have flat priors. A jitter that was fitted is
+    sampled, with a prior proportional to 1 / √(jitter² + median error²).
+
+    Parameters
+    ----------
+    fit : OrbitFit
+        From `fit_orbit`.
+    n_samples : int, optional
+        How many draws to return. They are thinned until at least half of them are independent.
+    rng : int or Generator, optional
+        The seed.
+    period_range : pair of Quantity [time], optional
+        The bounds of a prior that is uniform in ln P; by default the fit's.
+    eccentricity_prior : pair of float or None, optional
+        The shapes of a Beta distribution, which here may be below 1; by default the fit's. None is
+        uniform.
+    a0_range : pair of Quantity [angle], optional
+        The bounds of a0; by default 0 and 10 arcsec.
+    a0_knee : Quantity [angle], optional
+        The prior is proportional to 1 / (a0 + a0_knee): uniform below the knee, and uniform in
+        ln a0 above it. The default is 1 µas.
+    max_steps : int, optional
+        About how many steps each of the 400 chains may take before the sampler gives up.
+
+    Returns
+    -------
+    Posterior
+
+    Raises
+    ------
+    DataError
+        For bad options, or priors that exclude every orbit which fits.
+
+    Warns
+    -----
+    FitWarning
+        If the chains have not converged.
+    """
+    from astropy.table import QTable
+
+    _validate.instance(fit, OrbitFit, "fit", "fit_orbit(obs) gives one.")
+    n_samples = _validate.count(n_samples, "n_samples")
+    max_steps = _validate.count(max_steps, "max_steps")
+    priors = Priors._from_options(fit.settings, period_range, eccentricity_prior, a0_range, a0_knee)
+    target = AstrometricTarget(fit, priors)
+    try:
+        run = run_chains(target, n_samples, max_steps, np.random.default_rng(rng))
+    except NoSupportError:
+        raise DataError(
+            f"The priors exclude every orbit near the fit. Widen period_range or a0_range.\n{priors}"
+        ) from None
+
+    columns, samples = target.columns(run.records), QTable()
+    for name, values in columns.items():
+        unit = column_unit(name)
+        is_time = name.startswith("t_periastron")
+        samples[name] = from_days(values) if is_time else values if unit is None else values * unit
+    posterior = Posterior(
+        fit=fit,
+        samples=samples,
+        priors=priors,
+        effective_sample_size=dict(zip(columns, run.effective_sample_size.tolist(), strict=True)),
+        r_hat=dict(zip(columns, run.r_hat.tolist(), strict=True)),
+        node_known=target.node_known,
+    )
+    if not posterior.converged:
+        worst = max(columns, key=posterior.r_hat.__getitem__)
+        warn(
+            f"The chains have not converged: r_hat of {worst} is {posterior.r_hat[worst]:.2f}, so "
+            f"the intervals may be wrong. Raise max_steps (now {max_steps}), or narrow period_range.",
+            FitWarning,
+        )
+    return posterior
