@@ -1,5 +1,8 @@
 """What could be detected round one star: completeness, mass limits and Monte Carlo errors."""
 
+from gaia_astrom.detectability.acceleration import AccelerationMass, acceleration_mass
+from gaia_astrom.detectability.maps import completeness
 from gaia_astrom.detectability.results import Completeness
+from gaia_astrom.detectability.trials import monte_carlo
 
-__all__ = ["Completeness"]
+__all__ = ["AccelerationMass", "Completeness", "acceleration_mass", "completeness", "monte_carlo"]

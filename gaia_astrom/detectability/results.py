@@ -16,6 +16,13 @@ if TYPE_CHECKING:
 _PERIODS_SHOWN = 6
 
 
+def checked_probability(probability: float) -> float:
+    """Return a probability strictly between 0 and 1."""
+    level = _validate.scalar(_validate.numbers(probability, "probability"), "probability")
+    _validate.require_all(0 < level < 1, level, "probability", "above 0 and below 1")
+    return level
+
+
 def _crossing(log_mass: FloatArray, found: FloatArray, probability: float) -> float:
     missed = np.flatnonzero(found < probability)
     if not missed.size:
@@ -77,8 +84,7 @@ class Completeness(Summarised):
             Interpolated in the grid and never extrapolated: infinite where even its heaviest
             companion is missed too often, and its lightest mass where all are found.
         """
-        level = _validate.scalar(_validate.numbers(probability, "probability"), "probability")
-        _validate.require_all(0 < level < 1, level, "probability", "above 0 and below 1")
+        level = checked_probability(probability)
         order = np.argsort(self.companion_mass)
         log_mass = np.log(self.companion_mass.value[order])
         limits = [_crossing(log_mass, row[order], level) for row in self.probability]
