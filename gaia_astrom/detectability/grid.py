@@ -44,7 +44,7 @@ class RandomOrbits(NamedTuple):
 
     @classmethod
     def draw(cls, n: int, eccentricity: Any, generator: np.random.Generator) -> "RandomOrbits":
-        """Draw isotropic orientations, uniform phases, and eccentricities as `completeness` says."""
+        """Draw isotropic orientations and uniform phases; see `completeness` for the rest."""
         source = BetaEccentricity() if eccentricity is None else eccentricity
         if isinstance(source, BetaEccentricity):
             eccentricities = source.sample(n, rng=generator)
@@ -73,7 +73,7 @@ def checked_axis(values: u.Quantity, unit: u.UnitBase, name: str) -> FloatArray:
 
 
 def even_in_log(low: float, high: float, per_decade: int) -> FloatArray:
-    """Return the powers 10^(k / per_decade) from ``low`` or just above to ``high`` or just above."""
+    """Return powers 10^(k / per_decade) from ``low`` to ``high``, each rounded up to one."""
     first, last = np.ceil(per_decade * np.log10([low, high]))
     return 10 ** (np.arange(first, last + 1) / per_decade)
 

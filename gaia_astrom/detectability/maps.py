@@ -180,8 +180,8 @@ def completeness(
         probability = _expected_share(per_mas, a0, threshold)
     else:
         orbits = RandomOrbits.draw(a0.size * n_trials, eccentricity, generator)
-        cells = (np.repeat(x, n_trials) for x in np.broadcast_arrays(years[:, None], a0))
-        injected = orbits.elements(*cells, arrays.ref_day)
+        periods, sizes = years.repeat(a0.shape[1] * n_trials), a0.repeat(n_trials)
+        injected = orbits.elements(periods, sizes, arrays.ref_day)
         found = recovered(experiment, injected, host.parallax, generator, workers, progress)
         probability = found.reshape(*a0.shape, n_trials).mean(axis=-1)
 

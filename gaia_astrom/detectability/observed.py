@@ -59,11 +59,11 @@ def with_jitter(arrays: AstrometryArrays, jitter: float) -> AstrometryArrays:
     if arrays.correlation is None or not jitter:
         return arrays._replace(position_error=error)
     # A group has one correlation: this one keeps the variance of the sum of its rows.
-    pairs = [
+    before, after = (
         np.bincount(arrays.group, x) ** 2 - np.bincount(arrays.group, x**2)
         for x in (arrays.position_error, error)
-    ]
-    kept = np.divide(*pairs, out=np.zeros(len(pairs[0])), where=pairs[1] > 0)
+    )
+    kept = np.divide(before, after, out=np.zeros(len(after)), where=after > 0)
     return arrays._replace(
         position_error=error, correlation=arrays.correlation * kept[arrays.group]
     )

@@ -86,7 +86,7 @@ def recovered(
     """Inject each orbit into new noise, and return which are detected."""
     arrays, star = experiment.arrays, Unabsorbed(experiment.arrays)
     # The simulated star has no perspective acceleration to remove.
-    options = {**experiment.fit_options, "radial_velocity": None}
+    options: dict[str, Any] = {**experiment.fit_options, "radial_velocity": None}
     settings = FitSettings.from_options(**options)
 
     def signal(k: int) -> FloatArray:

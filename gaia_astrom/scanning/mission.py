@@ -163,7 +163,8 @@ class Mission(Summarised):
         -------
         Mission
         """
-        return dataclasses.replace(self, **({"name": "custom"} | changes))
+        changes.setdefault("name", "custom")
+        return dataclasses.replace(self, **changes)
 
     @property
     def duration(self) -> u.Quantity:

@@ -46,7 +46,10 @@ def unit_template(scans: Scans | EpochAstrometry) -> AstrometryArrays:
         ref_day = float(days.min() + days.max()) / 2
     group = getattr(scans.arrays, "group", None)
     error = np.ones(len(days)) if group is None else np.sqrt(np.bincount(group)[group])
-    return AstrometryArrays(days, angle, factor, np.zeros(len(days)), error, ref_day, group)
+    arrays = AstrometryArrays(days, angle, factor, np.zeros(len(days)), error, ref_day, group)
+    if isinstance(scans, Scans):  # Observations have been checked, for degrees as radians too.
+        arrays.check()
+    return arrays
 
 
 def template(

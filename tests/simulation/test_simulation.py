@@ -241,3 +241,10 @@ def test_other_bad_input():
     ]:
         with pytest.raises(ga.DataError, match=message):
             call()
+
+
+def test_degrees_labelled_as_radians_warn():
+    angle = SCANS.scan_angle.to_value(u.deg) * u.rad
+    scans = ga.Scans(time=SCANS.time, scan_angle=angle, parallax_factor=SCANS.parallax_factor)
+    with pytest.warns(ga.DataWarning, match="degrees"):
+        ga.noncentrality(scans, ORBIT, g_mag=12)
