@@ -4,12 +4,14 @@ A function of one panel takes ``ax=`` and returns the axes; one of several retur
 """
 
 from gaia_astrom.plot.coverage import completeness, scan_coverage
+from gaia_astrom.plot.distributions import corner
 from gaia_astrom.plot.overview import summary
 from gaia_astrom.plot.series import periodogram, residuals
 from gaia_astrom.plot.sky import orbit, sky_path
 
 __all__ = [
     "completeness",
+    "corner",
     "orbit",
     "periodogram",
     "residuals",

@@ -61,7 +61,7 @@ def single_star_residuals(fit: OrbitFit) -> FloatArray:
 
 
 def layers(fit: OrbitFit | SingleStarFit, residuals: FloatArray | None = None) -> Iterator[Layer]:
-    """Yield, for each data set, its single rows if transits have several, its transits, and outliers."""
+    """Yield each data set's transits, after their rows if they have several; then the outliers."""
     residuals = fit.residuals.value if residuals is None else residuals
     outlying = np.zeros(len(residuals), dtype=bool)
     outlying[getattr(fit, "outliers", [])] = True

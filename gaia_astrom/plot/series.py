@@ -96,6 +96,7 @@ def periodogram(fit: OrbitFit, *, ax: Any = None) -> Any:
     ax.set(xscale="log", xlim=(period.min(), period.max()), ylim=(0, 1.2 * height.max() or 1))
     ax.set(xlabel="Period (d)", ylabel="Δχ², circular")
     style.plain_log_ticks(ax.xaxis)
+    ax.ticklabel_format(axis="y", style="plain")  # The legend would hide a power of ten.
 
     top = {"linestyle": "none", "marker": "v", "color": style.VERMILION, "clip_on": False}
     top["transform"] = ax.get_xaxis_transform()

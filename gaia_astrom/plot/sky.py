@@ -56,7 +56,10 @@ def orbit(fit: OrbitFit, *, index: int = 0, ax: Any = None) -> Any:
     entries += _landmarks(ax, elements, colour)
     for layer in layers(fit):
         if layer.bars:
+            view = ax.dataLim.frozen()
             entries.append(_measurements(ax, layer, elements.offsets(layer.points.days)))
+            if not layer.precise:  # Wild points would shrink the orbit to a dot.
+                ax.dataLim.set(view)
     style.sky_axes(ax)
     style.legend_above(ax, entries, columns=3)
     return ax

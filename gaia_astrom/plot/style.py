@@ -1,4 +1,4 @@
-"""What all figures share. Matplotlib is imported when one is drawn, and its settings stay as they are."""
+"""What all figures share. Matplotlib is imported on first use, and its settings are left alone."""
 
 from collections.abc import Sequence
 from typing import Any

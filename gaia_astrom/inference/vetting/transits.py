@@ -10,7 +10,7 @@ _TRANSIT_DAYS = 60 / 86400  # The CCDs of a Gaia transit span 40 s.
 
 
 def number_transits(arrays: AstrometryArrays, gap: float = _TRANSIT_DAYS) -> Any:
-    """Number the rows in order of time; those of one group, or within ``gap`` days, share one."""
+    """Return numbers in order of time; rows of one group, or within ``gap`` days, share one."""
     days = arrays.days
     if arrays.group is not None:
         starts = np.full(arrays.group.max() + 1, np.inf)

@@ -1,0 +1,169 @@
+"""One orbit under examination, and the computations that its checks share."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.errors import DataError
+from gaia_astrom.fitting import OrbitFit
+from gaia_astrom.fitting.minimum import find_minimum
+from gaia_astrom.fitting.multiple import without
+from gaia_astrom.fitting.problem import Problem, Projection
+from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
+from gaia_astrom.inference.vetting.transits import number_transits
+from gaia_astrom.inference.vetting.velocities import velocities_show_orbit
+from gaia_astrom.observation import CatalogueOrbit
+from gaia_astrom.orbits.orbit import Elements
+
+# Two periods are the same if they drift apart by less than this many cycles over the time span.
+_SAME_PERIOD = 0.5
+
+
+def chance_of_gain(before: float, after: float, n_terms: int, dof: int) -> float:
+    """Return the chance that linear terms lower the χ² of noise this far (an F test).
+
+    ``dof`` is what is left with the terms. Errors may be understated, but not overstated.
+    """
+    if dof < 1 or n_terms < 1 or after >= before:
+        return 1.0
+    return float(fdtrc(n_terms, dof, (before - after) / n_terms / max(after / dof, 1.0)))
+
+
+class Refit(NamedTuple):
+    """What becomes of an orbit when the data are changed."""
+
+    false_alarm_probability: float
+    period: float
+    moved: bool
+
+    @property
+    def detected(self) -> bool:
+        """Whether there is still an orbit, at whatever period."""
+        return self.false_alarm_probability < DETECTION_THRESHOLD
+
+    @property
+    def chance_of_same(self) -> float:
+        """The false-alarm probability of the original period: 1 if another one is found."""
+        return 1.0 if self.moved else self.false_alarm_probability
+
+    def describe(self) -> str:
+        """Return the end of a sentence that says what was changed."""
+        if self.detected:
+            return f"the best orbit has a period of {self.period:.4g} d"
+        return f"no orbit is detected (false-alarm probability {self.false_alarm_probability:.2g})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """Orbit ``index`` of a fit, and what the user knows besides, in solar masses and km/s."""
+
+    fit: OrbitFit
+    index: int = 0
+    star_mass: float | None = None
+    radial_velocity: float | None = None
+    catalogue: CatalogueOrbit | None = None
+    # The searches already made, which the orbits of one fit share.
+    searches: dict[Any, Any] = field(default_factory=dict)
+
+    @cached_property
+    def elements(self) -> Elements:
+        """The orbit."""
+        return self.fit.solution.orbits[self.index]
+
+    @property
+    def frequency(self) -> float:
+        """In cycles a year."""
+        return DAYS_PER_YEAR / self.elements.period
+
+    @property
+    def parallax(self) -> float:
+        """In mas."""
+        return float(self.fit.solution.values[2])
+
+    @property
+    def has_parallax(self) -> bool:
+        """Whether the parallax is the star's own, and well enough measured to give a mass."""
+        whole = "corrections_only" not in self.fit.flags
+        return whole and self.parallax > 3 * self.error("parallax")
+
+    @property
+    def detected(self) -> bool:
+        """Whether this orbit is detected."""
+        return self.fit.false_alarm_probabilities[self.index] < DETECTION_THRESHOLD
+
+    def error(self, name: str) -> float:
+        """Return a parameter's formal error, in the unit of ``parameter_units``."""
+        row = self.fit.parameter_names.index(name)
+        return float(np.sqrt(self.fit.covariance[row, row]))
+
+    @cached_property
+    def transits(self) -> Any:
+        """The transit of each row that was fitted."""
+        return number_transits(self.fit.problem.arrays)
+
+    @cached_property
+    def background(self) -> Projection:
+        """The fitted rows, with the star's motion and any other orbits taken out."""
+        return self.background_of(self.fit.problem)
+
+    def background_of(self, problem: Problem) -> Projection:
+        """Return the same for other rows."""
+        projection = problem.project(self.fit.solution.jitter)
+        return without(projection, np.delete(self._shapes(projection), self.index, axis=0))
+
+    def _shapes(self, projection: Projection) -> FloatArray:
+        """Return the orbits as rows (f, e, M₀)."""
+        middle, orbits = projection.middle_day, self.fit.solution.orbits
+        rows = [(DAYS_PER_YEAR / x.period, x.eccentricity, x.mean_anomaly(middle)) for x in orbits]
+        return np.array(rows)
+
+    def with_orbit(self, background: Projection) -> Projection:
+        """Take this orbit out too, with its period, eccentricity and phase held."""
+        return without(background, self._shapes(background)[[self.index]], movable=False)
+
+    @cached_property
+    def remainder(self) -> Projection:
+        """The fitted rows, with everything taken out."""
+        return self.with_orbit(self.background)
+
+    @cached_property
+    def backed_by_velocities(self) -> bool:
+        """Whether radial velocities show this orbit by themselves."""
+        return velocities_show_orbit(self.fit, self.index)
+
+    def refit_without(self, rows: Any) -> Refit:
+        """Look for the orbit again, without a mask of the fitted rows."""
+        return self.refit(self.fit.problem.take(~rows), key=rows.tobytes())
+
+    def refit(self, problem: Problem, key: Any) -> Refit:
+        """Look for the orbit again in other data, which ``key`` names."""
+        try:
+            return (
+                self._measure(problem) if self.backed_by_velocities else self._search(problem, key)
+            )
+        except DataError:  # What is left cannot determine an orbit.
+            return Refit(1.0, self.elements.period, False)
+
+    def _measure(self, problem: Problem) -> Refit:
+        before = self.background_of(problem)
+        chance = chance_of_gain(before.chi2, self.with_orbit(before).chi2, 4, before.dof - 4)
+        return Refit(chance, self.elements.period, False)
+
+    def _search(self, problem: Problem, key: Any) -> Refit:
+        if key not in self.searches:
+            settings = replace(
+                self.fit.settings, search="fast", n_orbits=self.fit.solution.n_orbits
+            )
+            self.searches[key] = find_minimum(problem, settings)[1]
+        best = self.searches[key]
+        cycles = abs(best.orbits[:, 0] - self.frequency) * best.projection.span
+        nearest = int(cycles.argmin())
+        moved = bool(cycles[nearest] > _SAME_PERIOD)
+        found = self.index if moved else nearest
+        period = DAYS_PER_YEAR / best.orbits[found, 0]
+        return Refit(best.false_alarm_probabilities[found], period, moved)

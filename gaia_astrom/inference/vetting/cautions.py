@@ -1,0 +1,100 @@
+"""Checks that only warn: true orbits trip them too."""
+
+import numpy as np
+
+from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom.fitting import FLAGS
+from gaia_astrom.fitting.flags import POOR_FIT
+from gaia_astrom.inference.vetting.case import Case
+from gaia_astrom.inference.vetting.verdict import Check, judge, skip
+
+# In cycles a year: harmonics of the year, and their beats with Gaia's precession at 5.8 and twice
+# that, where a signal that depends on the scan angle shows up (Holl et al. 2023, A&A 674, A25).
+_YEARLY_LINES = np.array([2.0, 3.0, 4.0])
+_GAIA_LINES = np.concatenate([_YEARLY_LINES, 5.8 + np.arange(-2, 3), 11.6 + np.arange(-1, 2)])
+_GAIA_BEGAN = 14.5 * DAYS_PER_YEAR
+_ALIAS_CYCLES = 0.5
+_YEAR_WIDTH = 0.1
+_FLAGS_PASSED_ON = (
+    "period_at_range_edge",
+    "extreme_eccentricity",
+    "crossing_orbits",
+    "corrections_only",
+    "node_ambiguous",
+    "velocity_scatter",
+    "single_velocity",
+)
+
+
+def one_year(case: Case) -> Check:
+    """Warn of a period that the parallax can absorb."""
+    shift = case.parallax - case.fit.solution.single_star_values[2]
+    message = (
+        f"The period, {case.elements.period:.4g} d, is near one year, so the orbit and the "
+        f"parallax absorb each other. The parallax moved by {shift:+.2g} mas from the single-star "
+        "value."
+    )
+    distance = abs(case.frequency - 1)
+    return judge("cycles a year from one year", distance, ">", _YEAR_WIDTH, "warn", message)
+
+
+def alias(case: Case) -> Check:
+    """Warn of a period that the scanning law favours."""
+    days = case.fit.obs.arrays.days
+    lines = _GAIA_LINES if days.max() > _GAIA_BEGAN else _YEARLY_LINES
+    line = lines[abs(lines - case.frequency).argmin()]
+    cycles = abs(line - case.frequency) * np.ptp(days) / DAYS_PER_YEAR
+    message = (
+        f"The period, {case.elements.period:.4g} d, is near {DAYS_PER_YEAR / line:.1f} d, an alias "
+        "of the scanning law at which scan-angle signals appear. True orbits have such periods too."
+    )
+    return judge(
+        "cycles of drift from the nearest alias", cycles, ">", _ALIAS_CYCLES, "warn", message
+    )
+
+
+def coverage(case: Case) -> Check:
+    """Warn of an orbit that the data do not cover."""
+    days = [case.fit.problem.arrays.days]
+    if rv := getattr(case.fit, "rv", None):
+        days.append(rv.arrays.days)
+    share = np.ptp(np.concatenate(days)) / case.elements.period
+    message = (
+        f"The period exceeds the time span, which covers {share:.0%} of it. Formal errors mislead "
+        "on a partial arc: use sample_posterior."
+    )
+    return judge("time span over period", share, ">", 1, "warn", message)
+
+
+def rival_periods(case: Case) -> Check:
+    """Warn of other periods that fit nearly as well."""
+    rivals = case.fit.solution.rivals
+    periods = "; ".join(" and ".join(f"{x:.4g} d" for x in rival[:, 0]) for rival in rivals[:3])
+    message = f"Other periods fit nearly as well: {periods}. See fit.alternatives."
+    return judge("periods that fit nearly as well", len(rivals), "<", 1, "warn", message)
+
+
+def goodness_of_fit(case: Case) -> Check:
+    """Warn of residuals that are too large for the errors."""
+    value = case.fit.goodness_of_fit
+    message = f"The fit is poor (F2 = {value:.1f}): {FLAGS['poor_fit']}."
+    return judge("F2", value, "<", POOR_FIT, "warn", message)
+
+
+def parallax(case: Case) -> Check:
+    """Warn of a parallax too poor to give a mass."""
+    if "corrections_only" in case.fit.flags:
+        return skip("the data lack the whole parallax")
+    error = case.error("parallax")
+    message = (
+        f"The parallax, {case.parallax:.3g} ± {error:.2g} mas, is too uncertain to give a "
+        "reliable mass."
+    )
+    return judge("parallax over its error", case.parallax / error, ">", 5, "warn", message)
+
+
+def flags(case: Case) -> Check:
+    """Pass on the fit's flags that no other check covers."""
+    raised = [flag for flag in case.fit.flags if flag in _FLAGS_PASSED_ON]
+    message = " ".join(f"The fit is flagged {flag}: {FLAGS[flag]}." for flag in raised)
+    return judge("other flags of the fit", len(raised), "<", 1, "warn", message)

@@ -1,0 +1,131 @@
+"""The front door, and the list of checks. A check is a function from a `Case` to a `Check`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import astropy.units as u
+
+from gaia_astrom import _validate
+from gaia_astrom.errors import warn
+from gaia_astrom.fitting import OrbitFit
+from gaia_astrom.fitting.parameters import numbered
+from gaia_astrom.fitting.settings import checked_velocity
+from gaia_astrom.inference.vetting import cautions, evidence, rivals
+from gaia_astrom.inference.vetting.case import Case
+from gaia_astrom.inference.vetting.catalogue import catalogue as compare_with_catalogue
+from gaia_astrom.inference.vetting.cuts import GAIA_DR3, AcceptanceCuts, apply_cuts
+from gaia_astrom.inference.vetting.twin import twin, twin_binary
+from gaia_astrom.inference.vetting.verdict import Check, Verdict, skip
+from gaia_astrom.observation import CatalogueOrbit
+
+_Checks = Sequence[Callable[[Case], Check]]
+
+# What may fail an orbit, or say why there is none.
+_TESTS = (
+    evidence.detection,
+    evidence.outliers,
+    evidence.single_transit,
+    rivals.acceleration,
+    rivals.scan_angle,
+    rivals.perspective,
+)
+# What is worth saying only of a detected orbit.
+_CAUTIONS = (cautions.one_year, cautions.alias, cautions.coverage, twin)
+_CAUTIONS_OF_FIT = (
+    cautions.rival_periods,
+    cautions.goodness_of_fit,
+    cautions.parallax,
+    rivals.perspective_bias,
+    cautions.flags,
+)
+
+
+def vet(
+    fit: OrbitFit,
+    *,
+    star_mass: u.Quantity | None = None,
+    radial_velocity: u.Quantity | None = None,
+    catalogue: CatalogueOrbit | None = None,
+    cuts: AcceptanceCuts = GAIA_DR3,
+) -> Verdict:
+    """Ask whether a fit's orbits are real, or could be something else.
+
+    An orbit fails if it is not detected, if it rests on outliers or on one transit, if an
+    acceleration, a scan-angle signal or perspective explains the data as well, or if velocities
+    contradict it. A period near one year or an alias, a partial arc and a possible twin binary
+    only warn.
+
+    Parameters
+    ----------
+    fit : OrbitFit
+        Each of several orbits is tested with the others taken out.
+    star_mass : Quantity [mass], optional
+        For the twin binary that would mimic a planet; one solar mass is assumed without it.
+    radial_velocity : Quantity [speed], optional
+        The barycentre's. The orbit must survive the removal of its perspective acceleration.
+    catalogue : CatalogueOrbit, optional
+        A published orbit of the star, to compare with.
+    cuts : AcceptanceCuts, optional
+        Reported beside the verdict; Gaia DR3's by default.
+
+    Returns
+    -------
+    Verdict
+        ``passed``, ``reasons``, ``warnings``, and each check's value and threshold in ``checks``.
+    """
+    _validate.instance(fit, OrbitFit, "fit", "fit_orbit(obs) gives one.")
+    _validate.instance(cuts, AcceptanceCuts, "cuts")
+    first = Case(
+        fit=fit,
+        star_mass=None if star_mass is None else _solar_masses(star_mass),
+        radial_velocity=checked_velocity(radial_velocity),
+        catalogue=None if catalogue is None else _checked_catalogue(catalogue, fit),
+    )
+    cases = [replace(first, index=index) for index in range(fit.solution.n_orbits)]
+    checks, applied = {}, {}
+    for case in cases:
+        checks |= _of_orbit(case, _examine(case, _TESTS, _CAUTIONS))
+        applied |= _of_orbit(case, apply_cuts(case, cuts))
+    checks |= _examine(cases[0], (compare_with_catalogue,), _CAUTIONS_OF_FIT)
+    return Verdict(
+        checks=checks,
+        cuts=applied,
+        cuts_name=str(cuts.name),
+        twins=tuple(twin_binary(case) for case in cases),
+        source_id=fit.source_id,
+    )
+
+
+def _examine(case: Case, always: _Checks, if_detected: _Checks) -> dict[str, Check]:
+    return {check.__name__: check(case) for check in always} | {
+        check.__name__: check(case) if case.detected else skip("the orbit is not detected")
+        for check in if_detected
+    }
+
+
+def _of_orbit(case: Case, checks: dict[str, Check]) -> dict[str, Check]:
+    """Say in the names and the messages which of several orbits is meant."""
+    if case.fit.solution.n_orbits == 1:
+        return checks
+    which = f"Orbit {case.index} ({case.elements.period:.4g} d): "
+    return {
+        numbered(name, case.index): replace(check, message=which + check.message)
+        if check.verdict in ("warn", "fail")
+        else check
+        for name, check in checks.items()
+    }
+
+
+def _solar_masses(star_mass: u.Quantity) -> float:
+    return _validate.scalar(_validate.positive(star_mass, u.Msun, "star_mass"), "star_mass")
+
+
+def _checked_catalogue(catalogue: CatalogueOrbit, fit: OrbitFit) -> CatalogueOrbit:
+    hint = "gaia_astrom.io.read_nss(path, source_id=...) gives one."
+    _validate.instance(catalogue, CatalogueOrbit, "catalogue", hint)
+    if None not in (catalogue.source_id, fit.source_id) and catalogue.source_id != fit.source_id:
+        warn(
+            f"The catalogue orbit is of source {catalogue.source_id}, but the fit is of "
+            f"{fit.source_id}. Identifiers can differ between catalogues: check that it is one star."
+        )
+    return catalogue
