@@ -82,14 +82,17 @@ def corner(posterior: Posterior, *, names: Sequence[Any] | None = None, ax: Any 
         panel.locator_params(nbins=4, prune="both")
         panel.ticklabel_format(useOffset=False, style="plain")
         panel.tick_params(labelsize="small", labelbottom=row == size - 1, labelleft=column == 0)
-        panel.tick_params(axis="x", labelrotation=45)
+        panel.tick_params(axis="x", labelrotation=60)
         if row == column:
             panel.set_yticks([])
     for panel in panels[np.triu_indices(size, 1)]:
         panel.set_visible(False)
     figure = panels[0, 0].figure
-    if ax is None and not posterior.converged:
-        figure.suptitle("The chains have not converged", color=style.VERMILION)
+    doubts = {"Not detected": not posterior.fit.detected, "Not converged": not posterior.converged}
+    if ax is None and any(doubts.values()):
+        figure.suptitle(". ".join(text for text, holds in doubts.items() if holds))
+    if ax is None:
+        figure.align_labels()
     return figure
 
 
@@ -126,12 +129,13 @@ def _panels(ax: Any, size: int) -> Any:
     if panels is not None:
         return np.reshape(np.array(panels, dtype=object), (size, size))
     inches = _PANEL_INCHES * size + 1.2
-    figure, place = style.region(ax, (inches, inches))
     if ax is None:  # Fixed margins: a layout engine takes seconds over this many panels.
-        figure.set_layout_engine("none")
-        near, far = 0.95 / inches, 1 - 0.35 / inches
-        figure.subplots_adjust(left=near, bottom=near, right=far, top=far)
-    return place.subgridspec(size, size, wspace=0.06, hspace=0.06).subplots(squeeze=False)
+        figure = style.pyplot().figure(figsize=(inches, inches), layout="none")
+        near, far = 1.05 / inches, 1 - 0.35 / inches
+        place = figure.add_gridspec(left=near, bottom=near, right=far, top=far)[0]
+    else:
+        place = style.region(ax, (inches, inches))[1]
+    return place.subgridspec(size, size, wspace=0.1, hspace=0.1).subplots(squeeze=False)
 
 
 def _limits(draws: FloatArray) -> tuple[float, float]:

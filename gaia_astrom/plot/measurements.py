@@ -17,7 +17,7 @@ from gaia_astrom.orbits.orbit import Elements
 from gaia_astrom.plot import style
 
 _FIT_HINT = "fit_orbit(obs) gives one."
-_HIPPARCOS_YEARS = (1989.0, 1994.0)
+_BEHIND = {"zorder": 2, "alpha": 0.6}
 
 
 class Points(NamedTuple):
@@ -82,7 +82,7 @@ def layers(fit: OrbitFit | SingleStarFit, residuals: FloatArray | None = None) -
             faint = {"color": style.FAINT, "marker": ".", "markersize": 3, "zorder": 1}
             yield Layer("Single measurements", Points(*rows[:, good]), faint, False, False)
             name = "Transit means"
-        yield Layer(name, means, look | {"zorder": 3 if precise else 2}, precise=precise)
+        yield Layer(name, means, look if precise else look | _BEHIND, precise=precise)
     if outlying.any():
         name = "Outliers" + ("" if getattr(fit, "used", outlying)[outlying].all() else ", left out")
         look = {"color": style.VERMILION, "marker": "x", "markersize": 6, "zorder": 4}
@@ -101,9 +101,7 @@ def _transit_means(arrays: Any, residuals: FloatArray, jitter: float) -> Points:
 
 def _set_name(obs: EpochAstrometry) -> str:
     first, last = julian_year(obs.arrays.days.min()), julian_year(obs.arrays.days.max())
-    if _HIPPARCOS_YEARS[0] < first and last < _HIPPARCOS_YEARS[1]:
-        return "Hipparcos"
-    return f"{first:.1f}–{last:.1f}"
+    return f"{str(obs.meta.get('mission', '')).capitalize()} {first:.1f}–{last:.1f}".strip()
 
 
 def phase_of(elements: Elements, days: FloatArray) -> FloatArray:

@@ -55,7 +55,8 @@ def summary(fit: OrbitFit, *, ax: Any = None) -> Any:
 
 
 def _title(fit: OrbitFit) -> str:
-    lines = [] if fit.source_id is None else [f"Source {fit.source_id}"]
+    kind = "HIP" if fit.obs.meta.get("mission") == "hipparcos" else "Source"
+    lines = [] if fit.source_id is None else [f"{kind} {fit.source_id}"]
     for k, elements in enumerate(fit.solution.orbits):
         chance = fit.false_alarm_probabilities[k]
         odds = f"= {chance:.2g}" if chance > _SMALLEST_SHOWN else f"< {_SMALLEST_SHOWN:g}"

@@ -60,8 +60,9 @@ def orbit(fit: OrbitFit, *, index: int = 0, ax: Any = None) -> Any:
             entries.append(_measurements(ax, layer, elements.offsets(layer.points.days)))
             if not layer.precise:  # Wild points would shrink the orbit to a dot.
                 ax.dataLim.set(view)
+    ax.margins(0.08)
     style.sky_axes(ax)
-    style.legend_above(ax, entries, columns=3)
+    style.legend_above(ax, entries, columns=3 if len(entries) > 4 else 4)
     return ax
 
 
@@ -97,10 +98,11 @@ def _measurements(ax: Any, layer: Layer, model: Any) -> tuple[Any, str]:
     _, angle, residual, error = layer.points
     along, model = np.array([np.sin(angle), np.cos(angle)]), np.array(model)
     where = model + residual * along
-    bars = {"color": layer.look["color"], "zorder": layer.look["zorder"], "linewidth": 0.8}
+    look = {"markersize": 3.2, "zorder": 3, "alpha": 1.0} | layer.look
+    bars = {"color": look["color"], "zorder": look["zorder"], "alpha": 0.65 * look["alpha"]}
     ax.plot(*_segments(model, where), color=style.FAINT, linewidth=0.6, zorder=1)
-    ax.plot(*_segments(where - error * along, where + error * along), alpha=0.65, **bars)
-    return ax.plot(*where, linestyle="none", **{"markersize": 3.2} | layer.look)[0], layer.name
+    ax.plot(*_segments(where - error * along, where + error * along), linewidth=0.8, **bars)
+    return ax.plot(*where, linestyle="none", **look)[0], layer.name
 
 
 def _segments(starts: FloatArray, ends: FloatArray) -> FloatArray:

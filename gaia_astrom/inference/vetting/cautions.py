@@ -55,15 +55,15 @@ def alias(case: Case) -> Check:
 
 def coverage(case: Case) -> Check:
     """Warn of an orbit that the data do not cover."""
-    days = [case.fit.problem.arrays.days]
-    if rv := getattr(case.fit, "rv", None):
-        days.append(rv.arrays.days)
-    share = np.ptp(np.concatenate(days)) / case.elements.period
+    period, fit = case.elements.period, case.fit
+    spans = [x.arrays.days for x in (*fit.observations, getattr(fit, "rv", None)) if x is not None]
+    lap = np.linspace(0, period, 1000, endpoint=False)
+    share = np.any([(lap - days.min()) % period <= np.ptp(days) for days in spans], axis=0).mean()
     message = (
-        f"The period exceeds the time span, which covers {share:.0%} of it. Formal errors mislead "
-        "on a partial arc: use sample_posterior."
+        f"The period exceeds the time span, and only {share:.0%} of the orbit is covered. Formal "
+        "errors mislead on a partial arc: use sample_posterior."
     )
-    return judge("time span over period", share, ">", 1, "warn", message)
+    return judge("share of the orbit within the time span", share, ">", 0.99, "warn", message)
 
 
 def rival_periods(case: Case) -> Check:

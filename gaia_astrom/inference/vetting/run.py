@@ -126,6 +126,6 @@ def _checked_catalogue(catalogue: CatalogueOrbit, fit: OrbitFit) -> CatalogueOrb
     if None not in (catalogue.source_id, fit.source_id) and catalogue.source_id != fit.source_id:
         warn(
             f"The catalogue orbit is of source {catalogue.source_id}, but the fit is of "
-            f"{fit.source_id}. Identifiers can differ between catalogues: check that it is one star."
+            f"{fit.source_id}. Catalogues can number a star differently: check that it is one."
         )
     return catalogue

@@ -51,7 +51,7 @@ def twin(case: Case) -> Check:
     message = (
         f"For {star}, a twin binary with a mass ratio of "
         f"{pair.mass_ratio:.3f} would mimic this companion of {dark_mass / plain.JUPITER_MASS:.3g} "
-        f"Jupiter masses. Its velocity amplitude would be {pair.velocity_amplitude.value:.3g} km/s, "
-        f"not {pair.dark_velocity_amplitude.value / 1e3:.3g} km/s, and its lines double."
+        f"Jupiter masses. Its velocity amplitude would be {pair.velocity_amplitude.value:.3g} "
+        f"km/s, not {pair.dark_velocity_amplitude.value / 1e3:.3g} km/s, and its lines double."
     )
     return judge("mass if dark (solar masses)", dark_mass, ">", _LIGHTEST_STAR, "warn", message)
