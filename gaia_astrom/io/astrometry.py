@@ -50,8 +50,8 @@ def read_astrometry(
         Units that the file does not state, such as ``{"scan_angle": "deg", "position": "mas"}``.
     time_format : str, optional
         What the times count, if the file does not say: ``"jd"``, ``"mjd"``, ``"rjd"``
-        (JD − 2400000), ``"jd-2450000"`` or the like, ``"jyear"``, ``"decimalyear"``, or ``"gaia"``
-        (nanoseconds from 2010).
+        (JD − 2400000), ``"jyear"``, ``"decimalyear"``, ``"gaia"`` (nanoseconds from 2010), or days
+        or years from any date, as in ``"jd-2450000"`` and ``"jyear-2017.5"``.
     time_scale : {"tcb", "tdb", "tt", "tai", "utc"}, optional
         By default, the scale that the header names, or else TCB.
     catalogue : path, list of paths, or AstrometricParameters, optional

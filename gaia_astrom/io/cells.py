@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gaia_astrom import _validate
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.frame import CellError, Column, Ragged
@@ -12,6 +13,7 @@ from gaia_astrom.io.frame import CellError, Column, Ragged
 #: How tables say that a cell has no value, in lower case.
 BLANKS = frozenset(
     {"", "-", "--", "---", "–", "—", "...", "…", "?", "nan", "-nan", "na", "n/a", "#n/a", "<na>"}
+    | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
     | {"null", "none", "nat", "\\nodata", "\\n", "masked"}
 )
 #: The reason that is recorded for leaving out a row with such a cell.
@@ -139,7 +141,7 @@ def flags(column: Column) -> FloatArray:
 def identifiers(column: Column) -> Any:
     """Return exact 64-bit integers, masked where blank, refusing any that were rounded."""
     values = _values(column)
-    if values.dtype.kind == "i":
+    if values.dtype.kind == "i" or (values.dtype.kind == "u" and values.max(initial=0) < 2**63):
         return values.astype(np.int64, copy=False)
     cells = texts(values)
     exact = {
@@ -188,6 +190,8 @@ def complete_rows(columns: list[FloatArray]) -> Any:
     complete: Any = ~np.isnan(columns).any(axis=0)
     if not complete.any():
         raise DataError("The table is empty: no row has all of its values.")
+    for column in columns:
+        _validate.require_all(~complete | (abs(column) < 1e12), column, "Every value", "finite")
     if not complete.all():
         warn(dropped(int((~complete).sum())))
     order = np.lexsort(columns[::-1])

@@ -8,10 +8,10 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import days_at
-from gaia_astrom.errors import DataError
+from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io import cells
 from gaia_astrom.io.frame import CellError, Frame, spans
-from gaia_astrom.io.layout import Layout, find_layout, key, role, with_names
+from gaia_astrom.io.layout import Layout, find_layout, key, lacks_header, role, with_names
 from gaia_astrom.io.tables import TABLE_FORMATS
 from gaia_astrom.io.times import NANOSECONDS_PER_DAY, read_days
 
@@ -59,6 +59,7 @@ _BH3 = (
     "transit_id", "ccd", "time [jd]", "centroid_pos_al [mas]", "centroid_pos_error_al [mas]",
     "parallax_factor", "scan_angle [deg]", "outlier_flag",
 )  # fmt: skip
+_CCDS_IN_TRANSIT = 10  # The sky mapper, which astrometry never uses, and AF1 to AF9.
 _KIMA = {"tcb": "tcb", "w": "w [mas]", "sigw": "sigw [mas]", "psi": "psi [rad]", "pf": "pf"}
 
 
@@ -95,7 +96,11 @@ class Samples(NamedTuple):
 def epoch_layout(frame: Frame, options: Options) -> Layout:
     """Find the columns of epoch astrometry."""
     if options.columns is None:
-        if not frame.named and len(frame.columns) == len(_BH3) and has_transit_ids(frame):
+        if (
+            len(frame.columns) == len(_BH3)
+            and lacks_header(frame, ROLES)
+            and has_transit_ids(frame)
+        ):
             frame = with_names(frame, _BH3)
         elif frame.ruled and sorted(key(x.name) for x in frame.columns) == sorted(_KIMA):
             frame = with_names(frame, [_KIMA[key(column.name)] for column in frame.columns])
@@ -152,6 +157,9 @@ def read_samples(layout: Layout, options: Options) -> Samples:
             values[3] = np.where(np.isnan(used), np.nan, values[3])
         else:
             flagged[next(iter(flagged))] |= np.isnan(used)
+    elif sizes is not None and is_gaia(layout) and set(sizes.tolist()) <= {0, _CCDS_IN_TRANSIT}:
+        warn("There is no column used_by_agis_al, so CCDs that ESA rejected are kept. Select it.")
+        flagged["from the sky mapper"] = np.arange(len(days)) % _CCDS_IN_TRANSIT == 0
     if "outlier" in columns:
         outlier = spread("outlier", cells.flags(columns["outlier"]))
         flagged["flagged as outliers"] = abs(outlier) > 0

@@ -67,6 +67,8 @@ class Frame:
     n_rows: int
     #: False if the file has no header, and the names are only numbers.
     named: bool = True
+    #: Whether the names are from a comment, which may be only a remark of as many words.
+    commented: bool = False
     #: Whether a line of dashes follows the names, as in the rdb layout.
     ruled: bool = False
     comments: list[str] = field(default_factory=list)

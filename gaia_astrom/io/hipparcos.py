@@ -66,8 +66,10 @@ def recognise(content: Any) -> bool:
     """Tell whether a document is Hipparcos intermediate data."""
     if not isinstance(content, bytes) or len(content) > _LARGEST_FILE:
         return False
-    start = content[:4000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").decode("latin-1")
-    start = start.replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        start = decode(content[:8000])
+    except DataError:
+        return False
     return bool(
         _HEADER_1997.search(start) or _HEADER_2014.search(start) or _HEADER_DVD.match(start)
     )

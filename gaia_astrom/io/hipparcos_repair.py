@@ -18,7 +18,9 @@ from gaia_astrom.observation.equation import design_matrix
 # Rounding in the files leaves corrections under these: in mas, or in their own standard errors.
 _ROUNDING_MAS, _ROUNDING_SIGMAS = 0.02, 0.03
 _MOST_COMBINATIONS = 400_000
-_CANDIDATES = 40
+_NEIGHBOURS, _CANDIDATES = 8, 40
+# The gradient, in standard errors, that the right orbits may leave before the scans are refined.
+_NEAR_ENOUGH = 0.1
 
 
 def hipparcos_design(geometry: Any, n_parameters: int) -> Any:
@@ -70,7 +72,8 @@ def realign(geometry: Any, residual: Any, error: Any, n_surplus: int, n_paramete
         sums[shift, 1:] = np.cumsum(basis[:, shift : shift + n_kept].T * pull[:, None], axis=0)
     terms, constant = sums[:-1] - sums[1:], sums[-1, -1]
 
-    starts = _best_by_orbit(terms, constant, run_starts(geometry[:, 0]))
+    scatter = max(1.0, float(np.std(residual[good] / error[good])))
+    starts = _best_by_orbit(terms / scatter, constant / scatter, run_starts(geometry[:, 0]))
     refined = [_refine(terms, constant, breaks) for breaks in starts]
     if not refined:
         return None
@@ -101,12 +104,15 @@ def _best_by_orbit(terms: Any, constant: Any, orbit_starts: Any) -> list[Any]:
 
     early, early_sum = placings(np.arange(half))
     late, late_sum = placings(np.arange(half, n_lost))
-    neighbours = np.arange(1, min(len(early), 8) + 1)
-    distance, partner = KDTree(early_sum).query(-constant - late_sum, k=neighbours)
-    if half:  # The halves must be in order, give or take the scans that one orbit can lose.
-        distance[early[partner, -1] > late[:, :1] + half] = np.inf
-    best = np.unravel_index(np.argsort(distance, axis=None)[:_CANDIDATES], distance.shape)
-    return list(np.maximum.accumulate(np.hstack([early[partner[best]], late[best[0]]]), axis=1))
+    distance, partner = KDTree(early_sum).query(
+        -constant - late_sum, k=_NEIGHBOURS, distance_upper_bound=_NEAR_ENOUGH
+    )
+    row, rank = np.nonzero(np.isfinite(distance))
+    breaks = np.hstack([early[partner[row, rank]], late[row]])
+    # The halves must be in order, give or take the scans that one orbit can lose.
+    ordered = (np.diff(breaks, axis=1) >= -half).all(axis=1)
+    best = np.argsort(distance[row, rank][ordered])[:_CANDIDATES]
+    return list(np.maximum.accumulate(breaks[ordered][best], axis=1))
 
 
 def _refine(terms: Any, constant: Any, breaks: Any) -> tuple[float, Any]:

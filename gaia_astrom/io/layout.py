@@ -144,6 +144,13 @@ def with_names(frame: Frame, names: Sequence[str]) -> Frame:
     return replace(frame, columns=renamed + frame.columns[len(names) :], named=True)
 
 
+def lacks_header(frame: Frame, roles: Mapping[str, Role]) -> bool:
+    """Tell whether a table has no names, or only a remark that names none of the roles."""
+    known = {name for each in roles.values() for name in each.names + each.aliases}
+    found = (name for column in frame.columns for name, _ in _readings(column.name))
+    return not frame.named or (frame.commented and sum(name in known for name in found) == 0)
+
+
 class MissingColumnsError(DataError):
     """None of the columns that are needed was found: the table holds something else."""
 

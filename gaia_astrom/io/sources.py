@@ -54,7 +54,9 @@ def decoding(form: str) -> Iterator[None]:
 
 def documents(source: Any) -> Iterator[Document]:
     """Yield what a path, an open file, a table, or a list of them holds."""
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, Document):
+        yield source
+    elif isinstance(source, str | os.PathLike):
         yield from _at_path(Path(source).expanduser(), found=False)
     elif isinstance(source, list | tuple):
         for each in source:
@@ -109,11 +111,16 @@ def _are_tables(items: list[Any]) -> bool:
     return bool(items) and is_table(items[0])
 
 
+def files_in(folder: Path) -> list[Path]:
+    """Return the files in a folder and below it, in order, less hidden ones and paperwork."""
+    found = sorted(folder.rglob("*"))
+    return [x for x in found if x.is_file() and not _is_paperwork(x.relative_to(folder).parts)]
+
+
 def _at_path(path: Path, *, found: bool) -> Iterator[Document]:
     if path.is_dir():
-        for inner in sorted(path.rglob("*")):
-            if inner.is_file() and not _is_paperwork(inner.relative_to(path).parts):
-                yield from _at_path(inner, found=True)
+        for inner in files_in(path):
+            yield from _at_path(inner, found=True)
         return
     with path.open("rb") as file:
         start = file.peek(4)[:4] if path.is_file() else b""

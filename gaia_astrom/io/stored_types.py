@@ -13,8 +13,11 @@ FORMAT_VERSION = 1
 # The name in files, which must never change, and where the class is today. What is stored of a
 # class is the arguments of its constructor, by name.
 _CLASSES = {
+    "AccelerationMass": "detectability.AccelerationMass",
     "AstrometricParameters": "observation.AstrometricParameters",
     "CatalogueOrbit": "observation.CatalogueOrbit",
+    "Check": "inference.Check",
+    "CompanionMass": "inference.CompanionMass",
     "Completeness": "detectability.Completeness",
     "Elements": "orbits.orbit.Elements",
     "EpochAstrometry": "observation.EpochAstrometry",
@@ -23,10 +26,16 @@ _CLASSES = {
     "Orbit": "orbits.Orbit",
     "OrbitFit": "fitting.OrbitFit",
     "Periodogram": "fitting.periodogram.Periodogram",
+    "Posterior": "inference.Posterior",
+    "Priors": "inference.Priors",
     "RadialVelocities": "observation.RadialVelocities",
     "Scans": "scanning.Scans",
     "SingleStarFit": "fitting.single_star.SingleStarFit",
     "Solution": "fitting.solution.Solution",
+    "TwinBinary": "inference.TwinBinary",
+    "VelocityOrbit": "fitting.VelocityOrbit",
+    "VelocitySolution": "fitting.velocities.solution.VelocitySolution",
+    "Verdict": "inference.Verdict",
     "YieldForecast": "forecast.YieldForecast",
 }
 

@@ -4,8 +4,8 @@ import codecs
 import csv
 import re
 from functools import partial
-from itertools import islice
-from typing import Any
+from itertools import zip_longest
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,18 +20,31 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_COMMENT = ("#", "%", "//", '"#')
-_NUMBER = r"[-+−–]?(\d{1,3}([.,'’ \xa0\u202f]\d{3})+|\d+|(?=[.,]\d))(\.\d*|,\d+)?([eEdD][-+]?\d+)?"
+# A spreadsheet's error in the first column, such as #DIV/0!, begins a row and not a comment.
+_COMMENT = re.compile(r'\s*"?(#(?!(DIV/0|VALUE|REF|NUM|NULL)!|N/A\b|NAME\?)|%|//|```)')
+# A quoted cell with a line break in it, which would otherwise cut its row in two.
+_BROKEN_CELL = re.compile(r'(?<=[,;\t])"[^"\n]{0,500}\n[^"]{0,500}"(?=[,;\t\n])|"[^"\n]*"')
+_NUMBER = r"[-+−–]?(\d{1,3}([.,'’ \u202f]\d{3})+|\d+|(?=[.,]\d))(\.\d*|,\d+)?([eEdD][-+]?\d+)?"
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([T ][\d:.,]+ ?(Z|UTC|[AP]M|[-+][\d:]+)?)?"
 _VALUE = re.compile(rf"{_NUMBER}|{_DATE}|[(\[] *([-+.\d]|NaN|nan|true|false).*[)\]]")
 # A word, a quoted phrase or a bracketed array; a unit in brackets stays with the name before it.
 _WORD = re.compile(r'"[^"]*"|[(\[][^()\[\]]*[)\]](?!\S)|[^ \t]+')
 _NAME = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^()\[\]]*[)\]]\S*)?|\S+')
 _DATE_THEN_TIME = re.compile(r"(\d{4}-\d\d-\d\d) (\d\d:\d\d)")
-_RULE = re.compile(r"[-=+|:,; \t]*[-=][-=+|:,; \t]*|(\d*[NS]\t)+\d*[NS]")
-_DECIMAL_COMMA = re.compile(r"[-+−]?(0?,\d+|\d{4,},\d+|[\d.]+,(\d\d?|\d{4,})([eEdD][-+]?\d+)?)")
+_RULE = re.compile(r"[-=+|:,; \t]*[-=][-=+|:,; \t]*|\d*[NS]")
+_DECIMAL_COMMA = re.compile(
+    r"[-+−]?(0?,\d+|\d{4,},\d+|[\d.]+,(\d\d?|\d{4,})|[\d.]+,\d+[eEdD][-+]?\d+)"
+)
 _LINES_SNIFFED = 200
 _LONGEST_LINE = 100_000
+
+
+class _Header(NamedTuple):
+    names: list[str]
+    units: list[str]
+    #: The number of lines before the rows, not counting comments and blank lines.
+    end: int
+    commented: bool = False
 
 
 def decode(content: bytes) -> str:
@@ -49,27 +62,28 @@ def decode(content: bytes) -> str:
         raise DataError(
             "This is not text, nor a VOTable, FITS, Parquet, zip or gzip file. It may be damaged."
         )
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "").replace("\xa0", " ")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_text(text: str) -> Frame:
     """Find the delimiter, the header and the rows of a table."""
     limits.require_within(text.count("\n"), limits.MAX_ROWS, "lines")
-    lines, comments = _content_lines(text)
+    lines, comments = _content_lines(_BROKEN_CELL.sub(lambda x: x[0].replace("\n", " "), text))
     delimiter, width = _sniff([line for _, line in lines[:_LINES_SNIFFED]])
     rows = [_split(line, delimiter) for _, line in lines]
-    first = _first_data_row(rows, width)
-    above = [line for _, line in lines[:first]]
-    ruled = bool(above) and bool(_RULE.fullmatch(above[-1]))
-    above = [line for line in above if not _RULE.fullmatch(line)]
-    remarks = [comment for number, comment in comments if number < lines[first][0]]
-    names, units, first = _header(above, remarks, delimiter, width, rows, first)
-    width = len(names) or width
+    full = _first_full_row(rows, width)
+    remarks = [comment for number, comment in comments if number < lines[full][0]]
+    above = [line for _, line in lines[:full]]
+    header = _header(above, remarks, delimiter, width, rows)
+    width = max(width, len(header.names))
     limits.require_within(width, limits.MAX_COLUMNS, "columns")
+    ruled = bool(header.names) and header.end < full and _is_rule(rows[header.end])
+    start = header.end + ruled
     body = [
         (number, row)
-        for (number, line), row in zip(lines[first:], rows[first:], strict=True)
-        if row != names and not _RULE.fullmatch(line)  # Files joined end to end repeat both.
+        for (number, line), row in zip(lines[start:], rows[start:], strict=True)
+        if row != header.names and not _RULE.fullmatch(line)  # Files joined end to end repeat both.
     ]
     if len(rows[-1]) < width and _count_values(rows[-1]) and not text.endswith("\n"):
         raise DataError(
@@ -77,20 +91,28 @@ def read_text(text: str) -> Frame:
             "write it again, or delete that line."
         )
     table = _square(body, width)
-    comma = any(_DECIMAL_COMMA.fullmatch(x) for row in table[:_LINES_SNIFFED] for x in row)
+    comma = _has_decimal_commas([cell for row in table[:_LINES_SNIFFED] for cell in row])
     numbers = np.array([number for number, _ in body])
+    names = header.names or [f"column {index}" for index in range(width)]
     columns = [
-        Column(
-            name,
-            partial(_column, table, index),
-            units[index] if units else "",
-            comma,
-            numbers,
-            "line",
-        )
-        for index, name in enumerate(names or [f"column {index}" for index in range(width)])
+        Column(name, partial(_column, table, index), unit, comma, numbers, "line")
+        for index, (name, unit) in enumerate(zip_longest(names, header.units, fillvalue=""))
     ]
-    return Frame(columns, len(table), bool(names), ruled, [*remarks, *above[:-1]])
+    titles = above[: max(header.end - 1, 0)]
+    return Frame(columns, len(table), bool(header.names), header.commented, ruled, remarks + titles)
+
+
+def _has_decimal_commas(cells: list[str]) -> bool:
+    """Count the numbers that can be read only one way: 0,5 and 1234,567, but not 1,234."""
+    swapped = (cell.translate({ord(","): ".", ord("."): ","}) for cell in cells if "." in cell)
+    commas, points = (sum(map(bool, map(_DECIMAL_COMMA.fullmatch, x))) for x in (cells, swapped))
+    return commas > points
+
+
+def _is_rule(row: list[str]) -> bool:
+    """Tell the dashes under rdb's names, even with a column added, from a row of blanks (--)."""
+    dashes = [cell for cell in row if _RULE.fullmatch(cell)]
+    return 2 * len(dashes) > len(row) and (not _count_values(row) or len(set(dashes)) > 1)
 
 
 def _column(table: list[list[str]], index: int) -> Any:
@@ -103,9 +125,9 @@ def _content_lines(text: str) -> tuple[list[tuple[int, str]], list[tuple[int, st
     for number, line in enumerate(text.split("\n"), start=1):
         if len(line) > _LONGEST_LINE:
             raise DataError(f"Line {number} is over {_LONGEST_LINE:,} characters: not a table.")
-        if line.lstrip().startswith(_COMMENT):
+        if _COMMENT.match(line):
             comments.append((number, line.strip().lstrip('"').lstrip("#%/ ")))
-        elif line.strip(' \t,;|"\xa0') and not line.lower().startswith("sep="):
+        elif line.strip(' \t,;|"') and not line.lower().startswith("sep="):
             lines.append((number, line.strip(" ")))
     if not lines:
         raise DataError("The file is empty: it has no rows.")
@@ -154,52 +176,53 @@ def _sniff(lines: list[str]) -> tuple[str, int]:
     return best
 
 
-def _first_data_row(rows: list[list[str]], width: int) -> int:
-    """Return the first row that is about as full of values as the rest; titles have few."""
+def _first_full_row(rows: list[list[str]], width: int) -> int:
+    """Return the first row with as many values as most; titles and headers come before it."""
     counts = [_count_values(row) for row in rows[:_LINES_SNIFFED]]
-    usual = np.median([n for n, row in zip(counts, rows, strict=False) if len(row) == width and n])
-    return next(index for index, count in enumerate(counts) if count >= max(2, usual / 2))
+    usual = sorted(n for n, row in zip(counts, rows, strict=False) if len(row) == width and n > 1)
+    return next(index for index, count in enumerate(counts) if count >= usual[len(usual) // 2])
 
 
 def _header(
-    above: list[str],
-    remarks: list[str],
-    delimiter: str,
-    width: int,
-    rows: list[list[str]],
-    first: int,
-) -> tuple[list[str], list[str], int]:
-    """Return the names and the units (either may be empty), and where the rows really begin."""
-    widest = max(len(row) for row in rows[first:])
-    candidates = [_split(line, delimiter, _NAME) for line in above]
-    # Rows with gaps may come before the first full one.
-    while candidates and _is_sparse_row(candidates[-1], width):
-        candidates, first = candidates[:-1], first - 1
-    if (
-        len(candidates) > 1
-        and len(candidates[-2]) == len(candidates[-1])
-        and _are_units(candidates[-1])
-    ):
-        return candidates[-2], [cell.strip("[]()") for cell in candidates[-1]], first
-    commented = [_split(x, mark, _NAME) for x in remarks[-3:] for mark in (" ", delimiter)]
-    for names in islice(reversed([*commented, *candidates]), 8):
-        filled = [name for name in names if name]
-        padded = names + [""] * (width - len(names))
-        if len(filled) >= 2 and not _count_values(names):
-            if width <= len(names) <= widest or (names in candidates[-1:] and len(names) >= width):
-                return names, [], first
-            if (
-                delimiter != " "
-                and names in candidates
-                and not any(any(row[len(names) :]) for row in rows[first:])
-            ):
-                return padded, [], first
-    return [], [], first
+    above: list[str], remarks: list[str], delimiter: str, width: int, rows: list[list[str]]
+) -> _Header:
+    """Choose the header from the lines, or else the comments, above the first full row."""
+    widest = max(len(row) for row in rows[len(above) :])
+
+    def n_names(names: list[str]) -> int:
+        filled = sum(name.lower() not in BLANKS and not _RULE.fullmatch(name) for name in names)
+        return filled if filled > 1 and len(names) >= width and not _count_values(names) else 0
+
+    def fitting(line: str, mark: str) -> list[str]:
+        ways = (_split(line, mark, word) for word in (_NAME, _WORD))
+        return next((x for x in ways if n_names(x) and len(x) <= widest), [])
+
+    found = [fitting(line, delimiter) for line in above]
+    if above and not any(found):  # It may be that no row reaches the last columns.
+        found[-1] = names if n_names(names := _split(above[-1], delimiter, _NAME)) else []
+    for index in range(1, len(found)):
+        units = _split(above[index], delimiter, _NAME)
+        if len(units) == len(found[index - 1]) and _are_units(units):
+            return _Header(found[index - 1], [x.strip("[]()") for x in units], index + 1)
+    if any(found):
+        index = max(range(len(found)), key=lambda i: (n_names(found[i]), i))
+        return _Header(found[index], [], index + 1)
+
+    end = len(above)  # Rows with gaps may come before the first full one.
+    while end and _is_sparse_row(rows[end - 1], width):
+        end -= 1
+    commented = [fitting(line, mark) for line in remarks[-3:] for mark in (" ", delimiter)]
+    commented = [names for names in commented if names]
+    if len(commented) > 1 and _are_units(commented[-1]):
+        names = next((x for x in commented[::-1] if not _are_units(x)), [])
+        if len(names) == len(commented[-1]):
+            return _Header(names, [x.strip("[]()") for x in commented[-1]], end, commented=True)
+    return _Header(commented[-1] if commented else [], [], end, commented=bool(commented))
 
 
 def _is_sparse_row(row: list[str], width: int) -> bool:
-    blanks = sum(cell.lower() in BLANKS for cell in row)
-    return len(row) <= width and 0 < _count_values(row) == len(row) - blanks
+    words = len(row) - _count_values(row) - sum(cell.lower() in BLANKS for cell in row)
+    return len(row) <= width and bool(_count_values(row[:1]) or (_count_values(row) and not words))
 
 
 def _are_units(row: list[str]) -> bool:

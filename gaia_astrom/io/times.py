@@ -60,7 +60,8 @@ def read_days(
         raise DataError(
             f"Column {column.name!r} holds times such as {_typical(values):.10g}, and does not say "
             "what they count from. Pass time_format='mjd' (JD - 2400000.5), 'rjd' (JD - 2400000), "
-            "'jd-2450000' or the like, 'jyear', 'decimalyear' or 'gaia' (ns from 2010)."
+            "'jd-2450000' or 'jyear-2017.5' or the like, 'jyear', 'decimalyear' or 'gaia' (ns "
+            "from 2010)."
         )
     return _in_tcb(_count_days(values, form), scale)
 
@@ -76,12 +77,13 @@ def _given_format(time_format: Any) -> str | None:
     if offset := _OFFSET.search(form):
         return "jd-" + re.sub("[ ,]", "", offset[1])
     form = _SYNONYMS.get(form, form)
-    _validate.choice(form, (*_FORMATS, "jd-2450000"), "time_format")
+    if not re.fullmatch(r"jyear-\d{4}(\.\d+)?", form):
+        _validate.choice(form, (*_FORMATS, "jd-2450000", "jyear-2017.5"), "time_format")
     return form
 
 
 def _typical(values: FloatArray) -> float:
-    sample = values[np.isfinite(values) & (values != 0)][:1001]
+    sample = values[(abs(values) < 1e100) & (values != 0)][:1001]
     return float(np.median(sample)) if sample.size else np.nan
 
 
@@ -110,8 +112,8 @@ def _count_days(values: FloatArray, form: str) -> FloatArray:
         return np.where(
             values == 0, np.nan, values / NANOSECONDS_PER_DAY + (GAIA_ORIGIN_JD - J2000_JD)
         )
-    if form == "jyear":
-        return days_at(values)
+    if form.startswith("jyear"):
+        return days_at(values + float(form.partition("-")[2] or 0))
     if form == "decimalyear":
         known = ~np.isnan(values)
         _validate.require_all(~known | (abs(values - 2000) < 1000), values, "time", "a year")

@@ -1,6 +1,7 @@
 """Tables of radial velocities."""
 
 import os
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
@@ -8,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from gaia_astrom._time import from_days
-from gaia_astrom.errors import DataError
+from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io import cells
 from gaia_astrom.io.epochs import TIME_ALIASES, has_transit_ids
 from gaia_astrom.io.frame import Frame
-from gaia_astrom.io.layout import Layout, find_layout, role, with_names
+from gaia_astrom.io.layout import Layout, find_layout, key, lacks_header, role, with_names
 from gaia_astrom.io.sources import documents, naming
 from gaia_astrom.io.tables import only_frame
 from gaia_astrom.io.times import read_days
@@ -99,14 +100,25 @@ def read_rv(
             parts.append([column[rows] for column in (*values, names)])
             n_dropped += len(names) - len(rows)
     days, velocity, error, names = (np.concatenate(column) for column in zip(*parts, strict=True))
+    _warn_of_spellings(names)
     order = np.argsort(days, kind="stable")
     return RadialVelocities(
-        time=from_days(days[order].clip(-1e9, 1e9)),
+        time=from_days(days[order]),
         velocity=velocity[order] * METRES_PER_SECOND,
         velocity_error=error[order] * METRES_PER_SECOND,
         instrument=names[order],
         meta={"rejected": {cells.MISSING: n_dropped} if n_dropped else {}},
     )
+
+
+def _warn_of_spellings(names: Any) -> None:
+    spelled: dict[str, str] = {}
+    for name in sorted(set(names.tolist())):
+        if (other := spelled.setdefault(key(unicodedata.normalize("NFKC", name)), name)) != name:
+            warn(
+                f"The instruments {other!r} and {name!r} are kept apart, each with its own zero "
+                "point. If they are one instrument, spell them alike."
+            )
 
 
 def _distinct_names(files: list[str]) -> list[str]:
@@ -116,7 +128,7 @@ def _distinct_names(files: list[str]) -> list[str]:
 
 
 def _layout(frame: Frame, columns: Any, units: Any) -> Layout:
-    if not frame.named and columns is None:
+    if columns is None and lacks_header(frame, _ROLES):
         if len(frame.columns) == len(_BH3) and has_transit_ids(frame):
             frame = with_names(frame, _BH3)
         else:
