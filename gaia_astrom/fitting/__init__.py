@@ -11,6 +11,8 @@ from gaia_astrom.fitting.periodogram import Periodogram
 from gaia_astrom.fitting.result import Alternative, OrbitFit
 from gaia_astrom.fitting.settings import PAPER, FitSettings
 from gaia_astrom.fitting.single_star import SingleStarFit, fit_single_star
+from gaia_astrom.fitting.velocities.published import VelocityOrbit
+from gaia_astrom.fitting.velocities.result import VelocityFit
 
 __all__ = [
     "FLAGS",
@@ -20,6 +22,8 @@ __all__ = [
     "OrbitFit",
     "Periodogram",
     "SingleStarFit",
+    "VelocityFit",
+    "VelocityOrbit",
     "fit_orbit",
     "fit_single_star",
 ]

@@ -16,7 +16,7 @@ from gaia_astrom.observation import AstrometricParameters, EpochAstrometry
 if TYPE_CHECKING:
     from astropy.table import QTable
 
-_OTHER_UNITS = {"jitter": u.mas}
+_OTHER_UNITS = {"jitter": u.mas, "rv_jitter": u.m / u.s, "rv_amplitude": u.m / u.s}
 
 
 def column_unit(name: str) -> u.UnitBase | None:

@@ -22,6 +22,14 @@ FLAGS: Mapping[str, str] = MappingProxyType(
         "outliers": 'some rows fit no orbit; see .outliers, and outliers="drop"',
         "outliers_dropped": "the rows in .outliers were left out",
         "corrections_only": "parallax and proper motion are corrections to a catalogue's",
+        "node_ambiguous": "the velocities cannot tell (ω, Ω) from (ω + 180°, Ω + 180°)",
+        "upper_limit_only": "the astrometry does not show the orbit, so a0, inclination, "
+        "node_angle and the mass are not measured; see .mass_upper_limit",
+        "velocities_disagree": "the velocities contradict the astrometry; check their unit and "
+        'times, or try rv_amplitude="free" or n_orbits=2',
+        "velocity_scatter": "the orbit leaves much of the velocities' scatter to their jitter; "
+        "they may contradict it, or hold another signal",
+        "single_velocity": "an instrument has one point, which its offset absorbs",
     }
 )
 

@@ -29,6 +29,9 @@ _UNITS = {
     **dict.fromkeys(("accel_ra_cosdec", "accel_dec"), u.mas / u.yr**2),
     **dict.fromkeys(("jerk_ra_cosdec", "jerk_dec"), u.mas / u.yr**3),
     "radial_velocity": u.km / u.s,
+    "rv_offset": u.m / u.s,
+    "rv_trend": u.m / u.s / u.yr,
+    "photocentre_ratio": u.one,
 }
 
 
@@ -43,9 +46,12 @@ def unit_of(name: str) -> u.UnitBase:
 
 
 @cache
-def parameter_names(linear_names: tuple[str, ...], n_orbits: int) -> tuple[str, ...]:
+def parameter_names(
+    linear_names: tuple[str, ...], n_orbits: int, extra_names: tuple[str, ...] = ()
+) -> tuple[str, ...]:
     """Return the names of all parameters, in the order of the covariance."""
-    return (*linear_names, *(numbered(name, k) for k in range(n_orbits) for name in ORBIT_UNITS))
+    orbits = (numbered(name, k) for k in range(n_orbits) for name in ORBIT_UNITS)
+    return (*linear_names, *orbits, *extra_names)
 
 
 @cache
@@ -69,7 +75,7 @@ def parameter_rows(names: Sequence[str], values: Any, errors: Any) -> list[tuple
 class Errors(Mapping[Any, Any]):
     """Formal standard errors by name: ``errors["period"]``, or ``errors["period", k]`` for orbit k.
 
-    Each is a `~astropy.units.Quantity`, except the eccentricity's, which is a float.
+    Each is a `~astropy.units.Quantity`, except that of a pure number, which is a float.
     """
 
     def __init__(self, names: Sequence[str], covariance: FloatArray) -> None:

@@ -26,7 +26,9 @@ from gaia_astrom.fitting.significance import DETECTION_THRESHOLD, goodness_of_fi
 from gaia_astrom.fitting.solution import Solution
 from gaia_astrom.fitting.space_motion import build_problem
 from gaia_astrom.fitting.table import solution_row
-from gaia_astrom.observation import EpochAstrometry
+from gaia_astrom.fitting.velocities.attributes import WithVelocities
+from gaia_astrom.fitting.velocities.published import VelocityOrbit
+from gaia_astrom.observation import EpochAstrometry, RadialVelocities
 from gaia_astrom.orbits import Orbit, plain
 from gaia_astrom.orbits.orbit import Elements
 
@@ -64,7 +66,7 @@ class Alternative(Summarised):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class OrbitFit(Fit):
+class OrbitFit(Fit, WithVelocities):
     """The result of `fit_orbit`.
 
     The best orbit is returned whether or not the data hold one: see `detected` and `flags` first.
@@ -75,11 +77,17 @@ class OrbitFit(Fit):
         The data.
     settings : FitSettings
         The options that the fit was made with.
+    rv : RadialVelocities or None
+        The velocities that were fitted, as one set.
+    velocity_orbits : tuple of VelocityOrbit
+        The published orbits that were given in their place, one for each of `orbits`.
     """
 
     observations: tuple[EpochAstrometry, ...]
     settings: FitSettings
     solution: Solution
+    rv: RadialVelocities | None = None
+    velocity_orbits: tuple[VelocityOrbit, ...] = ()
 
     @cached_property
     def orbits(self) -> tuple[Orbit, ...]:
@@ -94,7 +102,8 @@ class OrbitFit(Fit):
     @cached_property
     def parameter_names(self) -> tuple[str, ...]:  # type: ignore[override]
         """In the order of `covariance`. Later orbits' end in ``_1`` and ``_2``."""
-        return parameter_names(self.solution.linear_names, self.solution.n_orbits)
+        solution = self.solution
+        return parameter_names(solution.linear_names, solution.n_orbits, solution.extra_names)
 
     @cached_property
     def parameter_values(self) -> FloatArray:  # type: ignore[override]
@@ -110,7 +119,7 @@ class OrbitFit(Fit):
 
     @property
     def chi2(self) -> float:
-        """Of the residuals, with the jitter, if any, added to the errors."""
+        """Of the residuals, the velocities' included, with the jitter, if any, added to the errors."""
         return self.solution.chi2
 
     @property
@@ -130,7 +139,12 @@ class OrbitFit(Fit):
 
     @property
     def delta_chi2(self) -> float:
-        """The single star's χ² less the orbits', always with the stated errors alone."""
+        """The single star's χ² less the orbits', always with the stated errors alone.
+
+        With velocities it is the sum over both data sets, and the single star's velocity is
+        constant but for any trend. ``velocities.delta_chi2`` is their share, which unmodelled
+        jitter inflates: judge a detection by `false_alarm_probability`.
+        """
         return self.solution.delta_chi2
 
     @property
@@ -145,7 +159,12 @@ class OrbitFit(Fit):
 
     @property
     def false_alarm_probability(self) -> float:
-        """The chance that a single star's noise fits an orbit this well, anywhere in the range."""
+        """The chance that a single star's noise fits an orbit this well, anywhere in the range.
+
+        With velocities, the noise is in both data sets: an orbit that either shows is detected,
+        as is a hint in one that the other confirms. `seen_in_astrometry` says whether its size is
+        measured. With a published orbit, it is the chance for the astrometry at that orbit.
+        """
         return self.false_alarm_probabilities[0]
 
     @property
@@ -221,7 +240,8 @@ class OrbitFit(Fit):
         Returns
         -------
         Quantity [deg]
-            Both possible values, in rising order, while the ascending nodes are unknown.
+            Both possible values, in rising order, while an ascending node is unknown; one value
+            once velocities have settled both.
         """
         orbits = self.solution.orbits
         if first == second or not {first, second} <= set(range(len(orbits))):
@@ -232,6 +252,8 @@ class OrbitFit(Fit):
         one, other = orbits[first], orbits[second]
         nodes = one.node_angle - other.node_angle + np.array([0, np.pi])
         angles = plain.mutual_inclination(one.inclination, other.inclination, nodes)
+        if self.nodes_settled[first] and self.nodes_settled[second]:
+            return np.degrees(angles[0]) * u.deg
         return np.degrees(np.sort(angles)) * u.deg
 
     def _row(self) -> dict[str, Any]:
@@ -241,9 +263,9 @@ class OrbitFit(Fit):
         errors = np.sqrt(self.covariance.diagonal())
         rows = parameter_rows(self.parameter_names, self.parameter_values, errors)
         n_linear = len(self.solution.linear_names)
-        rows = rows[n_linear:] + rows[2:n_linear]
+        rows = self._with_velocity_rows(rows[n_linear:]) + rows[2:n_linear]
         for pair in combinations(range(self.solution.n_orbits), 2):
-            angles = " or ".join(f"{angle:.1f}" for angle in self.mutual_inclination(*pair))
+            angles = " or ".join(f"{angle:.1f}" for angle in self.mutual_inclination(*pair).ravel())
             rows.append((f"mutual_inclination{pair}", angles))
         if any(self.solution.jitter):
             rows.append(("jitter", f"{self.jitter.round(4)}"))

@@ -15,7 +15,7 @@ MAX_FREQUENCIES = 2_000_000
 MAX_ORBITS = 3
 DEFAULT_PRIOR = (1.0, 3.0)
 _DEFAULT_PERIODS = (10.0, 62.5 * DAYS_PER_YEAR)
-_KM_PER_SECOND = u.km / u.s
+_KM_PER_SECOND, _METRES_PER_SECOND = u.km / u.s, u.m / u.s
 
 #: The paper's search, 0.016 to 1.6 cycles a year at every frequency: ``fit_orbit(obs, **PAPER)``.
 PAPER: dict[str, Any] = {
@@ -42,7 +42,9 @@ class FitSettings:
         In km/s.
     frame_prior : tuple of float or None
         In mas and mas/yr.
-    oversample, eccentricity_prior, search, n_orbits, outliers
+    rv_jitter : "fit" or tuple of float
+        In m/s: one for all instruments, or one for each.
+    oversample, eccentricity_prior, search, n_orbits, outliers, rv_trend, rv_amplitude
         As for `fit_orbit`.
     """
 
@@ -55,6 +57,9 @@ class FitSettings:
     outliers: str = "report"
     radial_velocity: float | None = None
     frame_prior: tuple[float, float] | None = None
+    rv_jitter: Jitter = "fit"
+    rv_trend: bool = False
+    rv_amplitude: str = "tied"
 
     @classmethod
     def from_options(
@@ -69,11 +74,16 @@ class FitSettings:
         outliers: str = "report",
         radial_velocity: u.Quantity | None = None,
         frame_prior: Any = None,
+        rv_jitter: Any = "fit",
+        rv_trend: bool = False,
+        rv_amplitude: str = "tied",
     ) -> Self:
         """Check and convert keyword arguments of `fit_orbit`."""
         _validate.choice(search, ("fast", "exhaustive"), "search")
         _validate.choice(outliers, ("report", "drop"), "outliers")
         _validate.choice(n_orbits, (*range(1, MAX_ORBITS + 1), "auto"), "n_orbits")
+        _validate.choice(rv_amplitude, ("tied", "free"), "rv_amplitude")
+        _validate.instance(rv_trend, (bool, np.bool_), "rv_trend")
         density = _validate.scalar(_validate.numbers(oversample, "oversample"), "oversample")
         if density < 1:
             raise DataError(f"oversample must be at least 1, got {density:g}. The default is 20.")
@@ -87,6 +97,9 @@ class FitSettings:
             outliers=outliers,
             radial_velocity=checked_velocity(radial_velocity),
             frame_prior=checked_frame_prior(frame_prior),
+            rv_jitter=checked_jitter(rv_jitter, "rv_jitter", _METRES_PER_SECOND),
+            rv_trend=bool(rv_trend),
+            rv_amplitude=rv_amplitude,
         )
 
     @property
@@ -155,14 +168,15 @@ def _eccentricity_prior(prior: Any) -> tuple[float, float] | None:
     return alpha, beta
 
 
-def checked_jitter(jitter: Any) -> Jitter:
-    """Return "fit", or the jitter of all data sets or of each, in mas."""
+def checked_jitter(jitter: Any, name: str = "jitter", unit: u.UnitBase = u.mas) -> Jitter:
+    """Return "fit", or the jitter of all data sets or of each, in ``unit``."""
     if isinstance(jitter, str):
         if jitter != "fit":
-            raise DataError(f'jitter must be an angle or "fit", got {jitter!r}.')
+            kind = "an angle" if unit == u.mas else "a speed"
+            raise DataError(f'{name} must be {kind} or "fit", got {jitter!r}.')
         return "fit"
     each = jitter if isinstance(jitter, list | tuple) else [jitter]
-    values = [_validate.non_negative(value, u.mas, "jitter").ravel() for value in each]
+    values = [_validate.non_negative(value, unit, name).ravel() for value in each]
     return tuple(value for array in values for value in array.tolist())
 
 

@@ -8,10 +8,12 @@ import numpy as np
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.fitting.flags import is_poor_fit, orbit_flags
 from gaia_astrom.fitting.minimum import Minimum, describe_orbits, split_orbits
+from gaia_astrom.fitting.multiple import Candidate
 from gaia_astrom.fitting.outliers import Attempt, attempt, find_outliers
 from gaia_astrom.fitting.problem import Problem
 from gaia_astrom.fitting.search import polish
 from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.fitting.velocities.solution import VelocitySolution
 from gaia_astrom.observation.arrays import AstrometryArrays
 from gaia_astrom.orbits.orbit import Elements
 
@@ -40,7 +42,11 @@ class Solution(NamedTuple):
     single_star_values, single_star_errors, single_star_chi2
         The fit with no orbit, with the stated errors.
     statistics : tuple of float
-        What each false-alarm probability was computed from.
+        What each false-alarm probability was computed from; empty with velocities.
+    extra_names : tuple of str
+        Of the parameters after the orbits': the velocities' offsets, trend and free ratios.
+    velocities : VelocitySolution or None
+        The rest of what velocities, or a published orbit, add.
     """
 
     linear_names: tuple[str, ...]
@@ -62,6 +68,8 @@ class Solution(NamedTuple):
     single_star_values: FloatArray
     single_star_errors: FloatArray
     single_star_chi2: float
+    extra_names: tuple[str, ...] = ()
+    velocities: VelocitySolution | None = None
 
     @property
     def linear(self) -> FloatArray:
@@ -133,16 +141,26 @@ def _with_stated_errors(fit: Attempt, settings: FitSettings) -> tuple[Any, float
     return stated, describe_orbits(fit.problem, stated, orbits).chi2
 
 
-def _rivals(problem: Problem, best: Minimum, variance: float) -> tuple[FloatArray, FloatArray]:
-    projection, n_linear = best.projection, len(problem.names)
-    seen = [sorted(best.orbits[:, 0].tolist())]
-    elements, excess = [], []
-    for orbits, value in best.candidates[1:]:
-        if value - best.objective > _RIVAL_MARGIN * variance:
+def distinct_rivals(
+    candidates: list[Candidate], span: float, variance: float
+) -> tuple[list[int], FloatArray]:
+    """Return which candidates, at other periods, rival the first, and how much worse they are."""
+    least, seen = candidates[0][1], [sorted(candidates[0][0][:, 0].tolist())]
+    places, excess = [], []
+    for place, (orbits, value) in enumerate(candidates[1:], 1):
+        if value - least > _RIVAL_MARGIN * variance:
             break
         frequencies = sorted(orbits[:, 0].tolist())
-        if all(math.dist(frequencies, other) * projection.span > _RIVAL_CYCLES for other in seen):
+        if all(math.dist(frequencies, other) * span > _RIVAL_CYCLES for other in seen):
             seen.append(frequencies)
-            elements.append(describe_orbits(problem, projection, orbits).values[n_linear:])
-            excess.append(max(value - best.objective, 0.0))
-    return np.array(elements).reshape(-1, len(best.orbits), 7), np.array(excess)
+            places.append(place)
+            excess.append(max(value - least, 0.0))
+    return places, np.array(excess)
+
+
+def _rivals(problem: Problem, best: Minimum, variance: float) -> tuple[FloatArray, FloatArray]:
+    places, excess = distinct_rivals(best.candidates, best.projection.span, variance)
+    rivals = (best.candidates[place][0] for place in places)
+    values = [describe_orbits(problem, best.projection, rows).values for rows in rivals]
+    elements = [each[len(problem.names) :] for each in values]
+    return np.array(elements).reshape(-1, len(best.orbits), 7), excess

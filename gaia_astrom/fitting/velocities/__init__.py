@@ -1,0 +1,1 @@
+"""Orbits from astrometry together with radial velocities, or with a published velocity orbit."""

@@ -1,0 +1,157 @@
+"""The whole joint fit of positions and velocities, on plain arrays."""
+
+import math
+
+import numpy as np
+
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.fitting.flags import is_poor_fit
+from gaia_astrom.fitting.jitter import settle_jitter
+from gaia_astrom.fitting.minimum import split_orbits
+from gaia_astrom.fitting.multiple import without
+from gaia_astrom.fitting.parameters import numbered
+from gaia_astrom.fitting.problem import Problem, Projection
+from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.fitting.solution import Solution, distinct_rivals, solve
+from gaia_astrom.fitting.velocities import outcome
+from gaia_astrom.fitting.velocities.elements import JointDescription, describe, elements_of
+from gaia_astrom.fitting.velocities.limits import shapes_of
+from gaia_astrom.fitting.velocities.search import Outcome, find_orbits, remainder, same_peak
+from gaia_astrom.fitting.velocities.series import Series
+from gaia_astrom.fitting.velocities.significance import weigh_evidence
+from gaia_astrom.fitting.velocities.solution import VelocitySolution
+from gaia_astrom.fitting.velocities.stack import Stack, Trial
+from gaia_astrom.observation.velocities import VelocityArrays
+
+_TOLERANCE = 1e-6
+# A jitter is remarked on if it exceeds both so many stated errors and this share of K.
+_SCATTER_ERRORS, _SCATTER_SHARE = 5.0, 0.25
+
+
+def solve_joint(problem: Problem, arrays: VelocityArrays, settings: FitSettings) -> Solution:
+    """Fit orbits to one star's checked positions and velocities."""
+    alone = solve(problem, settings)
+    problem, jitter = outcome.fitted_rows(problem, alone), alone.jitter
+    projection = problem.project(jitter)
+    series = Series(arrays, settings, (projection.middle_day, float(problem.arrays.ref_day)))
+    stack = Stack(projection, series)
+    shapes = shapes_of(alone.orbits, projection)
+    found = find_orbits(stack, shapes, (problem.n_epochs - problem.n_free - 1) // 7)
+    best = stack.descend(*found.trials[0][:2], _TOLERANCE)
+    n_linear, n_orbits = len(problem.names), len(best.state)
+    rivals, rival_excess = _rivals(stack, found, outcome.excess_variance(alone))
+    if settings.jitter == "fit":
+        jitter, stack, best = _fit_jitter(problem, series, jitter, best)
+
+    fit = describe(stack, best)
+    orbits = split_orbits(fit.values, n_linear, n_orbits)
+    delta_chi2, gain, displaced = outcome.astrometric_gains(
+        problem, settings, alone, orbits, stack.projection, fit.position_chi2
+    )
+    curve, none = best.curves(series.years).sum(axis=0), np.zeros(len(best.jitter))
+    gain += (sum(series.misfit(series.jitter)) - sum(series.misfit(best.jitter, curve))) / 2
+    part = VelocitySolution(
+        amplitudes=tuple(fit.amplitudes.tolist()),
+        amplitude_errors=tuple(fit.amplitude_errors.tolist()),
+        node_log_odds=tuple(_node_log_odds(stack, best, fit, k, alone) for k in range(n_orbits)),
+        seen_in_astrometry=_seen_in_astrometry(stack, best, found),
+        jitter=tuple(best.jitter.tolist()),
+        chi2=fit.velocity_chi2,
+        delta_chi2=series.misfit(none)[0] - series.misfit(none, curve)[0],
+    )
+    names = _extra_names(settings, len(best.jitter), n_orbits)
+    solution = alone._replace(
+        values=fit.values,
+        covariance=fit.covariance,
+        extra_names=names,
+        n_orbits=n_orbits,
+        chi2=fit.position_chi2 + fit.velocity_chi2,
+        dof=projection.dof + len(series.years) - 7 * n_orbits - len(names),
+        objective=best.objective,
+        delta_chi2=delta_chi2 + part.delta_chi2,
+        delta_log_likelihood=gain,
+        statistics=(),
+        false_alarm_probabilities=found.probabilities,
+        jitter=jitter,
+        rivals=rivals,
+        rival_excess=rival_excess,
+    )
+    scatter = np.maximum(_SCATTER_ERRORS * series.typical, _SCATTER_SHARE * fit.amplitudes.max())
+    return outcome.with_flags(
+        solution,
+        part,
+        stack.span,
+        settings,
+        poor_fit=is_poor_fit(fit.velocity_chi2, series.dof),
+        velocities_disagree=displaced or _ties_fail(stack, best, found, alone),
+        velocity_scatter=settings.rv_jitter == "fit" and bool(np.any(best.jitter > scatter)),
+    )
+
+
+def _extra_names(settings: FitSettings, n_instruments: int, n_orbits: int) -> tuple[str, ...]:
+    n_ratios = n_orbits if settings.rv_amplitude == "free" else 0
+    return (
+        *(numbered("rv_offset", k) for k in range(n_instruments)),
+        *("rv_trend",) * settings.rv_trend,
+        *(numbered("photocentre_ratio", k) for k in range(n_ratios)),
+    )
+
+
+def _fit_jitter(
+    problem: Problem, series: Series, jitter: tuple[float, ...], best: Trial
+) -> tuple[tuple[float, ...], Stack, Trial]:
+    """Refit the positions' jitter, which was fitted with their own best orbits."""
+
+    def refit(projection: Projection) -> FloatArray:
+        nonlocal best
+        stack = Stack(projection, series)
+        best = stack.descend(*best[:2], _TOLERANCE)
+        values, n_linear = describe(stack, best).values, len(problem.names)
+        return problem.residuals(values[:n_linear], split_orbits(values, n_linear, len(best.state)))
+
+    jitter = settle_jitter(problem, jitter, refit)
+    stack = Stack(problem.project(jitter), series)
+    return jitter, stack, stack.descend(*best[:2], _TOLERANCE)
+
+
+def _rivals(stack: Stack, found: Outcome, variance: float) -> tuple[FloatArray, FloatArray]:
+    candidates = [(trial.shapes, trial.deviance) for trial in found.trials]
+    places, excess = distinct_rivals(candidates, stack.span, variance)
+    elements = [elements_of(stack, found.trials[place]) for place in places]
+    return np.array(elements).reshape(-1, len(found.trials[0].state), 7), excess
+
+
+def _seen_in_astrometry(stack: Stack, best: Trial, found: Outcome) -> tuple[bool, ...]:
+    if len(best.state) == 1:
+        return (found.evidence[0].seen_in_astrometry,)
+    seen = []
+    for k, shape in enumerate(best.shapes):
+        others = [j for j in range(len(best.state)) if j != k]
+        seen.append(weigh_evidence(*remainder(stack, best, others), shape).seen_in_astrometry)
+    return tuple(seen)
+
+
+def _node_log_odds(
+    stack: Stack, best: Trial, fit: JointDescription, k: int, alone: Solution
+) -> float:
+    """Return the odds against Ω + 180°, by whichever way there is the cheapest.
+
+    The velocities can change sign, the orbit can turn within its error, or the positions can.
+    """
+    others = without(stack.projection, np.delete(best.shapes, k, axis=0), movable=False)
+    on_sky = others.chi2 - without(others, best.shapes[k : k + 1], movable=False).chi2
+    bound = outcome.node_bound(fit.covariance, len(alone.linear_names), k)
+    odds = min(bound, on_sky / 2)
+    other = stack.flipped(best, [k])
+    if math.cos(other.nodes[k] - best.nodes[k]) < 0:
+        odds = min(odds, (other.deviance + other.volume - best.deviance - best.volume) / 2)
+    return max(float(odds), 0.0) / outcome.excess_variance(alone)
+
+
+def _ties_fail(stack: Stack, best: Trial, found: Outcome, alone: Solution) -> bool:
+    """Say whether the velocities show another period, or another K or ω at this one."""
+    frequency, span = found.velocity_frequency, min(stack.series.span, stack.projection.span)
+    if frequency is not None and not same_peak(best.state[:, 0], frequency, span):
+        return True
+    allowed = (outcome.TIES_BROKEN + 5 * (len(best.state) - 1)) * outcome.excess_variance(alone)
+    return best.deviance - stack.untied(best).deviance > allowed
