@@ -8,10 +8,11 @@ import numpy as np
 from gaia_astrom._kernels import joint
 from gaia_astrom._kernels import projection as layout
 from gaia_astrom._kernels.joint_descent import minimise, update_jitter
+from gaia_astrom._kernels.refine import ROUGH
 from gaia_astrom._kernels.velocities import scan_velocities, screen_velocities
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._validate import FloatArray
-from gaia_astrom.fitting.search import ROUGH, peaks, prior_term
+from gaia_astrom.fitting.search import peaks, prior_term
 from gaia_astrom.fitting.settings import FitSettings
 from gaia_astrom.fitting.velocities.likelihood import velocity_design
 from gaia_astrom.observation.velocities import VelocityArrays

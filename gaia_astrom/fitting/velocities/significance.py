@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaia_astrom._kernels.refine import ROUGH
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.fitting import significance
 from gaia_astrom.fitting.multiple import without
 from gaia_astrom.fitting.problem import Projection
-from gaia_astrom.fitting.search import ROUGH, polish, prior_term
+from gaia_astrom.fitting.search import polish, prior_term
 from gaia_astrom.fitting.settings import DEFAULT_PRIOR
 from gaia_astrom.fitting.velocities.series import Series
 

@@ -8,9 +8,9 @@ import numpy as np
 from gaia_astrom._kernels import joint
 from gaia_astrom._kernels import projection as layout
 from gaia_astrom._kernels.joint_descent import minimise, tie
+from gaia_astrom._kernels.refine import ROUGH
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.fitting.problem import Projection
-from gaia_astrom.fitting.search import ROUGH
 from gaia_astrom.fitting.settings import MAX_ORBITS
 from gaia_astrom.fitting.velocities.series import Series, padded
 from gaia_astrom.orbits.plain import AU_PER_YEAR, true_anomaly
