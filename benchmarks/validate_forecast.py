@@ -10,12 +10,9 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.coordinates import SkyCoord
-from astropy.table import QTable, Table
+from astropy.table import Table
 
 import gaia_astrom as ga
-from gaia_astrom.forecast.planets import elements_of
-from gaia_astrom.orbits.orbit import Elements
 
 PERIOD_EDGES = [0, 1, 2, 3, 4, 5, 7]
 measured = partial(ga.forecast_yields, accuracy="dr3-measured", rng=1)
@@ -48,19 +45,6 @@ class Fulton:
         return 2 / 3 * per_ln_axis(axis) * tilt * inside * star_mass.to_value(u.Msun) / 0.9
 
 
-def share_with_known_period(planets: QTable) -> float:
-    """Fit each system, and return the share whose P + σ is under 1.5 times P - σ."""
-    rng, coord = np.random.default_rng(2), SkyCoord(planets["ra"], planets["dec"])
-    all_scans = ga.scanning_law(coord, mission="dr4", dead_time=0.1, rng=rng)
-    orbits, known = elements_of(planets, all_scans[0].arrays.ref_day), []
-    for scans, g_mag, *elements in zip(all_scans, planets["g_mag"], *orbits, strict=True):
-        orbit = ga.Orbit.from_elements(Elements(*elements))
-        obs = ga.simulate(scans, orbit=orbit, g_mag=g_mag, accuracy="dr3-measured", rng=rng)
-        fit = ga.fit_orbit(obs)
-        known.append(fit.errors["period"] < 0.2 * fit.orbit.period)
-    return float(np.mean(known))
-
-
 def releases() -> None:
     for mission in ("dr4", "dr5"):
         for accuracy in ("perryman2014", "dr3-measured", "dr4-prerelease"):
@@ -78,14 +62,7 @@ def beside_the_mock(path: str | None) -> None:
         light = forecast.planets["companion_mass"] < 13 * u.Mjup
         bins = np.digitize(years, PERIOD_EDGES)
         counts = [forecast.count(0.5, 50, where=light & (bins == i)) for i in range(1, 7)]
-        sample = forecast.resample(
-            600, snr=0.5, expected_delta_chi2=50, where=light & (years < 7), rng=1
-        )
-        share = share_with_known_period(sample)
-        print(
-            f"{name:<17} {sum(counts):6.0f} {[round(x) for x in counts]}; "
-            f"period to 20%: {share:.2f}, or {share * sum(counts):.0f}"
-        )
+        print(f"{name:<17} {sum(counts):6.0f} {[round(x) for x in counts]}")
     if path:
         years = Table.read(path)["period_d"] / 365.25
         print(
@@ -93,12 +70,16 @@ def beside_the_mock(path: str | None) -> None:
         )
 
 
-def sampling_errors(n_runs: int = 60) -> None:
-    runs = [ga.forecast_yields(n_samples=40_000, rng=seed) for seed in range(n_runs)]
+def sampling_errors(n_runs: int = 200) -> None:
+    cuts = ((2,), (6,), (0.5, 50), (0.5, 50, True))
+    runs = (ga.forecast_yields(n_samples=20_000, rng=seed) for seed in range(n_runs))
+    counts, errors = np.array(
+        [[(run.count(*x), run.count_error(*x)) for x in cuts] for run in runs]
+    ).T
+    ratios = counts.std(axis=1, ddof=1) / np.sqrt(np.mean(errors**2, axis=1))
     print(f"\nScatter over {n_runs} seeds, divided by the stated error")
-    for cuts in ((2,), (6,), (0.5, 50), (0.5, 50, True)):
-        scatter = np.std([run.count(*cuts) for run in runs], ddof=1)
-        print(f"count{cuts}: {scatter / np.mean([run.count_error(*cuts) for run in runs]):.2f}")
+    for each, ratio in zip(cuts, ratios, strict=True):
+        print(f"count{each}: {ratio:.2f}")
 
 
 if __name__ == "__main__":

@@ -32,7 +32,16 @@ class YieldForecast(Summarised):
     ----------
     planets : QTable
         One row for each simulated planet above ``min_snr``. A row stands for ``weight`` real
-        planets, so weight every sum and histogram by it, or use `resample`.
+        planets, so weight every sum and histogram by it, or use `resample`. The columns:
+
+        - The star: ``star_mass``, ``star_radius``, ``teff``, ``metallicity``, ``distance``,
+          ``g_mag``, ``ra``, ``dec``, ``secondary``, and ``host``, its row in a table of hosts.
+        - The planet: ``companion_mass``, ``companion_radius``, ``semimajor_axis`` and
+          ``transit_probability``.
+        - The star's orbit: ``period``, ``eccentricity``, ``inclination``, ``arg_periastron``,
+          ``node_angle``, ``mean_anomaly`` at the mission's reference epoch, and ``signature``, α.
+        - What Gaia sees: ``sigma_fov``, ``snr``, ``n_scans``, ``expected_delta_chi2`` (λ + 7) and
+          ``expected_delta_chi2_edge_on``.
     n_stars : float
         The number of real stars that the hosts stand for, without secondaries.
     n_samples : int

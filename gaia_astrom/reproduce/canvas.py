@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from gaia_astrom._extras import require
+from gaia_astrom.plot.style import INK
 
-# From Okabe and Ito's palette, which stays distinct under colour blindness.
-BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#7F7F7F"
-GUIDE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
+GUIDE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
 DOTS: dict[str, Any] = {"s": 5, "linewidths": 0, "alpha": 0.6}
 
 LABELS = {

@@ -9,7 +9,8 @@ from astropy.table import QTable
 from gaia_astrom import orbits
 from gaia_astrom.errors import DataError
 from gaia_astrom.occurrence import Perryman2014
-from gaia_astrom.reproduce.canvas import BLUE, DOTS, GUIDE, LABELS, letter, log_bins, panels
+from gaia_astrom.plot.style import BLUE, plain_log_ticks
+from gaia_astrom.reproduce.canvas import DOTS, GUIDE, LABELS, letter, log_bins, panels
 
 _UNKNOWN_DISTANCE = 1000 * u.pc
 _N_NAMED = 10
@@ -52,7 +53,8 @@ def known_planets(planets: QTable) -> Any:
         for years in (0.2, 6):
             ax.axvline(years, **GUIDE)
     letter(axes)
-    # The largest signatures are listed down the left edge, where few planets lie.
+    # The largest signatures are listed in a margin at the left.
+    axes[1].set_xlim(left=axes[1].get_xlim()[0] / 10)
     for rank, planet in enumerate(transiting[np.argsort(-transiting["signature"])[:_N_NAMED]]):
         axes[1].annotate(
             planet["name"][:24],
@@ -104,7 +106,10 @@ def _scatters(title: str, planets: QTable, pairs: list[tuple[str, str]]) -> Any:
     figure, axes = panels(f"{title} ({_HOSTS})", 2, 3)
     for ax, (x, y) in zip(axes, pairs, strict=True):
         ax.scatter(np.asarray(planets[x]), np.asarray(planets[y]), color=BLUE, **DOTS)
-        ax.set(xlabel=LABELS[x], ylabel=LABELS[y], xscale="log" if x == "snr" else "linear")
+        ax.set(xlabel=LABELS[x], ylabel=LABELS[y])
+        if x == "snr":
+            ax.set_xscale("log")
+            plain_log_ticks(ax.xaxis)
     letter(axes)
     return figure
 
@@ -138,5 +143,6 @@ def transit_depths(planets: QTable) -> Any:
     ax.hist(depth, log_bins(depth), color=BLUE)
     ax.axvline(np.median(depth), **GUIDE, label=f"median {np.median(depth):.3f} (paper: 0.008)")
     ax.set(xscale="log", xlabel=r"depth, $(R_\mathrm{p} / R_\star)^2$", ylabel="systems")
+    plain_log_ticks(ax.xaxis)
     ax.legend(frameon=False)
     return figure

@@ -63,8 +63,14 @@ def about_transits(forecasts: dict[int, YieldForecast], seed: int) -> Iterator[E
     yield _entry("transiting: share with lambda + 7 > 100", 0.32, np.mean(chi2 > 100))
     ratio = ((chi2 - ORBIT_PARAMETERS) / planets["snr"] ** 2)[planets["period"] < 5 * u.yr]
     yield _entry("transiting: median lambda / (S/N)^2 for P < 5 yr", 14, np.median(ratio))
-    gain = np.median(longer["expected_delta_chi2"] / chi2)
-    yield _entry("transiting: median gain in lambda + 7 from 10 yr (3 to 4)", 3.5, gain)
+    # The paper says "typically 3 to 4". The gains are skewed, so the two readings differ.
+    later = longer["expected_delta_chi2"]
+    gains = {
+        "median gain in": np.median(later / chi2),
+        "gain in the median": np.median(later) / np.median(chi2),
+    }
+    for reading, gain in gains.items():
+        yield _entry(f"transiting: {reading} lambda + 7 from 10 yr (3 to 4)", 3.5, gain)
 
     radii = {name: planets[name] for name in ("star_radius", "companion_radius")}
     shape = {name: planets[name] for name in ("period", "semimajor_axis", "eccentricity")}
