@@ -6,6 +6,7 @@ A function of one panel takes ``ax=`` and returns the axes; one of several retur
 from gaia_astrom.plot.coverage import completeness, scan_coverage
 from gaia_astrom.plot.distributions import corner
 from gaia_astrom.plot.overview import summary
+from gaia_astrom.plot.predictions import prediction
 from gaia_astrom.plot.series import periodogram, residuals
 from gaia_astrom.plot.sky import orbit, sky_path
 
@@ -14,6 +15,7 @@ __all__ = [
     "corner",
     "orbit",
     "periodogram",
+    "prediction",
     "residuals",
     "scan_coverage",
     "sky_path",

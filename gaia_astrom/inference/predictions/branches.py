@@ -1,0 +1,58 @@
+"""The solutions that share one path on the sky, and differ in which node is ascending."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from gaia_astrom.inference.predictions.draws import Draws
+from gaia_astrom.orbits.orbit import Elements
+
+# A branch with fewer draws has no interval worth the name.
+_FEWEST_DRAWS = 10
+
+
+class Branch(NamedTuple):
+    """One choice of ascending nodes: its probability, each orbit's Ω in radians, and its draws."""
+
+    probability: float
+    nodes: tuple[float, ...]
+    draws: Draws
+
+
+def _line_of_nodes(orbit: Elements, near: float) -> float:
+    """Return the mean direction of the line of nodes, at its end nearer ``near``."""
+    return near + np.angle(np.mean(np.exp(2j * (orbit.node_angle - near)))) / 2
+
+
+def _turned(orbit: Elements, turn: np.ndarray) -> Elements:
+    return orbit._replace(
+        arg_periastron=orbit.arg_periastron + np.pi * turn,
+        node_angle=orbit.node_angle + np.pi * turn,
+    )
+
+
+def branches(draws: Draws, indices: Sequence[int] | None = None) -> list[Branch]:
+    """Split draws by the nodes of the chosen orbits (by default all), most probable first.
+
+    The split is at right angles to the line of nodes. The reporting convention, 0 <= Ω < 180°,
+    would cut through a posterior near Ω = 0 and mix the two signs of the velocity.
+    """
+    fit = draws.fit
+    best = [orbit.node_angle for orbit in fit.solution.orbits]
+    lines = np.array([_line_of_nodes(*pair) for pair in zip(draws.orbits, best, strict=True)])
+    far_side = np.cos([orbit.node_angle for orbit in draws.orbits] - lines[:, None]) < 0
+    chosen = range(len(lines)) if indices is None else indices
+    is_open = np.array([k in chosen and draws.node_is_open(k) for k in range(len(lines))])
+
+    found = []
+    for sides in product(*((False, True) if each else (False,) for each in is_open)):
+        elsewhere = (far_side != np.array(sides)[:, None]) & is_open[:, None]
+        nodes = tuple((lines + np.pi * np.array(sides)) % (2 * np.pi))
+        if not draws.has_velocities:
+            orbits = tuple(map(_turned, draws.orbits, elsewhere))
+            found.append(Branch(0.5 ** is_open.sum(), nodes, draws._replace(orbits=orbits)))
+        elif (own := ~elsewhere.any(axis=0)).sum() >= _FEWEST_DRAWS:
+            found.append(Branch(own.mean(), nodes, draws.take(own)))
+    return sorted(found, key=lambda branch: -branch.probability)

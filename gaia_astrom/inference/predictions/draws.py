@@ -1,0 +1,188 @@
+"""Posterior draws as plain arrays: the form that every prediction starts from."""
+
+from typing import NamedTuple
+
+import astropy.units as u
+import numpy as np
+
+from gaia_astrom import _validate
+from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom._validate import FloatArray, Seed
+from gaia_astrom.errors import DataError, FitWarning, warn
+from gaia_astrom.fitting import OrbitFit
+from gaia_astrom.fitting.parameters import numbered
+from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
+from gaia_astrom.fitting.velocities.likelihood import velocity_curve
+from gaia_astrom.inference.posterior import Posterior
+from gaia_astrom.inference.sampling.sample import sample_posterior
+from gaia_astrom.orbits import plain
+from gaia_astrom.orbits.laws import checked_flux_ratio
+from gaia_astrom.orbits.orbit import Elements
+
+Result = OrbitFit | Posterior
+
+_FEWEST_DRAWS = 100
+# The share of draws that may be left out for a parallax that is not positive.
+_MOST_WITHOUT_DISTANCE = 0.05
+
+
+class Draws(NamedTuple):
+    """Draws of a star's orbits, its parallax in mas, and its velocity's other terms by name."""
+
+    fit: OrbitFit
+    orbits: tuple[Elements, ...]
+    parallax: FloatArray
+    terms: dict[str, FloatArray]
+
+    @property
+    def size(self) -> int:
+        """The number of draws."""
+        return len(self.parallax)
+
+    @property
+    def anchor(self) -> float:
+        """The middle of the astrometry, where phases are best known."""
+        return float(self.fit.obs.arrays.days.mean())
+
+    @property
+    def has_velocities(self) -> bool:
+        """Whether the fit has measured velocities or a published velocity orbit."""
+        return self.fit.rv is not None or bool(self.fit.velocity_orbits)
+
+    @property
+    def last_instrument(self) -> str | None:
+        """The instrument of the latest velocity, if there is any."""
+        rv = self.fit.rv
+        return None if rv is None else rv.instruments[rv.arrays.instrument[rv.arrays.days.argmax()]]
+
+    def node_is_open(self, index: int) -> bool:
+        """Return whether an orbit has two solutions, with opposite nodes ascending."""
+        if not self.has_velocities:
+            return True
+        # An orbit that only the velocities show has no line of nodes, and its sign is known.
+        return self.fit.seen_in_astrometry[index] and not self.fit.nodes_settled[index]
+
+    def take(self, rows: np.ndarray) -> "Draws":
+        """Return the chosen draws."""
+        orbits = tuple(Elements(*(x[rows] for x in orbit)) for orbit in self.orbits)
+        terms = {name: values[rows] for name, values in self.terms.items()}
+        return Draws(self.fit, orbits, self.parallax[rows], terms)
+
+    def _instrument_number(self, instrument: str) -> int:
+        if self.fit.rv is None:
+            raise DataError(
+                f"instrument={instrument!r} needs a fit with that instrument's velocities, and "
+                "this one has none. Leave it out, or fit with fit_orbit(obs, rv=...)."
+            )
+        _validate.choice(instrument, self.fit.rv.instruments, "instrument")
+        return self.fit.rv.instruments.index(instrument)
+
+    def jitter(self, instrument: str) -> float:
+        """Return the fit's jitter of an instrument, in m/s."""
+        number, fitted = self._instrument_number(instrument), self.fit.solution.velocities
+        assert fitted is not None
+        return fitted.jitter[number]
+
+    def velocity(self, days: FloatArray, instrument: str | None) -> FloatArray:
+        """Return the velocity in m/s, with an instrument's zero point, of shape (draws, days)."""
+        total = velocity_curve(self.orbits, self.parallax, days)
+        if "rv_trend" in self.terms:
+            years = (days - self.fit.obs.arrays.ref_day) / DAYS_PER_YEAR
+            total += np.outer(self.terms["rv_trend"], years)
+        if instrument is not None:
+            total += self.terms[numbered("rv_offset", self._instrument_number(instrument))][:, None]
+        return total
+
+    def relative_axis(
+        self,
+        index: int,
+        star_mass: u.Quantity,
+        star_mass_error: u.Quantity | None,
+        flux_ratio: float,
+        rng: np.random.Generator,
+    ) -> FloatArray:
+        """Return the semimajor axis in au of a companion's orbit about the star."""
+        star = _validate.scalar(_validate.positive(star_mass, u.Msun, "star_mass"), "star_mass")
+        error = 0 if star_mass_error is None else star_mass_error
+        error = _validate.scalar(
+            _validate.non_negative(error, u.Msun, "star_mass_error"), "star_mass_error"
+        )
+        flux = _validate.scalar(checked_flux_ratio(flux_ratio), "flux_ratio")
+        if flux and "photocentre_ratio" in self.terms:
+            raise DataError(
+                'Leave flux_ratio out: a fit with rv_amplitude="free" has measured the star\'s own '
+                "orbit, so the companion's light is already allowed for."
+            )
+        masses = np.full(self.size, star)
+        if error:
+            from scipy.stats import truncnorm
+
+            masses = truncnorm.rvs(-star / error, np.inf, star, error, self.size, random_state=rng)
+        orbit = self.orbits[index]
+        years = orbit.period / DAYS_PER_YEAR
+        amrf = np.cbrt(plain.mass_function(orbit.a0 / self.parallax, years) / masses)
+        return plain.semimajor_axis(masses * (1 + plain.mass_ratio(amrf, flux)), years)
+
+
+def draws_of(result: Result, rng: Seed, index: int | None = None) -> Draws:
+    """Return a posterior's draws, or sample a fit's. ``index`` is the one orbit of interest.
+
+    Gaussian draws from a fit's covariance would not do: they fail for orbits that are nearly
+    circular, nearly face-on, or longer than the data.
+    """
+    _validate.instance(result, (OrbitFit, Posterior), "result", "fit_orbit(obs) gives one.")
+    fit = result.fit if isinstance(result, Posterior) else result
+    _check_fit(fit, index)
+    posterior = result if isinstance(result, Posterior) else sample_posterior(fit, rng=rng)
+    samples = posterior.samples
+    if len(samples) < _FEWEST_DRAWS:
+        raise DataError(
+            f"An interval needs at least {_FEWEST_DRAWS} draws, and the posterior has "
+            f"{len(samples)}. Sample it again with a larger n_samples."
+        )
+    terms = {name: u.Quantity(samples[name]).value for name in fit.solution.extra_names}
+    orbits = tuple(
+        _stars_own(orbit.elements, terms.get(numbered("photocentre_ratio", k), 1.0))
+        for k, orbit in enumerate(posterior.orbits)
+    )
+    draws = Draws(fit, orbits, samples["parallax"].to_value(u.mas), terms)
+    return _with_distances(draws)
+
+
+def _stars_own(photocentre: Elements, ratio: FloatArray | float) -> Elements:
+    """Return the star's orbit, given the photocentre's axis over the star's."""
+    omega = photocentre.arg_periastron + np.pi * (ratio < 0)
+    return photocentre._replace(a0=photocentre.a0 / abs(ratio), arg_periastron=omega)
+
+
+def _check_fit(fit: OrbitFit, index: int | None) -> None:
+    if index is not None:
+        _validate.choice(
+            _validate.count(index, "index", minimum=0), range(len(fit.orbits)), "index"
+        )
+    if "corrections_only" in fit.flags:
+        raise DataError(
+            'A prediction needs the whole parallax, but this fit has the flag "corrections_only": '
+            "its data are residuals from a catalogue solution. Read them again with that solution."
+        )
+    chances = fit.false_alarm_probabilities
+    chance = max(chances) if index is None else chances[index]
+    if chance >= DETECTION_THRESHOLD and not fit.velocity_orbits:
+        warn(
+            f"The orbit is not detected (false-alarm probability {chance:.2g}), so this may be a "
+            "prediction from noise.",
+            FitWarning,
+        )
+
+
+def _with_distances(draws: Draws) -> Draws:
+    lost = np.mean(draws.parallax <= 0)
+    if lost > _MOST_WITHOUT_DISTANCE:
+        raise DataError(
+            f"A prediction needs a positive parallax, but this one is {draws.parallax.mean():.3g} "
+            f"± {draws.parallax.std():.2g} mas. With a distance from elsewhere, use "
+            "posterior.orbit.radial_velocity(time, parallax)."
+        )
+    if lost:
+        warn(f"The parallax is not positive in {lost:.1%} of the draws: left out.", FitWarning)
+    return draws.take(draws.parallax > 0)
