@@ -1,0 +1,119 @@
+"""Hipparcos with Gaia, against a star moved through space in Cartesian coordinates."""
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.coordinates import SkyCoord
+from astropy.time import Time
+
+import gaia_astrom as ga
+from tests.fitting.plain_model import cadence, observations, orbit_signal
+
+MAS = np.pi / 648e6
+# ra and dec (deg), parallax (mas), proper motion (mas/yr) and velocity (km/s), at J2017.5.
+BARNARD = (269.448, 4.744, 547.0, -801.6, 10362.4, -110.5)
+POLAR = (40.0, 89.5, 50.0, 900.0, -300.0, 60.0)
+HIPPARCOS_DAYS = (1991.25 - 2017.5) * 365.25
+
+
+def triad(direction):
+    outward = direction / np.linalg.norm(direction)
+    east = np.cross([0, 0, 1], outward) / np.hypot(*outward[:2])
+    return np.array([east, np.cross(outward, east), outward])
+
+
+def data_set(star, middle, span, error, seed, orbit=None, scatter=None):
+    ra, dec, parallax, pm_ra, pm_dec, velocity = star
+    axes = triad(SkyCoord(ra * u.deg, dec * u.deg).cartesian.xyz.value)
+    start = axes[2] / (parallax * MAS)
+    speed = np.array([pm_ra / parallax, pm_dec / parallax, velocity / 4.740470446]) @ axes
+    days, angle, factor = cadence(80, seed, span)
+    days = days + middle
+    origin = start + speed * middle / 365.25
+    east, north, depth = triad(origin) @ (start + np.outer(days / 365.25, speed)).T
+    position = (east * np.sin(angle) + north * np.cos(angle) + factor) / depth / MAS
+    position += np.random.default_rng(seed).normal(0, error if scatter is None else scatter, 80)
+    if orbit is not None:
+        position += orbit_signal(days, angle, orbit)
+    return observations(
+        (days, angle, factor),
+        position,
+        error,
+        origin=SkyCoord(SkyCoord(*origin, representation_type="cartesian").spherical),
+        ref_epoch=Time(2017.5 + middle / 365.25, format="jyear", scale="tcb"),
+    )
+
+
+def missions(star, orbit=None, scatter=(None, None)):
+    return [
+        data_set(star, HIPPARCOS_DAYS, 1100, 1.0, 1, orbit, scatter[0]),
+        data_set(star, 0, 2000, 0.04, 2, orbit, scatter[1]),
+    ]
+
+
+@pytest.mark.parametrize("star", [BARNARD, POLAR])
+def test_noiseless_space_motion_is_fitted_exactly(star):
+    sets = missions(star, scatter=(0, 0))
+    fit = ga.fit_single_star(sets, radial_velocity=star[5] * u.km / u.s)
+    assert fit.chi2 < 1e-6
+    assert fit.astrometry.vector == pytest.approx([0, 0, *star[2:5]], abs=1e-4)
+    assert ga.fit_single_star(sets[::-1]).chi2 < 0.6  # Only the velocity's prior is left.
+
+
+@pytest.mark.parametrize("velocity", [None, -110.5 * u.km / u.s])
+def test_barnards_star_is_no_detection(velocity):
+    fit = ga.fit_orbit(missions(BARNARD), radial_velocity=velocity)
+    assert not fit.detected and "poor_fit" not in fit.flags
+    assert len(fit.residuals) == 160 and fit.ref_epoch.jyear == 2017.5
+    if velocity is None:
+        fitted = dict(zip(fit.parameter_names, fit.parameter_values, strict=True))
+        assert fitted["radial_velocity"] == pytest.approx(-110.5, abs=1)
+
+
+def test_perspective_acceleration_is_removed_from_one_set():
+    obs = missions(BARNARD)[1]
+    assert ga.fit_orbit(obs).detected
+    assert not ga.fit_orbit(obs, radial_velocity=-110.5 * u.km / u.s).detected
+    expected = -2.045e-9 * np.array(BARNARD[3:5]) * BARNARD[2] * BARNARD[5]
+    seen = ga.fit_single_star(obs, n_parameters=7).acceleration.value
+    assert seen == pytest.approx(expected, abs=0.03)
+
+
+def test_hipparcos_pins_down_a_long_period():
+    sets = missions((120.0, -30.0, 30.0, 150.0, -80.0, 20.0), (9000.0, 0.3, 700, 15, 50, 80, 30))
+    joint, alone = ga.fit_orbit(sets), ga.fit_orbit(sets[1])
+    assert abs(joint.orbit.period - 9000 * u.day) < 3 * joint.errors["period"]
+    assert joint.errors["period"] < alone.errors["period"] / 3
+    assert "period_beyond_span" not in joint.flags
+
+
+def test_each_set_has_its_own_jitter():
+    sets = missions(POLAR, scatter=(3.0, 0.1))
+    assert ga.fit_single_star(sets, jitter="fit").jitter.value == pytest.approx([2.8, 0.09], 0.25)
+    given = ga.fit_orbit(sets, jitter=[2.8 * u.mas, 0.09 * u.mas])
+    assert "poor_fit" not in given.flags and given.to_table()["jitter_1"][0] == 0.09 * u.mas
+
+
+def test_frame_prior_keeps_an_offset_from_posing_as_an_orbit():
+    hipparcos, gaia = missions((120.0, -30.0, 3.0, 15.0, -8.0, 20.0))
+    years = (hipparcos.time.jyear - 1991.25) * u.yr
+    shift = (2 * u.mas + years * u.mas / u.yr) * np.sin(hipparcos.scan_angle)
+    sets = [hipparcos.replace(position=hipparcos.position + shift), gaia]
+    assert ga.fit_orbit(sets).detected
+    fit = ga.fit_orbit(sets, frame_prior=(2 * u.mas, 1 * u.mas / u.yr))
+    assert not fit.detected
+    assert fit.errors["frame_pm_dec"] < 1 * u.mas / u.yr
+
+
+def test_sets_that_do_not_belong_together():
+    hipparcos, gaia = missions(BARNARD)
+    cases = {
+        "origin": hipparcos.replace(origin=None),
+        "deg apart": missions(POLAR)[0],
+        "corrections": hipparcos.replace(meta={"absolute": False}),
+    }
+    for message, other in cases.items():
+        with pytest.raises(ga.DataError, match=message):
+            ga.fit_orbit([other, gaia])
+    with pytest.warns(ga.DataWarning, match="repeated"):
+        ga.fit_single_star([gaia, gaia])
