@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from contextvars import ContextVar
 from types import FrameType
 
 __all__ = ["DataError", "DataWarning", "FitWarning"]
@@ -26,8 +27,15 @@ def _package(frame: FrameType) -> str:
     return frame.f_globals.get("__name__", "").partition(".")[0]
 
 
+#: While this holds a list, `warn` appends to it instead: ``catch_warnings`` is not thread-safe.
+collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Issue a warning that points at the user's line, however deep in the library it arose."""
+    if (messages := collected.get()) is not None:
+        messages.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and _package(frame) in _NOT_THE_USERS:

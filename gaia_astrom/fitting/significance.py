@@ -15,7 +15,8 @@ DETECTION_THRESHOLD = 1e-3
 _LARGEST_OVERSTATEMENT = 3.0
 
 # Calibrated on simulated noise by `python -m benchmarks.calibrate_false_alarms`.
-CALIBRATION = (-0.5, 0.0, 1.5, 3.0, 5.0, 0.0)
+CALIBRATION = (-1.566, -16.015, 2.477, 5.791, 0.567, -0.137)
+_MOST_PEAKS_CALIBRATED = 400.0  # More than these count in full, which errs on the safe side.
 
 
 def statistic(before: float, after: float, dof: int, penalty: float) -> float:
@@ -50,12 +51,16 @@ def false_alarm_probability(
     circular orbits; its constants are calibrated for Keplerian ones.
     """
     log_scale, few_epochs, power, lost_dof, floor_peaks, growth = calibration
-    value = max(value, 2 * power)  # Below this the formula would rise.
+    turning_point = 2 * power + 1
+    if value < turning_point:  # The formula is for the tail: join it smoothly to 1 at zero.
+        edge = false_alarm_probability(turning_point, dof, n_peaks, calibration)
+        return edge ** (value / turning_point)
     explained = -dof * math.expm1(-value / dof)
     log_expected = (
         log_scale
         + few_epochs / dof
-        + (1 + growth) * math.log(n_peaks + floor_peaks)
+        + math.log(n_peaks + floor_peaks)
+        + growth * math.log(min(n_peaks, _MOST_PEAKS_CALIBRATED) + floor_peaks)
         + power * math.log(explained / 2)
         - value / 2 * max(1 - lost_dof / dof, 0.0)
     )

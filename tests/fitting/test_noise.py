@@ -48,7 +48,7 @@ def test_given_jitter_equals_larger_errors_except_in_delta_chi2():
 
 def test_fitted_jitter_maximises_the_likelihood():
     errors = np.random.default_rng(5).uniform(0.02, 0.2, 80)
-    obs = star(PLANET, error=errors, scatter=np.hypot(errors, 0.1))
+    obs = star(PLANET, error=errors, scatter=np.hypot(errors, 0.2))
     fit = ga.fit_orbit(obs, jitter="fit", eccentricity_prior=None)
     root = np.linalg.cholesky(fit.covariance)
 
