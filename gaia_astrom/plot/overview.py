@@ -1,5 +1,6 @@
 """The panels of one fit, together."""
 
+from collections.abc import Sized
 from functools import partial
 from typing import Any
 
@@ -9,8 +10,9 @@ from gaia_astrom.plot import style
 from gaia_astrom.plot.measurements import require_fit
 from gaia_astrom.plot.series import periodogram, residuals
 from gaia_astrom.plot.sky import is_detected, orbit
+from gaia_astrom.plot.velocity import velocities
 
-_WIDTH, _STRIP_HEIGHT = 11.5, 2.0  # Inches.
+_WIDTH, _STRIP_HEIGHT, _SKY_HEIGHT, _CURVE_HEIGHT = 11.5, 2.0, 4.2, 2.8  # Inches.
 _SMALLEST_SHOWN = 1e-10
 
 
@@ -35,23 +37,34 @@ def summary(fit: OrbitFit, *, ax: Any = None) -> Any:
     indices = range(len(fit.orbits))
     skies = [partial(orbit, index=k) for k in indices]
     phases = [partial(residuals, against="phase", index=k) for k in indices]
-    strips: list[Any] = [residuals, *phases, periodogram]
+    strips = [residuals, *phases, periodogram]
+    curves = []
+    if fit.rv is not None:
+        curves = [partial(velocities, index=k) for k in indices]
+        curves.append(partial(velocities, against="time"))
 
-    panels = style.given_panels(ax, len(skies) + len(strips))
-    if panels is None:
-        height = max(_STRIP_HEIGHT * len(strips), 4.2 * len(skies)) + 0.4
-        figure, place = style.region(ax, (_WIDTH, height))
-        left, right = place.subgridspec(1, 2, width_ratios=(1, 1.15))
-        cells = [*left.subgridspec(len(skies), 1), *right.subgridspec(len(strips), 1)]
-        panels = [figure.add_subplot(cell) for cell in cells]
-    for draw, panel in zip(skies + strips, panels, strict=True):
+    drawings: list[Any] = [*skies, *strips, *curves]
+    panels = style.given_panels(ax, len(drawings)) or _panels(ax, skies, strips, curves)
+    for draw, panel in zip(drawings, panels, strict=True):
         draw(fit, ax=panel)
-    for panel in panels[len(skies) + 1 : len(skies) + 1 + len(phases)]:
-        if panel.get_legend():  # The same as that of the panel above.
+        if draw in phases and panel.get_legend():  # The same as that of the panel above.
             panel.get_legend().remove()
     if ax is None:
         panels[0].figure.suptitle(_title(fit), fontsize="medium")
     return panels[0].figure
+
+
+def _panels(ax: Any, skies: Sized, strips: Sized, curves: Sized) -> list[Any]:
+    """Put the sky on the left, the strips on the right, and any velocities in pairs below."""
+    heights = [max(_STRIP_HEIGHT * len(strips), _SKY_HEIGHT * len(skies))]
+    heights += [_CURVE_HEIGHT] * ((len(curves) + 1) // 2)
+    figure, place = style.region(ax, (_WIDTH, sum(heights) + 0.4))
+    grid = place.subgridspec(len(heights), 2, width_ratios=(1, 1.15), height_ratios=heights)
+    cells = [*grid[0].subgridspec(len(skies), 1), *grid[1].subgridspec(len(strips), 1)]
+    cells += [grid[2 + k] for k in range(len(curves))]
+    if len(curves) % 2:
+        cells[-1] = grid[-1, :]
+    return [figure.add_subplot(cell) for cell in cells]
 
 
 def _title(fit: OrbitFit) -> str:
@@ -69,7 +82,8 @@ def _title(fit: OrbitFit) -> str:
         period = with_error(elements.period, fit.errors["period", k].value, "d")
         ecc = with_error(elements.eccentricity, fit.errors["eccentricity", k])
         a0 = with_error(elements.a0, fit.errors["a0", k].value, "mas")
-        lines.append(
-            f"$P$ = {period},   $e$ = {ecc},   $a_0$ = {a0},   false-alarm probability {odds}"
-        )
+        size = f"$a_0$ = {a0}" if fit.seen_in_astrometry[k] else "not seen in the astrometry"
+        lines.append(f"$P$ = {period},   $e$ = {ecc},   {size},   false-alarm probability {odds}")
+    if "velocities_disagree" in fit.flags:
+        lines.append("The velocities contradict the astrometry")
     return "\n".join(lines)

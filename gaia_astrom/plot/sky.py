@@ -44,7 +44,7 @@ def orbit(fit: OrbitFit, *, index: int = 0, ax: Any = None) -> Any:
     elements = chosen_orbit(fit, index)
     ax = style.axes(ax, _SIZE)
     name = "Orbit" if len(fit.orbits) == 1 else f"Orbit {index}, {elements.period:.4g} d"
-    real = is_detected(fit, index)
+    real = is_detected(fit, index) and fit.seen_in_astrometry[index]
     colour = style.INK if real else style.GREY
     days = fit.obs.arrays.days
     ends = elements.t_periastron + elements.period * np.array([0, 1])

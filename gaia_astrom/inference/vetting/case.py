@@ -16,7 +16,6 @@ from gaia_astrom.fitting.multiple import without
 from gaia_astrom.fitting.problem import Problem, Projection
 from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
 from gaia_astrom.inference.vetting.transits import number_transits
-from gaia_astrom.inference.vetting.velocities import velocities_show_orbit
 from gaia_astrom.observation import CatalogueOrbit
 from gaia_astrom.orbits.orbit import Elements
 
@@ -133,8 +132,21 @@ class Case:
 
     @cached_property
     def backed_by_velocities(self) -> bool:
-        """Whether radial velocities show this orbit by themselves."""
-        return velocities_show_orbit(self.fit, self.index)
+        """Whether this orbit is a published one, or measured velocities favour it over a drift."""
+        rv, fitted = self.fit.rv, self.fit.velocities
+        if rv is None or fitted is None:
+            return fitted is not None
+        days, _, error, instrument = rv.arrays
+        jitter = np.array([each.value for each in fitted.jitters.values()])
+        weight = 1 / np.hypot(error, jitter[instrument])
+        left = fitted.residuals.value * weight
+        signal = fitted.amplitudes[self.index].value * self.elements.velocity_curve(days) * weight
+        years = (days - days.mean()) / DAYS_PER_YEAR
+        drift = np.column_stack([np.eye(len(jitter))[instrument], years, years**2])
+        drift *= weight[:, np.newaxis]
+        rival = left + signal - drift @ np.linalg.lstsq(drift, left + signal, rcond=None)[0]
+        dof = len(days) - len(jitter) - 5  # Five elements, where the drift has two terms.
+        return chance_of_gain(rival @ rival, left @ left, 3, dof) < DETECTION_THRESHOLD
 
     def refit_without(self, rows: Any) -> Refit:
         """Look for the orbit again, without a mask of the fitted rows."""

@@ -56,7 +56,9 @@ def alias(case: Case) -> Check:
 def coverage(case: Case) -> Check:
     """Warn of an orbit that the data do not cover."""
     period, fit = case.elements.period, case.fit
-    spans = [x.arrays.days for x in (*fit.observations, getattr(fit, "rv", None)) if x is not None]
+    if fit.velocity_orbits:
+        return skip("the period is a published one")
+    spans = [x.arrays.days for x in (*fit.observations, fit.rv) if x is not None]
     lap = np.linspace(0, period, 1000, endpoint=False)
     share = np.any([(lap - days.min()) % period <= np.ptp(days) for days in spans], axis=0).mean()
     message = (

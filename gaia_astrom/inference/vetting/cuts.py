@@ -70,8 +70,8 @@ GAIA_DR3 = AcceptanceCuts()
 
 def apply_cuts(case: Case, cuts: AcceptanceCuts) -> dict[str, Check]:
     """Return each cut on one orbit, by name."""
-    fit, period = case.fit, case.elements.period
-    scale = _error_scale(fit.chi2, fit.dof)
+    fit, period, dof = case.fit, case.elements.period, max(case.remainder.dof, 1)
+    scale = _error_scale(case.remainder.chi2, dof)
     a0_error, ecc_error = (
         scale * case.error(numbered(x, case.index)) for x in ("a0", "eccentricity")
     )
@@ -97,8 +97,9 @@ def apply_cuts(case: Case, cuts: AcceptanceCuts) -> dict[str, Check]:
     }
     if not case.index:
         visits = int(np.max(number_transits(fit.obs.arrays, _VISIBILITY_GAP))) + 1
-        stated = max(fit.solution.single_star_chi2 - fit.delta_chi2, 0.0)
-        limits["max_f2"] = ("F2", goodness_of_fit(stated, fit.dof), "<", cuts.max_goodness_of_fit)
+        gain = fit.delta_chi2 - (0.0 if fit.velocities is None else fit.velocities.delta_chi2)
+        stated = max(fit.solution.single_star_chi2 - gain, 0.0)
+        limits["max_f2"] = ("F2", goodness_of_fit(stated, dof), "<", cuts.max_goodness_of_fit)
         limits["visibility_periods"] = ("number", visits, ">", cuts.min_visibility_periods - 1)
         for size, factor in ((9, cuts.parallax_scale_9), (7, cuts.parallax_scale_7)):
             met = _acceleration_conditions(fit.obs.arrays, size, factor, cuts)

@@ -51,8 +51,8 @@ def outliers(case: Case) -> Check:
 
 def single_transit(case: Case) -> Check:
     """Fail an orbit that draws most of its signal from one transit, and is lost without it."""
-    if not case.detected:
-        return skip("the orbit is not detected")
+    if not (case.detected and case.fit.seen_in_astrometry[case.index]):
+        return skip("the orbit is not detected in the astrometry")
     rows, share = _most_influential(case)
     refit = case.refit_without(rows)
     days = case.fit.problem.arrays.days[rows]

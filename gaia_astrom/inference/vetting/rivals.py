@@ -14,9 +14,12 @@ from gaia_astrom._validate import FloatArray
 from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
 from gaia_astrom.fitting.space_motion import build_problem, reference_set
 from gaia_astrom.inference.vetting.case import Case, chance_of_gain
-from gaia_astrom.inference.vetting.verdict import MARGIN, Check, judge, skip
+from gaia_astrom.inference.vetting.verdict import Check, judge, skip
 from gaia_astrom.observation.equation import design_matrix
 from gaia_astrom.orbits.plain import AU_PER_YEAR
+
+# The lead that an orbit needs: a relative likelihood of 20.
+_MARGIN = 6.0
 
 # The first harmonic of the scan angle is a shift in position. A fixed pair adds odd ones; even
 # ones and a constant stand for whatever else changes with the direction of the scan.
@@ -66,14 +69,14 @@ def _fit(case: Case, columns: FloatArray) -> _Rival:
 
 def _compare(case: Case, rival: _Rival, name: str, message: str, n_tried: int = 1) -> Check:
     """Judge the orbit's lead. If velocities show the orbit, the burden of proof is the rival's."""
-    needed = -MARGIN if case.backed_by_velocities else MARGIN
+    needed = -_MARGIN if case.backed_by_velocities else _MARGIN
     if rival.lead <= needed and rival.chance * n_tried > DETECTION_THRESHOLD:
         return skip(f"the data show no {name}")
     return judge(f"lead in AIC over the {name}", rival.lead, ">", needed, "fail", message)
 
 
 def _standing(rival: _Rival) -> str:
-    return "better than" if rival.lead < -MARGIN else "as well as"
+    return "better than" if rival.lead < -_MARGIN else "as well as"
 
 
 def acceleration(case: Case) -> Check:

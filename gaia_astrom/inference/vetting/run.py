@@ -10,7 +10,7 @@ from gaia_astrom.errors import warn
 from gaia_astrom.fitting import OrbitFit
 from gaia_astrom.fitting.parameters import numbered
 from gaia_astrom.fitting.settings import checked_velocity
-from gaia_astrom.inference.vetting import cautions, evidence, rivals
+from gaia_astrom.inference.vetting import cautions, evidence, rivals, velocities
 from gaia_astrom.inference.vetting.case import Case
 from gaia_astrom.inference.vetting.catalogue import catalogue as compare_with_catalogue
 from gaia_astrom.inference.vetting.cuts import GAIA_DR3, AcceptanceCuts, apply_cuts
@@ -29,9 +29,10 @@ _TESTS = (
     rivals.scan_angle,
     rivals.perspective,
 )
+_TESTS_OF_FIT = (velocities.velocities, compare_with_catalogue)
 # What is worth saying only of a detected orbit.
-_CAUTIONS = (cautions.one_year, cautions.alias, cautions.coverage, twin)
-_CAUTIONS_OF_FIT = (
+_IF_DETECTED = (velocities.seen_in_astrometry, velocities.dark_companion, cautions.one_year, cautions.alias, cautions.coverage, twin)
+_IF_FIT_DETECTED = (
     cautions.rival_periods,
     cautions.goodness_of_fit,
     cautions.parallax,
@@ -84,9 +85,9 @@ def vet(
     cases = [replace(first, index=index) for index in range(fit.solution.n_orbits)]
     checks, applied = {}, {}
     for case in cases:
-        checks |= _of_orbit(case, _examine(case, _TESTS, _CAUTIONS))
+        checks |= _of_orbit(case, _examine(case, _TESTS, _IF_DETECTED))
         applied |= _of_orbit(case, apply_cuts(case, cuts))
-    checks |= _examine(cases[0], (compare_with_catalogue,), _CAUTIONS_OF_FIT)
+    checks |= _examine(cases[0], _TESTS_OF_FIT, _IF_FIT_DETECTED)
     return Verdict(
         checks=checks,
         cuts=applied,

@@ -5,6 +5,7 @@ import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom.inference.vetting.case import Case
+from gaia_astrom.inference.vetting.velocities import dark_companion, velocities
 from gaia_astrom.inference.vetting.verdict import Check, TwinBinary, judge, skip
 from gaia_astrom.orbits import plain
 
@@ -17,7 +18,7 @@ _M_PER_S, _KM_PER_S = u.m / u.s, u.km / u.s
 
 def twin_binary(case: Case) -> TwinBinary | None:
     """Return the nearly equal pair with this photocentre orbit, unless the orbit is too large."""
-    if not (case.detected and case.has_parallax):
+    if not (case.detected and case.has_parallax and case.fit.seen_in_astrometry[case.index]):
         return None
     mass, elements = case.star_mass or _ASSUMED_MASS, case.elements
     years, axis = elements.period / DAYS_PER_YEAR, elements.a0 / case.parallax
@@ -39,11 +40,12 @@ def twin_binary(case: Case) -> TwinBinary | None:
 
 def twin(case: Case) -> Check:
     """Warn that a planet or a brown dwarf may be a twin binary, until velocities say otherwise."""
-    if case.backed_by_velocities and "velocities_disagree" not in case.fit.flags:
+    agree = velocities(case).verdict == "pass" and dark_companion(case).verdict != "warn"
+    if agree and case.backed_by_velocities:
         return skip("the velocities have the amplitude of a dark companion")
     pair = twin_binary(case)
     if pair is None:
-        return skip("no pair of like stars fits" if case.has_parallax else "there is no parallax")
+        return skip("the orbit is too large for a pair of like stars, or its size is not known")
     mass, elements = pair.star_mass.value, case.elements
     function = plain.mass_function(elements.a0 / case.parallax, elements.period / DAYS_PER_YEAR)
     dark_mass = mass * plain.mass_ratio(np.cbrt(function / mass))

@@ -1,8 +1,49 @@
-"""What radial velocities say of an orbit."""
+"""Checks of a joint fit: that both kinds of data show the orbit, and agree about it."""
 
-from gaia_astrom.fitting import OrbitFit
+from gaia_astrom.fitting import FLAGS
+from gaia_astrom.fitting.parameters import numbered
+from gaia_astrom.inference.vetting.case import Case
+from gaia_astrom.inference.vetting.verdict import Check, judge, skip
+
+_NONE = "the fit has no velocities"
 
 
-def velocities_show_orbit(fit: OrbitFit, index: int) -> bool:
-    """Say whether the velocities favour this orbit over a smooth drift."""
-    return False
+def velocities(case: Case) -> Check:
+    """Fail a fit whose velocities contradict its astrometry."""
+    fit = case.fit
+    if fit.velocities is None:
+        return skip(_NONE)
+    message = (
+        "The radial velocities contradict the astrometry: no one orbit with a dark companion fits "
+        "both. A luminous companion, such as a twin, does this, and so do a second companion and "
+        'a wrong unit or time origin. Try rv_amplitude="free" or n_orbits=2.'
+    )
+    raised = "velocities_disagree" in fit.flags
+    return judge("flagged velocities_disagree", raised, "<", 1, "fail", message)
+
+
+def seen_in_astrometry(case: Case) -> Check:
+    """Fail an orbit that only the velocities show: its size and its mass are not measured."""
+    if case.fit.velocities is None:
+        return skip(_NONE)
+    unseen = not case.fit.seen_in_astrometry[case.index]
+    message = f"Only the velocities show this orbit: {FLAGS['upper_limit_only']}."
+    return judge("flagged upper_limit_only", unseen, "<", 1, "fail", message)
+
+
+def dark_companion(case: Case) -> Check:
+    """Warn if a freed velocity amplitude is not that of a dark companion."""
+    name, fit = numbered("photocentre_ratio", case.index), case.fit
+    if name not in fit.parameter_names:
+        return skip('the fit has no rv_amplitude="free"')
+    ratio, error = fit.parameter_values[fit.parameter_names.index(name)], case.error(name)
+    cause = (
+        "so the companion is luminous, and heavier than it seems: see fit.flux_ratio"
+        if ratio < 1
+        else "which no companion's light explains unless it outshines the star"
+    )
+    message = (
+        f"The photocentre moves {ratio:.3g} ± {error:.2g} times as far as the velocities say that "
+        f"the star does, {cause}."
+    )
+    return judge("photocentre_ratio from 1 (σ)", abs(ratio - 1) / error, "<", 3, "warn", message)

@@ -13,9 +13,6 @@ if TYPE_CHECKING:
 
 Outcome = Literal["pass", "warn", "fail", "skip"]
 
-#: The lead in Akaike's criterion that settles between two models: a relative likelihood of 20.
-MARGIN = 6.0
-
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Check(Summarised):
