@@ -9,6 +9,7 @@ from gaia_astrom.plot.overview import summary
 from gaia_astrom.plot.predictions import prediction
 from gaia_astrom.plot.series import periodogram, residuals
 from gaia_astrom.plot.sky import orbit, sky_path
+from gaia_astrom.plot.velocity import velocities
 
 __all__ = [
     "completeness",
@@ -20,4 +21,5 @@ __all__ = [
     "scan_coverage",
     "sky_path",
     "summary",
+    "velocities",
 ]

@@ -41,7 +41,7 @@ def summary(fit: OrbitFit, *, ax: Any = None) -> Any:
     curves = []
     if fit.rv is not None:
         curves = [partial(velocities, index=k) for k in indices]
-        curves.append(partial(velocities, against="time"))
+        curves.append(partial(velocities, against="time", residuals=True))
 
     drawings: list[Any] = [*skies, *strips, *curves]
     panels = style.given_panels(ax, len(drawings)) or _panels(ax, skies, strips, curves)

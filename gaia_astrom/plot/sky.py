@@ -46,14 +46,17 @@ def orbit(fit: OrbitFit, *, index: int = 0, ax: Any = None) -> Any:
     name = "Orbit" if len(fit.orbits) == 1 else f"Orbit {index}, {elements.period:.4g} d"
     real = is_detected(fit, index) and fit.seen_in_astrometry[index]
     colour = style.INK if real else style.GREY
-    days = fit.obs.arrays.days
-    ends = elements.t_periastron + elements.period * np.array([0, 1])
-    if np.ptp(days) < elements.period:
-        ax.plot(*elements.offsets(_evenly(elements, *ends)), "--", color=style.GREY, linewidth=0.9)
-        ends = days.min(), days.max()
-    curve = ax.plot(*elements.offsets(_evenly(elements, *ends)), color=colour, linewidth=1.2)[0]
+    lap = _evenly(elements, elements.t_periastron, elements.t_periastron + elements.period)
+    arcs = [(obs.arrays.days.min(), obs.arrays.days.max()) for obs in fit.observations]
+    if all(last - first < elements.period for first, last in arcs):
+        ax.plot(*elements.offsets(lap), "--", color=style.GREY, linewidth=0.9)
+        covered = [_evenly(elements, *ends) for ends in arcs]
+    else:
+        covered = [lap]
+    for days in covered:
+        curve = ax.plot(*elements.offsets(days), color=colour, linewidth=1.2)[0]
     entries = [(curve, name if real else f"{name} (not detected)")]
-    entries += _landmarks(ax, elements, colour)
+    entries += _landmarks(ax, elements, lap, colour)
     for layer in layers(fit):
         if layer.bars:
             view = ax.dataLim.frozen()
@@ -79,13 +82,12 @@ def _evenly(elements: Elements, first: float, last: float) -> FloatArray:
     return elements.t_periastron + elements.period * (anomaly - ecc * np.sin(anomaly)) / (2 * np.pi)
 
 
-def _landmarks(ax: Any, elements: Elements, colour: str) -> list[tuple[Any, str]]:
+def _landmarks(ax: Any, elements: Elements, lap: FloatArray, colour: str) -> list[tuple[Any, str]]:
     """Mark the barycentre, the periastron and the sense of the motion."""
     top = {"linestyle": "none", "color": style.INK, "zorder": 5}
     centre = ax.plot(0, 0, marker="+", markersize=9, **top)[0]
     periastron = elements.offsets(elements.t_periastron)
     star = ax.plot(*periastron, marker="*", markersize=11, markerfacecolor="white", **top)[0]
-    lap = _evenly(elements, elements.t_periastron, elements.t_periastron + elements.period)
     path = np.transpose(elements.offsets(lap))
     fastest = int(np.hypot(*np.diff(path, axis=0).T).argmax())
     head = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 20, "shrinkA": 0, "shrinkB": 0}

@@ -9,7 +9,16 @@ import pytest
 
 import gaia_astrom as ga
 from gaia_astrom.plot import style
-from tests.vetting_stars import MOTION, SIGMA, orbit, scans, shifted, star, with_hipparcos
+from tests.vetting_stars import (
+    MOTION,
+    SIGMA,
+    orbit,
+    scans,
+    shifted,
+    star,
+    velocities,
+    with_hipparcos,
+)
 
 matplotlib.use("agg")
 
@@ -222,3 +231,27 @@ def test_a_missing_matplotlib_names_the_extra(fit, monkeypatch):
 def test_the_plot_package_loads_no_matplotlib():
     code = "import sys, gaia_astrom as ga; ga.plot.summary; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_velocities_are_shown_less_their_offsets_under_their_own_names(fit):
+    names = ["_lick", r"$\broken{$"]
+    rv = velocities(orbit(), instrument=names * 12)
+    joint = ga.fit_orbit(fit.obs, rv=rv)
+    first = rv[::2]
+    truth = orbit().radial_velocity(first.time, MOTION.parallax).value
+    figure = ga.plot.summary(joint)
+    figure.canvas.draw()
+    for ax in (figure.axes[4], ga.plot.velocities(joint, against="time")):
+        assert marked(ax, "s")[1] == pytest.approx(truth, abs=20)
+        assert legend(ax) == sorted(names)
+        assert ax.get_ylabel() == "Radial velocity (m/s)"
+    assert len(figure.axes) == 6
+    left = marked(figure.axes[5], "s")
+    assert left[1] == pytest.approx(joint.velocities.residuals[::2].value)
+    with pytest.raises(ga.DataError, match="rv="):
+        ga.plot.velocities(fit)
+
+
+def test_the_title_says_when_velocities_contradict(fit):
+    joint = ga.fit_orbit(fit.obs, rv=velocities(orbit(), factor=40))
+    assert "contradict" in ga.plot.summary(joint).get_suptitle()

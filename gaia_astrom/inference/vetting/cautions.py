@@ -62,8 +62,9 @@ def coverage(case: Case) -> Check:
     lap = np.linspace(0, period, 1000, endpoint=False)
     share = np.any([(lap - days.min()) % period <= np.ptp(days) for days in spans], axis=0).mean()
     message = (
-        f"The period exceeds the time span, and only {share:.0%} of the orbit is covered. Formal "
-        "errors mislead on a partial arc: use sample_posterior."
+        f"The period exceeds the time span{' of each data set' * (len(spans) > 1)}, and only "
+        f"{share:.0%} of the orbit is covered. Formal errors mislead on a partial arc: use "
+        "sample_posterior."
     )
     return judge("share of the orbit within the time span", share, ">", 0.99, "warn", message)
 

@@ -31,7 +31,14 @@ _TESTS = (
 )
 _TESTS_OF_FIT = (velocities.velocities, compare_with_catalogue)
 # What is worth saying only of a detected orbit.
-_IF_DETECTED = (velocities.seen_in_astrometry, velocities.dark_companion, cautions.one_year, cautions.alias, cautions.coverage, twin)
+_IF_DETECTED = (
+    velocities.seen_in_astrometry,
+    velocities.dark_companion,
+    cautions.one_year,
+    cautions.alias,
+    cautions.coverage,
+    twin,
+)
 _IF_FIT_DETECTED = (
     cautions.rival_periods,
     cautions.goodness_of_fit,
