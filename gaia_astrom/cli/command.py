@@ -10,21 +10,24 @@ from collections.abc import Sequence
 from typing import Any
 
 from gaia_astrom._version import __version__
-from gaia_astrom.cli import fit, forecast
+from gaia_astrom.cli import fit, forecast, simulate, survey
 from gaia_astrom.errors import DataError
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 
 # The library's advice names Python's arguments.
-_ADVICE = {
+_ADVICE: dict[str, Any] = {
     r"overwrite=True": "--overwrite",
     r"Pass as source_id": "Pass as --source-id",
     r"use iter_astrometry": "use gaia-astrom survey",
+    r"\binputs as sources\b": "inputs as --input",
     r'jitter="fit"': "--jitter fit",
     r'outliers="drop"': "--outliers drop",
     r"n_orbits=(\d)": r"--n-orbits \1",
-    r"\btime_format=?": "--time-format ",
-    r"\b(columns|units)=\{['\"](\w+)['\"]: *['\"]([^'\"]*)['\"]\}": r"--\1 \2=\3",
+    r"\btime_format\b": "--time-format",
+    r"\b(columns|units)=\{(.*?)\}": lambda found: (
+        f"--{found[1]} " + re.sub("['\" ]", "", found[2]).replace(":", "=")
+    ),
 }
 
 
@@ -37,7 +40,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"gaia-astrom {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (fit, forecast):
+    for module in (fit, survey, simulate, forecast):
         module.add_commands(commands)
     return parser
 

@@ -45,6 +45,11 @@ def save_table(table: Any, path: Path) -> None:
                 table.rename_column(name, f"{name} [JD TCB]")
             elif str(column.unit or ""):
                 table.rename_column(name, f"{name} [{column.unit}]")
+    elif form == "fits":  # It has no unit for Jupiter.
+        solar = {"jupiterMass": "solMass", "jupiterRad": "solRad"}
+        for column in table.itercols():
+            if (unit := str(getattr(column, "unit", ""))) in solar:
+                column.convert_unit_to(solar[unit])
     buffer: Any = io.BytesIO() if form == "fits" else io.StringIO(newline="")
     table.write(buffer, format=form)
     with atomic_file(path, overwrite=True) as file:
@@ -60,8 +65,11 @@ def save_summary_plot(fit: Any, path: Path) -> None:
     print(f"Wrote {path}")
 
 
-def print_table(table: Any) -> None:
+def print_table(table: Any, number_format: str) -> None:
     """Print every row and column."""
+    for column in table.itercols():
+        if column.dtype.kind == "f":
+            column.info.format = number_format
     print("\n".join(table.pformat(max_lines=-1, max_width=-1)))
 
 

@@ -36,6 +36,8 @@ def add_commands(commands: Any) -> None:
     add("--rv", action="append", metavar="FILE", help="radial velocities to fit too; may repeat")
     add("--rv-unit", metavar="UNIT", help="such as km/s, if the files do not say")
     add("--rv-time-format", metavar="NAME", help="such as jd, if the files do not say")
+    add("--rv-trend", action="store_true", default=None, help="fit a slope in the velocities")
+    add("--rv-amplitude", choices=("tied", "free"), help="K from a0 (default), or fitted apart")
     add(
         "--radial-velocity",
         type=quantity("km/s"),
@@ -95,12 +97,10 @@ def fit(arguments: Any) -> None:
         catalogue = reading.pop("catalogue", None)
         data.append(ga.read_astrometry(arguments.hipparcos, catalogue=catalogue))
     data.append(ga.read_astrometry(arguments.file, source_id=arguments.source_id, **reading))
-    options = shared.fit_options(arguments) | given(arguments, "radial_velocity")
+    options = shared.fit_options(arguments)
+    options |= given(arguments, "radial_velocity", "rv_trend", "rv_amplitude")
     if arguments.rv:
-        paths = arguments.rv if len(arguments.rv) > 1 else arguments.rv[0]
-        options["rv"] = ga.read_rv(
-            paths, units=arguments.rv_unit, time_format=arguments.rv_time_format
-        )
+        options["rv"] = _read_velocities(arguments)
     print(*data, sep="\n\n", end="\n\n", flush=True)
 
     result = ga.fit_orbit(data, **options)
@@ -110,6 +110,15 @@ def fit(arguments: Any) -> None:
     if arguments.vet:
         print(f"\n{ga.vet(result, **given(arguments, 'star_mass'))}")
     _save(result, arguments)
+
+
+def _read_velocities(arguments: Any) -> Any:
+    paths = arguments.rv if len(arguments.rv) > 1 else arguments.rv[0]
+    try:
+        return ga.read_rv(paths, units=arguments.rv_unit, time_format=arguments.rv_time_format)
+    except ga.DataError as error:
+        error.add_note("For velocities, the options are --rv-unit and --rv-time-format.")
+        raise
 
 
 def demo(arguments: Any) -> None:
@@ -148,5 +157,6 @@ def demo(arguments: Any) -> None:
     scans = ga.scanning_law(SkyCoord(210 * u.deg, 31 * u.deg), dead_time=0.2, rng=rng)
     result = ga.fit_orbit(ga.simulate(scans, orbit=orbit, astrometry=motion, g_mag=9, rng=rng))
     print(f"What was put in: a planet of {planet_mass.value:g} Jupiter masses.\n{orbit}\n")
-    print(f"What a blind search found:\n{result}")
+    print(f"What a blind search found:\n{result}\n")
+    print(ga.companion_mass(result, star_mass=star_mass))
     _save(result, arguments)

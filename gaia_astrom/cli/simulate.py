@@ -1,0 +1,181 @@
+"""``simulate`` and ``scans``: what Gaia would measure."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import gaia_astrom as ga
+from gaia_astrom.cli import arguments as shared
+from gaia_astrom.cli import files
+from gaia_astrom.cli.arguments import given, quantity
+
+_ANGLES = ("inclination", "arg_periastron", "node_angle")
+
+
+def add_commands(commands: Any) -> None:
+    """Add the commands of this module."""
+    examples = [
+        "--output star.ecsv --ra 210 --dec 31 --period 800 --companion-mass 5",
+        "--output stars.parquet --n-stars 1000 --period 3yr --companion-mass 2 --truth true.ecsv",
+    ]
+    parser = shared.add_command(commands, "simulate", simulate, examples)
+    add = parser.add_argument
+    add("--output", required=True, type=Path, metavar="FILE", help=".ecsv, .fits or .parquet")
+    add("--truth", type=Path, metavar="FILE", help="also save each star's position and orbit")
+    add("--n-stars", type=shared.whole_number(1), default=1, metavar="N", help="(default: 1)")
+    shared.add_seed(parser)
+    shared.add_overwrite(parser)
+    star = parser.add_argument_group("the star")
+    _add_scanning(star, required=False, dead_time=0.2)
+    add = star.add_argument
+    add("--g-mag", type=float, default=10.0, metavar="G", help="(default: 10)")
+    add("--accuracy", metavar="MODEL", help="the noise curve (default: perryman2014)")
+    add("--parallax", type=quantity("mas"), default="20", metavar="MAS", help="(default: 20)")
+    for name in ("--pm-ra-cosdec", "--pm-dec"):
+        add(name, type=quantity("mas/yr"), metavar="MAS/YR", help="(default: 0)")
+    add("--star-mass", type=quantity("solMass"), default="1", metavar="MSUN", help="(default: 1)")
+    add = parser.add_argument_group("its companion, if any").add_argument
+    add("--period", type=quantity("d"), metavar="DAYS", help="or with a unit, such as 3yr")
+    add("--companion-mass", type=quantity("jupiterMass"), metavar="MJUP", help="or such as 9Msun")
+    add("--eccentricity", type=float, metavar="E", help="(default: 0)")
+    for name in _ANGLES:
+        add(f"--{name.replace('_', '-')}", type=quantity("deg"), metavar="DEG", help="or random")
+
+    examples = ["--ra 294.82786 --dec 14.93098", "--ra 45 --dec -30 --mission dr5 --output a.csv"]
+    parser = shared.add_command(commands, "scans", scans, examples)
+    _add_scanning(parser, required=True, dead_time=0.0)
+    parser.add_argument("--output", type=Path, metavar="FILE", help=".ecsv, .csv or .fits")
+    shared.add_seed(parser)
+    shared.add_overwrite(parser)
+
+
+def _add_scanning(parser: Any, *, required: bool, dead_time: float) -> None:
+    text = "ICRS" if required else "ICRS (default: anywhere on the sky)"
+    for name in ("--ra", "--dec"):
+        parser.add_argument(name, type=quantity("deg"), required=required, metavar="DEG", help=text)
+    shared.add_mission(parser, "dr4")
+    text = f"the share of transits lost (default: {dead_time:g})"
+    parser.add_argument("--dead-time", type=float, default=dead_time, metavar="X", help=text)
+
+
+def _position(ra: Any, dec: Any) -> Any:
+    from astropy.coordinates import SkyCoord
+
+    if ra is None or dec is None:
+        raise ga.DataError("Pass both --ra and --dec, or neither.")
+    if abs(dec.to_value("deg")) > 90:
+        raise ga.DataError(f"--dec must be from -90 to 90 deg, got {dec}.")
+    return SkyCoord(ra, dec)
+
+
+def scans(arguments: Any) -> None:
+    """List when and how Gaia scanned a position.
+
+    These are the transits that the scanning law allows. About a fifth gave no usable measurement.
+    """
+    from astropy.table import QTable
+
+    files.require_table_name(arguments.output)
+    shared.check_outputs(arguments, arguments.output)
+    position = _position(arguments.ra, arguments.dec)
+    found = ga.scanning_law(position, **given(arguments, "mission", "dead_time", "rng"))
+    table = QTable(
+        {
+            "time": found.time,
+            "scan_angle": found.scan_angle.to("deg"),
+            "parallax_factor": found.parallax_factor,
+        }
+    )
+    print(found)
+    if arguments.output:
+        files.save_table(table, arguments.output)
+    else:
+        table["time"] = found.time.jd
+        table.rename_column("time", "time [JD TCB]")
+        files.print_table(table, ".5f")
+
+
+def simulate(arguments: Any) -> None:
+    """Simulate the epoch astrometry of one star, or of many alike.
+
+    A position, angles and a phase that are not given are drawn at random for each star. Several
+    stars are numbered from 1, and need a .parquet file.
+    """
+    import numpy as np
+
+    files.require_table_name(arguments.truth)
+    shared.check_outputs(arguments, arguments.output, arguments.truth)
+    if arguments.n_stars > 1 and arguments.output.suffix.lower() != ".parquet":
+        raise ga.DataError("Several stars need an --output that ends in .parquet.")
+    rng = np.random.default_rng(arguments.rng)
+    positions, orbits = _draw_positions(arguments, rng), _draw_orbits(arguments, rng)
+    stars = _observe(arguments, positions, orbits, rng)
+    if arguments.n_stars == 1:
+        obs = next(stars)
+        print(obs, "No companion" if orbits is None else _orbit(orbits, 0), sep="\n\n")
+    ga.io.write_astrometry(
+        stars if arguments.n_stars > 1 else obs, arguments.output, overwrite=arguments.overwrite
+    )
+    print(f"Wrote {arguments.output}: simulated data")
+    if arguments.truth:
+        files.save_table(_truth(positions, orbits), arguments.truth)
+
+
+def _draw_positions(arguments: Any, rng: Any) -> Any:
+    import numpy as np
+    from astropy.coordinates import SkyCoord
+
+    size = arguments.n_stars
+    if arguments.ra is None and arguments.dec is None:
+        ra, sin_dec = rng.uniform(0, 2 * np.pi, size), rng.uniform(-1, 1, size)
+        return SkyCoord(ra, np.arcsin(sin_dec), unit="rad")
+    return np.broadcast_to(_position(arguments.ra, arguments.dec), size)
+
+
+def _draw_orbits(arguments: Any, rng: Any) -> Any:
+    """Return the orbits of all the stars as one array, or None if they are single."""
+    import astropy.units as u
+    import numpy as np
+    from astropy.time import Time
+
+    elements = given(arguments, "period", "companion_mass", "eccentricity", *_ANGLES)
+    if not elements:
+        return None
+    if not elements.keys() >= {"period", "companion_mass"}:
+        raise ga.DataError("A companion needs both --period and --companion-mass.")
+    tilt, omega, node, phase = rng.random((4, arguments.n_stars))
+    drawn = {
+        "eccentricity": 0.0,
+        "t_periastron": Time(2017.5, format="jyear", scale="tcb")
+        + (phase - 0.5) * arguments.period,
+        "inclination": np.degrees(np.arccos(2 * tilt - 1)) * u.deg,
+        "arg_periastron": 360 * omega * u.deg,
+        "node_angle": 180 * node * u.deg,
+    }
+    return ga.Orbit.from_masses(**drawn | elements | given(arguments, "star_mass", "parallax"))
+
+
+def _orbit(orbits: Any, index: int) -> Any:
+    return ga.Orbit.from_elements(orbits.elements._make(x[index] for x in orbits.elements))
+
+
+def _observe(arguments: Any, positions: Any, orbits: Any, rng: Any) -> Iterator[Any]:
+    motion = ga.AstrometricParameters(**given(arguments, "parallax", "pm_ra_cosdec", "pm_dec"))
+    noise = given(arguments, "g_mag", "accuracy")
+    cadences = ga.scanning_law(positions, rng=rng, **given(arguments, "mission", "dead_time"))
+    for index, cadence in enumerate(cadences):
+        orbit = None if orbits is None else _orbit(orbits, index)
+        obs = ga.simulate(cadence, orbit=orbit, astrometry=motion, rng=rng, **noise)
+        yield obs.replace(source_id=index + 1)
+
+
+def _truth(positions: Any, orbits: Any) -> Any:
+    import numpy as np
+    from astropy.table import QTable
+
+    table = QTable({"source_id": 1 + np.arange(len(positions))})
+    table["ra"], table["dec"] = positions.ra.to("deg"), positions.dec.to("deg")
+    if orbits is not None:
+        whole = ga.Orbit.from_elements(orbits.elements)  # Every element is now an array.
+        table.update({name: getattr(whole, name) for name in whole.elements._fields})
+    return table

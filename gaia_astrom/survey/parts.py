@@ -1,0 +1,125 @@
+"""One part of an output folder: a Parquet file that pyarrow, pandas and astropy all read."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gaia_astrom.errors import DataError
+from gaia_astrom.io.atomic import atomic_file
+from gaia_astrom.io.parquet import arrow
+from gaia_astrom.io.sources import decoding, naming
+from gaia_astrom.survey.columns import Block, Column, Schema, is_date
+from gaia_astrom.survey.inputs import digest
+from gaia_astrom.survey.summary import SurveySummary
+from gaia_astrom.survey.tasks import Task
+
+FORMAT_VERSION = 1
+
+_KEY = b"gaia_astrom"
+# Without these, pandas reads a column that has nulls as floats or objects.
+_PANDAS_TYPES = {"int64": "Int64", "bool": "boolean"}
+
+
+def task_digest(task: Task) -> str:
+    """Return what tells the input of a part from any other."""
+    extent = "whole" if task.piece is None else len(task.piece.source_ids)
+    return f"{digest(task.items)} {extent}"
+
+
+@dataclass(frozen=True)
+class PartWriter:
+    """Writes the parts of one survey, from any process."""
+
+    folder: Path
+    survey_id: str
+
+    def path(self, task: Task) -> Path:
+        """Return where a task's rows belong."""
+        return self.folder / f"{task.name}.parquet"
+
+    def write(self, task: Task, block: Block, schema: Schema, summary: SurveySummary) -> None:
+        """Write a part, whole or not at all. A task that is run twice writes the same file."""
+        header = {
+            "format_version": FORMAT_VERSION,
+            "survey_id": self.survey_id,
+            "input": task_digest(task),
+            "summary": asdict(summary),
+        }
+        columns = _arrow_schema(tuple(schema.items()))
+        metadata = columns.metadata | {_KEY: json.dumps(header)}
+        arrays = []
+        for field in columns:
+            values = block[field.name]
+            if schema[field.name].kind == "string":
+                metadata[f"table::len::{field.name}"] = str(max([1, *map(len, values)]))
+            arrays.append(_to_arrow(values, field.type))
+        table = arrow().Table.from_arrays(arrays, schema=columns.with_metadata(metadata))
+        # In one call: given a Python file, Arrow would take the interpreter's lock for each page.
+        buffer = arrow().BufferOutputStream()
+        repetitive = [name for name, column in schema.items() if column.kind != "float64"]
+        arrow(".parquet").write_table(table, buffer, use_dictionary=repetitive)
+        with atomic_file(self.path(task), overwrite=True) as file:
+            file.write(buffer.getvalue())
+
+
+def _to_arrow(values: Any, kind: Any) -> Any:
+    if isinstance(values, list) or values.dtype != float:
+        return arrow().array(values, kind)
+    missing = np.isnan(values)
+    filled = np.where(missing, 0, values).astype(str(kind))
+    return arrow().array(filled, kind, mask=missing)
+
+
+@cache
+def _arrow_schema(columns: tuple[tuple[str, Column], ...]) -> Any:
+    """Return the schema, with the units also in the header from which astropy takes them."""
+    from astropy.table.meta import get_yaml_from_header
+
+    pa, fields, for_astropy, for_pandas = arrow(), [], [], []
+    for name, column in columns:
+        notes = {"unit": column.unit} if column.unit else {}
+        notes |= {"description": "Julian date (TCB)"} if is_date(name) else {}
+        fields.append(pa.field(name, pa.type_for_alias(column.kind), metadata=notes or None))
+        for_astropy.append(_astropy_column(name, column.kind, notes))
+        if column.kind in _PANDAS_TYPES and name != "source_id":
+            types = {"pandas_type": column.kind, "numpy_type": _PANDAS_TYPES[column.kind]}
+            for_pandas.append({"name": name, "field_name": name, "metadata": None} | types)
+    header = {"cols": for_astropy, "meta": {"format_version": FORMAT_VERSION}}
+    metadata = {
+        "table_meta_yaml": "\n".join(get_yaml_from_header(header)),
+        "pandas": json.dumps({"columns": for_pandas, "index_columns": [], "column_indexes": []}),
+    }
+    return pa.schema(fields, metadata=metadata)
+
+
+def _astropy_column(name: str, kind: str, notes: dict[str, str]) -> Any:
+    from astropy.table import Column as AstropyColumn
+
+    return AstropyColumn(name=name, dtype=str if kind == "string" else kind, **notes)
+
+
+def read_header(path: Path, survey_id: str) -> tuple[str, SurveySummary]:
+    """Return the digest of a part's input, and its counts."""
+    with naming(path.name), decoding("Parquet"):
+        header = json.loads(arrow(".parquet").read_metadata(path).metadata[_KEY])
+        if header["survey_id"] != survey_id:
+            raise DataError("This part is from another survey. Remove it from the folder.")
+        return header["input"], SurveySummary(**header["summary"])
+
+
+def read_block(path: Path, schema: Schema) -> Block:
+    """Return the columns of a part that ``schema`` names."""
+    block = {}
+    with naming(path.name), decoding("Parquet"), arrow(".parquet").ParquetFile(path) as file:
+        table = file.read(list(schema), use_threads=False)
+        for name, column in schema.items():
+            if column.kind == "string":
+                block[name] = table[name].to_pylist()
+            else:
+                values = table[name] if name == "source_id" else table[name].cast("float64")
+                block[name] = values.to_numpy()
+    return block

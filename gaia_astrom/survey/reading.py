@@ -1,0 +1,112 @@
+"""Reading for a survey, in which a fault becomes a record and a warning stays with its source."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from gaia_astrom import errors
+from gaia_astrom.errors import DataError
+from gaia_astrom.io.records import SourceRecord, failure
+from gaia_astrom.io.sources import documents
+from gaia_astrom.io.stream import Piece, stream_records
+from gaia_astrom.survey.rows import FATAL, describe, printable
+
+#: A record, and the name of the file that it is from.
+Star = tuple[SourceRecord, str]
+
+
+@dataclass(frozen=True, slots=True)
+class InputFile:
+    """A file as it was when the run began. ``modified`` is None if it could not be found."""
+
+    path: Path
+    size: int
+    modified: int | None
+    fingerprint: str
+
+    @classmethod
+    def at(cls, path: Path, *, hash_up_to: int = 0) -> Self:
+        """Describe a file by its content if it is small enough, and else by its date."""
+        size, modified = _size_and_date(path)
+        content: Any = modified
+        if size <= hash_up_to:
+            try:
+                with path.open("rb") as file:
+                    content = path.is_file() and hashlib.file_digest(file, "sha256").hexdigest()
+            except OSError:
+                content = "unreadable"
+        return cls(path, size, modified, f"{printable(path.name)} {size} {content}")
+
+    def require_unchanged(self) -> None:
+        """Refuse to mix rows from two versions of the file."""
+        if _size_and_date(self.path) != (self.size, self.modified) and not self.path.is_fifo():
+            raise DataError(
+                f"{self.path} has changed or vanished since the run began. On a cluster, every "
+                "worker must see the files under the same paths as the client."
+            )
+
+
+def _size_and_date(path: Path) -> tuple[int, int | None]:
+    try:
+        status = path.stat()
+    except OSError:
+        return 0, None
+    return status.st_size, status.st_mtime_ns
+
+
+def read_file(file: InputFile, piece: Piece | None, options: dict[str, Any]) -> Iterator[Star]:
+    """Yield the sources of a file, or of one piece of it."""
+    file.require_unchanged()
+    if piece is None:
+        yield from read_documents(file.path, options, file.path.name)
+    else:
+        yield from _read_piece(piece, options, printable(file.path.name))
+    file.require_unchanged()
+
+
+def read_documents(source: Any, options: dict[str, Any], name: str = "") -> Iterator[Star]:
+    """Yield the sources of a file or a table. A bad member of a zip file costs only itself."""
+    name, n_documents = printable(name), 0
+    try:
+        for document in documents(source):
+            n_documents += 1
+            for record in _records(document, options):
+                yield record, name
+        if not n_documents:
+            raise DataError(f"{name}: There is no file in this archive.")
+    except (DataError, OSError) as error:
+        yield failure(None, describe(error)), name
+
+
+def _read_piece(piece: Piece, options: dict[str, Any], name: str) -> Iterator[Star]:
+    """Yield a record for every source of a piece, even for those beyond a damaged page."""
+    n_read = 0
+    for record in _records(piece, options):
+        if record.source_id is None and record.error is not None:
+            for source_id in piece.source_ids[n_read:].tolist():
+                yield failure(source_id, str(record.error)), name
+        else:
+            n_read += 1
+            yield record, name
+
+
+def _records(source: Any, options: dict[str, Any]) -> Iterator[SourceRecord]:
+    """Yield the records, and last a fault of the whole file. The file's warnings join the next."""
+    records = stream_records(source, **options)
+    doubts: list[str] = []
+    while True:
+        token = errors.collected.set(doubts)
+        try:
+            record = next(records, None)
+        except FATAL:
+            raise
+        except Exception as error:
+            record = failure(None, describe(error))
+        finally:
+            errors.collected.reset(token)
+        if record is None:
+            return
+        yield record._replace(doubts=(*doubts, *record.doubts)) if doubts else record
+        doubts.clear()

@@ -1,0 +1,112 @@
+"""From one source's record to its row. This is the inner loop: no units, and no result objects."""
+
+import numpy as np
+
+from gaia_astrom import errors
+from gaia_astrom.errors import DataError
+from gaia_astrom.fitting import FitSettings, OrbitFit
+from gaia_astrom.fitting.base import parameter_columns
+from gaia_astrom.fitting.problem import Problem
+from gaia_astrom.fitting.significance import goodness_of_fit
+from gaia_astrom.fitting.solution import Solution, solve
+from gaia_astrom.fitting.space_motion import build_problem
+from gaia_astrom.fitting.table import solution_row
+from gaia_astrom.io.records import SourceRecord, about
+from gaia_astrom.survey import masses
+from gaia_astrom.survey.columns import NO_SOURCE, OK, SCREENED, Row
+from gaia_astrom.survey.job import Job
+
+#: Faults of the machine or the installation. Another run may not have them, so they end this one.
+FATAL = (MemoryError, ImportError)
+
+_LONGEST_MESSAGE = 400  # In a table of astropy's, every row pays for the longest.
+
+
+def describe(error: Exception) -> str:
+    """Name the cause of a failure."""
+    return str(error) if isinstance(error, DataError) else f"{type(error).__name__}: {error}"
+
+
+def fit_row(record: SourceRecord, file: str, job: Job) -> Row:
+    """Fit one source. A failure and any warnings are kept as text."""
+    doubts: list[str] = []
+    token = errors.collected.set(doubts)
+    try:
+        row = _fit(record, job)
+    except FATAL:
+        raise
+    except Exception as error:
+        row = {"status": _cell([describe(error)], record)}
+        doubts += record.doubts
+    finally:
+        errors.collected.reset(token)
+    if doubts:
+        row["warnings"] = _cell(doubts, record)
+    row["source_id"] = NO_SOURCE if record.source_id is None else record.source_id
+    row["file"] = file
+    return row
+
+
+def printable(text: str) -> str:
+    """Escape the bytes of a file's name that are not Unicode, which Parquet cannot hold."""
+    return text.encode(errors="backslashreplace").decode()
+
+
+def _cell(messages: list[str], record: SourceRecord) -> str:
+    """Join messages without the source's name, so that equal causes can be counted."""
+    prefix = about(record.source_id, "")
+    text = printable(" ".join(dict.fromkeys(each.removeprefix(prefix) for each in messages)))
+    return text if len(text) <= _LONGEST_MESSAGE else f"{text[: _LONGEST_MESSAGE - 3]}..."
+
+
+def problem_of(record: SourceRecord, settings: FitSettings) -> Problem:
+    """Check a record, and return its linear problem."""
+    if settings.radial_velocity is None:
+        return Problem.of(record.check())
+    return build_problem([record.to_astrometry()], radial_velocity=settings.radial_velocity)
+
+
+def solution_of(record: SourceRecord, problem: Problem, settings: FitSettings) -> Solution:
+    """Return the solution that `fit_orbit` would."""
+    solution = solve(problem, settings)
+    if record.meta.get("absolute", True):
+        return solution
+    return solution._replace(flags=(*solution.flags, "corrections_only"))
+
+
+def _fit(record: SourceRecord, job: Job) -> Row:
+    problem = problem_of(record, job.settings)
+    if job.prescreen is not None and (row := _screen(problem, job.prescreen)):
+        return row
+    solution = solution_of(record, problem, job.settings)
+    row = solution_row(solution)
+    row["status"] = OK
+    if job.masses is not None:
+        row |= masses.inputs_of(solution)
+    if job.vet:
+        row |= _verdict(record, solution, job)
+    return row
+
+
+def _screen(problem: Problem, threshold: float) -> Row | None:
+    """Return the row of a source whose χ² as a single star leaves no room for an orbit."""
+    problem.require_epochs(1)
+    single = problem.project()
+    if goodness_of_fit(single.chi2, single.dof) >= threshold:
+        return None
+    values, covariance = single.linear_solution()
+    names = [f"single_star_{name}" for name in problem.names]
+    columns = parameter_columns(names, values, np.sqrt(covariance.diagonal()))
+    return columns | {"single_star_chi2": single.chi2, "status": SCREENED}
+
+
+def _verdict(record: SourceRecord, solution: Solution, job: Job) -> Row:
+    from gaia_astrom.inference import vet
+
+    observations = (record.to_astrometry(),)
+    verdict = vet(OrbitFit(observations=observations, settings=job.settings, solution=solution))
+    return {
+        "vet_passed": verdict.passed,
+        "vet_failed": ",".join(verdict.failed),
+        "vet_reasons": " ".join(verdict.reasons),
+    }

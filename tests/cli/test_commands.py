@@ -1,0 +1,221 @@
+"""Every command, as a user types it."""
+
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.coordinates import SkyCoord
+from astropy.table import QTable, Table
+
+import gaia_astrom as ga
+from gaia_astrom.cli import main
+from gaia_astrom.cli.command import build_parser
+from gaia_astrom.orbits import plain
+from tests.real_files import GAIA_4
+
+COMMANDS = ("demo", "fit", "survey", "report", "simulate", "scans", "forecast", "reproduce")
+STAR = "simulate --output star.ecsv --ra 210 --dec 31 --period 2yr --companion-mass 20 --seed 1"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, code=0):
+        try:
+            returned = main(shlex.split(line))
+        except SystemExit as stop:
+            returned = stop.code
+        shown = capsys.readouterr()
+        assert returned == code, shown.err
+        return shown.err if code else shown.out + shown.err
+
+    return run
+
+
+def number(label, text):
+    return float(re.findall(rf"^  {label} +([\d.]+)", text, re.MULTILINE)[-1])
+
+
+def test_version_and_python_m(capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["gaia_astrom", "--version"])
+    with pytest.raises(SystemExit, match="0"):
+        runpy.run_module("gaia_astrom", run_name="__main__")
+    assert capsys.readouterr().out == f"gaia-astrom {ga.__version__}\n"
+
+
+def test_help_loads_nothing_heavy():
+    script = "import sys, gaia_astrom.cli as c; c.command.build_parser(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ga.__path__[0] + "/..")
+    assert not {b"numpy", b"astropy", b"numba"} & set(loaded.split())
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_examples_in_the_help_parse(run, command):
+    examples = run(f"{command} --help").partition("examples:\n")[2].splitlines()
+    assert len(examples) >= 2
+    for example in examples:
+        assert build_parser().parse_args(shlex.split(example)[1:]).run.__name__ == command
+
+
+def test_demo_says_that_it_simulates_and_finds_its_planet(run, tmp_path):
+    shown = run("demo --plot")
+    assert "SIMULATED" in shown
+    assert number("period", shown) == pytest.approx(800, abs=15)
+    assert number("mass", shown) == pytest.approx(5, abs=0.7)
+    assert (tmp_path / "orbit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_fit_of_gaia_4(run, prerelease_file):
+    assert re.search(f"--source-id.*{GAIA_4}", run(f"fit {prerelease_file}", 1))
+    shown = run(
+        f"fit {prerelease_file} --source-id {GAIA_4} --star-mass 0.644 --vet --output a.fits"
+    )
+    assert number("mass", shown) == pytest.approx(10.9, abs=0.5)
+    assert f"Vetting of source {GAIA_4}: passed" in shown
+    assert ga.read_result("a.fits").orbit.period.to_value(u.day) == pytest.approx(578.4, abs=3.1)
+
+
+def test_the_options_reach_the_library(run):
+    run(STAR)
+    options = "--period-range 100 5yr --oversample 10 --jitter 20uas --outliers drop --n-orbits 1"
+    run(f"fit star.ecsv {options} --no-prior --radial-velocity -30 --output row.csv")
+    fit = ga.fit_orbit(
+        ga.read_astrometry("star.ecsv"),
+        period_range=(100 * u.day, 5 * u.yr),
+        oversample=10,
+        jitter=0.02 * u.mas,
+        eccentricity_prior=None,
+        radial_velocity=-30 * u.km / u.s,
+    )
+    row = Table.read("row.csv")[0]
+    assert row["period [d]"] == fit.orbit.period.value == pytest.approx(730.5, abs=10)
+    assert row["t_periastron [JD TCB]"] == pytest.approx(fit.orbit.t_periastron.jd, abs=1e-6)
+    assert "--overwrite" in run("fit star.ecsv --output row.csv", 1)
+    run("fit star.ecsv --jitter fit --eccentricity-prior 1 2 --output row.csv --overwrite")
+    assert Table.read("row.csv")["chi2"][0] != row["chi2"]
+
+
+def test_a_table_of_ones_own(run):
+    run(STAR)
+    days, angle, factor, position, error = ga.read_astrometry("star.ecsv").arrays[:5]
+    columns = {"t": days + 51544.5, "angle": np.degrees(angle), "pf": factor, "x": position}
+    Table(columns | {"err": error}).write("own.csv")
+    assert "--columns position=..." in run("fit own.csv", 1)
+    units = "scan_angle=deg,position=mas,position_error=mas"
+    shown = run(f"fit own.csv --columns position=x --units {units} --time-format mjd")
+    assert number("period", shown) == pytest.approx(730.5, abs=10)
+
+
+def test_velocities_are_fitted_too(run):
+    run(f"{STAR} --inclination 60 --node-angle 250")
+    orbit = ga.fit_orbit(ga.read_astrometry("star.ecsv")).orbit.elements
+    days = np.linspace(6000, 7000, 20)
+    amplitude = plain.velocity_amplitude(orbit.a0 / 20, 2.0, 0.0, orbit.inclination)
+    phase = 2 * np.pi * (days - orbit.t_periastron) / orbit.period
+    speeds = -amplitude * plain.velocity_curve(phase, 0.0, orbit.arg_periastron)
+    np.savetxt("rv.txt", np.c_[days + 2451545, speeds, np.full(20, 10)])
+    assert "--rv-unit" in run("fit star.ecsv --rv rv.txt", 1)
+    shown = run("fit star.ecsv --rv rv.txt --rv-unit m/s --rv-time-format jd --rv-trend")
+    assert number("node_angle", shown) == pytest.approx(250, abs=5)
+    assert "rv_trend" in shown
+
+
+def test_simulate_survey_report(run, tmp_path):
+    run(
+        "simulate --output a.parquet --n-stars 5 --period 500 --companion-mass 30 --truth t.fits --seed 1"
+    )
+    run("simulate --output single.fits --parallax 0.1arcsec --pm-dec -70 --seed 2")
+    Table({"source_id": [2], "star_mass": [1] * u.Msun}).write("masses.ecsv")
+    line = "survey a.parquet 'sing*' --output out --workers 2 --star-masses masses.ecsv"
+    assert "6 rows to out: 6 fitted, 5 detected" in run(line)
+    assert "with 5 candidates" in run(f"{line} --quiet --report best --n-plots 1")
+    assert (tmp_path / "best" / "candidate-001.png").stat().st_size > 10_000
+    assert "--overwrite" in run("report out --output best", 1)
+    assert "rank" in run("report out --output best --n-plots 0 --overwrite")
+    assert "other settings" in run(f"{line} --vet", 1)
+
+    rows, truth = ga.survey.read_survey("out"), QTable.read("t.fits")
+    assert abs(rows["inclination"][:5] - truth["inclination"]).max() < 25 * u.deg
+    assert rows["companion_mass"].unmasked[1].to_value(u.Mjup) == pytest.approx(30, rel=0.1)
+    assert rows["single_star_pm_dec"][5].value == pytest.approx(-70, abs=0.1)
+    assert rows["single_star_parallax"][5].value == pytest.approx(100, abs=0.1)
+
+
+@pytest.mark.filterwarnings("default::gaia_astrom.DataWarning")
+def test_a_survey_fails_only_if_every_source_does(run, tmp_path):
+    run(STAR)
+    (tmp_path / "bad.xml").write_text("<VOTABLE")
+    assert "gaia-astrom: warning: 1 of 2 sources" in run("survey star.ecsv bad.xml --output a")
+    assert "No source could be fitted" in run("survey bad.xml --output b", 1)
+
+
+def test_scans(run):
+    expected = ga.scanning_law(SkyCoord(45, -30, unit="deg"), mission="dr3")
+    assert f"{expected.time[-1].jd:.5f}" in run("scans --ra 45 --dec -30 --mission dr3")
+    run("scans --ra 3hourangle --dec -30 --mission dr3 --output scans.ecsv")
+    assert u.allclose(QTable.read("scans.ecsv")["scan_angle"], expected.scan_angle)
+
+
+def test_forecast(run):
+    hosts = {"star_mass": [1] * u.Msun, "distance": [20] * u.pc, "g_mag": [7], "metallicity": [0]}
+    QTable(hosts).write("hosts.ecsv")
+    shown = run("forecast --hosts hosts.ecsv --n-samples 500 --seed 3 --output planets.fits")
+    expected = ga.forecast_yields(hosts=QTable(hosts), n_samples=500, rng=3)
+    assert str(expected) in shown
+    saved = QTable.read("planets.fits")
+    assert u.allclose(saved["companion_mass"], expected.planets["companion_mass"])
+
+
+def test_reproduce_passes_its_options_on(run, monkeypatch):
+    monkeypatch.setattr(
+        ga.reproduce, "reproduce", lambda folder, **kw: f"{folder} {sorted(kw.items())}"
+    )
+    expected = [("overwrite", False), ("progress", True), ("quick", True), ("rng", 2014)]
+    assert run("reproduce paper --quick") == f"paper {expected}\n"
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "message"),
+    [
+        ("", 2, "COMMAND"),
+        ("fit", 2, "FILE"),
+        ("fit a --source-id 1.4e18", 2, "--source-id"),
+        ("fit a --star-mass 3km", 2, "not a number of solMass"),
+        ("fit a --jitter nan", 2, "not a number of mas"),
+        ("fit a --units mas", 2, "name=value"),
+        ("survey a --output b --workers 0", 2, "at least 1"),
+        ("fit missing.xml", 1, "missing.xml: No such file"),
+        ("fit a --flux-ratio 0.1", 1, "need --star-mass"),
+        ("fit a --plot orbit.doc", 1, ".png"),
+        ("fit a --output .", 1, "is a folder"),
+        ("fit a --output no/fit.fits", 1, "no folder"),
+        ("survey missing.xml --output b", 1, "No such file"),
+        ("survey a --output b --workers 2 --scheduler x", 1, "not both"),
+        ("survey a --output b --scheduler tcp://127.0.0.1:port", 1, "Cannot reach"),
+        ("survey a --output b --report b/best", 1, "outside"),
+        ("report . --output ../best", 1, "not the output of fit_many"),
+        ("scans --ra 1 --dec 91", 1, "-90 to 90"),
+        ("scans --ra 1 --dec 1 --mission dr9", 1, "dr4"),
+        ("simulate --output a.ecsv --ra 1", 1, "both --ra and --dec"),
+        ("simulate --output a.ecsv --period 9", 1, "--companion-mass"),
+        ("simulate --output a.ecsv --n-stars 2", 1, ".parquet"),
+        ("forecast --hosts missing.csv", 1, "No such file"),
+    ],
+)
+def test_a_mistake_is_a_message_and_an_exit_code(run, tmp_path, line, code, message):
+    assert message in run(line, code).splitlines()[-1]
+    assert not list(tmp_path.iterdir())
+
+
+def test_ctrl_c(run, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(ga, "read_astrometry", interrupt)
+    assert "interrupted" in run("fit a", 130)

@@ -1,0 +1,236 @@
+"""What a row holds: the same as a fit of its own, or the reason why not."""
+
+import subprocess
+import sys
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.table import MaskedColumn, QTable, Table, vstack
+from astropy.utils.masked import Masked
+
+import gaia_astrom as ga
+from benchmarks.validate_survey import prescreen_losses, require_equal, survey, values
+from gaia_astrom.survey import rows
+from tests.real_files import GAIA_4, GAIA_BH3, HD_114762
+
+
+def one_by_one(stars, **options):
+    return vstack([ga.fit_orbit(obs, **options).to_table() for obs in stars])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"jitter": "fit", "eccentricity_prior": None},
+        {"period_range": (100 * u.day, 5 * u.yr), "oversample": 10, "jitter": 20 * u.uas},
+        {"radial_velocity": 80 * u.km / u.s, "outliers": "drop"},
+        {"n_orbits": 2},
+        {"search": "exhaustive", "period_range": (2 * u.yr, 3 * u.yr)},
+    ],
+    ids=lambda options: ",".join(options),
+)
+def test_rows_are_those_of_fit_orbit(stars, options):
+    table, expected = survey(stars[:6], workers=2, **options), one_by_one(stars[:6], **options)
+    require_equal(table[expected.colnames], expected)
+    assert set(table.colnames) - set(expected.colnames) == {"status", "warnings", "file"}
+    assert list(table["status"]) == ["ok"] * 6
+    for name in set(expected.colnames) - {"source_id"}:
+        assert type(table[name]) is type(expected[name])
+        assert getattr(table[name], "unit", None) == getattr(expected[name], "unit", None)
+
+
+@pytest.mark.parametrize(("workers", "chunk_size"), [(2, None), (3, 7), (1, 1000)])
+def test_threads_and_chunks_change_nothing(catalogue_file, catalogue_rows, workers, chunk_size):
+    require_equal(survey(catalogue_file, workers=workers, chunk_size=chunk_size), catalogue_rows)
+
+
+def test_the_prerelease_has_three_detections(prerelease_file):
+    table = survey(prerelease_file)
+    assert set(table["source_id"][table["detected"]]) == {GAIA_BH3, GAIA_4, HD_114762}
+    expected = one_by_one(ga.iter_astrometry(prerelease_file))
+    require_equal(table[expected.colnames], expected)
+
+
+def test_a_bad_source_is_a_masked_row(stars):
+    with pytest.warns(ga.DataWarning, match="2 of 4 sources or files failed.*Too few epochs"):
+        table = survey([stars[0], stars[1][:8], 3.5, stars[2]])
+    assert table.colnames == survey(stars[:1]).colnames
+    assert table["source_id"].tolist() == [
+        stars[0].source_id,
+        stars[1].source_id,
+        None,
+        stars[2].source_id,
+    ]
+    assert table["status"][1].startswith("Too few epochs")
+    assert "Item 2 of sources is a float" in table["status"][2]
+    for name in set(table.colnames) - {"source_id", "status", "flags", "warnings", "file"}:
+        assert table[name].mask.tolist() == [False, True, True, False], name
+    assert table["period"][3] == ga.fit_orbit(stars[2]).orbit.period
+    assert set(table[table["detected"]]["status"]) <= {"ok"}
+
+
+@pytest.mark.parametrize("ending", ["ecsv", "fits"])
+def test_a_table_with_failures_can_be_saved(stars, tmp_path, ending):
+    with pytest.warns(ga.DataWarning):
+        table = survey([stars[0], stars[1][:8]])
+    table.write(tmp_path / f"rows.{ending}")
+    assert QTable.read(tmp_path / f"rows.{ending}")["period"][0] == table["period"][0]
+
+
+def test_an_unforeseen_fault_costs_one_row_but_lack_of_memory_ends_the_run(stars, monkeypatch):
+    def fail(*_):
+        raise fault
+
+    monkeypatch.setattr(rows, "solve", fail)
+    fault = ZeroDivisionError("x" * 1000)
+    with pytest.warns(ga.DataWarning):
+        (status,) = survey(stars[0])["status"]
+    assert status.startswith("ZeroDivisionError: xxx")
+    assert len(status) == 400
+    fault = MemoryError()
+    with pytest.raises(MemoryError):
+        survey(stars, workers=2)
+
+
+def test_no_sources_give_every_column_and_no_rows(stars):
+    for nothing in ([], iter([])):
+        table = survey(nothing)
+        assert len(table) == 0
+        assert table.colnames == survey(stars[0]).colnames
+
+
+def test_orbits_that_were_not_kept_are_masked(stars):
+    table = survey(stars[:3], n_orbits="auto")
+    expected = one_by_one(stars[:3], n_orbits="auto")
+    require_equal(table[expected.colnames], expected)
+    assert table["period_2"].mask.all()
+
+
+def test_a_parallax_that_is_a_correction_is_flagged_and_not_weighed(stars):
+    obs = stars[0].replace(meta={"absolute": False})
+    table = survey(obs, star_masses={"source_id": [obs.source_id], "star_mass": [1] * u.Msun})
+    assert table["flags"][0] == ",".join(ga.fit_orbit(obs).flags)
+    assert table["companion_mass"].mask[0]
+
+
+@pytest.mark.filterwarnings("ignore::gaia_astrom.FitWarning")
+@pytest.mark.parametrize("kind", [QTable, Table])
+def test_masses_are_those_of_companion_mass(stars, kind):
+    listed = stars[:0:-1]
+    masses = kind(
+        {
+            "source_id": [str(obs.source_id) for obs in listed],
+            "star_mass": Masked(np.linspace(500, 1500, 23) * u.Mjup, mask=np.arange(23) == 4),
+            "star_mass_error": np.full(23, 0.02) * u.Msun,
+            "flux_ratio": MaskedColumn(np.full(23, 0.01), mask=np.arange(23) < 10),
+        }
+    )
+    table = survey(stars, star_masses=masses, chunk_size=5)[:0:-1]
+    assert table["companion_mass"].mask.tolist() == (np.arange(23) == 4).tolist()
+    assert survey(stars[0], star_masses=masses)["star_mass"].mask.all()
+    strong = np.flatnonzero(values(table["a0"] > 6 * table["a0_error"]) & (np.arange(23) != 4))
+    assert len(strong) > 2
+    for k in strong:
+        expected = ga.companion_mass(
+            ga.fit_orbit(listed[k]),
+            star_mass=np.linspace(500, 1500, 23)[k] * u.Mjup,
+            star_mass_error=0.02 * u.Msun,
+            flux_ratio=0.01 * (k >= 10),
+        )
+        assert values(table["companion_mass"])[k] == pytest.approx(expected.mass.value, rel=1e-12)
+        assert values(table["amrf"])[k] == pytest.approx(expected.amrf, rel=1e-12)
+        error = values(table["companion_mass_error"])[k]
+        assert error == pytest.approx(expected.error.value, rel=0.05)
+
+
+def test_verdicts_are_those_of_vet(stars):
+    table = survey(stars[:10], vet=True, workers=2)
+    verdicts = [ga.vet(ga.fit_orbit(obs)) for obs in stars[:10]]
+    assert table["vet_passed"].tolist() == [verdict.passed for verdict in verdicts]
+    assert table["vet_reasons"].tolist() == [" ".join(verdict.reasons) for verdict in verdicts]
+    assert 0 < table["vet_passed"].sum() < 10
+
+
+def test_the_prescreen_keeps_the_single_star_and_changes_no_other_row(stars):
+    table, whole = survey(stars, prescreen=True), survey(stars)
+    kept = table["status"] == "ok"
+    scores = np.array([ga.fit_single_star(obs).goodness_of_fit for obs in stars])
+    assert kept.tolist() == (scores >= 1).tolist()
+    assert 0 < kept.sum() < len(stars)
+    require_equal(table[kept], whole[kept])
+    single = [name for name in whole.colnames if name.startswith("single_star")]
+    require_equal(table[single], whole[single])
+    assert table["period"].mask.tolist() == (~kept).tolist()
+    assert (survey(stars, prescreen=-9)["status"] == "ok").all()
+
+
+def test_the_prescreen_skips_most_single_stars_and_no_strong_orbit():
+    shares = prescreen_losses(150)
+    assert shares["single stars"][0] / 150 == pytest.approx(0.84, abs=0.1)
+    assert shares["Δχ² 100 to inf"][0] == 0 < shares["Δχ² 100 to inf"][1]
+
+
+def masses(**columns):
+    return {"star_masses": {"source_id": [1, 2], "star_mass": [1, 1] * u.Msun} | columns}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"period_range": (10, 100)}, "needs a unit"),
+        ({"jitter": [1, 2] * u.mas}, "2 values for 1 data set"),
+        ({"level": "pixel"}, "level must be"),
+        ({"rv": "velocities"}, "joint fit"),
+        ({"workers": 0}, "workers must be"),
+        ({"workers": 2, "client": object()}, "not both"),
+        ({"client": "tcp://127.0.0.1:8786"}, "Client"),
+        ({"chunk_size": 0}, "chunk_size must be"),
+        ({"load": False}, "needs an output folder"),
+        ({"vet": "yes"}, "vet must be"),
+        ({"prescreen": np.nan}, "prescreen must be finite"),
+        ({"star_masses": 1 * u.Msun}, "must be a table"),
+        (masses(star_mass=[1, 1]), "star_mass needs a unit"),
+        (masses(star_mass=[1, -1] * u.Msun), "star_mass must be positive"),
+        (masses(star_mass=Masked([1, 1] * u.Msun, mask=True)), "no row with both"),
+        (masses(source_id=[1.0, 2.0]), "source_id must be an integer"),
+        (masses(source_id=[7, 7]), "lists source 7 twice"),
+    ],
+)
+def test_a_bad_option_is_one_error(stars, options, message):
+    with pytest.raises(ga.DataError, match=message):
+        survey(stars, **options)
+
+
+def test_an_unknown_option_lists_the_known(stars):
+    with pytest.raises(TypeError, match=r"'period'.*period_range"):
+        survey(stars, period=3)
+
+
+def test_progress_shows_a_bar_in_a_terminal_and_ends_with_a_count(stars, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    with pytest.warns(ga.DataWarning):
+        ga.fit_many([*stars[:3], stars[3][:5]], prescreen=True)
+    shown = " ".join(capsys.readouterr().err.split())
+    assert "sources/s" in shown
+    assert "Survey of 4 sources" in shown
+    assert "failed 1" in shown
+    survey(stars[:3])
+    assert capsys.readouterr() == ("", "")
+
+
+def test_no_extra_is_needed_without_a_folder_or_a_cluster(stars, tmp_path):
+    ga.io.write_astrometry(stars[0], tmp_path / "star.ecsv")
+    script = """
+import sys
+sys.modules.update(dict.fromkeys("pyarrow dask distributed locket pandas matplotlib".split()))
+import gaia_astrom as ga
+print(ga.fit_many(sys.argv[1])["status"][0])
+ga.fit_many(sys.argv[1], output=sys.argv[2])
+"""
+    command = [sys.executable, "-c", script, tmp_path / "star.ecsv", tmp_path / "out"]
+    result = subprocess.run(command, capture_output=True, text=True, cwd=ga.__path__[0] + "/..")
+    assert result.stdout == "ok\n"
+    assert "gaia_astrom[survey]" in result.stderr
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,92 @@
+"""Small versions of ``python -m benchmarks.validate_survey``."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import astropy.units as u
+import pytest
+
+import gaia_astrom as ga
+from benchmarks import validate_survey as checks
+from benchmarks.validate_survey import parts, require_equal, survey
+from gaia_astrom.cli import main
+from gaia_astrom.survey import read_survey
+
+pytestmark = [
+    pytest.mark.skipif(sys.platform != "linux", reason="these fork, and send signals"),
+    pytest.mark.filterwarnings("ignore:This process .* is multi-threaded"),
+]
+
+
+def test_kills(catalogue_file, catalogue_rows, tmp_path):
+    assert checks.kills(catalogue_file, catalogue_rows, tmp_path, n_kills=6, chunk_size=8) >= 2
+
+
+def test_ctrl_c(catalogue_file, catalogue_rows, tmp_path):
+    assert 0 < checks.ctrl_c(catalogue_file, catalogue_rows, tmp_path, chunk_size=4) < 320
+
+
+def test_full_disk(catalogue_file, catalogue_rows, tmp_path):
+    assert 0 < checks.full_disk(catalogue_file, catalogue_rows, tmp_path) < 320
+
+
+def test_an_interruption_says_how_to_go_on(stars, tmp_path):
+    def stream():
+        yield from stars[:9]
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt, match="Run again to continue"):
+        survey(stream(), tmp_path, workers=1, chunk_size=4)
+    assert len(parts(tmp_path)) == 2
+    require_equal(survey(stars, tmp_path), survey(stars))
+
+
+def test_another_process_is_kept_out_until_the_first_dies(catalogue_file, catalogue_rows, tmp_path):
+    with checks.running(catalogue_file, tmp_path, search="exhaustive"):
+        checks.wait_for((tmp_path / "_survey.json").exists)
+        with pytest.raises(ga.DataError, match="Another run is writing"):
+            survey(catalogue_file, tmp_path, overwrite=True)
+    require_equal(survey(catalogue_file, tmp_path, overwrite=True), catalogue_rows)
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_children(stars, tmp_path, method):
+    checks.in_child(method, stars, survey(stars), tmp_path)
+
+
+def test_read_only_install():
+    with tempfile.TemporaryDirectory() as folder:  # Only their owner can enter pytest's.
+        shown = checks.read_only_install(Path(folder), "scans", "--ra", "10", "--dec", "20")
+    assert "parallax_factor" in shown
+
+
+@pytest.fixture(scope="module")
+def client():
+    with checks.local_client() as client:
+        yield client
+
+
+def test_a_cluster_gives_the_same_rows(client, stars, catalogue_file):
+    masses = {"source_id": [stars[0].source_id], "star_mass": [1] * u.Msun}
+    sources = [*stars[:4], stars[4][:5], "missing.xml"]
+    for options in ({"star_masses": masses}, {"radial_velocity": 9 * u.km / u.s}):
+        with pytest.warns(ga.DataWarning, match="2 of 6"):
+            here, there = (
+                survey(sources, client=x, chunk_size=2, **options) for x in (None, client)
+            )
+        require_equal(there, here)
+
+
+def test_the_client_neither_reads_nor_writes(
+    client, catalogue_file, catalogue_rows, tmp_path, monkeypatch
+):
+    for name in ("tasks.split_parquet", "reading.stream_records", "parts.PartWriter.write"):
+        monkeypatch.setattr(f"gaia_astrom.survey.{name}", None)
+    command = ["survey", str(catalogue_file), "--output", str(tmp_path)]
+    assert main([*command, "--scheduler", client.scheduler.address]) == 0
+    require_equal(read_survey(tmp_path), catalogue_rows)
+
+
+def test_lost_worker(client, catalogue_file, catalogue_rows, tmp_path):
+    assert checks.lost_worker(client, catalogue_file, catalogue_rows, tmp_path, chunk_size=8) > 0
