@@ -1,5 +1,6 @@
 """The least-squares problem: measurements, their noise, and the linear model beneath any orbit."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
@@ -31,7 +32,8 @@ class Projection(NamedTuple):
 
     ``data`` is laid out as ``_kernels.projection`` describes, and ``triangle`` is R of the linear
     model's QR decomposition, beside the data's components. ``order`` sorts the measurements in
-    time. ``middle_day`` is the kernels' zero of time, and ``span`` is in years. ``chi2`` and
+    time. ``middle_day`` is the kernels' zero of time, and ``span`` is in years, as are the
+    weighted mean time and the length of a uniform run with the same weighted variance. ``chi2`` and
     ``dof`` are the linear model's, with any priors on it.
     """
 
@@ -40,6 +42,8 @@ class Projection(NamedTuple):
     order: Any
     middle_day: float
     span: float
+    weighted_centre: float
+    effective_span: float
     chi2: float
     dof: int
     noise: Noise
@@ -160,8 +164,9 @@ class Problem(NamedTuple):
         triangle, chi2, least_share = layout.project(data)
         if least_share < _DEGENERATE or _one_direction(triangle):
             raise DataError(self._degeneracy(triangle))
-        span = (last - first) / DAYS_PER_YEAR
-        return Projection(data, triangle, order, middle, span, chi2, n_rows - self.n_free, noise)
+        span, dof = (last - first) / DAYS_PER_YEAR, n_rows - self.n_free
+        centre, effective = _time_moments(rows[layout.TIME], noise.weight**2)
+        return Projection(data, triangle, order, middle, span, centre, effective, chi2, dof, noise)
 
     def _degeneracy(self, triangle: FloatArray) -> str:
         if _one_direction(triangle):
@@ -183,3 +188,9 @@ def _one_direction(triangle: FloatArray) -> bool:
     """Say whether the east and north columns span next to no area."""
     east, both, north = triangle[0, 0], triangle[0, 1], triangle[1, 1]
     return bool(east * north < _LEAST_ANGLE_SPREAD * (east**2 + both**2 + north**2))
+
+
+def _time_moments(years: FloatArray, weight: FloatArray) -> tuple[float, float]:
+    total = weight.sum()
+    centre = float(weight @ years / total)
+    return centre, math.sqrt(12 * (weight @ (years - centre) ** 2) / total)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gaia_astrom._kernels import exhaustive, refine
 from gaia_astrom._kernels.keplerian import prior_penalty
-from gaia_astrom._kernels.refine import EXACT
+from gaia_astrom._kernels.refine import EXACT, ROUGH
 from gaia_astrom._kernels.screen import merge_visits, screen_circular
 from gaia_astrom._kernels.search import descend_from, scan_peaks
 from gaia_astrom._validate import FloatArray
@@ -22,6 +22,8 @@ from gaia_astrom.orbits.plain import plane_position
 _TRIAL_SETS = (((0.3, 8), (0.55, 20), (0.78, 36)), ((0.7, 16), (0.88, 48)), ((0.95, 64),))
 _TABLE_PHASES = 128
 _EXHAUSTIVE_PEAKS = 12
+_FRINGED = 2.0  # The time span over the effective one, beyond which peaks are split.
+_ARC_SHAPES = [(0.3, -2.0), (0.3, 0.0), (0.3, 2.0), (0.7, -0.7), (0.7, 0.7), (0.7, np.pi)]
 
 _TRIALS = np.array(
     [
@@ -86,7 +88,32 @@ def _search_fast(projection: Projection, settings: FitSettings, effort: int) -> 
     shares = screen_circular(*visits, lowest, step, size)
     trials = _penalised_trials(*limits[3:])
     starts = scan_peaks(*visits, (lowest, step), shares, chi2, _trial_tables(), trials, effort)
-    return descend_from(projection.data, starts, chi2, limits, effort)
+    minima = descend_from(projection.data, starts, chi2, limits, effort)
+    if projection.span > _FRINGED * projection.effective_span:
+        minima = _try_fringes(projection, settings, minima)
+    return minima
+
+
+def _try_fringes(projection: Projection, settings: FitSettings, minima: FloatArray) -> FloatArray:
+    """Add the minima that count other numbers of cycles across a long gap in the data.
+
+    The precise data, Gaia's, set the width of a peak, and the far ones split it into fringes whose
+    heights differ by less than single precision can tell.
+    """
+    frequency, ecc, phase, _ = minima[minima[:, 3].argmin()]
+    centre, width = projection.weighted_centre, 1 / projection.effective_span
+    lowest, highest = settings.frequency_range
+    shapes = [(ecc, phase + 2 * np.pi * frequency * centre)]
+    if frequency < 2 * width:  # So short an arc leaves e and the phase open too.
+        shapes += _ARC_SHAPES
+    ends = max(lowest, frequency - width), min(highest, frequency + width)
+    found = [
+        polish(projection, settings, np.array([f, e, m - 2 * np.pi * f * centre]), ROUGH)
+        for f in np.arange(*ends, 0.5 / projection.span)
+        for e, m in shapes
+    ]
+    found.append(polish(projection, settings, min(found, key=lambda pair: pair[1])[0]))
+    return np.vstack([minima, *([*orbits[0], value] for orbits, value in found)])
 
 
 def peaks(heights: FloatArray, n_peaks: int) -> np.ndarray:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-from gaia_astrom._kernels import projection as layout
 from gaia_astrom.fitting.problem import Projection
 from gaia_astrom.fitting.settings import FitSettings
 
@@ -33,13 +32,8 @@ def statistic(before: float, after: float, dof: int, penalty: float) -> float:
 
 def bandwidth(projection: Projection, settings: FitSettings) -> float:
     """Return the range of frequency times the effective time span: about the number of peaks."""
-    data = projection.data
-    weight = data[layout.EAST] ** 2 + data[layout.NORTH] ** 2
-    moment = weight * data[layout.TIME]
-    total = weight.sum()
-    variance = moment @ data[layout.TIME] / total - (moment.sum() / total) ** 2
     lowest, highest = settings.frequency_range
-    return (highest - lowest) * math.sqrt(12 * max(variance, 0.0))
+    return (highest - lowest) * projection.effective_span
 
 
 def false_alarm_probability(

@@ -1,8 +1,11 @@
 """The orbits in ESA's files, against independent least-squares fits to the same files."""
 
 import pytest
+from astropy.time import Time
 
 import gaia_astrom as ga
+from gaia_astrom._time import to_days
+from gaia_astrom.orbits.orbit import Elements
 from tests.real_files import GAIA_4, GAIA_BH3, HD_114762
 
 
@@ -41,3 +44,13 @@ def test_gaia_bh3_of_2024(data_dir):
     assert fit.orbit.period.value == pytest.approx(4235.9, abs=0.5)
     assert fit.parameter_values[-4:] == pytest.approx([27.30, 110.59, 77.85, 136.22], abs=0.01)
     assert fit.astrometry.parallax.value == pytest.approx(1.6808, abs=1e-4)
+
+
+def test_the_right_number_of_cycles_between_hipparcos_and_gaia(prerelease, data_dir):
+    gaia = prerelease[GAIA_4].obs
+    hipparcos = ga.read_astrometry(data_dir / "hipparcos/esa1997/HIP1349.iad.txt")
+    periastron = to_days(Time(2017, format="jyear"))
+    orbit = ga.Orbit.from_elements(Elements(9000.0, 0.2, periastron, 12.0, 0.873, 0.524, 0.0))
+    sets = [ga.simulate(obs.replace(origin=None), orbit=orbit, rng=1) for obs in (hipparcos, gaia)]
+    fit = ga.fit_orbit(sets)
+    assert abs(fit.orbit.period - orbit.period) < 3 * fit.errors["period"]
