@@ -135,7 +135,7 @@ def reproduce(
     known_planets : path, file or table, optional
         Anything that `~gaia_astrom.io.read_known_planets` reads. Without it Figure 1 is left out.
     quick : bool, optional
-        Use a hundredth of the samples: a trial of a few seconds, whose numbers are rough.
+        Use a hundredth of the samples: a trial of some ten seconds, whose numbers are rough.
     overwrite : bool, optional
         Whether to replace the files of an earlier run.
     rng : int or Generator, optional
