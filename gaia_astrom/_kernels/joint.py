@@ -10,14 +10,14 @@ V are the parameters, so nothing is singular face-on or at e = 0, and -V is the 
 ``data`` is laid out as in `projection`, with the velocities' columns after the positions', and
 ends with empty rows for the offsets and the trend. The parallax is not in its basis. ``side`` and
 ``state`` are named below. ``work`` is ``data``, then a row for the parallax, the amplitudes, 3
-derivatives an orbit, the residual, 8 rows an orbit for `_fill_base`, and the velocities' weights.
+derivatives an orbit, the residual, 8 rows an orbit for `fill_base`, and the velocities' weights.
 """
 
 import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import inline, kernel
+from gaia_astrom._kernels.jit import inline, kernel, shared
 from gaia_astrom._kernels.kepler import TWO_PI, solve
 from gaia_astrom._kernels.projection import (
     BASIS,
@@ -84,7 +84,7 @@ def reweigh(
     return total
 
 
-@inline
+@shared
 def amplitude(state: np.ndarray, k: int, column: int) -> complex:
     """Return two columns of the state as one number."""
     return complex(state[k, column], state[k, column + 1])
@@ -271,16 +271,3 @@ def fit_amplitudes(
         if linear:
             return dot(work, residual, residual)
     return value
-
-
-@kernel
-def jacobian(
-    data: np.ndarray, side: np.ndarray, setup: Setup, state: np.ndarray, jitter: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the basis, all derivatives and the residual, none projected, and the terms' triangle."""
-    work, triangle = joint_workspace(data, setup, state.shape[0])
-    reweigh(work, side, setup[0], jitter, triangle)
-    fill_base(work, setup, state, state.shape[0] < 0)  # A literal would compile it again.
-    fill_amplitudes(work, side, setup, state)
-    fill_derivatives(work, setup, state)
-    return work, triangle

@@ -1,6 +1,6 @@
 """Descent of the joint model, by the steps of `refine`, in turn with each instrument's jitter.
 
-The jitter maximises the restricted likelihood (Patterson & Thompson 1971), which allows for what
+The jitter maximises the restricted likelihood, which allows for what
 the model absorbs, under a prior of 1 / √(jitter² + typical error²).
 """
 
@@ -58,7 +58,7 @@ def _evaluate(
     tolerance: float,
 ) -> float:
     """Return the least χ² at the state's (f, e, M₀), plus the eccentricity prior's term."""
-    fill_base(work, setup, state, state.shape[0] > 0)
+    fill_base(work, setup, state, state.shape[0] > 0)  # A literal would compile it again.
     value = fit_amplitudes(work, side, setup, state, triangle, 0.3 * tolerance)
     for k in range(state.shape[0]):
         value += prior_penalty(state[k, 1], limits[3], limits[4])
@@ -210,7 +210,7 @@ def tie(
     data: np.ndarray, side: np.ndarray, setup: Setup, shapes: np.ndarray, jitter: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """Return the state with the best amplitudes for rows (f, e, M₀), and its χ²."""
-    n_orbits, loose = shapes.shape[0], (setup[0], UNTIED, setup[2], setup[3])
+    n_orbits, loose = shapes.shape[0], (setup[0], np.int64(UNTIED), setup[2], setup[3])
     untied, best = np.zeros((n_orbits, STATE_SIZE)), np.zeros((n_orbits, STATE_SIZE))
     for k in range(n_orbits):
         copy_row(shapes, k, untied, k)

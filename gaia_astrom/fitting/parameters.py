@@ -56,7 +56,7 @@ def parameter_names(
 
 @cache
 def reporting_transform(names: tuple[str, ...]) -> tuple[FloatArray, FloatArray]:
-    """Return the factors and offsets that turn radians into degrees, and times into Julian dates."""
+    """Return the factors and offsets that turn radians into degrees, and days into Julian dates."""
     factors = [np.degrees(1.0) if unit_of(name) == u.deg else 1.0 for name in names]
     offsets = [J2000_JD if name.startswith("t_periastron") else 0.0 for name in names]
     return np.array(factors), np.array(offsets)

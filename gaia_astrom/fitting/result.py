@@ -119,7 +119,7 @@ class OrbitFit(Fit, WithVelocities):
 
     @property
     def chi2(self) -> float:
-        """Of the residuals, the velocities' included, with the jitter, if any, added to the errors."""
+        """Of the residuals, any velocities' included, with any jitter added to the errors."""
         return self.solution.chi2
 
     @property

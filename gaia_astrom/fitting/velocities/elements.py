@@ -72,7 +72,7 @@ def elements_of(stack: Stack, trial: Trial) -> list[Elements]:
 def describe(stack: Stack, trial: Trial) -> JointDescription:
     """Return the linear parameters, the orbits, the offsets, the trend and any free ratios."""
     (first, model, *_), state, n_orbits = stack.setup, trial.state, len(trial.state)
-    work, triangle = joint.jacobian(stack.data, stack.side, stack.setup, state, trial.jitter)
+    work, triangle = stack.linearise(trial)
     n_terms, n_instruments = len(stack.series.design), len(trial.jitter)
     n_basis = first - layout.BASIS
     start, size = n_basis + 1 + model * n_orbits, len(triangle)

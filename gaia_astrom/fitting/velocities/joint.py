@@ -12,11 +12,12 @@ from gaia_astrom.fitting.multiple import without
 from gaia_astrom.fitting.parameters import numbered
 from gaia_astrom.fitting.problem import Problem, Projection
 from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
 from gaia_astrom.fitting.solution import Solution, distinct_rivals, solve
 from gaia_astrom.fitting.velocities import outcome
 from gaia_astrom.fitting.velocities.elements import JointDescription, describe, elements_of
 from gaia_astrom.fitting.velocities.limits import shapes_of
-from gaia_astrom.fitting.velocities.search import Outcome, find_orbits, remainder, same_peak
+from gaia_astrom.fitting.velocities.search import Outcome, find_orbits, remainder
 from gaia_astrom.fitting.velocities.series import Series
 from gaia_astrom.fitting.velocities.significance import weigh_evidence
 from gaia_astrom.fitting.velocities.solution import VelocitySolution
@@ -53,7 +54,9 @@ def solve_joint(problem: Problem, arrays: VelocityArrays, settings: FitSettings)
     part = VelocitySolution(
         amplitudes=tuple(fit.amplitudes.tolist()),
         amplitude_errors=tuple(fit.amplitude_errors.tolist()),
-        node_log_odds=tuple(_node_log_odds(stack, best, fit, k, alone) for k in range(n_orbits)),
+        node_log_odds=tuple(
+            _node_log_odds(stack, best, found, fit, k, alone) for k in range(n_orbits)
+        ),
         seen_in_astrometry=_seen_in_astrometry(stack, best, found),
         jitter=tuple(best.jitter.tolist()),
         chi2=fit.velocity_chi2,
@@ -77,14 +80,19 @@ def solve_joint(problem: Problem, arrays: VelocityArrays, settings: FitSettings)
         rival_excess=rival_excess,
     )
     scatter = np.maximum(_SCATTER_ERRORS * series.typical, _SCATTER_SHARE * fit.amplitudes.max())
+    scattered = settings.rv_jitter == "fit" and bool(np.any(best.jitter > scatter))
+    # An orbit as large as the velocities' scatter has to explain some of it.
+    unexplained = part.delta_chi2 < 0 and fit.amplitudes.max() > best.jitter.max() / 2
     return outcome.with_flags(
         solution,
         part,
         stack.span,
         settings,
         poor_fit=is_poor_fit(fit.velocity_chi2, series.dof),
-        velocities_disagree=displaced or _ties_fail(stack, best, found, alone),
-        velocity_scatter=settings.rv_jitter == "fit" and bool(np.any(best.jitter > scatter)),
+        velocities_disagree=displaced
+        or (scattered and unexplained)
+        or _ties_fail(stack, best, found, alone),
+        velocity_scatter=scattered,
     )
 
 
@@ -132,7 +140,7 @@ def _seen_in_astrometry(stack: Stack, best: Trial, found: Outcome) -> tuple[bool
 
 
 def _node_log_odds(
-    stack: Stack, best: Trial, fit: JointDescription, k: int, alone: Solution
+    stack: Stack, best: Trial, found: Outcome, fit: JointDescription, k: int, alone: Solution
 ) -> float:
     """Return the odds against Ω + 180°, by whichever way there is the cheapest.
 
@@ -142,16 +150,22 @@ def _node_log_odds(
     on_sky = others.chi2 - without(others, best.shapes[k : k + 1], movable=False).chi2
     bound = outcome.node_bound(fit.covariance, len(alone.linear_names), k)
     odds = min(bound, on_sky / 2)
-    other = stack.flipped(best, [k])
-    if math.cos(other.nodes[k] - best.nodes[k]) < 0:
-        odds = min(odds, (other.deviance + other.volume - best.deviance - best.volume) / 2)
+    for other in (stack.flipped(best, k), *found.trials):
+        apart = abs(other.state[:, 0] - best.state[k, 0]) * stack.projection.span
+        if apart.min() < 1 and math.cos(other.nodes[apart.argmin()] - best.nodes[k]) < 0:
+            odds = min(odds, (other.deviance + other.volume - best.deviance - best.volume) / 2)
     return max(float(odds), 0.0) / outcome.excess_variance(alone)
 
 
 def _ties_fail(stack: Stack, best: Trial, found: Outcome, alone: Solution) -> bool:
-    """Say whether the velocities show another period, or another K or ω at this one."""
-    frequency, span = found.velocity_frequency, min(stack.series.span, stack.projection.span)
-    if frequency is not None and not same_peak(best.state[:, 0], frequency, span):
-        return True
+    """Say whether the velocities prefer another orbit, or another K or ω in this one."""
+    series = stack.series
+    if found.velocity_chi2 is not None:
+        chi2 = series.misfit(series.search_jitter, best.curves(series.years).sum(axis=0))[0]
+        loss = series.statistic(chi2, found.velocity_chi2) * (1 - 5 / series.dof)
+        if loss > outcome.ORBIT_DISPLACED:
+            return True
+    if found.probabilities[0] >= DETECTION_THRESHOLD:
+        return False
     allowed = (outcome.TIES_BROKEN + 5 * (len(best.state) - 1)) * outcome.excess_variance(alone)
     return best.deviance - stack.untied(best).deviance > allowed

@@ -1,12 +1,13 @@
 """How large an orbit can be that the velocities show and the positions do not."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from gaia_astrom._kernels import projection as layout
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._validate import FloatArray, read_only
 from gaia_astrom.fitting.problem import Problem, Projection
 from gaia_astrom.orbits import plain
 from gaia_astrom.orbits.orbit import Elements
@@ -15,9 +16,10 @@ _NODES, _SIZES = 48, 120
 _REACH = 8.0  # In standard errors of the ellipse.
 
 
+@cache
 def standard_draws(size: int, n_columns: int) -> FloatArray:
     """Return normal deviates that are the same at every call, as nodes for an integral."""
-    return np.random.default_rng(0).standard_normal((size, n_columns))
+    return read_only(np.random.default_rng(0).standard_normal((size, n_columns)))
 
 
 def shapes_of(orbits: Sequence[Elements], projection: Projection) -> FloatArray:

@@ -1,6 +1,5 @@
 """What the fit with velocities and the fit with a published orbit share."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,7 +16,7 @@ from gaia_astrom.orbits.orbit import Elements
 
 # Rises in -2 ln L that agreeing data exceed about once in 100,000: of the two ties between the
 # ellipse and the velocities, and of all seven elements.
-TIES_BROKEN, _ORBIT_DISPLACED = 23.0, 35.0
+TIES_BROKEN, ORBIT_DISPLACED = 23.0, 35.0
 
 
 def fitted_rows(problem: Problem, alone: Solution) -> Problem:
@@ -51,22 +50,27 @@ def astrometric_gains(
         left = problem.residuals(np.zeros(len(problem.names)), orbits)
         stated = problem._replace(arrays=problem.arrays._replace(position=left)).project().chi2
     loss = deviance - alone.chi2 - problem.noise(alone.jitter).log_determinant
-    allowed = (_ORBIT_DISPLACED + 12 * (alone.n_orbits - 1)) * excess_variance(alone)
+    allowed = (ORBIT_DISPLACED + 12 * (alone.n_orbits - 1)) * excess_variance(alone)
     displaced = max(alone.false_alarm_probabilities) < DETECTION_THRESHOLD and loss > allowed
     gain = (single.chi2 + single.noise.log_determinant - deviance) / 2
     return alone.single_star_chi2 - stated, gain, displaced
 
 
 def node_bound(covariance: FloatArray, n_linear: int, k: int) -> float:
-    """Return the log odds against the other node that Ω's formal error alone allows."""
+    """Return the log odds against the other node that Ω's formal error alone allows.
+
+    An angle known to σ is that of a vector 1 / σ errors long, which can turn by way of zero.
+    """
     place = n_linear + 7 * k + 6
-    return math.pi**2 / (2 * float(covariance[place, place]) + 1e-300)
+    return 1 / (2 * float(covariance[place, place]) + 1e-300)
 
 
 def with_flags(
     solution: Solution, part: VelocitySolution, span: float, settings: FitSettings, **raised: bool
 ) -> Solution:
     """Return the solution with its velocities, and with flags in place of the astrometry's own."""
+    if raised["velocities_disagree"]:  # Odds between two models that both fail mean nothing.
+        part = part._replace(node_log_odds=(0.0,) * solution.n_orbits)
     found = [chance < DETECTION_THRESHOLD for chance in solution.false_alarm_probabilities]
     raised = {
         "poor_fit": is_poor_fit(solution.chi2, solution.dof) | raised.pop("poor_fit", False),

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gaia_astrom._kernels import joint
+from gaia_astrom._kernels.projection import EAST, NORTH, TIME
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.fitting import significance
 from gaia_astrom.fitting.multiple import without
 from gaia_astrom.fitting.problem import Projection
 from gaia_astrom.fitting.search import peaks, prior_term, screen, search
 from gaia_astrom.fitting.settings import MAX_ORBITS
+from gaia_astrom.fitting.velocities.limits import standard_draws
 from gaia_astrom.fitting.velocities.series import Series
 from gaia_astrom.fitting.velocities.significance import (
     LEAST_DOF,
@@ -23,6 +25,7 @@ from gaia_astrom.fitting.velocities.stack import Stack, Trial
 
 _ASTROMETRIC_MINIMA, _VELOCITY_MINIMA, _COMBINED_PEAKS = 4, 3, 4
 _CYCLE_STEP, _MOST_STEPS, _CYCLE_COUNTS = 0.15, 16, 4
+_SHAKEN_FROM, _SHAKES, _SHAKES_REFINED = 0.5, 16, 4
 _MARGIN = 15.0  # In -2 ln L: how much worse than one set's best a proposal may be.
 _BORROWED_WEIGHT = 10.0  # As in `minimum`.
 
@@ -30,18 +33,13 @@ _BORROWED_WEIGHT = 10.0  # As in `minimum`.
 class Outcome(NamedTuple):
     """Minima with so many orbits, best first, and the tests of each orbit as it was added.
 
-    ``velocity_frequency`` is that of a significant orbit in the velocities alone, if any.
+    ``velocity_chi2`` is what a significant orbit in the velocities alone leaves, if there is one.
     """
 
     trials: list[Trial]
     evidence: tuple[Evidence, ...] = ()
     probabilities: tuple[float, ...] = ()
-    velocity_frequency: float | None = None
-
-
-def same_peak(frequencies: FloatArray, frequency: float, span: float) -> bool:
-    """Say whether any of the frequencies is within half a cycle over the span of another."""
-    return bool(np.any(abs(frequencies - frequency) * span < 0.5))
+    velocity_chi2: float | None = None
 
 
 def remainder(stack: Stack, trial: Trial | None, which: list[int]) -> tuple[Projection, Series]:
@@ -68,7 +66,7 @@ def _add_orbit(stack: Stack, previous: Outcome, astrometric: FloatArray) -> Outc
     known = np.empty((0, 3)) if before is None else before.shapes
     n_known = len(known)
     rest = remainder(stack, before, list(range(n_known)))
-    trials, frequency = _beside(stack, known, *rest)
+    trials, proven = _beside(stack, known, *rest)
     if n_known:
         if len(astrometric) > n_known:
             trials.append(_settle(stack, astrometric[: n_known + 1], stack.series.search_jitter))
@@ -79,7 +77,9 @@ def _add_orbit(stack: Stack, previous: Outcome, astrometric: FloatArray) -> Outc
             trials += _beside(stack, best.shapes[others], *remainder(stack, best, others))[0]
     trials.sort(key=_deviance)
     for k in range(n_known + 1):
-        trials.append(stack.flipped(trials[0], [k]))
+        trials += _shaken(stack, trials[0], k)
+        trials.sort(key=_deviance)
+        trials.append(stack.flipped(trials[0], k))
         trials.sort(key=_deviance)
     trials[0] = best = _known_first(trials[0], known)
     evidence = weigh_evidence(*rest, best.shapes[-1])
@@ -88,7 +88,7 @@ def _add_orbit(stack: Stack, previous: Outcome, astrometric: FloatArray) -> Outc
         trials,
         (*previous.evidence, evidence),
         (*earlier, evidence.probability),
-        previous.velocity_frequency if n_known else frequency,
+        previous.velocity_chi2 if n_known else proven,
     )
 
 
@@ -110,10 +110,25 @@ def _settle(stack: Stack, shapes: FloatArray, jitter: FloatArray) -> Trial:
     return stack.descend(stack.start(shapes, jitter)[0], jitter)
 
 
+def _shaken(stack: Stack, trial: Trial, k: int) -> list[Trial]:
+    """Return minima near an eccentric orbit's, where periastron falls between other velocities."""
+    ecc = trial.state[k, 1]
+    if ecc < _SHAKEN_FROM:
+        return []
+    moves = standard_draws(_SHAKES, 3)
+    shapes = np.tile(trial.shapes, (_SHAKES, 1, 1))
+    frequencies = shapes[:, k, 0] + 0.06 * moves[:, 0] / stack.span
+    shapes[:, k, 0] = frequencies.clip(*stack.settings.frequency_range)
+    shapes[:, k, 1] = np.clip(1 - (1 - ecc) * np.exp(0.4 * moves[:, 1] - 0.3), 0.1, 0.97)
+    shapes[:, k, 2] += 0.5 * (1 - ecc) * moves[:, 2]
+    starts = sorted((stack.start(x, trial.jitter) for x in shapes), key=lambda start: start[1])
+    return [stack.descend(state, trial.jitter) for state, _ in starts[:_SHAKES_REFINED]]
+
+
 def _beside(
     stack: Stack, known: FloatArray, projection: Projection, series: Series
 ) -> tuple[list[Trial], float | None]:
-    """Return minima with one more orbit, and the frequency of any that the velocities prove."""
+    """Return minima with one more orbit, and the velocities' χ² if they alone prove one."""
     settings, jitter = stack.settings, series.search_jitter
     minima = search(projection, settings)
     variance = max(1.0, minima[0, 3] / max(projection.dof - 7, 1))
@@ -132,7 +147,7 @@ def _beside(
     if series.dof >= LEAST_DOF:
         own = series.search(frequencies, falls)
         if velocity_probability(series, *own[0]) < significance.DETECTION_THRESHOLD:
-            proven = float(own[0][0][0])
+            proven = own[0][1]
         worst = own[0][1] * math.exp(_MARGIN / (series.dof - 5))
         shapes = [shape for shape, chi2 in own[:_VELOCITY_MINIMA] if chi2 <= worst]
     # A few velocities fit almost any period, so they may not overrule a detection on the sky.
@@ -159,12 +174,16 @@ def _detected(stack: Stack, projection: Projection, minimum: FloatArray) -> bool
 def _cycle_counts(
     projection: Projection, series: Series, minimum: FloatArray, variance: float
 ) -> FloatArray:
-    """Return shapes near an astrometric minimum, for each phase that distant velocities may have."""
+    """Return shapes near an astrometric minimum, for each phase that far velocities may have."""
     gain = max((projection.chi2 - minimum[3]) / variance, 1.0)
-    reach = 4 * math.sqrt(3 / gain) / (math.pi * projection.span)  # Four errors of a frequency.
-    n_steps = min(int(reach * abs(series.years).max() / _CYCLE_STEP), _MOST_STEPS)
+    years, weight = projection.data[TIME], projection.data[EAST] ** 2 + projection.data[NORTH] ** 2
+    centre = weight @ years / weight.sum()
+    spread = math.sqrt(weight @ (years - centre) ** 2 / weight.sum())
+    reach = 4 / (2 * math.pi * spread * math.sqrt(gain))  # Four errors of the frequency.
+    n_steps = min(int(reach * abs(series.years - centre).max() / _CYCLE_STEP), _MOST_STEPS)
     shapes = np.tile(minimum[:3], (2 * n_steps + 1, 1))
     shapes[:, 0] += reach / max(n_steps, 1) * np.arange(-n_steps, n_steps + 1)
     lowest, highest = series.settings.frequency_range
     shapes[:, 0] = shapes[:, 0].clip(lowest, highest)
+    shapes[:, 2] -= 2 * np.pi * centre * (shapes[:, 0] - minimum[0])
     return shapes

@@ -12,6 +12,7 @@ from gaia_astrom._kernels.refine import ROUGH
 from gaia_astrom._kernels.velocities import scan_velocities, screen_velocities
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._validate import FloatArray
+from gaia_astrom.fitting import significance
 from gaia_astrom.fitting.search import peaks, prior_term
 from gaia_astrom.fitting.settings import FitSettings
 from gaia_astrom.fitting.velocities.likelihood import velocity_design
@@ -125,6 +126,17 @@ class Series:
     def chi2(self) -> float:
         """Without an orbit, with `search_jitter`."""
         return float(np.sum(self._whitened[0][2] ** 2))
+
+    def statistic(self, before: float, after: float, penalty: float = 0.0) -> float:
+        """Return `significance.statistic` of a fall in a χ² that is weighted like `chi2`."""
+        return significance.statistic(
+            before * self._excess, after * self._excess, self.dof, penalty
+        )
+
+    @cached_property
+    def _excess(self) -> float:
+        """By how much χ² is larger with the stated errors."""
+        return self.misfit(0 * self.jitter)[0] / (self.chi2 + 1e-300)
 
     @cached_property
     def bandwidth(self) -> float:

@@ -79,7 +79,7 @@ def velocity_probability(series: Series, shape: FloatArray, chi2: float) -> floa
     if dof < LEAST_DOF:
         return 1.0
     penalty = prior_term(replace(series.settings, eccentricity_prior=DEFAULT_PRIOR), shape[None])
-    value = max(significance.statistic(series.chi2, chi2, dof, penalty), 3.0)
+    value = max(series.statistic(series.chi2, chi2, penalty), 3.0)
     explained = -dof * math.expm1(-value / dof)
     expected = _VELOCITY_SCALE * (series.bandwidth + 5) * (explained / 2) ** 1.5
     return -math.expm1(-expected * math.exp(-value / 2 * (1 - 5 / dof)))

@@ -118,16 +118,25 @@ class Stack:
         )
         return Trial(state, jitter, objective, objective + noise, volume)
 
+    def linearise(self, trial: Trial) -> tuple[FloatArray, FloatArray]:
+        """Return the kernels' ``work``, with nothing projected, and the terms' triangle."""
+        work, triangle = joint.joint_workspace(self.data, self.setup, len(trial.state))
+        joint.reweigh(work, self.side, self.setup[0], trial.jitter, triangle)
+        joint.fill_base(work, self.setup, trial.state, False)
+        joint.fill_amplitudes(work, self.side, self.setup, trial.state)
+        joint.fill_derivatives(work, self.setup, trial.state)
+        return work, triangle
+
     def untied(self, trial: Trial) -> Trial:
         """Return the minimum at which the velocities share only (f, e, M₀) with the positions."""
         state = trial.state.copy()
         state[:, joint.EXTRA : joint.EXTRA + 2] = 0
         return self.descend(state, trial.jitter, model=joint.UNTIED)
 
-    def flipped(self, trial: Trial, which: list[int]) -> Trial:
-        """Return the minimum reached from the other node of some orbits."""
+    def flipped(self, trial: Trial, k: int) -> Trial:
+        """Return the minimum reached from the other node of one orbit."""
         state, jitter = trial.state.copy(), trial.jitter
-        state[which, joint.V : joint.V + 2] *= -1
+        state[k, joint.V : joint.V + 2] *= -1
         if self.settings.rv_jitter == "fit":  # Enough that the velocities do not just pull it back.
-            jitter = np.hypot(jitter, np.linalg.norm(state[which, joint.V : joint.V + 2]))
+            jitter = np.hypot(jitter, np.linalg.norm(state[k, joint.V : joint.V + 2]))
         return self.descend(state, jitter)
