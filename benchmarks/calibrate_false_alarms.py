@@ -1,7 +1,7 @@
 """Fit the constants of the false-alarm probability to simulated noise.
 
 The cadences come from the scanning law at random positions, so the GOST cadences of
-``validate_false_alarms`` are an independent test. Paste the result into ``fitting/significance.py``.
+``validate_false_alarms`` are an independent test. The result goes in ``fitting.significance``.
 """
 
 import argparse
@@ -89,7 +89,7 @@ def report(trials: np.ndarray, constants: np.ndarray) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--stars", type=int, default=300_000)
+    parser.add_argument("--stars", type=int, default=200_000)
     seeds = range(parser.parse_args().stars // TRIALS_PER_CADENCE)
     found = np.concatenate(list(thread_map(noise_trials, seeds)))
     fitted = calibrate(found)

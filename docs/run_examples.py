@@ -2,7 +2,7 @@
 
 Each page runs in a process and a folder of its own, where ``epoch_astrometry.xml`` is ESA's DR4
 pre-release and ``data/`` holds the other real files. A page's Python blocks share their variables.
-In a console block, the ``gaia-astrom`` lines run. A block under ``.. not run: why`` is only compiled.
+In a console block, the ``gaia-astrom`` lines run. A block under ``.. not run: why`` is compiled.
 """
 
 import os

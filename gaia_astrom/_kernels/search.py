@@ -15,7 +15,7 @@ from gaia_astrom._kernels.keplerian import workspace
 from gaia_astrom._kernels.refine import EXACT, ROUGH, Limits, descend, objective
 from gaia_astrom._kernels.screen import LANES, new_sums, share, try_lanes
 
-# The coarse set is tried at the best frequencies of the screen, and the others at the best of those.
+# The coarse set is tried at the screen's best frequencies, and the others at the best of those.
 _LEAST_SCANNED, _SHARE_SCANNED = 64, 0.03
 _FINELY_SCANNED = 12
 # Even at e = 0.95 the first harmonic holds most of the signal, so far lower peaks are passed over.

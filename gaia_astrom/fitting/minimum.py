@@ -1,4 +1,4 @@
-"""The best model of a problem: orbits are added one at a time, each with its jitter and its test."""
+"""The best model of a problem: orbits are added one at a time, each with its own test."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from gaia_astrom.fitting.search import polish, prior_term
 from gaia_astrom.fitting.settings import DEFAULT_PRIOR, MAX_ORBITS, FitSettings
 from gaia_astrom.orbits.orbit import Elements
 
-# A later orbit's detection proves the earlier ones too. It gets a tenth of the false alarms allowed.
+# A later orbit's detection proves the earlier ones too. That route gets a tenth of the weight.
 _BORROWED_WEIGHT = 10.0
 
 

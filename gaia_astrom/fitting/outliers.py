@@ -1,8 +1,8 @@
 """Measurements that no orbit can reconcile with the rest.
 
-A large residual only makes a row a suspect. It is an outlier if a whole new search without it lowers
-the objective by more than 25, in units of the scatter that is left. A real passage of periastron
-is far from the single star's path too, but some orbit fits it and the other rows at once, so it stays.
+A large residual only makes a row a suspect. It is an outlier if a new search without it lowers the
+objective by more than 25, in units of the variance that is left. A real passage of periastron is
+far from a single star's path too, but it stays, because some orbit fits it along with the rest.
 """
 
 from dataclasses import replace
@@ -47,7 +47,7 @@ def _residual_sizes(fit: Attempt) -> FloatArray:
 
 
 def _suspects(fit: Attempt) -> list[int]:
-    """Return the worst row about the orbit and, as an orbit can swallow one, about a single star."""
+    """Return the worst row about the orbit and, as orbits can swallow one, about a single star."""
     suspects = []
     for sizes in _residual_sizes(fit):
         worst = int(sizes.argmax())
