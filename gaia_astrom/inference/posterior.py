@@ -45,15 +45,14 @@ class Posterior(Summarised):
     samples : QTable
         One row a draw. The columns are the fit's ``parameter_names``, and any jitter that it
         fitted. Each row follows the fit's conventions: ``t_periastron`` is the passage nearest the
-        reference epoch, and 0 <= Ω < 180° unless ``node_known``.
+        reference epoch, and 0 <= Ω < 180° unless the fit has velocities. If it has, and they leave
+        the node in doubt, both nodes are drawn with their weights.
     priors : Priors
         What was assumed.
     effective_sample_size : dict of float
         For each column, how many independent draws ``samples`` is worth.
     r_hat : dict of float
         For each column, the split R̂ of the chains, which is 1 if they agree.
-    node_known : bool
-        Whether radial velocities tell (ω, Ω) from (ω + 180°, Ω + 180°).
     """
 
     fit: OrbitFit
@@ -61,7 +60,6 @@ class Posterior(Summarised):
     priors: Priors
     effective_sample_size: dict[str, float]
     r_hat: dict[str, float]
-    node_known: bool = False
 
     @property
     def source_id(self) -> int | None:
@@ -93,7 +91,7 @@ class Posterior(Summarised):
             name: to_days(column) if isinstance(column, Time) else np.array(column)
             for name, column in self.samples.columns.items()
         }
-        return continuous(columns, self.fit, self.node_known)
+        return continuous(columns, self.fit)
 
     def _key(self, name: Name) -> str:
         key = numbered(*name) if isinstance(name, tuple) else name

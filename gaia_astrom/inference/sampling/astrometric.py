@@ -12,63 +12,58 @@ import numpy as np
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.inference.sampling.mixture import Mixture
-from gaia_astrom.inference.sampling.target import OrbitTarget
+from gaia_astrom.inference.sampling.target import Coordinate, OrbitTarget
 from gaia_astrom.orbits import plain
 from gaia_astrom.orbits.orbit import Elements
 
 _N_LINEAR_DRAWS = 3
-_N_PERIOD_BANDS = 8
 
 
 class AstrometricTarget(OrbitTarget):
     """A record holds the linear parameters, each orbit's (f, e, M₀), and the jitters."""
 
-    ORBIT_WIDTHS = (0.5, 0.4, 0.4, 1.0)
-    LEAST_WIDTHS = (0.0, 0.0, 0.0, 0.4)
+    orbit_coordinates = (
+        Coordinate("log_frequency", 0.5),
+        Coordinate("root_e_cos", 0.38),
+        Coordinate("root_e_sin", 0.38),
+        Coordinate("log_size", 1.0, narrowest=0.4),
+    )
 
-    def orbit_state(self, orbit: Elements, k: int) -> list[FloatArray]:
-        """Return the state of one orbit."""
-        phase, root = orbit.mean_anomaly(self.likelihood.middle_day), np.sqrt(orbit.eccentricity)
-        frequency = DAYS_PER_YEAR / orbit.period
-        return [
-            np.log(frequency),
-            root * np.cos(phase),
-            root * np.sin(phase),
-            np.log(0.7 * orbit.a0),
-        ]
+    def locate(self, values: FloatArray) -> FloatArray:
+        """Return the state, without the jitters."""
+        state = []
+        for orbit in self.elements(values):
+            shape = np.sqrt(orbit.eccentricity) * np.exp(
+                1j * orbit.mean_anomaly(self.astrometry.middle_day)
+            )
+            state += [
+                np.log(DAYS_PER_YEAR / orbit.period),
+                shape.real,
+                shape.imag,
+                np.log(0.7 * orbit.a0),
+            ]
+        return np.array(state)
 
     def first_guess(self) -> Mixture:
         """Return the fit's minima, and for its weakest orbit the whole range of period too."""
-        minima = super().first_guess()
-        edges = np.log(DAYS_PER_YEAR / np.array(self.priors.period_range[::-1]))
-        step = np.ptp(edges) / _N_PERIOD_BANDS
-        bands = edges[0] + step * (np.arange(_N_PERIOD_BANDS) + 0.5)
-        # An orbit longer than the data hides most of its size.
-        cycles = np.exp(bands) * np.ptp(self.fit.obs.arrays.days) / DAYS_PER_YEAR
-        last = slice(4 * self.n_orbits - 4, 4 * self.n_orbits)
-        centres = np.tile(minima.centres[0], (_N_PERIOD_BANDS, 1))
-        centres[:, last] = 0
-        centres[:, last.start] = bands
-        centres[:, last.stop - 1] = np.log(self.likelihood.resolution * (1 + cycles**-2.0))
-        scale = minima.scales[0].copy()
-        scale[last], scale[:, last] = 0, 0
-        scale[last, last] = np.diag([step / 2, 0.38, 0.38, 1.0]) ** 2
-        weights = 1 + 3 * np.exp(bands - bands[-1])  # Short periods have more peaks to find.
-        everywhere = Mixture(weights, centres, np.tile(scale, (_N_PERIOD_BANDS, 1, 1)))
-        return minima.joined(everywhere, 0.75)
+        near = self.around(self.minima())
+        return near.joined(self.every_period(near), 0.75)
 
-    def evaluate_allowed(
-        self, orbits: FloatArray, others: FloatArray, rng: np.random.Generator
+    def log_prior(self, orbits: FloatArray, others: FloatArray) -> FloatArray:
+        """Return the prior of the period and the eccentricity."""
+        return self.log_shape_prior(orbits)
+
+    def log_rest(
+        self, orbits: FloatArray, others: FloatArray, jitter: FloatArray, rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray]:
-        """Return the log density, without the eccentricity's prior, and the records."""
-        size, n_star = len(orbits), self.likelihood.n_star
+        """Return the likelihood, integrated over the linear parameters, and the records."""
+        size, n_star = len(orbits), self.n_star
         log_frequency, x, y, log_scale = orbits.transpose(2, 0, 1)
         shapes = np.stack([np.exp(log_frequency), x**2 + y**2, np.arctan2(y, x)], axis=-1)
-        jitter = self.likelihood.typical_errors * np.sinh(others)
         weight = np.zeros((size, n_star + 4 * self.n_orbits))
-        weight[:, n_star:] = np.exp(-log_scale.clip(-50, 50)).repeat(4, axis=1)
+        weight[:, n_star:] = np.exp(-log_scale).repeat(4, axis=1)
         draws = rng.standard_normal((size, _N_LINEAR_DRAWS, weight.shape[1]))
-        density = self.likelihood.integrate(shapes, jitter, 0 * weight, weight, draws)
+        density = self.astrometry.integrate(shapes, jitter, 0 * weight, weight, draws)
 
         # Isotropy is a density p(a0) / (a0 r₊ r₋) in the constants, where r₊ and r₋ are the radii
         # of `campbell`. The distribution of s brings a factor (r₊² + r₋²)² / s⁴.
@@ -85,13 +80,14 @@ class AstrometricTarget(OrbitTarget):
 
     def split(self, records: FloatArray) -> tuple[FloatArray, list[Elements], FloatArray]:
         """Return the star's parameters, the orbits and the jitters, one row a parameter."""
-        sizes = np.cumsum([self.likelihood.n_star, 4 * self.n_orbits, 3 * self.n_orbits])
+        sizes = np.cumsum([self.n_star, 4 * self.n_orbits, 3 * self.n_orbits])
         star, constants, shapes, jitter = np.split(records.T, sizes)
-        orbits = [
-            Elements(
-                *self.timing(*shapes[3 * k : 3 * k + 3]),
-                *plain.campbell(*constants[4 * k : 4 * k + 4]),
+        orbits = []
+        for k in range(self.n_orbits):
+            frequency, ecc, phase = shapes[3 * k : 3 * k + 3]
+            period = DAYS_PER_YEAR / frequency
+            time = self.astrometry.middle_day - period * phase / (2 * np.pi)
+            orbits.append(
+                Elements(period, ecc, time, *plain.campbell(*constants[4 * k : 4 * k + 4]))
             )
-            for k in range(self.n_orbits)
-        ]
         return star, orbits, jitter

@@ -60,11 +60,12 @@ class _Chains:
 
     def _resample(self, log_weights: FloatArray, size: int) -> np.ndarray:
         """Choose rows by weight, with the largest weights levelled so that none takes over."""
-        finite = np.sort(log_weights[np.isfinite(log_weights)])
-        if not len(finite):
+        rows = np.flatnonzero(np.isfinite(log_weights))
+        if not len(rows):
             raise NoSupportError
-        weights = np.exp(np.minimum(log_weights - finite[-_BEST_DRAWS:][0], 0))
-        return self.rng.choice(len(weights), size, p=weights / weights.sum())
+        level = np.sort(log_weights[rows])[-_BEST_DRAWS:][0]
+        weights = np.exp(np.minimum(log_weights[rows] - level, 0))
+        return self.rng.choice(rows, size, p=weights / weights.sum())
 
     def advance(self, n_kept: int, thinning: int) -> FloatArray:
         """Take ``n_kept * thinning`` steps; return the records kept, and refit the mixture."""
@@ -104,10 +105,9 @@ class _Chains:
         visited, excess = self.visited[::-stride], self.excess[::-stride].ravel()
         points = visited.reshape(len(excess), -1)
         n_distinct = N_CHAINS + np.count_nonzero(np.diff(visited[..., 0], axis=0))
-        counts = np.full(len(points), n_distinct / len(points))
         mixture = self.fitted.seeded(points[self._resample(excess, _NEW_COMPONENTS)])
         for _ in range(_EM_STEPS):
-            mixture = mixture.refitted(points, counts, _MAX_COMPONENTS)
+            mixture = mixture.refitted(points, n_distinct / len(points), _MAX_COMPONENTS)
         self.fitted, self.proposal = mixture, mixture.joined(self.guess, _DEFENSIVE_SHARE)
 
 
@@ -128,7 +128,7 @@ def run_chains(target: Target, n_samples: int, max_steps: int, rng: np.random.Ge
         records = chains.advance(n_kept, thinning)
         n_steps += n_kept * thinning
         flat = target.describe(records.reshape(n_kept * N_CHAINS, -1))
-        trace = diagnostics.ranks(flat.reshape(n_kept, N_CHAINS, -1))
+        trace = diagnostics.ranks(flat, rng).reshape(n_kept, N_CHAINS, -1)
         r_hat = diagnostics.split_r_hat(trace)
         efficiency = diagnostics.efficiency(trace[stride - 1 :: stride])
         left = (max_steps - n_steps) // n_kept

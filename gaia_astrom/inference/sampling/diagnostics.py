@@ -8,15 +8,16 @@ from gaia_astrom._validate import FloatArray
 LARGEST_R_HAT = 1.1
 
 
-def ranks(trace: FloatArray) -> FloatArray:
-    """Replace each parameter's values by their ranks, scaled to zero mean and unit variance.
+def ranks(draws: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Replace each column's values by their ranks, scaled from 0 to 1, with ties in random order.
 
     Ranks keep heavy tails from hiding a failure (Vehtari et al. 2021, Bayesian Anal. 16, 667).
     """
-    flat = np.ascontiguousarray(trace.reshape(-1, trace.shape[-1]).T)
-    result = np.empty(flat.shape)
-    np.put_along_axis(result, flat.argsort(), np.linspace(-(3**0.5), 3**0.5, flat.shape[1]), 1)
-    return result.T.reshape(trace.shape)
+    shuffle = rng.permutation(len(draws))
+    order = shuffle[np.ascontiguousarray(draws[shuffle].T).argsort()]
+    result = np.empty(order.shape)
+    np.put_along_axis(result, order, np.linspace(0, 1, len(draws)), axis=1)
+    return result.T
 
 
 def _halves(trace: FloatArray) -> tuple[FloatArray, FloatArray]:

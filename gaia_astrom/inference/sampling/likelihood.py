@@ -1,4 +1,7 @@
-"""The likelihood of a fit's astrometry, for many trial orbits and jitters at once."""
+"""The likelihoods of a fit's astrometry and velocities, for many trials at once."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -6,9 +9,38 @@ from gaia_astrom._kernels import projection as layout
 from gaia_astrom._kernels.marginal import marginalise
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.fitting import OrbitFit
+from gaia_astrom.fitting.parameters import numbered
+from gaia_astrom.fitting.velocities.likelihood import velocity_design
 
-#: A jitter is sampled as asinh(jitter / typical error), which is uniform from 0 to this.
-LARGEST_JITTER_STATE = 12.0
+_LARGEST_JITTER_STATE = 12.0  # 80,000 times the typical error.
+
+
+class Jitters(NamedTuple):
+    """The jitters that are free. Each has a uniform prior in its state, asinh(jitter / typical)."""
+
+    names: tuple[str, ...]
+    typical_errors: FloatArray
+    best_state: FloatArray
+
+    @classmethod
+    def of(cls, name: str, fitted: Sequence[float], errors: FloatArray, owner: Any) -> Self:
+        """Describe the fitted jitters of rows that have these errors, and belong to ``owner``."""
+        typical = np.array([np.median(errors[owner == k]) for k in range(len(fitted))])
+        names = tuple(numbered(name, k) for k in range(len(fitted)))
+        return cls(names, typical, np.arcsinh(np.array(fitted) / typical))
+
+    def followed_by(self, other: Self) -> Self:
+        """Return these jitters and then the other's."""
+        arrays = (np.concatenate(pair) for pair in zip(self[1:], other[1:], strict=True))
+        return type(self)(self.names + other.names, *arrays)
+
+    def allows(self, states: FloatArray) -> Any:
+        """Say which rows of states are within the prior."""
+        return ((states >= 0) & (states <= _LARGEST_JITTER_STATE)).all(axis=1)
+
+    def values(self, states: FloatArray) -> FloatArray:
+        """Return the jitters of rows of states."""
+        return self.typical_errors * np.sinh(states)
 
 
 class AstrometricLikelihood:
@@ -18,8 +50,8 @@ class AstrometricLikelihood:
     ----------
     middle_day : float
         When the trials' mean anomalies apply.
-    typical_errors : ndarray
-        The median error of each data set whose jitter is free.
+    jitters : Jitters
+        One for each data set, or none.
     resolution : float
         The size in mas of an orbit that would fit noise.
     """
@@ -27,7 +59,7 @@ class AstrometricLikelihood:
     def __init__(self, fit: OrbitFit) -> None:
         problem = fit.problem
         arrays, projection = problem.arrays, problem.project(fit.solution.jitter)
-        self.n_star, self.middle_day = len(problem.names), projection.middle_day
+        self.middle_day = projection.middle_day
         self.resolution = float(np.sqrt(4 / projection.noise.precision.sum()))
         self._data, self._triangle = projection.data, projection.triangle
 
@@ -36,9 +68,9 @@ class AstrometricLikelihood:
         correlation = np.zeros(n_rows) if arrays.correlation is None else arrays.correlation
         errors = arrays.position_error
         self._raw = np.vstack([dataset, errors, correlation, arrays.position, problem.design])
-        n_free = problem.n_sets if fit.settings.jitter == "fit" else 0
-        self.typical_errors = np.array([np.median(errors[dataset == k]) for k in range(n_free)])
-        if n_free:
+        fitted = fit.solution.jitter if fit.settings.jitter == "fit" else ()
+        self.jitters = Jitters.of("jitter", fitted, errors, dataset)
+        if fitted:
             self._data[layout.RESIDUAL :] = 0
             for k, width in enumerate(problem.prior_widths):
                 self._data[layout.BASIS + problem.n_free + k, n_rows + k] = 1 / width
@@ -54,3 +86,32 @@ class AstrometricLikelihood:
         """Return ln of the integral over the linear parameters, as ``marginalise`` describes."""
         trials = map(np.ascontiguousarray, (orbits, jitter, centre, weight))
         return -0.5 * marginalise(self._data, self._triangle, self._raw, *trials, draws)
+
+
+class VelocityLikelihood:
+    """A fit's radial velocities, with flat priors on the instruments' offsets and on the trend."""
+
+    def __init__(self, fit: OrbitFit) -> None:
+        self.arrays = arrays = fit.rv.arrays
+        self._design = velocity_design(arrays, fit.obs.arrays.ref_day, fit.settings.rv_trend)
+        self._given = np.array(fit.solution.velocities.jitter)
+        fitted = fit.solution.velocities.jitter if fit.settings.rv_jitter == "fit" else ()
+        self.jitters = Jitters.of("rv_jitter", fitted, arrays.velocity_error, arrays.instrument)
+
+    def integrate(
+        self, curves: FloatArray, jitter: FloatArray, rng: np.random.Generator
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return ln of the integral over the offsets and the trend, and a draw of them."""
+        design, arrays = self._design, self.arrays
+        jitter = jitter if self.jitters.names else self._given[np.newaxis]
+        weight = 1 / (arrays.velocity_error**2 + jitter[:, arrays.instrument] ** 2)
+        root = np.linalg.cholesky((weight[:, np.newaxis] * design) @ design.T)
+        inverse = np.linalg.inv(root)
+        left = arrays.velocity - curves
+        components = inverse @ ((weight * left) @ design.T)[..., np.newaxis]
+        best = (components * inverse).sum(axis=1)
+        deviance = (weight * (left - best @ design) ** 2 - np.log(weight)).sum(axis=1)
+        volume = np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        return -deviance / 2 - volume, best + (rng.standard_normal(components.shape) * inverse).sum(
+            axis=1
+        )

@@ -1,5 +1,7 @@
 """A mixture of Student's t distributions, which the chains draw their proposals from."""
 
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -9,26 +11,40 @@ from gaia_astrom._validate import FloatArray
 _DEGREES_OF_FREEDOM = 8
 
 
+@dataclass(frozen=True, eq=False)
 class Mixture:
-    """Components with these weights, centres and scale matrices."""
+    """Components with these weights, centres and scale matrices.
 
-    def __init__(self, weights: FloatArray, centres: FloatArray, scales: FloatArray) -> None:
-        self.weights, self.centres = weights / weights.sum(), centres
-        self.scales = scales * (1 + 1e-11 * np.eye(centres.shape[1]))
-        self._roots = np.linalg.cholesky(self.scales)
-        self._whiteners = np.linalg.inv(self._roots)
+    The coordinates listed in ``angles`` have a period of 2π. In them each component is cut off half
+    a turn from its centre, which keeps its density simple.
+    """
+
+    weights: FloatArray
+    centres: FloatArray
+    scales: FloatArray
+    angles: tuple[int, ...] = ()
+
+    @cached_property
+    def _roots(self) -> FloatArray:
+        return np.linalg.cholesky(self.scales * (1 + 1e-11 * np.eye(self.centres.shape[1])))
+
+    @cached_property
+    def _whiteners(self) -> FloatArray:
+        return np.linalg.inv(self._roots)
+
+    @cached_property
+    def _log_heights(self) -> FloatArray:
         volumes = np.log(self._roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        self._log_heights = (np.log(self.weights) - volumes)[:, np.newaxis]
-
-    def __len__(self) -> int:
-        return len(self.weights)
+        return np.log(self.weights / self.weights.sum()) - volumes
 
     def joined(self, other: Self, share: float) -> Self:
         """Return this mixture together with another, which gets ``share`` of the weight."""
-        return type(self)(
-            np.concatenate([(1 - share) * self.weights, share * other.weights]),
-            np.concatenate([self.centres, other.centres]),
-            np.concatenate([self.scales, other.scales]),
+        parts = (1 - share, self.weights), (share, other.weights)
+        return replace(
+            self,
+            weights=np.concatenate([part * weights / weights.sum() for part, weights in parts]),
+            centres=np.concatenate([self.centres, other.centres]),
+            scales=np.concatenate([self.scales, other.scales]),
         )
 
     def steps(self, components: Any, rng: np.random.Generator) -> FloatArray:
@@ -37,17 +53,26 @@ class Mixture:
         return np.einsum("nij,nj->ni", self._roots[components], normal)
 
     def draw(self, size: int, rng: np.random.Generator) -> FloatArray:
-        """Return points, one a row."""
-        components = np.searchsorted(self.weights.cumsum()[:-1], rng.random(size))
+        """Return points, one a row. Those beyond the cut in an angle are NaN."""
+        edges = self.weights.cumsum()
+        components = np.searchsorted(edges[:-1], edges[-1] * rng.random(size))
         stretch = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, (size, 1)))
-        return self.centres[components] + stretch * self.steps(components, rng)
+        offsets = stretch * self.steps(components, rng)
+        offsets[(abs(offsets[:, self.angles]) > np.pi).any(axis=1)] = np.nan
+        return self.centres[components] + offsets
+
+    def _offsets(self, points: FloatArray) -> FloatArray:
+        offsets = np.ascontiguousarray(points.T) - self.centres[..., np.newaxis]
+        for j in self.angles:
+            offsets[:, j] -= 2 * np.pi * np.rint(offsets[:, j] / (2 * np.pi))
+        return offsets
 
     def evaluate(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the log density less a constant, and each component's share: (components, points)."""
-        white = self._whiteners @ (np.ascontiguousarray(points.T) - self.centres[..., np.newaxis])
+        """Return the log density less a constant, and a row of shares for each component."""
+        white = self._whiteners @ self._offsets(points)
         distance = np.einsum("kin,kin->kn", white, white)
         power = (_DEGREES_OF_FREEDOM + points.shape[1]) / 2
-        terms = self._log_heights - power * np.log(1 + distance / _DEGREES_OF_FREEDOM)
+        terms = self._log_heights[:, None] - power * np.log(1 + distance / _DEGREES_OF_FREEDOM)
         largest = terms.max(axis=0)
         shares = np.exp(terms - largest)
         total = shares.sum(axis=0)
@@ -57,21 +82,24 @@ class Mixture:
         """Return this mixture with a new, narrower component at each point."""
         parents = self.evaluate(points)[1].argmax(axis=0)
         new = type(self)(np.ones(len(points)), points, self.scales[parents] / 4)
-        return self.joined(new, len(new) / (len(self) + len(new)))
+        return self.joined(new, len(points) / (len(self.weights) + len(points)))
 
-    def refitted(self, points: FloatArray, counts: FloatArray, limit: int) -> Self:
+    def refitted(self, points: FloatArray, worth: float, limit: int) -> Self:
         """Take a step of expectation–maximisation, keeping at most ``limit`` components.
 
-        ``counts`` is how many independent draws each point is worth. A component's old scale counts
-        as a few more, so that one which holds a single stuck chain does not collapse on it.
+        Each point is ``worth`` so many independent draws. A component's old scale counts as a few
+        more, so that one which holds a single stuck chain does not collapse on it.
         """
-        shares = self.evaluate(points)[1] * counts
+        shares = self.evaluate(points)[1] * worth
         totals = shares.sum(axis=1)
-        kept = np.argsort(-totals)[: min(limit, max(np.count_nonzero(totals > 1), 1))]
-        shares, totals = shares[kept], totals[kept]
-        centres = shares @ points / totals[:, np.newaxis]
-        offsets = np.ascontiguousarray(points.T) - centres[..., np.newaxis]
-        scatter = (offsets * shares[:, np.newaxis]) @ offsets.transpose(0, 2, 1)
-        memory = points.shape[1]
-        scales = (scatter + memory * self.scales[kept]) / (totals + memory)[:, None, None]
-        return type(self)(totals, centres, scales)
+        kept = np.argsort(-totals)[: min(limit, np.count_nonzero(totals > 1))]
+        shares, totals, offsets = (
+            shares[kept, None],
+            totals[kept, None],
+            self._offsets(points)[kept],
+        )
+        shifts = (offsets * shares).sum(axis=2) / totals
+        offsets -= shifts[..., np.newaxis]
+        scatter, memory = (offsets * shares) @ offsets.transpose(0, 2, 1), points.shape[1]
+        scales = (scatter + memory * self.scales[kept]) / (totals[..., np.newaxis] + memory)
+        return type(self)(totals[:, 0], self.centres[kept] + shifts, scales, self.angles)

@@ -63,17 +63,18 @@ class Priors(Summarised):
             a0_knee=float(knee),
         )
 
-    def _allows(self, period: FloatArray, ecc: FloatArray) -> Any:
-        shortest, longest = self.period_range
-        return (period >= shortest) & (period <= longest) & (ecc > 0) & (ecc <= MAX_ECCENTRICITY)
+    def _log_density(self, period: FloatArray, ecc: FloatArray) -> FloatArray:
+        """Return the log density in ln P and e, less a constant."""
+        (shortest, longest), (alpha, beta) = self.period_range, self.eccentricity_prior
+        inside = (period >= shortest) & (period <= longest) & (ecc <= MAX_ECCENTRICITY)
+        return np.where(inside, (alpha - 1) * np.log(ecc) + (beta - 1) * np.log1p(-ecc), -np.inf)
 
-    def _log_eccentricity(self, ecc: FloatArray) -> FloatArray:
-        alpha, beta = self.eccentricity_prior
-        return (alpha - 1) * np.log(ecc) + (beta - 1) * np.log1p(-ecc)
+    def _allows_a0(self, a0: FloatArray) -> Any:
+        return (a0 >= self.a0_range[0]) & (a0 <= self.a0_range[1])
 
     def _per_log_a0(self, a0: FloatArray) -> FloatArray:
         """Return the density in ln a0, which is at most 1."""
-        return a0 / (a0 + self.a0_knee) * ((a0 >= self.a0_range[0]) & (a0 <= self.a0_range[1]))
+        return a0 / (a0 + self.a0_knee) * self._allows_a0(a0)
 
     def _summary(self) -> tuple[str, Rows]:
         sizes = "from {:g} to {:g} mas".format(*self.a0_range)

@@ -14,7 +14,9 @@ from gaia_astrom.fitting.base import column_unit
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.astrometric import AstrometricTarget
 from gaia_astrom.inference.sampling.chains import NoSupportError, run_chains
+from gaia_astrom.inference.sampling.joint import MeasuredTarget, PublishedTarget
 from gaia_astrom.inference.sampling.priors import Priors
+from gaia_astrom.inference.sampling.wrapping import has_velocities
 
 
 def sample_posterior(
@@ -32,7 +34,8 @@ def sample_posterior(
 
     The data, the noise model and the number of orbits are the fit's. Orientations are isotropic,
     phases are uniform, and the star's own parameters have flat priors. A jitter that was fitted is
-    sampled, with a prior proportional to 1 / √(jitter² + median error²).
+    sampled, with a prior proportional to 1 / √(jitter² + median error²). The errors of a
+    published velocity orbit replace the priors on P, e and a0, except for ``a0_range``.
 
     Parameters
     ----------
@@ -75,7 +78,8 @@ def sample_posterior(
     n_samples = _validate.count(n_samples, "n_samples")
     max_steps = _validate.count(max_steps, "max_steps")
     priors = Priors._from_options(fit.settings, period_range, eccentricity_prior, a0_range, a0_knee)
-    target = AstrometricTarget(fit, priors)
+    kind = PublishedTarget if fit.velocity_orbits else MeasuredTarget
+    target = (kind if has_velocities(fit) else AstrometricTarget)(fit, priors)
     try:
         run = run_chains(target, n_samples, max_steps, np.random.default_rng(rng))
     except NoSupportError:
@@ -94,7 +98,6 @@ def sample_posterior(
         priors=priors,
         effective_sample_size=dict(zip(columns, run.effective_sample_size.tolist(), strict=True)),
         r_hat=dict(zip(columns, run.r_hat.tolist(), strict=True)),
-        node_known=target.node_known,
     )
     if not posterior.converged:
         worst = max(columns, key=posterior.r_hat.__getitem__)

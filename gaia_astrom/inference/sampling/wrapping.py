@@ -13,12 +13,15 @@ def _excess_turns(turns: FloatArray, best: float) -> FloatArray:
     return np.rint(turns - (mean - np.rint(mean - best)))
 
 
-def continuous(
-    columns: dict[str, FloatArray], fit: OrbitFit, node_known: bool
-) -> dict[str, FloatArray]:
+def has_velocities(fit: OrbitFit) -> bool:
+    """Say whether the fit's Ω runs over the whole circle."""
+    return fit.rv is not None or bool(fit.velocity_orbits)
+
+
+def continuous(columns: dict[str, FloatArray], fit: OrbitFit) -> dict[str, FloatArray]:
     """Return columns, in degrees and days, that describe the same orbits without jumps."""
     columns, ref_day = dict(columns), fit.obs.arrays.ref_day
-    node_turn = 360 if node_known else 180
+    node_turn = 360 if has_velocities(fit) else 180
     for k, best in enumerate(fit.solution.orbits):
         node, omega, time = (
             numbered(x, k) for x in ("node_angle", "arg_periastron", "t_periastron")

@@ -1,0 +1,104 @@
+"""Check ``sample_posterior``: coverage on draws from its priors, and agreement with emcee."""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable
+
+import astropy.units as u
+import numpy as np
+
+import gaia_astrom as ga
+from benchmarks.plain_posterior import NAMES, PlainPosterior, largest_gap, long_run
+from benchmarks.stars import dr4_cadences, observe, random_cadence, random_orbit
+from tests.real_files import DATA, GAIA_4
+
+PRERELEASE = DATA / "gaia_dr4/prerelease/GAIA_DR4_PRERELEASE_EPOCH_ASTROMETRY_RAW.xml"
+ELEMENTS = ("period", "eccentricity", "a0", "inclination")
+A0_RANGE = (0.01, 10.0)  # In mas, from far below the noise to 200 times it.
+
+
+def prior_orbit(rng: np.random.Generator, periods: tuple, sizes: tuple = A0_RANGE) -> ga.Orbit:
+    """Draw from the default priors, within these ranges in days and mas."""
+    period = np.exp(rng.uniform(*np.log(periods)))
+    a0 = np.exp(rng.uniform(*np.log(np.add(sizes, 1e-3)))) - 1e-3
+    return random_orbit(rng, period, rng.beta(1, 3), a0)
+
+
+def rank(posterior: ga.inference.Posterior, orbit: ga.Orbit, name: str) -> float:
+    """Return the share of the draws below the truth."""
+    return float(np.mean(posterior.samples[name] < getattr(orbit, name)))
+
+
+def print_coverage(ranks: list, names: tuple = ELEMENTS) -> None:
+    distance = abs(2 * np.array(ranks) - 1)
+    for level in (0.68, 0.95):
+        error = np.sqrt(level * (1 - level) / len(ranks))
+        shares = zip(names, np.mean(distance < level, axis=0), strict=True)
+        print(f"  {level:.0%} ± {error:.1%}: " + ", ".join(f"{n} {x:.1%}" for n, x in shares))
+
+
+def coverage(n_stars: int) -> None:
+    """Selecting on detection leaves coverage exact, since it depends on the data alone."""
+    rng = np.random.default_rng(6)
+    ranks, seconds, unconverged, partial = [], [], 0, 0
+    while len(ranks) < n_stars:
+        orbit = prior_orbit(rng, ga.fitting.FitSettings().period_range)
+        fit = ga.fit_orbit(observe(random_cadence(rng), orbit, rng))
+        if fit.detected:
+            start = time.process_time()
+            posterior = ga.sample_posterior(fit, n_samples=1200, a0_range=A0_RANGE * u.mas, rng=rng)
+            seconds.append(time.process_time() - start)
+            ranks.append([rank(posterior, orbit, name) for name in ELEMENTS])
+            unconverged += not posterior.converged
+            partial += "period_beyond_span" in fit.flags
+    print(f"{n_stars} detections, {partial} of them partial arcs; {unconverged} did not converge")
+    print_coverage(ranks)
+    print("  seconds each: median {:.2f}, 90% {:.2f}, most {:.1f}".format(*np.quantile(seconds, [0.5, 0.9, 1])))
+
+
+def simulated_fit(period: float, a0: float, seed: int, **options: object) -> ga.OrbitFit:
+    rng = np.random.default_rng(seed)
+    return ga.fit_orbit(observe(dr4_cadences()[0], random_orbit(rng, period, 0.3, a0), rng), **options)
+
+
+def compare(label: str, fit: ga.OrbitFit, n_steps: int, rv: object = None) -> None:
+    ours = ga.sample_posterior(fit, n_samples=20_000, rng=0)
+    theirs, tau = long_run(PlainPosterior(fit.obs, fit.settings.period_range, rv), fit, n_steps)
+    size = theirs["period"].size / tau
+    allowed = 1.63 * np.sqrt(1 / size + 1 / min(ours.effective_sample_size.values()))
+    print(f"{label}: delta_chi2 {fit.delta_chi2:.0f}, {size:.0f} effective draws from emcee")
+    print(f"  quantiles 2.5, 16, 50, 84, 97.5%; by chance, 1% of gaps exceed {allowed:.3f}")
+    for name, draws in zip(NAMES, ours.to_array(NAMES).T, strict=True):
+        for who, x in (("ours", draws), ("emcee", theirs[name])):
+            values = " ".join(f"{q:10.5g}" for q in np.quantile(x, [0.025, 0.16, 0.5, 0.84, 0.975]))
+            gap = f"  gap {largest_gap(draws, x):.3f}" if who == "emcee" else ""
+            print(f"  {name:12} {who:5} {values}{gap}", flush=True)
+
+
+def against_emcee(n_steps: int) -> None:
+    compare("Gaia-4", ga.fit_orbit(ga.read_astrometry(PRERELEASE, source_id=GAIA_4)), n_steps)
+    # emcee cannot cross between periods, so the weak signal's range holds one peak.
+    compare("Weak signal", simulated_fit(500, 0.065, 1, period_range=(400, 700) * u.day), n_steps)
+    compare("Partial arc", simulated_fit(3600, 1.5, 2), 3 * n_steps)
+
+
+CHECKS: dict[str, tuple[Callable[[int], None], int]] = {
+    "coverage": (coverage, 500),
+    "emcee": (against_emcee, 12_000),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("check", nargs="?", choices=CHECKS, help="all of them by default")
+    parser.add_argument("--size", type=int, help="the number of stars, or of emcee's steps")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", ga.FitWarning)  # Failures to converge are counted.
+    for name, (check, size) in CHECKS.items():
+        if options.check in (None, name):
+            check(options.size or size)
+
+
+if __name__ == "__main__":
+    main()
