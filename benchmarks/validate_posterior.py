@@ -10,7 +10,7 @@ import numpy as np
 
 import gaia_astrom as ga
 from benchmarks.plain_posterior import NAMES, PlainPosterior, largest_gap, long_run
-from benchmarks.stars import dr4_cadences, observe, random_cadence, random_orbit
+from benchmarks.stars import DR4_DATES, MOTION, dr4_cadences, observe, random_cadence, random_orbit
 from tests.real_files import DATA, GAIA_4
 
 PRERELEASE = DATA / "gaia_dr4/prerelease/GAIA_DR4_PRERELEASE_EPOCH_ASTROMETRY_RAW.xml"
@@ -83,9 +83,50 @@ def against_emcee(n_steps: int) -> None:
     compare("Partial arc", simulated_fit(3600, 1.5, 2), 3 * n_steps)
 
 
+def hipparcos_and_gaia() -> list[tuple[ga.EpochAstrometry, ga.Scans]]:
+    """Return stars' Hipparcos records and ESA's DR4 forecasts, referred to one origin and epoch."""
+    pairs = []
+    for number in ("003850", "027321"):
+        scans = ga.io.read_gost(DATA / f"gost/HIP{number}.csv")
+        scans = scans[(scans.time > DR4_DATES[0]) & (scans.time < DR4_DATES[1])]
+        gaia = observe(scans, None, np.random.default_rng(0))
+        hipparcos = ga.read_astrometry(DATA / f"hipparcos/java2014/H{number}.d")
+        pairs.append((hipparcos.replace(ref_epoch=gaia.ref_epoch, origin=gaia.origin), scans))
+    return pairs
+
+
+def long_period_star(pair: tuple, rng: np.random.Generator, **options: object) -> tuple:
+    """Return a 15- to 40-year orbit, and its posteriors with and without Hipparcos."""
+    periods, sizes = (15 * 365.25, 40 * 365.25), (5.0, 50.0)
+    orbit = prior_orbit(rng, periods, sizes)
+    gaia = observe(pair[1], orbit, rng)
+    hipparcos = ga.simulate(pair[0], orbit=orbit, astrometry=MOTION, rng=rng)
+    fits = (
+        ga.fit_orbit(obs, period_range=periods * u.day, radial_velocity=0 * u.km / u.s)
+        for obs in ([hipparcos, gaia], gaia)
+    )
+    return orbit, *(ga.sample_posterior(fit, n_samples=800, a0_range=sizes * u.mas, rng=rng, **options) for fit in fits)
+
+
+def with_hipparcos(n_stars: int) -> None:
+    rng, pairs = np.random.default_rng(7), hipparcos_and_gaia()
+    ranks, widths, unconverged = [], [], 0
+    for number in range(n_stars):
+        orbit, joint, alone = long_period_star(pairs[number % len(pairs)], rng)
+        ranks.append([rank(joint, orbit, name) for name in ELEMENTS])
+        widths.append([np.ptp(u.Quantity(x.interval("period"))).to_value(u.yr) for x in (joint, alone)])
+        unconverged += not joint.converged
+    print(f"{n_stars} companions of 15 to 40 yr with Hipparcos; {unconverged} did not converge")
+    print_coverage(ranks)
+    joint, alone = np.transpose(widths)
+    print(f"  68% interval of P: median {np.median(joint):.2f} yr; Gaia alone {np.median(alone):.2f} yr")
+    print(f"  narrower than Gaia's alone for {np.mean(joint < alone):.0%}")
+
+
 CHECKS: dict[str, tuple[Callable[[int], None], int]] = {
     "coverage": (coverage, 500),
     "emcee": (against_emcee, 12_000),
+    "hipparcos": (with_hipparcos, 60),
 }
 
 
