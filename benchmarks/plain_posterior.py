@@ -57,7 +57,9 @@ class PlainPosterior:
         radius, angle = radius_and_angle(self.days)
         along, across = radius * np.cos(angle), radius * np.sin(angle) * cos_i
         east = along * np.sin(node) + across * np.cos(node) + star[0] + star[3] * self.days / 365.25
-        north = along * np.cos(node) - across * np.sin(node) + star[1] + star[4] * self.days / 365.25
+        north = (
+            along * np.cos(node) - across * np.sin(node) + star[1] + star[4] * self.days / 365.25
+        )
         model = east * self.sine + north * self.cosine + star[2] * self.factor
         chi2 = np.sum(((self.position - model) / self.error) ** 2, axis=-1)
         if self.rv is not None:
@@ -76,11 +78,23 @@ class PlainPosterior:
         longitude = omega - 2 * np.pi * (orbit.t_periastron - self.ref_epoch).jd / period
         best = [np.log(period), root * np.cos(omega), root * np.sin(omega), longitude]
         best += [np.log(orbit.a0.to_value("mas")), np.cos(orbit.inclination).value]
-        best += [orbit.node_angle.to_value("rad"), *fit.astrometry.vector, *fit.parameter_values[12:]]
+        best += [
+            orbit.node_angle.to_value("rad"),
+            *fit.astrometry.vector,
+            *fit.parameter_values[12:],
+        ]
         return best + 1e-5 * rng.standard_normal((n_walkers, len(best)))
 
 
-def run_emcee(posterior: PlainPosterior, fit: Any, n_walkers: int, n_steps: int, *, seed: int = 0, **options: Any) -> tuple[dict, float]:
+def run_emcee(
+    posterior: PlainPosterior,
+    fit: Any,
+    n_walkers: int,
+    n_steps: int,
+    *,
+    seed: int = 0,
+    **options: Any,
+) -> tuple[dict, float]:
     """Return the second half of a run by name, of shape (steps, walkers), and its longest τ."""
     start = posterior.start(fit, n_walkers, np.random.default_rng(seed))
     centre = start.mean(axis=0)[[3, 6]]

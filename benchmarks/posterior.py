@@ -29,7 +29,9 @@ def main() -> None:
         seconds.append(time.process_time() - start)
         sizes.append(min(arviz.ess(draws) for draws in posterior.to_dict().values()))
     ours = np.sum(sizes) / np.sum(seconds)
-    print(f"sample_posterior: {np.mean(sizes):.0f} effective draws (ArviZ) in {np.mean(seconds):.2f} s")
+    print(
+        f"sample_posterior: {np.mean(sizes):.0f} effective draws (ArviZ) in {np.mean(seconds):.2f} s"
+    )
 
     for label, vectorize in (("one walker a call", False), ("vectorised over walkers", True)):
         start = time.process_time()

@@ -54,12 +54,18 @@ def coverage(n_stars: int) -> None:
             partial += "period_beyond_span" in fit.flags
     print(f"{n_stars} detections, {partial} of them partial arcs; {unconverged} did not converge")
     print_coverage(ranks)
-    print("  seconds each: median {:.2f}, 90% {:.2f}, most {:.1f}".format(*np.quantile(seconds, [0.5, 0.9, 1])))
+    print(
+        "  seconds each: median {:.2f}, 90% {:.2f}, most {:.1f}".format(
+            *np.quantile(seconds, [0.5, 0.9, 1])
+        )
+    )
 
 
 def simulated_fit(period: float, a0: float, seed: int, **options: object) -> ga.OrbitFit:
     rng = np.random.default_rng(seed)
-    return ga.fit_orbit(observe(dr4_cadences()[0], random_orbit(rng, period, 0.3, a0), rng), **options)
+    return ga.fit_orbit(
+        observe(dr4_cadences()[0], random_orbit(rng, period, 0.3, a0), rng), **options
+    )
 
 
 def compare(label: str, fit: ga.OrbitFit, n_steps: int, rv: object = None) -> None:
@@ -105,7 +111,10 @@ def long_period_star(pair: tuple, rng: np.random.Generator, **options: object) -
         ga.fit_orbit(obs, period_range=periods * u.day, radial_velocity=0 * u.km / u.s)
         for obs in ([hipparcos, gaia], gaia)
     )
-    return orbit, *(ga.sample_posterior(fit, n_samples=800, a0_range=sizes * u.mas, rng=rng, **options) for fit in fits)
+    return orbit, *(
+        ga.sample_posterior(fit, n_samples=800, a0_range=sizes * u.mas, rng=rng, **options)
+        for fit in fits
+    )
 
 
 def with_hipparcos(n_stars: int) -> None:
@@ -114,12 +123,16 @@ def with_hipparcos(n_stars: int) -> None:
     for number in range(n_stars):
         orbit, joint, alone = long_period_star(pairs[number % len(pairs)], rng)
         ranks.append([rank(joint, orbit, name) for name in ELEMENTS])
-        widths.append([np.ptp(u.Quantity(x.interval("period"))).to_value(u.yr) for x in (joint, alone)])
+        widths.append(
+            [np.ptp(u.Quantity(x.interval("period"))).to_value(u.yr) for x in (joint, alone)]
+        )
         unconverged += not joint.converged
     print(f"{n_stars} companions of 15 to 40 yr with Hipparcos; {unconverged} did not converge")
     print_coverage(ranks)
     joint, alone = np.transpose(widths)
-    print(f"  68% interval of P: median {np.median(joint):.2f} yr; Gaia alone {np.median(alone):.2f} yr")
+    print(
+        f"  68% interval of P: median {np.median(joint):.2f} yr; Gaia alone {np.median(alone):.2f} yr"
+    )
     print(f"  narrower than Gaia's alone for {np.mean(joint < alone):.0%}")
 
 

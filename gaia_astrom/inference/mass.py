@@ -9,10 +9,8 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._validate import FloatArray, Seed
-from gaia_astrom.errors import DataError, FitWarning, warn
+from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.fitting.parameters import numbered
-from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
 from gaia_astrom.inference import mass_plain
 from gaia_astrom.inference.intervals import (
     ONE_SIGMA,
@@ -20,16 +18,20 @@ from gaia_astrom.inference.intervals import (
     checked_probability,
     with_interval,
 )
+from gaia_astrom.inference.mass_function import (
+    check_source,
+    is_measured,
+    mass_functions,
+    normal_quantiles,
+)
 from gaia_astrom.inference.mass_plain import AMRF_CLASSES
 from gaia_astrom.inference.posterior import Posterior
+from gaia_astrom.inference.sampling.sample import sample_posterior
 from gaia_astrom.observation.catalogue import CatalogueOrbit
 from gaia_astrom.orbits import plain
 from gaia_astrom.orbits.laws import checked_flux_ratio
 
-_N_DRAWS = 10_000
 _HEAVIEST_BROWN_DWARF = 80 * u.Mjup
-_LEAST_PARALLAX_SIGNIFICANCE = 5.0
-_WIDEST_LINEAR_ERROR = 10.0  # In ln AMRF: any more says nothing new, and overflows.
 _MEANINGS = {
     "I": "one main-sequence companion, or anything fainter, would do",
     "II": "needs a close main-sequence pair, or a compact object",
@@ -58,6 +60,8 @@ class CompanionMass(Summarised):
         The share of the draws in each class.
     star_mass, star_mass_error, flux_ratio
         What was assumed.
+    is_upper_limit : bool
+        Whether the astrometry does not show the orbit, so that only `upper_limit` is to be quoted.
     source_id : int or None
         The star's identifier.
     """
@@ -71,6 +75,7 @@ class CompanionMass(Summarised):
     star_mass: u.Quantity
     star_mass_error: u.Quantity
     flux_ratio: float
+    is_upper_limit: bool = False
     source_id: int | None = None
 
     @property
@@ -113,8 +118,11 @@ class CompanionMass(Summarised):
         star = f"{self.star_mass.value:g} ± {self.star_mass_error.value:g} {u.Msun}"
         shares = ", ".join(f"{name} {p:.1%}" for name, p in self.class_probabilities.items())
         source = "" if self.source_id is None else f" of source {self.source_id}"
+        text = with_interval(mass, low, high, f"{unit} (68%)")
+        if self.is_upper_limit:
+            text = f"< {self.upper_limit().to(unit):.3g} (95%): the astrometry shows no orbit"
         return f"Companion{source}", [
-            ("mass", with_interval(mass, low, high, f"{unit} (68%)")),
+            ("mass", text),
             ("star_mass", star),
             ("flux_ratio", f"{self.flux_ratio:g}"),
             ("mass_function", f"{self.mass_function:.4g}"),
@@ -140,14 +148,16 @@ def companion_mass(
     ----------
     fit_or_posterior : OrbitFit, Posterior or CatalogueOrbit
         The covariance of a fit or a catalogue is propagated to first order in the logarithm of the
-        mass function. Use a posterior for weak signals, partial arcs and upper limits.
+        mass function. Use a posterior for weak signals and partial arcs. A fit whose astrometry
+        does not show the orbit is sampled first, to give an upper limit.
     star_mass : Quantity [mass]
         Of the star. For an outer companion, add the masses of the inner ones.
     star_mass_error : Quantity [mass], optional
         The width of a Gaussian, which is cut off at zero mass. None by default.
     flux_ratio : float, optional
         The companion's flux over the star's, in the band of the astrometry. The photocentre is
-        taken to be on the star's side of the barycentre. Zero gives the least possible mass.
+        taken to be on the star's side of the barycentre. Zero gives the least possible mass. A fit
+        with ``rv_amplitude="free"`` measures the star's own orbit, and needs none.
     index : int, optional
         Which of a fit's ``orbits``.
     amrf_limits : pair of float, optional
@@ -178,28 +188,33 @@ def companion_mass(
     flux = _validate.scalar(checked_flux_ratio(flux_ratio), "flux_ratio")
     limits = _checked_limits(amrf_limits)
 
-    best, functions = _mass_functions(source, index)
-    stars = star + np.zeros(len(functions))
+    fit = source.fit if isinstance(source, Posterior) else source
+    check_source(fit, index, flux, linearised=fit is source)
+    is_limit = isinstance(fit, OrbitFit) and not is_measured(fit, index)
+    if is_limit and fit is source:
+        source = sample_posterior(fit, rng=rng)  # The formal errors of noise mean nothing.
+    photocentre, own = mass_functions(source, index)
+
+    stars = star + np.zeros(len(own.draws))
     if star_error:
-        deviates = _normal_quantiles(len(functions), above=-star / star_error)
+        deviates = normal_quantiles(len(stars), above=-star / star_error)
         stars += star_error * np.random.default_rng(rng).permutation(deviates)
-    amrfs = np.cbrt(functions / stars)
-    masses = stars * plain.mass_ratio(amrfs, flux)
-    amrf = float(np.cbrt(best / star))
-    mass = (
-        np.median(masses) if isinstance(source, Posterior) else star * plain.mass_ratio(amrf, flux)
-    )
-    shares = np.bincount(np.searchsorted(limits, amrfs), minlength=3) / len(amrfs)
+    masses = stars * plain.mass_ratio(np.cbrt(own.draws / stars), flux)
+    best = star * plain.mass_ratio(np.cbrt(own.best / star), flux)
+    amrf = float(np.cbrt(photocentre.best / star))
+    classes = np.searchsorted(limits, np.cbrt(photocentre.draws / stars))
+    shares = np.bincount(classes, minlength=3) / len(classes)
     return CompanionMass(
-        mass=mass * u.Msun,
+        mass=(np.median(masses) if isinstance(source, Posterior) else best) * u.Msun,
         samples=masses * u.Msun,
-        mass_function=best * u.Msun,
+        mass_function=photocentre.best * u.Msun,
         amrf=amrf,
         amrf_class=AMRF_CLASSES[int(np.searchsorted(limits, amrf))],
         class_probabilities=dict(zip(AMRF_CLASSES, shares.tolist(), strict=True)),
         star_mass=star * u.Msun,
         star_mass_error=star_error * u.Msun,
         flux_ratio=flux,
+        is_upper_limit=is_limit,
         source_id=source.source_id,
     )
 
@@ -213,79 +228,3 @@ def _checked_limits(limits: Any) -> FloatArray:
             f"amrf_limits must be two rising positive numbers, such as (0.356, 0.557); got {limits}."
         )
     return values
-
-
-def _normal_quantiles(size: int, above: float = -np.inf) -> FloatArray:
-    """Return standard normal deviates that are evenly spaced in probability."""
-    from scipy.special import ndtr, ndtri
-
-    return -ndtri(ndtr(-above) * (np.arange(size, 0, -1) - 0.5) / size)
-
-
-def _mass_functions(source: Any, index: int) -> tuple[float, FloatArray]:
-    """Return the mass function's central value, and draws of it."""
-    fit = source.fit if isinstance(source, Posterior) else source
-    is_fit = isinstance(fit, OrbitFit)
-    _validate.choice(index, range(len(fit.orbits) if is_fit else 1), "index")
-    inputs = mass_plain.mass_inputs(fit.solution, index) if is_fit else _catalogue_inputs(fit)
-    period, a0, parallax, covariance = inputs
-    if is_fit:
-        _check_fit(fit, index, linearised=fit is source)
-    _check_parallax(parallax, np.sqrt(covariance[2, 2]))
-
-    if isinstance(source, Posterior):
-        names = numbered("period", index), numbered("a0", index), "parallax"
-        draws = source.to_array(names)
-        functions = mass_plain.mass_function(*draws[draws[:, 2] > 0].T)
-        return float(np.median(functions)), functions
-    best = mass_plain.mass_function(period, a0, parallax)
-    spread = min(mass_plain.log_amrf_error(*inputs), _WIDEST_LINEAR_ERROR) if a0 else 0.0
-    return best, best * np.exp(3 * spread * _normal_quantiles(_N_DRAWS))
-
-
-def _catalogue_inputs(catalogue: CatalogueOrbit) -> tuple[float, float, float, FloatArray]:
-    """Linearise a0: draws of a near-circular orbit's Thiele–Innes constants would inflate it."""
-    names, values, a0 = catalogue.parameter_names, catalogue.values, catalogue.orbit.elements.a0
-    constants = np.array([[values[name]] for name in "ABFG"])
-    step = 1e-6 * (a0 or 1.0)
-    steps = step * np.array([[name == each for name in names] for each in "ABFG"])
-    rise = plain.campbell(*(constants + steps))[0] - plain.campbell(*(constants - steps))[0]
-    slopes = np.array([np.equal(names, "period"), rise / (2 * step), np.equal(names, "parallax")])
-    return values["period"], a0, values["parallax"], slopes @ catalogue.covariance @ slopes.T
-
-
-def _check_fit(fit: OrbitFit, index: int, *, linearised: bool) -> None:
-    if "corrections_only" in fit.flags:
-        raise DataError(
-            'A mass needs the whole parallax, but this fit has the flag "corrections_only": its '
-            "data are residuals from a catalogue solution. Read them again with that solution."
-        )
-    chance = fit.false_alarm_probabilities[index]
-    if chance >= DETECTION_THRESHOLD:
-        advice = "companion_mass(sample_posterior(fit), ...)" if linearised else "the result's "
-        warn(
-            f"The orbit is not detected (false-alarm probability {chance:.2g}), so this may be the "
-            f"mass of noise. Quote {advice}.upper_limit() instead.",
-            FitWarning,
-        )
-    elif linearised and "rival_periods" in fit.flags:
-        warn(
-            "Other periods fit nearly as well, and this mass and its interval ignore them. Use "
-            "companion_mass(sample_posterior(fit), ...).",
-            FitWarning,
-        )
-
-
-def _check_parallax(parallax: float, error: float) -> None:
-    if parallax <= 0:
-        raise DataError(
-            f"A mass needs a positive parallax, but this one is {parallax:.3g} ± {error:.2g} mas. "
-            "With a distance from elsewhere, use gaia_astrom.orbits.mass_function and "
-            "mass_from_mass_function."
-        )
-    if parallax < _LEAST_PARALLAX_SIGNIFICANCE * error:
-        warn(
-            f"The parallax is only {parallax:.3g} ± {error:.2g} mas, so the mass is poorly bounded "
-            "from above. Draws without a positive parallax are left out.",
-            FitWarning,
-        )

@@ -30,6 +30,7 @@ Name = str | tuple[str, int]
 
 _MODE_GAP = 0.25  # Cycles over the time span, without a draw, that part two modes.
 _LEAST_MODE_SHOWN = 0.01
+_NEAR_EDGE = 0.9
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -236,6 +237,11 @@ class Posterior(Summarised):
             if len(modes) > 1:
                 text = ", ".join(f"{m['period']:.5g} ({m['probability']:.0%})" for m in modes[:4])
                 rows.append((numbered("period_modes", k), text + ", ..." * (len(modes) > 4)))
+            name = numbered("period", k)
+            if np.quantile(self._columns[name], 0.99) > _NEAR_EDGE * self.priors.period_range[1]:
+                rows.append(("note", f"{name} reaches the end of period_range, so depends on it"))
+        if not self.fit.detected:
+            rows.append(("note", "the orbit is NOT detected: read a0 as an upper limit"))
         verdict = "converged" if self.converged else "NOT converged"
         rows.append(("effective_sample_size", f"{min(self.effective_sample_size.values()):.0f}"))
         rows.append(("r_hat", f"{max(self.r_hat.values()):.3f} ({verdict})"))

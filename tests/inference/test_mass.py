@@ -98,7 +98,9 @@ def test_plain_form_agrees(mass, flux_ratio):
     assert plain.mass == pytest.approx(full.mass.value)
     assert plain.mass_error == pytest.approx(full.error.value, rel=0.03)
     assert plain.amrf_class == len(full.amrf_class)
-    assert plain.class_probabilities == pytest.approx(list(full.class_probabilities.values()), abs=0.01)
+    assert plain.class_probabilities == pytest.approx(
+        list(full.class_probabilities.values()), abs=0.01
+    )
 
 
 def test_plain_form_on_the_check_vector_and_a_bad_row():
@@ -142,14 +144,25 @@ def test_each_of_two_orbits():
 
 def test_warns_of_noise():
     with pytest.warns(ga.FitWarning, match="not detected"):
-        ga.companion_mass(fit_of(None), star_mass=SUN)
+        result = ga.companion_mass(fit_of(None, period_range=(400, 600) * u.day), star_mass=SUN)
+    assert result.is_upper_limit
+    assert "(95%)" in str(result)
+    # An orbit three times the error of a0, which is about 0.011 mas, has this mass.
+    assert 0.5 < result.upper_limit() / (1.4 * u.Mjup) < 1.5
 
 
 def test_warns_of_rivals_and_of_a_short_arc(planet):
-    for flag, words in (("rival_periods", "Other periods"), ("period_beyond_span", "less than one")):
-        solution = planet.solution._replace(flags=(flag,), covariance=1e4 * planet.solution.covariance)
+    for flag, words in (
+        ("rival_periods", "Other periods"),
+        ("period_beyond_span", "less than one"),
+    ):
+        solution = planet.solution._replace(
+            flags=(flag,), covariance=1e4 * planet.solution.covariance
+        )
         solution.covariance[2], solution.covariance[:, 2] = 0, 0
-        doubtful = ga.OrbitFit(observations=planet.observations, settings=planet.settings, solution=solution)
+        doubtful = ga.OrbitFit(
+            observations=planet.observations, settings=planet.settings, solution=solution
+        )
         with pytest.warns(ga.FitWarning, match=words):
             ga.companion_mass(doubtful, star_mass=SUN)
 

@@ -26,7 +26,9 @@ def orbit_of(period=500.0, ecc=0.3, a0=0.4, angles=(50, 40, 70), phase=0.1):
 
 def observe(orbit, error=0.05, scans=SCANS, rng=1, **options):
     error = error * u.mas
-    return ga.simulate(scans, orbit=orbit, astrometry=MOTION, position_error=error, rng=rng, **options)
+    return ga.simulate(
+        scans, orbit=orbit, astrometry=MOTION, position_error=error, rng=rng, **options
+    )
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +72,7 @@ def test_a_weak_signal_agrees_with_emcee():
 
 
 def test_modes_have_the_weights_of_direct_integration():
-    """With Gaussian-like modes nothing is left to the sampler: sum the likelihood over the priors."""
+    """For circular orbits, the evidence at each period is a small integral over the constants."""
     days = to_days(SCANS.ref_epoch) + 100 * np.arange(-15, 15) + 2 * np.cos(np.arange(30) ** 2)
     scans = ga.Scans(
         time=Time(2451545.0, days, format="jd", scale="tcb"),
@@ -78,7 +80,9 @@ def test_modes_have_the_weights_of_direct_integration():
         parallax_factor=0.7 * np.sin(np.arange(30) ** 3),
     )
     # Sampled every 100 days, periods of 300 d and 150 d are aliases.
-    fit = ga.fit_orbit(observe(orbit_of(300, 0.0, 0.15), scans=scans), period_range=(120, 500) * u.day)
+    fit = ga.fit_orbit(
+        observe(orbit_of(300, 0.0, 0.15), scans=scans), period_range=(120, 500) * u.day
+    )
     posterior = ga.sample_posterior(fit, rng=0, eccentricity_prior=(1, 1e4))
     modes = posterior.period_modes()
     assert sorted(modes["period"][:2].value) == pytest.approx([150, 300], rel=0.02)
@@ -108,14 +112,18 @@ def test_intervals_cover_draws_from_the_priors():
     rng, ranks = np.random.default_rng(0), []
     for _ in range(10):
         orbit = checks.prior_orbit(rng, (10, 1500), (0.2, 5))
-        posterior = ga.sample_posterior(ga.fit_orbit(observe(orbit, rng=rng)), n_samples=800, rng=rng)
+        posterior = ga.sample_posterior(
+            ga.fit_orbit(observe(orbit, rng=rng)), n_samples=800, rng=rng
+        )
         ranks += [checks.rank(posterior, orbit, name) for name in checks.ELEMENTS]
     assert stats.kstest(ranks, "uniform").pvalue > 0.01
     assert np.mean(abs(2 * np.array(ranks) - 1) < 0.95) >= 0.85
 
 
 def test_hipparcos_narrows_a_long_period(data_dir):
-    orbit, joint, alone = checks.long_period_star(checks.hipparcos_and_gaia()[1], np.random.default_rng(1))
+    orbit, joint, alone = checks.long_period_star(
+        checks.hipparcos_and_gaia()[1], np.random.default_rng(1)
+    )
     (low, high), (wide_low, wide_high) = (x.interval("period", 0.99) for x in (joint, alone))
     assert low < orbit.period < high
     assert high - low < (wide_high - wide_low) / 2
@@ -135,10 +143,14 @@ def test_free_jitter_matches_the_dense_likelihood():
     weight[:, -4:] = 5.0
     ours = likelihood.integrate(shapes, jitters, centre, weight, draws := np.zeros((3, 1, size)))
 
-    x, y = plane_position(1 + 2 * np.pi * 0.73 * (arrays.days - likelihood.middle_day) / 365.25, 0.3)
+    x, y = plane_position(
+        1 + 2 * np.pi * 0.73 * (arrays.days - likelihood.middle_day) / 365.25, 0.3
+    )
     axes = np.cos(arrays.scan_angle), np.sin(arrays.scan_angle)
     design = np.vstack([problem.design, [z * axis for z in (x, y) for axis in axes]])
-    stiffness = np.concatenate([np.zeros(5), np.power(problem.prior_widths, -2.0), np.full(4, 25.0)])
+    stiffness = np.concatenate(
+        [np.zeros(5), np.power(problem.prior_widths, -2.0), np.full(4, 25.0)]
+    )
     mean = np.concatenate([np.zeros(size - 4), np.full(4, 0.1)])
     shared = (arrays.group[:, None] == arrays.group) * arrays.correlation
     np.fill_diagonal(shared, 1)
@@ -170,14 +182,20 @@ def test_intervals_do_not_jump_at_a_wrap():
     nodes = posterior.samples["node_angle"].value
     assert 0 <= nodes.min() < 5 < 175 < nodes.max() < 180
     assert np.ptp(posterior.samples["t_periastron"].jd) > 450
-    for name, width in (("node_angle", 20 * u.deg), ("arg_periastron", 45 * u.deg), ("t_periastron", 60 * u.day)):
+    for name, width in (
+        ("node_angle", 20 * u.deg),
+        ("arg_periastron", 45 * u.deg),
+        ("t_periastron", 60 * u.day),
+    ):
         low, high = posterior.interval(name, 0.95)
         assert low < getattr(fit.orbit, name) < high < low + width
         assert low < posterior.median(name) < high
     # The continuous columns are still the same paths on the sky.
     period, ecc, time, a0, *angles = posterior.to_array()[:, 5:].T
     same = Elements(period, ecc, time - 2451545.0, a0, *np.radians(angles))
-    np.testing.assert_allclose(same.offsets(6000.0), posterior.orbit.elements.offsets(6000.0), atol=1e-8)
+    np.testing.assert_allclose(
+        same.offsets(6000.0), posterior.orbit.elements.offsets(6000.0), atol=1e-8
+    )
 
 
 def test_summaries(posterior):
@@ -214,6 +232,7 @@ def test_warns_if_cut_short():
     with pytest.warns(ga.FitWarning, match="not converged"):
         posterior = ga.sample_posterior(ga.fit_orbit(observe(None)), max_steps=1, rng=0)
     assert "NOT converged" in str(posterior)
+    assert "NOT detected" in str(posterior)
 
 
 @pytest.mark.parametrize(
@@ -225,13 +244,20 @@ def test_warns_if_cut_short():
         ({"a0_range": (2, 1) * u.mas}, "smaller and a larger"),
         ({"a0_range": 2 * u.mas}, "smaller and a larger"),
         ({"a0_knee": 0}, "cannot be normalised"),
-        ({"a0_range": (50, 60) * u.arcsec}, "exclude"),
-        ({"period_range": (20, 30) * u.day}, "exclude"),
     ],
 )
 def test_bad_options(posterior, options, words):
     with pytest.raises(ga.DataError, match=words):
         ga.sample_posterior(posterior.fit, **options)
+
+
+def test_priors_that_exclude_the_orbit(posterior):
+    with pytest.warns(ga.FitWarning, match="exclude the orbit that was detected"):
+        other = ga.sample_posterior(posterior.fit, period_range=(400, 480) * u.day, rng=0)
+    assert 470 * u.day < other.median("period") < other.samples["period"].max() <= 480 * u.day
+    assert "end of period_range" in str(other)
+    with pytest.warns(ga.FitWarning), pytest.raises(ga.DataError, match="no orbit within"):
+        ga.sample_posterior(posterior.fit, a0_range=(50, 60) * u.deg, rng=0)
 
 
 def test_needs_a_fit(posterior):

@@ -219,14 +219,11 @@ class PublishedTarget(_JointTarget):
 
     def log_prior(self, orbits: FloatArray, others: FloatArray) -> FloatArray:
         """Return the whole prior."""
-        total, parallax = np.zeros(len(others)), others[:, 0]
-        for orbit, published in zip(
-            self._unpack(orbits, parallax), self.fit.velocity_orbits, strict=True
-        ):
+        total, parallax = -(orbits[..., :5] ** 2).sum(axis=(1, 2)) / 2, others[:, 0]
+        for orbit in self._unpack(orbits, parallax):
             inside = (orbit.eccentricity >= 0) & (orbit.eccentricity <= MAX_ECCENTRICITY)
             inside &= (orbit.period > 0) & (parallax > 0) & self.priors._allows_a0(orbit.a0)
             total += np.log(inside * np.sin(orbit.inclination) ** 2)
-            total -= published.deviance(orbit, parallax) / 2
         return total
 
     def log_rest(

@@ -11,6 +11,7 @@ from gaia_astrom._validate import Seed
 from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting import OrbitFit
 from gaia_astrom.fitting.base import column_unit
+from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.astrometric import AstrometricTarget
 from gaia_astrom.inference.sampling.chains import NoSupportError, run_chains
@@ -46,7 +47,8 @@ def sample_posterior(
     rng : int or Generator, optional
         The seed.
     period_range : pair of Quantity [time], optional
-        The bounds of a prior that is uniform in ln P; by default the fit's.
+        The bounds of a prior that is uniform in ln P; by default the fit's. To look for a signal
+        at other periods, widen the fit's.
     eccentricity_prior : pair of float or None, optional
         The shapes of a Beta distribution, which here may be below 1; by default the fit's. None is
         uniform.
@@ -65,12 +67,12 @@ def sample_posterior(
     Raises
     ------
     DataError
-        For bad options, or priors that exclude every orbit which fits.
+        For bad options, or priors within which no orbit is found.
 
     Warns
     -----
     FitWarning
-        If the chains have not converged.
+        If the chains have not converged, or the priors exclude a detected orbit.
     """
     from astropy.table import QTable
 
@@ -78,13 +80,14 @@ def sample_posterior(
     n_samples = _validate.count(n_samples, "n_samples")
     max_steps = _validate.count(max_steps, "max_steps")
     priors = Priors._from_options(fit.settings, period_range, eccentricity_prior, a0_range, a0_knee)
+    _warn_if_excluded(fit, priors)
     kind = PublishedTarget if fit.velocity_orbits else MeasuredTarget
     target = (kind if has_velocities(fit) else AstrometricTarget)(fit, priors)
     try:
         run = run_chains(target, n_samples, max_steps, np.random.default_rng(rng))
     except NoSupportError:
         raise DataError(
-            f"The priors exclude every orbit near the fit. Widen period_range or a0_range.\n{priors}"
+            f"The sampler found no orbit within the priors. Widen period_range or a0_range.\n{priors}"
         ) from None
 
     columns, samples = target.columns(run.records), QTable()
@@ -107,3 +110,17 @@ def sample_posterior(
             FitWarning,
         )
     return posterior
+
+
+def _warn_if_excluded(fit: OrbitFit, priors: Priors) -> None:
+    shortest, longest = priors.period_range
+    for orbit, chance in zip(fit.solution.orbits, fit.false_alarm_probabilities, strict=True):
+        # An arc that is shorter than the period fixes neither it nor a0.
+        whole = orbit.period < np.ptp(fit.problem.arrays.days) and not fit.velocity_orbits
+        inside = shortest * 0.999 < orbit.period < longest * 1.001 and priors._allows_a0(orbit.a0)
+        if whole and chance < DETECTION_THRESHOLD and not inside:
+            warn(
+                f"The priors exclude the orbit that was detected, with P = {orbit.period:.5g} d and "
+                f"a0 = {orbit.a0:.3g} mas. Check period_range and a0_range.",
+                FitWarning,
+            )
