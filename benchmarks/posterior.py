@@ -1,7 +1,7 @@
 """Time ``sample_posterior`` against emcee on a plain NumPy likelihood, for Gaia-4 on one thread.
 
-A rate is the effective sample size of the worst parameter over the CPU time. Ours includes its
-warm-up. emcee starts at the best fit, and its burn-in is not charged.
+A rate is the effective sample size of the worst parameter over the CPU time. Ours is ArviZ's
+estimate, and includes the warm-up. emcee starts at the best fit, and its burn-in is not charged.
 """
 
 import os
@@ -29,9 +29,7 @@ def main() -> None:
         seconds.append(time.process_time() - start)
         sizes.append(min(arviz.ess(draws) for draws in posterior.to_dict().values()))
     ours = np.sum(sizes) / np.sum(seconds)
-    print(
-        f"sample_posterior: {np.mean(sizes):.0f} effective draws (ArviZ) in {np.mean(seconds):.2f} s"
-    )
+    print(f"sample_posterior: {np.mean(sizes):.0f} effective draws in {np.mean(seconds):.2f} s")
 
     for label, vectorize in (("one walker a call", False), ("vectorised over walkers", True)):
         start = time.process_time()

@@ -39,7 +39,7 @@ def print_coverage(ranks: list, names: tuple = ELEMENTS) -> None:
 
 
 def coverage(n_stars: int) -> None:
-    """Selecting on detection leaves coverage exact, since it depends on the data alone."""
+    """Keep only detections, which leaves coverage exact: they depend on the data alone."""
     rng = np.random.default_rng(6)
     ranks, seconds, unconverged, partial = [], [], 0, 0
     while len(ranks) < n_stars:
@@ -130,9 +130,7 @@ def with_hipparcos(n_stars: int) -> None:
     print(f"{n_stars} companions of 15 to 40 yr with Hipparcos; {unconverged} did not converge")
     print_coverage(ranks)
     joint, alone = np.transpose(widths)
-    print(
-        f"  68% interval of P: median {np.median(joint):.2f} yr; Gaia alone {np.median(alone):.2f} yr"
-    )
+    print(f"  median 68% interval of P: {np.median(joint):.2f} yr; alone {np.median(alone):.2f} yr")
     print(f"  narrower than Gaia's alone for {np.mean(joint < alone):.0%}")
 
 

@@ -27,6 +27,7 @@ from gaia_astrom.inference.mass_function import (
 from gaia_astrom.inference.mass_plain import AMRF_CLASSES
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.sample import sample_posterior
+from gaia_astrom.inference.sampling.wrapping import has_velocities
 from gaia_astrom.observation.catalogue import CatalogueOrbit
 from gaia_astrom.orbits import plain
 from gaia_astrom.orbits.laws import checked_flux_ratio
@@ -61,7 +62,8 @@ class CompanionMass(Summarised):
     star_mass, star_mass_error, flux_ratio
         What was assumed.
     is_upper_limit : bool
-        Whether the astrometry does not show the orbit, so that only `upper_limit` is to be quoted.
+        Whether this is the posterior of an orbit that the astrometry does not show, of which only
+        `upper_limit` is to be quoted.
     source_id : int or None
         The star's identifier.
     """
@@ -148,8 +150,8 @@ def companion_mass(
     ----------
     fit_or_posterior : OrbitFit, Posterior or CatalogueOrbit
         The covariance of a fit or a catalogue is propagated to first order in the logarithm of the
-        mass function. Use a posterior for weak signals and partial arcs. A fit whose astrometry
-        does not show the orbit is sampled first, to give an upper limit.
+        mass function. Use a posterior for weak signals and partial arcs. A joint fit in which only
+        the velocities show the orbit is sampled first, to give an upper limit.
     star_mass : Quantity [mass]
         Of the star. For an outer companion, add the masses of the inner ones.
     star_mass_error : Quantity [mass], optional
@@ -191,8 +193,9 @@ def companion_mass(
     fit = source.fit if isinstance(source, Posterior) else source
     check_source(fit, index, flux, linearised=fit is source)
     is_limit = isinstance(fit, OrbitFit) and not is_measured(fit, index)
-    if is_limit and fit is source:
-        source = sample_posterior(fit, rng=rng)  # The formal errors of noise mean nothing.
+    if is_limit and fit is source and has_velocities(fit):
+        # The velocities show a companion, but the inclination's formal error means nothing.
+        source = sample_posterior(fit, rng=rng)
     photocentre, own = mass_functions(source, index)
 
     stars = star + np.zeros(len(own.draws))
@@ -214,7 +217,7 @@ def companion_mass(
         star_mass=star * u.Msun,
         star_mass_error=star_error * u.Msun,
         flux_ratio=flux,
-        is_upper_limit=is_limit,
+        is_upper_limit=is_limit and isinstance(source, Posterior),
         source_id=source.source_id,
     )
 
@@ -225,6 +228,6 @@ def _checked_limits(limits: Any) -> FloatArray:
     )
     if values.shape != (2,) or not 0 < values[0] < values[1]:
         raise DataError(
-            f"amrf_limits must be two rising positive numbers, such as (0.356, 0.557); got {limits}."
+            f"amrf_limits must be two rising positive numbers, like (0.356, 0.557); got {limits}."
         )
     return values

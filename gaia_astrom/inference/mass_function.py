@@ -1,4 +1,4 @@
-"""The mass function of a fit, a posterior or a catalogue's orbit, with draws that carry its error."""
+"""The mass function of a fit, a posterior or a catalogue's orbit, and draws of it."""
 
 from typing import Any, NamedTuple
 
@@ -100,13 +100,13 @@ def check_source(
     if isinstance(source, OrbitFit):
         if "corrections_only" in source.flags:
             raise DataError(
-                'A mass needs the whole parallax, but this fit has the flag "corrections_only": its '
-                "data are residuals from a catalogue solution. Read them again with that solution."
+                'A mass needs the whole parallax, but this fit has the flag "corrections_only": '
+                "its data are residuals from a catalogue. Read them again with its solution."
             )
         if flux_ratio and source.settings.rv_amplitude == "free":
             raise DataError(
-                'Leave out flux_ratio: with rv_amplitude="free" the velocities give the star\'s own '
-                "orbit, whatever the companion's light."
+                'Leave out flux_ratio: with rv_amplitude="free" the velocities give the '
+                "star's own orbit, whatever the companion's light."
             )
     parallax, error = source.astrometry.parallax.value, source.errors["parallax"].value
     if parallax <= 0:
@@ -127,14 +127,16 @@ def check_source(
 
 def _doubt(fit: OrbitFit, index: int, flux_ratio: float, linearised: bool) -> str | None:
     if not is_measured(fit, index):
+        unsampled = linearised and not has_velocities(fit)
+        result = "companion_mass(sample_posterior(fit), ...)" if unsampled else "the result"
         return (
-            "The orbit is not detected in the astrometry, so its mass is not measured. Quote the "
-            "result's upper_limit() alone."
+            "The orbit is not detected in the astrometry, so its mass is not measured. Quote only "
+            f"the upper_limit() of {result}."
         )
     if flux_ratio and has_velocities(fit):
         return (
-            "This fit tied the velocities to the photocentre, which holds only for a dark companion. "
-            'Fit with rv_amplitude="free" in place of giving a flux_ratio.'
+            "This fit tied the velocities to the photocentre, which holds only for a dark "
+            'companion. Fit with rv_amplitude="free" in place of giving a flux_ratio.'
         )
     advice = "Use companion_mass(sample_posterior(fit), ...)."
     if linearised and "rival_periods" in fit.flags:

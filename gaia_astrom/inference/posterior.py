@@ -133,8 +133,8 @@ class Posterior(Summarised):
         Returns
         -------
         low, high : Quantity or Time
-            With low <= high, on the best fit's side of any wrap: an angle's may be -5° to 10°. Where
-            Ω passes 0 or 180°, ω follows it; ``t_periastron`` stays with one passage.
+            With low <= high, on the best fit's side of any wrap: an angle's may be -5° to 10°.
+            Where Ω passes 0 or 180°, ω follows it; ``t_periastron`` stays with one passage.
         """
         key = self._key(name)
         low, high = central_interval(self._columns[key], probability)
@@ -180,7 +180,7 @@ class Posterior(Summarised):
         Returns
         -------
         QTable
-            Each mode's median ``period``, its ``shortest`` and ``longest``, and its ``probability``.
+            Each mode's median ``period``, ``shortest``, ``longest`` and ``probability``.
         """
         from astropy.table import QTable
 

@@ -143,8 +143,11 @@ def test_each_of_two_orbits():
 
 
 def test_warns_of_noise():
+    fit = fit_of(None, period_range=(400, 600) * u.day)
+    with pytest.warns(ga.FitWarning, match="not detected.*sample_posterior"):
+        ga.companion_mass(fit, star_mass=SUN)
     with pytest.warns(ga.FitWarning, match="not detected"):
-        result = ga.companion_mass(fit_of(None, period_range=(400, 600) * u.day), star_mass=SUN)
+        result = ga.companion_mass(ga.sample_posterior(fit, rng=0), star_mass=SUN)
     assert result.is_upper_limit
     assert "(95%)" in str(result)
     # An orbit three times the error of a0, which is about 0.011 mas, has this mass.

@@ -252,7 +252,7 @@ def test_bad_options(posterior, options, words):
 
 
 def test_priors_that_exclude_the_orbit(posterior):
-    with pytest.warns(ga.FitWarning, match="exclude the orbit that was detected"):
+    with pytest.warns(ga.FitWarning, match="exclude the detected orbit"):
         other = ga.sample_posterior(posterior.fit, period_range=(400, 480) * u.day, rng=0)
     assert 470 * u.day < other.median("period") < other.samples["period"].max() <= 480 * u.day
     assert "end of period_range" in str(other)

@@ -2,9 +2,8 @@
 
 A state holds, for each orbit, ln f, √e cos M₀, √e sin M₀ and ln s, and then any jitters. s is an
 auxiliary scale whose distribution, given the constants, is chosen so that they are Gaussian given
-s. They are integrated out under that Gaussian, and draws of them are weighted by what is left of the
-isotropic prior. The mean weight is unbiased, so the chains are exact (Andrieu & Roberts 2009,
-Ann. Stat. 37, 697).
+s. They are integrated out under that Gaussian, and draws of them are weighted by what is left of
+the isotropic prior. The mean weight is unbiased, so the chains keep the exact posterior.
 """
 
 import numpy as np

@@ -11,7 +11,7 @@ LARGEST_R_HAT = 1.1
 def ranks(draws: FloatArray, rng: np.random.Generator) -> FloatArray:
     """Replace each column's values by their ranks, scaled from 0 to 1, with ties in random order.
 
-    Ranks keep heavy tails from hiding a failure (Vehtari et al. 2021, Bayesian Anal. 16, 667).
+    Ranks keep heavy tails from hiding a failure.
     """
     shuffle = rng.permutation(len(draws))
     order = shuffle[np.ascontiguousarray(draws[shuffle].T).argsort()]

@@ -21,7 +21,7 @@ from gaia_astrom.orbits.orbit import Elements
 
 _PARALLAX = 2  # Its place among the star's parameters.
 _PINNED = 1e12  # In 1 / mas: a weight that holds a linear parameter at the state's value.
-_RATIO_RANGE = (1e-3, 1e3)  # Of the photocentre's axis over the star's, whose prior is log-uniform.
+_RATIO_RANGE = (1e-3, 1e3)  # The log-uniform prior on the photocentre's axis over the star's.
 _ORIENTATION = (Coordinate("tilt", 1.2), Coordinate("node", 1.0, is_angle=True))
 
 
@@ -74,7 +74,7 @@ class _JointTarget(OrbitTarget):
 
 
 class MeasuredTarget(_JointTarget):
-    """With velocities. Coordinates that these measure come first; the size is the star's a sin i."""
+    """With velocities. What they measure comes first; the size is the star's a sin i."""
 
     orbit_coordinates = (
         Coordinate("log_frequency", 0.5),

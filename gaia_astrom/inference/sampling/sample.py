@@ -87,7 +87,7 @@ def sample_posterior(
         run = run_chains(target, n_samples, max_steps, np.random.default_rng(rng))
     except NoSupportError:
         raise DataError(
-            f"The sampler found no orbit within the priors. Widen period_range or a0_range.\n{priors}"
+            "The sampler found no orbit within the priors. Widen period_range or a0_range."
         ) from None
 
     columns, samples = target.columns(run.records), QTable()
@@ -106,7 +106,7 @@ def sample_posterior(
         worst = max(columns, key=posterior.r_hat.__getitem__)
         warn(
             f"The chains have not converged: r_hat of {worst} is {posterior.r_hat[worst]:.2f}, so "
-            f"the intervals may be wrong. Raise max_steps (now {max_steps}), or narrow period_range.",
+            f"the intervals may be wrong. Raise max_steps ({max_steps}), or narrow period_range.",
             FitWarning,
         )
     return posterior
@@ -120,7 +120,7 @@ def _warn_if_excluded(fit: OrbitFit, priors: Priors) -> None:
         inside = shortest * 0.999 < orbit.period < longest * 1.001 and priors._allows_a0(orbit.a0)
         if whole and chance < DETECTION_THRESHOLD and not inside:
             warn(
-                f"The priors exclude the orbit that was detected, with P = {orbit.period:.5g} d and "
+                f"The priors exclude the detected orbit, which has P = {orbit.period:.5g} d and "
                 f"a0 = {orbit.a0:.3g} mas. Check period_range and a0_range.",
                 FitWarning,
             )

@@ -59,7 +59,7 @@ class OrbitTarget:
         raise NotImplementedError
 
     def split(self, records: FloatArray) -> tuple[FloatArray, list[Elements], FloatArray]:
-        """Return the star's parameters, the orbits, and the fit's others followed by the jitters."""
+        """Return the star's parameters, the orbits, and the fit's others and the jitters."""
         raise NotImplementedError
 
     def first_guess(self) -> Mixture:
@@ -112,7 +112,7 @@ class OrbitTarget:
         return values
 
     def around(self, minima: FloatArray) -> Mixture:
-        """Return a component like the formal errors at each minimum, and a narrow one at the first."""
+        """Return a component like the formal errors at each minimum, and one that is narrower."""
         coordinates = self.orbit_coordinates * self.n_orbits + self.other_coordinates
         covariance = self.fit.solution.covariance
         centres = np.array([self.locate(values) for values in minima])
@@ -143,7 +143,7 @@ class OrbitTarget:
         )
 
     def loosened(self, near: Mixture, k: int, **centres: FloatArray) -> Mixture:
-        """Return copies of the first component with these coordinates of orbit k moved, and wide."""
+        """Return copies of the first component, with these coordinates of orbit k set loose."""
         size = len(next(iter(centres.values())))
         moved, scale = np.tile(near.centres[0], (size, 1)), near.scales[0].copy()
         for j, each in enumerate(self.orbit_coordinates, start=k * len(self.orbit_coordinates)):
@@ -154,7 +154,7 @@ class OrbitTarget:
         return Mixture(np.ones(size), moved, np.tile(scale, (size, 1, 1)))
 
     def every_period(self, near: Mixture, size_offset: float = 0.0) -> Mixture:
-        """Return components that spread the weakest orbit, at the level of noise, over the priors."""
+        """Return components that spread the weakest orbit over the priors, as weak as noise."""
         edges = np.log(DAYS_PER_YEAR / np.array(self.priors.period_range[::-1]))
         step = np.ptp(edges) / _N_PERIOD_BANDS
         bands = edges[0] + step * (np.arange(_N_PERIOD_BANDS) + 0.5)
