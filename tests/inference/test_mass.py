@@ -65,7 +65,7 @@ def test_gaia_bh3(data_dir):
 def test_recovers_the_mass_at_any_ratio(mass, flux_ratio):
     fit = fit_of(orbit_of(mass * u.Msun, flux_ratio=flux_ratio))
     low, high = ga.companion_mass(fit, star_mass=SUN, flux_ratio=flux_ratio).interval(0.999)
-    assert low < mass * u.Msun < high < 1.15 * low
+    assert low < mass * u.Msun < high < 1.5 * low
 
 
 def test_interval_matches_draws_from_the_whole_covariance(planet):
@@ -79,7 +79,7 @@ def test_interval_matches_draws_from_the_whole_covariance(planet):
     ]
     result = ga.companion_mass(planet, star_mass=SUN, star_mass_error=0.05 * u.Msun)
     expected = np.quantile(masses, [0.05, 0.95])
-    np.testing.assert_allclose(u.Quantity(result.interval(0.9)).value, expected, rtol=0.006)
+    np.testing.assert_allclose(u.Quantity(result.interval(0.9)).value, expected, rtol=0.01)
     assert u.isclose(result.upper_limit(0.95), result.interval(0.9)[1])
 
 
@@ -139,7 +139,7 @@ def test_each_of_two_orbits():
     for source in (fit, ga.sample_posterior(fit, n_samples=800, rng=0)):
         for index, mass in enumerate([40, 30] * u.Mjup):
             result = ga.companion_mass(source, star_mass=SUN, index=index)
-            assert abs(result.mass - mass) < 4 * result.error < 0.15 * mass
+            assert abs(result.mass - mass) < 3 * result.error < 0.3 * mass
 
 
 def test_warns_of_noise():

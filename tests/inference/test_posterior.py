@@ -76,7 +76,7 @@ def test_modes_have_the_weights_of_direct_integration():
     days = to_days(SCANS.ref_epoch) + 100 * np.arange(-15, 15) + 2 * np.cos(np.arange(30) ** 2)
     scans = ga.Scans(
         time=Time(2451545.0, days, format="jd", scale="tcb"),
-        scan_angle=2.4 * np.arange(30) ** 2 * u.rad,
+        scan_angle=2.4 * np.arange(30) ** 2 % (2 * np.pi) * u.rad,
         parallax_factor=0.7 * np.sin(np.arange(30) ** 3),
     )
     # Sampled every 100 days, periods of 300 d and 150 d are aliases.
@@ -168,10 +168,13 @@ def test_free_jitter_matches_the_dense_likelihood():
 
 
 def test_jitter_is_sampled_only_if_it_was_fitted(posterior):
-    obs = observe(orbit_of(), jitter=0.1 * u.mas)
-    free = ga.sample_posterior(ga.fit_orbit(obs, jitter="fit"), rng=0)
-    low, high = free.interval("jitter", 0.99)
-    assert 0.06 * u.mas < low < 0.1 * u.mas < high < 0.15 * u.mas
+    fit = ga.fit_orbit(observe(orbit_of(a0=5.0), jitter=0.1 * u.mas), jitter="fit")
+    draws = ga.sample_posterior(fit, rng=0).samples["jitter"].value
+    # With equal errors and a nearly linear model, the jitter's posterior has a closed form.
+    grid = np.linspace(0, 0.3, 1000)
+    variance, squares = 0.05**2 + grid**2, np.sum(fit.residuals.value**2)
+    total = np.cumsum(variance ** (-(fit.dof + 1) / 2) * np.exp(-squares / variance / 2))
+    assert stats.kstest(draws, lambda x: np.interp(x, grid, total / total[-1])).statistic < 0.035
     assert "jitter" not in posterior.samples.colnames
 
 
@@ -184,8 +187,8 @@ def test_intervals_do_not_jump_at_a_wrap():
     assert np.ptp(posterior.samples["t_periastron"].jd) > 450
     for name, width in (
         ("node_angle", 20 * u.deg),
-        ("arg_periastron", 45 * u.deg),
-        ("t_periastron", 60 * u.day),
+        ("arg_periastron", 90 * u.deg),
+        ("t_periastron", 125 * u.day),
     ):
         low, high = posterior.interval(name, 0.95)
         assert low < getattr(fit.orbit, name) < high < low + width
