@@ -1,6 +1,7 @@
 """Check ``sample_posterior``: coverage on draws from its priors, and agreement with emcee."""
 
 import argparse
+import itertools
 import time
 import warnings
 from collections.abc import Callable
@@ -40,25 +41,25 @@ def print_coverage(ranks: list, names: tuple = ELEMENTS) -> None:
 
 def coverage(n_stars: int) -> None:
     """Keep only detections, which leaves coverage exact: they depend on the data alone."""
-    rng = np.random.default_rng(6)
     ranks, seconds, unconverged, partial = [], [], 0, 0
-    while len(ranks) < n_stars:
+    for seed in itertools.count():
+        rng = np.random.default_rng([6, seed])
         orbit = prior_orbit(rng, ga.fitting.FitSettings().period_range)
         fit = ga.fit_orbit(observe(random_cadence(rng), orbit, rng))
-        if fit.detected:
-            start = time.process_time()
-            posterior = ga.sample_posterior(fit, n_samples=1200, a0_range=A0_RANGE * u.mas, rng=rng)
-            seconds.append(time.process_time() - start)
-            ranks.append([rank(posterior, orbit, name) for name in ELEMENTS])
-            unconverged += not posterior.converged
-            partial += "period_beyond_span" in fit.flags
-    print(f"{n_stars} detections, {partial} of them partial arcs; {unconverged} did not converge")
-    print_coverage(ranks)
-    print(
-        "  seconds each: median {:.2f}, 90% {:.2f}, most {:.1f}".format(
-            *np.quantile(seconds, [0.5, 0.9, 1])
-        )
-    )
+        if not fit.detected:
+            continue
+        start = time.process_time()
+        posterior = ga.sample_posterior(fit, n_samples=800, a0_range=A0_RANGE * u.mas, rng=rng)
+        seconds.append(time.process_time() - start)
+        ranks.append([rank(posterior, orbit, name) for name in ELEMENTS])
+        unconverged += not posterior.converged
+        partial += "period_beyond_span" in fit.flags
+        if len(ranks) % 500 == 0 or len(ranks) == n_stars:
+            print(f"{len(ranks)} detections, {partial} partial arcs; {unconverged} not converged")
+            print_coverage(ranks)
+            print(f"  seconds each: median {np.median(seconds):.2f}, most {max(seconds):.1f}")
+        if len(ranks) == n_stars:
+            return
 
 
 def simulated_fit(period: float, a0: float, seed: int, **options: object) -> ga.OrbitFit:
@@ -87,6 +88,14 @@ def against_emcee(n_steps: int) -> None:
     # emcee cannot cross between periods, so the weak signal's range holds one peak.
     compare("Weak signal", simulated_fit(500, 0.065, 1, period_range=(400, 700) * u.day), n_steps)
     compare("Partial arc", simulated_fit(3600, 1.5, 2), 3 * n_steps)
+
+
+def against_emcee_with_velocities(n_steps: int) -> None:
+    paths = sorted((DATA / "rv").glob("Gaia4.*.rv"))
+    rv = ga.read_rv(paths, units="m/s")
+    obs = ga.read_astrometry(PRERELEASE, source_id=GAIA_4)
+    fit = ga.fit_orbit(obs, rv=rv, rv_jitter=0 * u.m / u.s)
+    compare("Gaia-4 with velocities", fit, n_steps, rv)
 
 
 def hipparcos_and_gaia() -> list[tuple[ga.EpochAstrometry, ga.Scans]]:
@@ -137,6 +146,7 @@ def with_hipparcos(n_stars: int) -> None:
 CHECKS: dict[str, tuple[Callable[[int], None], int]] = {
     "coverage": (coverage, 500),
     "emcee": (against_emcee, 12_000),
+    "velocities": (against_emcee_with_velocities, 8_000),
     "hipparcos": (with_hipparcos, 60),
 }
 
