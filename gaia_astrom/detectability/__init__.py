@@ -1,8 +1,17 @@
 """What could be detected round one star: completeness, mass limits and Monte Carlo errors."""
 
 from gaia_astrom.detectability.acceleration import AccelerationMass, acceleration_mass
+from gaia_astrom.detectability.false_alarms import FalseAlarmSimulation, simulate_false_alarms
 from gaia_astrom.detectability.maps import completeness
 from gaia_astrom.detectability.results import Completeness
 from gaia_astrom.detectability.trials import monte_carlo
 
-__all__ = ["AccelerationMass", "Completeness", "acceleration_mass", "completeness", "monte_carlo"]
+__all__ = [
+    "AccelerationMass",
+    "Completeness",
+    "FalseAlarmSimulation",
+    "acceleration_mass",
+    "completeness",
+    "monte_carlo",
+    "simulate_false_alarms",
+]

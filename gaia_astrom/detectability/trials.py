@@ -51,7 +51,7 @@ def require_fittable(arrays: AstrometryArrays) -> None:
     problem.project()
 
 
-def _run(
+def run_trials(
     analyse: Callable[[AstrometryArrays], Result],
     arrays: AstrometryArrays,
     signal: Callable[[int], FloatArray],
@@ -60,6 +60,7 @@ def _run(
     workers: int | None,
     progress: bool,
 ) -> list[Result]:
+    """Analyse ``signal(k)`` plus new noise for each trial k, on threads."""
     seed = int(np.random.default_rng(rng).integers(2**63))
 
     def trial(k: int) -> Result:
@@ -98,7 +99,9 @@ def recovered(
             return solve(data, settings).delta_chi2 > experiment.threshold
         return experiment.passes(fit_orbit(EpochAstrometry.from_arrays(data), **options))
 
-    return np.array(_run(detected, arrays, signal, len(orbits.period), rng, workers, progress))
+    return np.array(
+        run_trials(detected, arrays, signal, len(orbits.period), rng, workers, progress)
+    )
 
 
 def _table(rows: list[dict[str, Any]]) -> "QTable":
@@ -166,6 +169,6 @@ def monte_carlo(
     def row(data: AstrometryArrays) -> dict[str, Any]:
         return solution_row(solve(data, settings))
 
-    table = _table(_run(row, arrays, lambda _: truth, n_trials, rng, workers, progress))
+    table = _table(run_trials(row, arrays, lambda _: truth, n_trials, rng, workers, progress))
     table.meta["noncentrality"] = float(Unabsorbed(arrays).chi2(true_positions(arrays, orbit)))
     return table
