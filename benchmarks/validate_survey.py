@@ -28,7 +28,8 @@ from astropy.time import Time
 import gaia_astrom as ga
 from benchmarks import catalogue
 
-_NOBODY = 65534
+#: What goes before a command for file permissions to bind it. Root needs util-linux's setpriv.
+UNPRIVILEGED = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []
 _PATIENCE = 300  # Seconds.
 
 
@@ -144,9 +145,11 @@ def _finish(source: Path, expected: QTable, folder: Path) -> int:
 @contextmanager
 def local_client(*, processes: bool = True) -> Iterator[Any]:
     """Yield the client of two workers on the loopback interface."""
+    import dask
     from distributed import Client, LocalCluster
 
     with (
+        dask.config.set({"distributed.comm.timeouts.connect": "5s"}),  # The wait for a dead worker.
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -190,13 +193,12 @@ def read_only_install(folder: Path, *command: str) -> str:
     shutil.copytree(Path(ga.__file__).parent, site / "gaia_astrom", ignore=skipped)
     work.mkdir(exist_ok=True)
     files = sorted([site, *site.rglob("*")])
-    for path, mode in {folder: 0o755, work: 0o777, **dict.fromkeys(files, 0o555)}.items():
-        path.chmod(mode)
+    for path in files:
+        path.chmod(0o555)
     result = subprocess.run(
-        [sys.executable, "-m", "gaia_astrom", *command],
+        [*UNPRIVILEGED, sys.executable, "-m", "gaia_astrom", *command],
         cwd=work,
         env={"PYTHONPATH": str(site), "HOME": str(site), "PATH": os.defpath},
-        user=_NOBODY if os.geteuid() == 0 else None,  # Root can write anywhere.
         capture_output=True,
         text=True,
         timeout=_PATIENCE,
@@ -249,7 +251,6 @@ def main() -> None:
         with local_client() as client:
             n_left = lost_worker(client, source, expected, scratch / "d", 50)
         print(f"One of two workers lost, with {n_left} parts to go")
-        source.chmod(0o644)
         read_only_install(scratch, "survey", str(source), "--output", "out")
         require_equal(ga.survey.read_survey(scratch / "work" / "out"), expected)
         print("From a read-only install")

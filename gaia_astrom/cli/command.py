@@ -24,6 +24,7 @@ _ADVICE: dict[str, Any] = {
     r'jitter="fit"': "--jitter fit",
     r'outliers="drop"': "--outliers drop",
     r"n_orbits=(\d)": r"--n-orbits \1",
+    r"\btime_format='(\w+)'": r"--time-format \1",
     r"\btime_format\b": "--time-format",
     r"\b(columns|units)=\{(.*?)\}": lambda found: (
         f"--{found[1]} " + re.sub("['\" ]", "", found[2]).replace(":", "=")

@@ -128,7 +128,8 @@ def test_velocities_are_fitted_too(run):
 
 def test_simulate_survey_report(run, tmp_path):
     run(
-        "simulate --output a.parquet --n-stars 5 --period 500 --companion-mass 30 --truth t.fits --seed 1"
+        "simulate --output a.parquet --n-stars 5 --period 500 --companion-mass 30 "
+        "--truth t.fits --seed 1"
     )
     run("simulate --output single.fits --parallax 0.1arcsec --pm-dec -70 --seed 2")
     Table({"source_id": [2], "star_mass": [1] * u.Msun}).write("masses.ecsv")

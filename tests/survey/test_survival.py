@@ -1,5 +1,6 @@
 """Small versions of ``python -m benchmarks.validate_survey``."""
 
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -55,8 +56,9 @@ def test_children(stars, tmp_path, method):
     checks.in_child(method, stars, survey(stars), tmp_path)
 
 
+@pytest.mark.skipif(not all(map(shutil.which, checks.UNPRIVILEGED[:1])), reason="no setpriv")
 def test_read_only_install():
-    with tempfile.TemporaryDirectory() as folder:  # Only their owner can enter pytest's.
+    with tempfile.TemporaryDirectory() as folder:  # This can remove read-only folders.
         shown = checks.read_only_install(Path(folder), "scans", "--ra", "10", "--dec", "20")
     assert "parallax_factor" in shown
 
