@@ -1,6 +1,6 @@
-"""Joint fits on simulated stars: false alarms, completeness, errors, nodes and mass limits.
+"""Joint fits of real stars, then false alarms, completeness, nodes and limits of simulated ones.
 
-Run as ``python -m benchmarks.validate_velocities [SCALE]``; the scale multiplies the numbers of stars.
+Run as ``python -m benchmarks.validate_velocities [SCALE]``; the scale multiplies the sample sizes.
 """
 
 import sys
@@ -14,6 +14,7 @@ from benchmarks.stars import ERROR, MOTION, observe, random_cadence, random_orbi
 from gaia_astrom._time import days_at, from_days
 from gaia_astrom.fitting import VelocityOrbit
 from gaia_astrom.orbits.orbit import Elements
+from tests.real_files import DATA, GAIA_4, HD_114762
 
 SPEED = u.m / u.s
 
@@ -78,6 +79,19 @@ def right_period(fit: ga.OrbitFit, orbit: ga.Orbit) -> bool:
 
 def right_node(fit: ga.OrbitFit, orbit: ga.Orbit) -> bool:
     return np.cos(fit.orbit.node_angle - orbit.node_angle) > 0
+
+
+def real_stars() -> dict[str, tuple[ga.EpochAstrometry, ga.RadialVelocities]]:
+    prerelease = DATA / "gaia_dr4/prerelease/GAIA_DR4_PRERELEASE_EPOCH_ASTROMETRY_RAW.xml"
+    files = {
+        "Gaia BH3": (DATA / "gaia_bh3_2024/epochast.dat", None, "gaia_bh3_2024/epochrv.dat"),
+        "HD 114762": (prerelease, HD_114762, "rv/hd114762_rv.dat"),
+        "Gaia-4": (prerelease, GAIA_4, "rv/Gaia4.*.rv"),
+    }
+    return {
+        name: (ga.read_astrometry(path, source_id=source), ga.read_rv(sorted(DATA.glob(pattern))))
+        for name, (path, source, pattern) in files.items()
+    }
 
 
 def false_alarms(n_stars: int, rng: np.random.Generator) -> None:
@@ -161,6 +175,8 @@ def published_orbits(n_stars: int, rng: np.random.Generator) -> None:
 
 
 def main(scale: float = 1.0) -> None:
+    for name, (obs, rv) in real_stars().items():
+        print(name, ga.fit_orbit(obs, rv=rv))
     checks = {false_alarms: 2000, blind_search: 300, few_velocities: 400, published_orbits: 100}
     for seed, (check, n_stars) in enumerate(checks.items()):
         check(round(scale * n_stars), np.random.default_rng(seed))

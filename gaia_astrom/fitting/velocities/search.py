@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gaia_astrom._kernels import joint
-from gaia_astrom._kernels.projection import EAST, NORTH, TIME
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.fitting import significance
 from gaia_astrom.fitting.multiple import without
@@ -176,9 +175,7 @@ def _cycle_counts(
 ) -> FloatArray:
     """Return shapes near an astrometric minimum, for each phase that far velocities may have."""
     gain = max((projection.chi2 - minimum[3]) / variance, 1.0)
-    years, weight = projection.data[TIME], projection.data[EAST] ** 2 + projection.data[NORTH] ** 2
-    centre = weight @ years / weight.sum()
-    spread = math.sqrt(weight @ (years - centre) ** 2 / weight.sum())
+    centre, spread = projection.weighted_centre, projection.effective_span / math.sqrt(12)
     reach = 4 / (2 * math.pi * spread * math.sqrt(gain))  # Four errors of the frequency.
     n_steps = min(int(reach * abs(series.years - centre).max() / _CYCLE_STEP), _MOST_STEPS)
     shapes = np.tile(minimum[:3], (2 * n_steps + 1, 1))
