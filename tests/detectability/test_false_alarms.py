@@ -10,7 +10,7 @@ PERIODS = (50 * u.day, 2000 * u.day)
 
 @pytest.mark.parametrize("jitter", [0, 0.02 * u.mas])
 def test_simulation_agrees_with_the_calibration(jitter):
-    obs = star((500.0, 0.1, 60.0, 0.02, 60.0, 30.0, 40.0))
+    obs = star((500.0, 0.1, 60.0, 0.01, 60.0, 30.0, 40.0))
     fit = ga.fit_orbit(obs, period_range=PERIODS, jitter=jitter)
     assert 0.02 < fit.false_alarm_probability < 0.3
     check = simulate_false_alarms(fit, n_trials=600, rng=1)
