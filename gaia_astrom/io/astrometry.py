@@ -85,19 +85,12 @@ def read_astrometry(
         return len(seen) == 1 if chosen is None else each in (chosen, None)
 
     found = list(named_records(source, options, wanted))
-    found = [pair for pair in found if pair[1].source_id == chosen] or found
-    if (
-        not found
-        or (len(seen) > 1 and found[0][1].source_id != chosen)
-        or (chosen is None and len(seen) > 1)
-    ):
+    if len(seen) > 1:  # A table that names no source may be the one asked for only if it is alone.
+        found = [pair for pair in found if chosen is not None and pair[1].source_id == chosen]
+    if not found:
         listed = ", ".join(str(each) for each in list(seen)[:_SOURCES_LISTED])
         more = ", ..." if len(seen) > _SOURCES_LISTED else ""
-        problem = (
-            f"There is no source {chosen} here"
-            if chosen is not None
-            else "There are several sources"
-        )
+        problem = "There are several sources" if chosen is None else f"There is no source {chosen}"
         raise DataError(
             f"{problem}. Pass as source_id one of these {len(seen):,}, or use iter_astrometry: "
             f"{listed}{more}."

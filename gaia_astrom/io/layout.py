@@ -31,6 +31,7 @@ _SUFFIX = re.compile(
     rf"[_ /]+(k?m[_/ ]?(?:per_)?s(?:-?1)?|{'|'.join(map(re.escape, [*_UNITS, *_TIME_WORDS]))})$"
 )
 _EXAMPLES = {u.rad: "'deg' or 'rad'", u.mas: "'mas' or 'uas'", u.m / u.s: "'m/s' or 'km/s'"}
+_LONGEST_NAME = 200
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
@@ -57,6 +58,7 @@ def key(name: str) -> str:
 @lru_cache(maxsize=4096)
 def _readings(header: str) -> tuple[tuple[str, str], ...]:
     """Return the ways to split a header into a name and a unit, the longest name first."""
+    header = header[:_LONGEST_NAME]
     name = _BRACKETS.sub("", header).strip().lower()
     unit = " ".join(_BRACKETS.findall(header))
     readings = [(key(name), unit)]
@@ -165,7 +167,11 @@ def find_layout(
         if value is not None and not isinstance(value, Mapping):
             raise DataError(f"{argument} must be a dict with keys from {', '.join(roles)}.")
     chosen = {name: _chosen(frame, name, x, roles) for name, x in (columns or {}).items()}
-    free = [x for x in frame.columns if not any(x is other for other in chosen.values())]
+    free: dict[str, list[Column]] = {}
+    for column in frame.columns:
+        if not any(column is other for other in chosen.values()):
+            for reading in dict(_readings(column.name)):
+                free.setdefault(reading, []).append(column)
     for name, each in roles.items():
         if name not in chosen:
             chosen[name] = _by_name(free, name, each)
@@ -213,9 +219,9 @@ def _chosen(frame: Frame, name: str, choice: Any, roles: Mapping[str, Role]) -> 
     return found[0]
 
 
-def _by_name(columns: list[Column], name: str, wanted: Role) -> Column | None:
+def _by_name(columns: dict[str, list[Column]], name: str, wanted: Role) -> Column | None:
     for names in (*((each,) for each in wanted.names), wanted.aliases):
-        found = [x for x in columns if any(each in names for each, _ in _readings(x.name))]
+        found = list({id(x): x for each in names for x in columns.get(each, ())}.values())
         # The archive's CSV heads the across-scan flags with the along-scan name too.
         if len(found) == 1 or (found and names == ("usedbyagisal",)):
             return found[0]

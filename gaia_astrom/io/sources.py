@@ -130,7 +130,10 @@ def _at_path(path: Path, *, found: bool) -> Iterator[Document]:
         if start != PARQUET:
             with naming(path.name):
                 limits.require_within(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
-                content = _read_within(file, limits.MAX_FILE_BYTES, "bytes or more")
+                if path.is_file():
+                    content = path.read_bytes()
+                else:  # A pipe does not know its size.
+                    content = _read_within(file, limits.MAX_FILE_BYTES, "bytes or more")
     if start == PARQUET:
         yield Document(path.name, path, found)
     else:

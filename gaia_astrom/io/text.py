@@ -31,7 +31,7 @@ _VALUE = re.compile(rf"{_NUMBER}|{_DATE}|[(\[] *([-+.\d]|NaN|nan|true|false).*[)
 _WORD = re.compile(r'"[^"]*"|[(\[][^()\[\]]*[)\]](?!\S)|[^ \t]+')
 _NAME = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^()\[\]]*[)\]]\S*)?|\S+')
 _DATE_THEN_TIME = re.compile(r"(\d{4}-\d\d-\d\d) (\d\d:\d\d)")
-_RULE = re.compile(r"[-=+|:,; \t]*[-=][-=+|:,; \t]*|\d*[NS]")
+_RULE = re.compile(r"[+|:,; \t]*[-=][-=+|:,; \t]*|\d*[NS]")
 _DECIMAL_COMMA = re.compile(
     r"[-+−]?(0?,\d+|\d{4,},\d+|[\d.]+,(\d\d?|\d{4,})|[\d.]+,\d+[eEdD][-+]?\d+)"
 )

@@ -39,7 +39,7 @@ def read_days(
     column = layout.columns["time"]
     if isinstance(column.cells, Time):
         return _of_time(column.cells)
-    label = f"{column.name} {layout.stated('time')} {layout.units.get('time', '')}".lower()
+    label = f"{column.name} {layout.stated('time')} {layout.units.get('time', '')}".lower()[:500]
     words = re.findall(r"[a-z]+", label)
     if time_scale is not None:
         _validate.choice(time_scale, _SCALES, "time_scale")

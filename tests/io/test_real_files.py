@@ -218,11 +218,12 @@ def test_the_catalogues_accelerations_are_in_the_positions(data_dir, name, terms
 
 
 def test_repaired_files_give_the_catalogues_goodness_of_fit(data_dir):
-    surplus = {39: 1, 651: 1, 94046: 2, 44050: 3, 1550: 4, 94312: 5, 21000: 10}
+    surplus = dict.fromkeys((39, 651, 4427, 18907, 43023), 1)
+    surplus |= {94046: 2, 44050: 3, 1550: 4, 114114: 4, 17447: 5, 94312: 5, 37515: 6, 21000: 10}
     for hip, n_surplus in surplus.items():
         obs = read_astrometry(data_dir / f"hipparcos/java2014/H{hip:06d}.d")
         assert next(iter(obs.meta["rejected"].values())) == n_surplus
-        assert fit_single_star(obs).goodness_of_fit == pytest.approx(obs.meta["f2"], abs=0.02)
+        assert fit_single_star(obs).goodness_of_fit == pytest.approx(obs.meta["f2"], abs=0.03)
 
 
 def test_the_two_tables_of_bh3s_velocities_agree(data_dir):

@@ -251,6 +251,7 @@ def test_doubtful_tables_warn(content, message):
         ("", {}, "empty"),
         ("Dear colleague,\nhere is no table.\n", {}, "no rows of numbers"),
         ("x" * 200_000, {}, "not a table"),
+        (PLAIN + "-" * 90_000 + "x,1,2,3,4\n", {}, "line 14"),
         (bytes(range(256)) * 4, {}, "not text"),
         (PLAIN, {"format": "fits"}, "the content is text"),
         (PLAIN, {"format": "xls"}, "format must be one of"),
