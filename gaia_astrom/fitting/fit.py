@@ -86,7 +86,9 @@ def fit_orbit(
     Returns
     -------
     OrbitFit
-        The best orbit, whether or not it is real: see ``detected`` and ``flags``.
+        The best orbit, whether or not it is real: see ``detected`` and ``flags``. With
+        ``rv``, ``delta_chi2`` and ``false_alarm_probability`` are of both data sets together;
+        see also ``velocities``, ``node_settled`` and ``seen_in_astrometry``.
 
     Raises
     ------

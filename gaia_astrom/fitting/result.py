@@ -215,7 +215,7 @@ class OrbitFit(Fit, WithVelocities):
 
     @cached_property
     def periodogram(self) -> Periodogram:
-        """Δχ² of a circular orbit at every frequency of the grid."""
+        """Δχ² of a circular orbit at every frequency of the grid, in the astrometry alone."""
         return Periodogram._of(self.problem.project(self.solution.jitter), self.settings)
 
     @cached_property

@@ -33,7 +33,8 @@ from gaia_astrom.orbits.orbit import Elements
 
 _STEP = 1e-4  # Of the central differences.
 _FARTHEST_TILT = 16.0  # In ln tan(i / 2).
-_DRAWS, _STARTS = 256, 3
+_DRAWS, _STARTS = 256, 4
+_SAME_PHASE = 1.0  # In radians: starts this close end at one minimum.
 
 
 def elements_at(orbit: VelocityOrbit, x: FloatArray, parallax: Any) -> Elements:
@@ -84,7 +85,7 @@ class _Model:
     def jacobian(self, x: FloatArray) -> FloatArray:
         return _differences(self.residuals, x).T
 
-    def descend(self, x: FloatArray, tolerance: float = 1e-10) -> tuple[FloatArray, float]:
+    def descend(self, x: FloatArray, tolerance: float = 1e-8) -> tuple[FloatArray, float]:
         from scipy.optimize import least_squares
 
         free = np.tile([[-np.inf], [np.inf]], self.n_linear)
@@ -119,8 +120,13 @@ def _starts(
     normal, right = ellipse_equations(problem, projection, edge_on)
     constants = np.linalg.solve(normal, right[..., np.newaxis])[..., 0]
     costs = (x**2).sum(axis=1) - (constants * right).sum(axis=1)
-    starts = []
+    phases = edge_on.mean_anomaly(projection.middle_day)
+    starts: list[FloatArray] = []
+    tried: list[float] = []
     for draw in costs.argsort()[:_STARTS]:
+        if any(abs(phases[draw] - phase) < _SAME_PHASE for phase in tried):
+            continue
+        tried.append(phases[draw])
         a, b, f, g = constants[draw]
         for sense, circle in ((1, complex(a + g, b - f) / 2), (-1, complex(a - g, -b - f) / 2)):
             tilt = -sense * math.log(max(2 * abs(circle) / edge_on.a0[draw], 1.05))
@@ -141,7 +147,7 @@ def _search(
         rest = without(projection, np.delete(shapes, k, axis=0), movable=False)
         model = _Model(problem, rest, [orbit])
         starts = _starts(problem, rest, orbit, parallax)
-        minima = [model.descend(np.append(found[0], x), 1e-4) for x in starts]
+        minima = [model.descend(np.append(found[0], x), 1e-3) for x in starts]
         found.append(min(minima, key=lambda minimum: minimum[1])[0][model.n_linear :])
     return np.concatenate(found)
 
@@ -220,7 +226,7 @@ def solve_known(
 def _probability(rest: Projection, orbit: VelocityOrbit, after: float) -> float:
     """Return the chance that noise fits a free ellipse so well, within the period's error."""
     chance = known_orbit_probability(rest.chi2, after, rest.dof, 4)
-    cycles = orbit.sigmas[0] / orbit.values[0] ** 2 * DAYS_PER_YEAR * rest.span
+    cycles = float(orbit.sigmas[0] / orbit.values[0] ** 2) * DAYS_PER_YEAR * rest.span
     return min(1.0, chance * (1 + 3 * cycles * math.sqrt(-2 * math.log(chance + 1e-300) + 1)))
 
 
