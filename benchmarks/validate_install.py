@@ -20,18 +20,21 @@ ROOT = Path(__file__).resolve().parents[1]
 NEEDS_EXTRA = {
     "plot": "ga.plot.scan_coverage(scans)",
     "survey": "ga.fit_many([ga.simulate(scans, g_mag=9)], output='folder')",
-    # Nothing listens there: the point is only to get as far as asking.
-    "archive": "ga.query_astrometry(1, server='http://127.0.0.1:9/', cache=False)",
+    "archive": "ga.query_astrometry(1, server=closed_port, cache=False)",
 }
 TRY = """
+import socket
 import gaia_astrom as ga
 from astropy.coordinates import SkyCoord
+held = socket.socket()  # Bound but not listening: a query need only get as far as asking.
+held.bind(("127.0.0.1", 0))
+closed_port = "http://127.0.0.1:%d/" % held.getsockname()[1]
 scans = ga.scanning_law(SkyCoord(10, 5, unit="deg"))
 try:
     {}
 except ImportError as error:
     print("missing:", error)
-except OSError as error:
+except ConnectionError:
     print("no server")
 """
 
