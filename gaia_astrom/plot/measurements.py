@@ -46,7 +46,7 @@ def require_fit(fit: Any, *, single_star: bool = False) -> None:
     )
 
 
-def chosen_orbit(fit: OrbitFit, index: int) -> Elements:
+def chosen_orbit(fit: Any, index: int) -> Elements:
     """Return one of a fit's orbits."""
     require_fit(fit)
     if _validate.count(index, "index", minimum=0) >= len(fit.orbits):
@@ -93,7 +93,7 @@ def _transit_means(arrays: Any, residuals: FloatArray, jitter: float) -> Points:
     transit = number_transits(arrays)
     noise = Noise(arrays.position_error, jitter, arrays.group, arrays.correlation)
     weight = noise.weigh(np.ones(len(transit)))
-    total = np.bincount(transit, weight)
+    total: Any = np.bincount(transit, weight)
     first = np.unique(transit, return_index=True)[1]
     mean = np.bincount(transit, weight * residuals) / total
     return Points(arrays.days[first], arrays.scan_angle[first], mean, total**-0.5)

@@ -50,11 +50,11 @@ def residuals(
     _validate.choice(against, ("time", "phase", "scan_angle"), "against")
     require_fit(fit, single_star=against != "phase")
     elements = chosen_orbit(fit, index) if against == "phase" else None
-    single_star = single_star and isinstance(fit, OrbitFit)
+    left = single_star_residuals(fit) if single_star and isinstance(fit, OrbitFit) else None
     normalise = len(fit.observations) > 1 if normalise is None else normalise
     ax = style.axes(ax)
     entries = []
-    for layer in layers(fit, single_star_residuals(fit) if single_star else None):
+    for layer in layers(fit, left):
         days, angle, residual, error = layer.points
         x = julian_year(days) if against == "time" else np.degrees(angle) % 360
         x = x if elements is None else phase_of(elements, days)
@@ -62,7 +62,7 @@ def residuals(
         bars = error / scale if layer.bars else None
         entries.append((style.points(ax, x, residual / scale, bars, **layer.look), layer.name))
     ax.axhline(0, color=style.INK, linewidth=0.8, zorder=2)
-    name = "Single-star residual" if single_star else "Residual"
+    name = "Residual" if left is None else "Single-star residual"
     ax.set_ylabel(style.label(name, "σ" if normalise else "mas"))
     if elements is not None:
         style.phase_axis(ax, elements.period)

@@ -15,7 +15,7 @@ from gaia_astrom.observation.equation import design_matrix
 from gaia_astrom.orbits import plain
 from gaia_astrom.orbits.orbit import Elements
 from gaia_astrom.plot import style
-from gaia_astrom.plot.measurements import Layer, chosen_orbit, layers, require_fit
+from gaia_astrom.plot.measurements import Layer, Points, chosen_orbit, layers, require_fit
 
 _SIZE = (5.6, 5.8)
 _MOST_STEPS = 50_000
@@ -160,7 +160,7 @@ def sky_path(fit: OrbitFit | SingleStarFit, *, proper_motion: bool = True, ax: A
     for layer in layers(fit):
         within = (layer.points.days >= first) & (layer.points.days <= last)
         if layer.bars and within.any():
-            shown = layer._replace(points=layer.points._make(x[within] for x in layer.points))
+            shown = layer._replace(points=Points(*(x[within] for x in layer.points)))
             entries.append(_measurements(ax, shown, path(shown.points.days)))
     backed = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
     for day, end in zip((first, last), path(np.array([first, last])).T, strict=True):

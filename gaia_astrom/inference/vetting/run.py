@@ -90,7 +90,8 @@ def vet(
         catalogue=None if catalogue is None else _checked_catalogue(catalogue, fit),
     )
     cases = [replace(first, index=index) for index in range(fit.solution.n_orbits)]
-    checks, applied = {}, {}
+    checks: dict[str, Check] = {}
+    applied: dict[str, Check] = {}
     for case in cases:
         checks |= _of_orbit(case, _examine(case, _TESTS, _IF_DETECTED))
         applied |= _of_orbit(case, apply_cuts(case, cuts))
