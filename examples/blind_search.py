@@ -64,13 +64,16 @@ def main(n_hosts: int = 600, n_single: int = 1400) -> None:
         show(f"Δχ² > {threshold}", expected, rows["delta_chi2"] > threshold, is_host)
     show("detected", "", rows["detected"], is_host)
 
-    print(f"\n{'λ':<12}{'Hosts':>6}{'Detected':>10}{'Period within 10%':>19}")
+    print(f"\n{'λ':<12}{'Hosts':>6}{'Detected':>10}   Right to 10%, of detected periods under 5 yr")
     right = abs(rows["period"] / stars["period"] - 1) < 0.1
     for low, high in ((0, 15), (15, 30), (30, 60), (60, 120), (120, np.inf)):
         chosen = is_host & (low <= noncentrality) & (noncentrality < high)
-        found, size = chosen & rows["detected"], max(chosen.sum(), 1)
-        shares = f"{found.sum() / size:>10.0%}{(found & right).sum() / size:>19.0%}"
-        print(f"{f'{low} to {high}':<12}{chosen.sum():>6}{shares}")
+        found = chosen & rows["detected"]
+        covered = found & (stars["period"] < 5 * u.yr)
+        share, periods = found.sum() / max(chosen.sum(), 1), (covered & right).sum()
+        print(
+            f"{f'{low} to {high}':<12}{chosen.sum():>6}{share:>10.0%}   {periods} of {covered.sum()}"
+        )
     print("\nPurity depends on the share of hosts, which is far smaller in a real catalogue.")
 
 

@@ -89,7 +89,7 @@ def _client(address: str | None) -> AbstractContextManager[Any]:
         return nullcontext()
     dask = require("distributed", extra="survey", purpose="--scheduler")
     try:
-        return dask.Client(address, set_as_default=False)  # type: ignore[no-any-return]
+        return dask.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ga.DataError(
             f"Cannot reach a Dask scheduler at {address} ({error}). Check that it is running; an "

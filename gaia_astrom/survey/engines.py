@@ -1,8 +1,9 @@
 """The two ways to run tasks: on this machine's threads, or on the workers of a Dask cluster."""
 
-import threading
+import time
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,6 +12,8 @@ from typing import Any, NamedTuple
 from gaia_astrom import _validate
 from gaia_astrom._extras import require
 from gaia_astrom._parallel import thread_map, worker_count
+from gaia_astrom._version import __version__
+from gaia_astrom.errors import DataError
 from gaia_astrom.io.records import SourceRecord
 from gaia_astrom.survey.columns import Block, Row, to_block
 from gaia_astrom.survey.job import Job
@@ -20,7 +23,7 @@ from gaia_astrom.survey.rows import fit_row
 from gaia_astrom.survey.summary import SurveySummary, summarise
 from gaia_astrom.survey.tasks import Task
 
-_LARGEST_BATCH = 100
+_BATCH_SECONDS = 0.2  # Long enough to hide the pool's overhead. Ctrl-C waits this long.
 _TASKS_PER_THREAD = 3  # Queued on a cluster, so that no thread waits for the client.
 _FEWEST_QUEUED = 16  # An adaptive cluster starts workers only if it sees work.
 
@@ -34,15 +37,27 @@ class Outcome(NamedTuple):
     block: Block | None = None
 
 
+class _Batch(NamedTuple):
+    stars: list[Star]
+    #: The task of which this is the last batch.
+    ends: Task | None
+
+
 @dataclass(frozen=True)
 class Work:
     """How to do any task of one run."""
 
     job: Job
     writer: PartWriter | None
+    version: str = __version__
 
     def do(self, task: Task) -> Outcome:
         """Read, fit and store a task's sources."""
+        if self.version != __version__:
+            raise DataError(
+                f"A worker has gaia_astrom {__version__} and the client {self.version}, whose rows "
+                "may differ. Install the same version everywhere."
+            )
         stars = task.stars(self.job.reader_options)
         return self.store(task, [fit_row(*star, self.job) for star in stars])
 
@@ -68,6 +83,7 @@ class Threads:
 
     def __init__(self, workers: int | None) -> None:
         self._n_threads = worker_count(workers)
+        self._seconds_per_star = 0.0
 
     def start(self, function: Callable[[], Any]) -> Callable[[], Any]:
         """Leave a function to be run when its result is wanted."""
@@ -77,38 +93,37 @@ class Threads:
         self, tasks: Iterable[Task], work: Work, advance: Callable[[int], Any]
     ) -> Generator[Outcome, None, None]:
         """Yield the outcomes in order, telling ``advance`` of the sources as they are fitted."""
-        stopped = threading.Event()
-
-        def fit(batch: tuple[list[Star], Task | None]) -> tuple[list[Row], Task | None]:
-            stars, ended = batch
-            return [fit_row(*star, work.job) for star in stars if not stopped.is_set()], ended
-
         rows: list[Row] = []
-        results: Any = thread_map(fit, self._batches(tasks, work.job), workers=self._n_threads)
+        batches = self._batches(tasks, work.job)
+        results: Any = thread_map(partial(self._fit, work.job), batches, workers=self._n_threads)
         with closing(results):
-            try:
-                for fitted, ended in results:
-                    rows += fitted
-                    advance(len(fitted))
-                    if ended is not None:
-                        yield work.store(ended, rows)
-                        rows = []
-            finally:
-                stopped.set()
+            for fitted, ended in results:
+                rows += fitted
+                advance(len(fitted))
+                if ended is not None:
+                    yield work.store(ended, rows)
+                    rows = []
 
-    def _batches(self, tasks: Iterable[Task], job: Job) -> Iterator[tuple[list[Star], Task | None]]:
-        """Yield batches, the last of each task with that task. They grow, as tasks do."""
-        largest = _LARGEST_BATCH if job.settings.search == "fast" else 1
+    def _fit(self, job: Job, batch: _Batch) -> tuple[list[Row], Task | None]:
+        start = time.perf_counter()
+        rows = [fit_row(*star, job) for star in batch.stars]
+        if rows:
+            self._seconds_per_star = (time.perf_counter() - start) / len(rows)
+        return rows, batch.ends
+
+    def _batches(self, tasks: Iterable[Task], job: Job) -> Iterator[_Batch]:
+        """Yield batches that grow, as tasks do, until each takes `_BATCH_SECONDS`."""
         n_read = 0
         for task in tasks:
-            batch: list[Star] = []
+            stars: list[Star] = []
             for star in task.stars(job.reader_options):
-                if len(batch) >= min(1 + n_read // (8 * self._n_threads), largest):
-                    yield batch, None
-                    batch = []
-                batch.append(star)
+                long = len(stars) * self._seconds_per_star > _BATCH_SECONDS
+                if long or len(stars) > n_read // (8 * self._n_threads):
+                    yield _Batch(stars, None)
+                    stars = []
+                stars.append(star)
                 n_read += 1
-            yield batch, task
+            yield _Batch(stars, task)
 
 
 class Cluster:
@@ -159,6 +174,8 @@ class Cluster:
                     yield collect()
             while running:
                 yield collect()
+        except (self._dask.KilledWorker, CancelledError) as error:
+            raise ConnectionError(f"The cluster gave up on a task: {error}") from error
         finally:
             if self._client.status == "running":
                 self._client.cancel([*running, shared])

@@ -68,7 +68,9 @@ def find_inputs(
     sources: Any, reader_options: dict[str, Any], *, output: Path | None = None
 ) -> Inputs:
     """Expand folders and patterns. With ``output``, leave that folder out and fingerprint files."""
-    if _is_one(sources):
+    if isinstance(sources, dict) and isinstance(next(iter(sources.values()), 0), EpochAstrometry):
+        sources = sources.values()
+    elif _is_one(sources):
         sources = [sources]
     elif not isinstance(sources, Iterable):
         raise DataError(

@@ -22,6 +22,8 @@ from gaia_astrom.survey.summary import SurveySummary, warn_of_faults
 if TYPE_CHECKING:
     from astropy.table import QTable
 
+_MOST_COMPARED = 10_000_000  # Identifiers that are loaded just to look for repeats.
+
 
 def fit_many(
     sources: Any,
@@ -91,7 +93,8 @@ def fit_many(
     Warns
     -----
     DataWarning
-        At the end, if any rows failed or have warnings.
+        At the end, if any rows failed or have warnings, or if a source is in the inputs twice
+        (which with ``load=False`` is checked only up to ten million rows).
 
     See Also
     --------
@@ -113,6 +116,7 @@ def fit_many(
         "columns": job.schema,
     }
 
+    table = None
     if path is None:
         outcomes = _run(engine, job, inputs, None, chunk_size, progress)
         summary = _total(outcomes)
@@ -128,15 +132,15 @@ def fit_many(
                 error.add_note(f"The finished parts are safe in {path}. Run again to continue.")
                 raise
             folder.finish()
-            table = read_survey(path) if load else None
+            if load or summary.n_rows <= _MOST_COMPARED:
+                table = read_survey(path, columns=None if load else [])
 
     if progress:
         print(summary, file=sys.stderr)
     warn_of_faults(summary)
-    if table is None:
-        return summary
-    _warn_of_repeats(table)
-    return table
+    if table is not None:
+        _warn_of_repeats(table)
+    return table if load else summary
 
 
 def _run(
@@ -165,7 +169,7 @@ def _run(
             inputs.items, job.reader_options, chunk_size, engine.start, engine.files_ahead
         )
         for task in tasks.cut(indexed, chunk_size):
-            summary = folder and folder.claim(task)
+            summary = None if folder is None else folder.claim(task)
             if summary is None:
                 yield task
             else:

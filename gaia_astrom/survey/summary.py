@@ -1,7 +1,7 @@
 """The count that a survey ends with."""
 
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -42,10 +42,9 @@ class SurveySummary(Summarised):
     first_warning: str = ""
 
     def __add__(self, other: Self) -> Self:
-        pairs = {x.name: (getattr(self, x.name), getattr(other, x.name)) for x in fields(self)}
-        return type(self)(
-            **{name: (a or b) if isinstance(a, str) else a + b for name, (a, b) in pairs.items()}
-        )
+        pairs = zip(vars(self).items(), vars(other).values(), strict=True)
+        joined: Any = {name: (a or b) if isinstance(a, str) else a + b for (name, a), b in pairs}
+        return type(self)(**joined)
 
     def _summary(self) -> tuple[str, Rows]:
         rows = [("fitted", f"{self.n_ok:,}"), ("detected", f"{self.n_detected:,}")]

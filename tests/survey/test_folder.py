@@ -22,7 +22,7 @@ VERSION_1 = Path(__file__).with_name("version_1")
 @pytest.fixture
 def n_fitted(monkeypatch):
     calls, solve = [], rows.solve
-    monkeypatch.setattr(rows, "solve", lambda *arguments: calls.append(1) or solve(*arguments))
+    monkeypatch.setattr(rows, "solve", lambda *a, **k: calls.append(1) or solve(*a, **k))
     return lambda: len(calls)
 
 

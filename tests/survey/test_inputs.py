@@ -38,6 +38,7 @@ def test_every_way_to_name_the_sources(stars, folder):
             set(files),
             [f"{folder}/[ab]*", f"{folder}/**/*.parquet"],
             (obs for obs in stars[:5]),
+            dict(enumerate(stars[:5])),
             [pq.read_table(files[0]), stars[2], opened],
         ):
             require_equal(numbers(survey(sources, chunk_size=2)), expected)
@@ -133,10 +134,12 @@ def test_warnings_stay_with_their_sources_on_any_thread(catalogue_file, tmp_path
     assert table["warnings"][2] == ""
 
 
-def test_a_source_in_two_files_has_two_rows_and_a_warning(stars, folder):
+def test_a_source_in_two_files_has_two_rows_and_a_warning(stars, folder, tmp_path):
     with pytest.warns(ga.DataWarning, match=f"{stars[2].source_id}.*more than once"):
         table = survey([folder, stars[2]])
     assert values(table["source_id"]).tolist().count(stars[2].source_id) == 2
+    with pytest.warns(ga.DataWarning, match="more than once"):
+        survey([folder, stars[2]], tmp_path, load=False)
 
 
 def test_a_file_that_changes_during_the_run_ends_it(stars, tmp_path):

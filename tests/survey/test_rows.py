@@ -80,7 +80,7 @@ def test_a_table_with_failures_can_be_saved(stars, tmp_path, ending):
 
 
 def test_an_unforeseen_fault_costs_one_row_but_lack_of_memory_ends_the_run(stars, monkeypatch):
-    def fail(*_):
+    def fail(*_, **__):
         raise fault
 
     monkeypatch.setattr(rows, "solve", fail)

@@ -3,6 +3,7 @@
 import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import astropy.units as u
@@ -12,7 +13,7 @@ import gaia_astrom as ga
 from benchmarks import validate_survey as checks
 from benchmarks.validate_survey import parts, require_equal, survey
 from gaia_astrom.cli import main
-from gaia_astrom.survey import read_survey
+from gaia_astrom.survey import many, read_survey
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="these fork, and send signals"),
@@ -88,6 +89,12 @@ def test_the_client_neither_reads_nor_writes(
     command = ["survey", str(catalogue_file), "--output", str(tmp_path)]
     assert main([*command, "--scheduler", client.scheduler.address]) == 0
     require_equal(read_survey(tmp_path), catalogue_rows)
+
+
+def test_a_worker_of_another_version_is_refused(client, stars, monkeypatch):
+    monkeypatch.setattr(many, "Work", partial(many.Work, version="0.0"))
+    with pytest.raises(ga.DataError, match="same version everywhere"):
+        survey(stars[:2], client=client)
 
 
 def test_lost_worker(client, catalogue_file, catalogue_rows, tmp_path):
