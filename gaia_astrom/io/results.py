@@ -2,7 +2,6 @@
 
 import io
 import json
-import warnings
 from typing import Any
 
 import astropy.units as u
@@ -12,7 +11,7 @@ from astropy.time import Time
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import codec, saved_astrometry
 from gaia_astrom.io.atomic import atomic_file
-from gaia_astrom.io.sources import decoding, naming, only_document
+from gaia_astrom.io.sources import decoding, naming, only_document, quietly
 from gaia_astrom.io.stored_tables import StoredTables, fits_table
 from gaia_astrom.io.stored_types import is_stamped, stamp, stored_name
 from gaia_astrom.io.tables import find_format, read_frames
@@ -119,7 +118,7 @@ def _from_fits(content: bytes) -> Any:
     from astropy.io import fits
 
     with decoding("result"):
-        with warnings.catch_warnings(action="ignore"):  # Damage is reported below.
+        with quietly():  # Damage is reported below.
             hdus = fits.open(io.BytesIO(content), lazy_load_hdus=False)
             stamped = [is_stamped(hdu.header) for hdu in hdus]
             if not stamped[0]:

@@ -3,11 +3,16 @@
 import gzip
 import io
 import os
+import threading
+import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple
+
+from astropy.utils.exceptions import AstropyWarning
+from erfa import ErfaWarning
 
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import limits
@@ -16,6 +21,7 @@ _ZIP, _GZIP, PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"PAR1"
 # What travels with data in a download or a folder, and is never data.
 _PAPERWORK = ("readme", "licen", "manifest", "md5sum", "sha256sum", "citation", "thumbs.db")
 _CHUNK_BYTES = 2**24
+_FILTERS = threading.RLock()
 
 
 class Document(NamedTuple):
@@ -50,6 +56,15 @@ def decoding(form: str) -> Iterator[None]:
             f"This is not a complete {form} file; it may be truncated or damaged "
             f"({type(error).__name__}: {error!s:.200}). Download or write it again."
         ) from error
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence astropy's and ERFA's warnings. Filters are global, so threads must take turns."""
+    with _FILTERS, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=AstropyWarning)
+        warnings.filterwarnings("ignore", category=ErfaWarning)
+        yield
 
 
 def documents(source: Any) -> Iterator[Document]:

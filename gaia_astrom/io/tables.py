@@ -1,7 +1,6 @@
 """From a document in any format, or a table in memory, to frames."""
 
 import io
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from astropy.time import Time
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import limits, parquet
 from gaia_astrom.io.frame import Column, Frame
-from gaia_astrom.io.sources import PARQUET, Document, decoding
+from gaia_astrom.io.sources import PARQUET, Document, decoding, quietly
 from gaia_astrom.io.text import decode, read_text
 from gaia_astrom.io.votable import read_votable
 
@@ -66,7 +65,7 @@ def read_ecsv(content: bytes) -> Any:
 
     text = decode(content)
     limits.require_within(text.count("\n"), limits.MAX_ROWS, "lines")
-    with decoding("ECSV"), warnings.catch_warnings(action="ignore"):
+    with decoding("ECSV"), quietly():
         return Table.read(text.split("\n"), format="ascii.ecsv")
 
 
@@ -77,7 +76,7 @@ def read_fits(content: bytes) -> list[Any]:
 
     tables = []
     # astropy warns of the repeated cards and odd units in ESA's files, which do no harm.
-    with decoding("FITS"), warnings.catch_warnings(action="ignore"):
+    with decoding("FITS"), quietly():
         for hdu in fits.open(io.BytesIO(content)):
             if isinstance(hdu, fits.BinTableHDU | fits.TableHDU):
                 limits.require_within(hdu.header["NAXIS2"], limits.MAX_ROWS, "rows")

@@ -1,7 +1,6 @@
 """A table's time column, whose origin is taken only from what cannot be misread."""
 
 import re
-import warnings
 from typing import Any
 
 import astropy.units as u
@@ -14,6 +13,7 @@ from gaia_astrom._validate import FloatArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io import cells
 from gaia_astrom.io.layout import Layout
+from gaia_astrom.io.sources import quietly
 
 #: Gaia counts nanoseconds of TCB from this Julian date, 2010 January 1.
 GAIA_ORIGIN_JD = 2455197.5
@@ -127,7 +127,7 @@ def _in_tcb(days: FloatArray, scale: str) -> FloatArray:
     if scale == "tcb":
         return days
     days, known = days.copy(), abs(days) < 1e5  # Wilder dates are refused or warned of later.
-    with warnings.catch_warnings(action="ignore"):  # Of leap seconds that are not yet known.
+    with quietly():  # Of leap seconds that are not yet known.
         days[known] = to_days(Time(J2000_JD, days[known], format="jd", scale=scale))
     return days
 
@@ -169,7 +169,7 @@ def _of_dates(texts: list[str], column: Any, scale: str) -> FloatArray:
 
 def _parse_dates(dates: list[str], rows: list[int], column: Any, scale: str) -> FloatArray:
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with quietly():
             return to_days(Time(dates, format="isot", scale=scale))
     except ValueError:
         if len(dates) == 1:

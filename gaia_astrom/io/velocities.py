@@ -114,7 +114,7 @@ def read_rv(
 def _warn_of_spellings(names: Any) -> None:
     spelled: dict[str, str] = {}
     for name in sorted(set(names.tolist())):
-        if (other := spelled.setdefault(key(unicodedata.normalize("NFKC", name)), name)) != name:
+        if (other := spelled.setdefault(key(name), name)) != name:
             warn(
                 f"The instruments {other!r} and {name!r} are kept apart, each with its own zero "
                 "point. If they are one instrument, spell them alike."
@@ -168,6 +168,6 @@ def _velocities(layout: Layout) -> list[Any]:
 def _instruments(layout: Layout, given: str | None, file: str | None) -> Any:
     if given is not None or "instrument" not in layout.columns:
         return np.full(layout.frame.n_rows, given or file or DEFAULT_INSTRUMENT)
-    names = cells.labels(layout.columns["instrument"]).tolist()
+    names = [unicodedata.normalize("NFKC", x) for x in cells.labels(layout.columns["instrument"])]
     # Numbers count the instruments of one file only.
     return np.array([f"{file} {x}" if file and x.isdecimal() else x for x in names], dtype=str)
