@@ -82,8 +82,13 @@ class Solution(NamedTuple):
         return split_orbits(self.values, len(self.linear_names), self.n_orbits)
 
 
-def solve(data: AstrometryArrays | Problem, settings: FitSettings) -> Solution:
-    """Fit orbits to one star's checked arrays. Nearly all of the time is spent without the GIL."""
+def solve(
+    data: AstrometryArrays | Problem, settings: FitSettings, *, most_rivals: int | None = None
+) -> Solution:
+    """Fit orbits to one star's checked arrays. Most of the time is spent without the GIL.
+
+    Noise has many rivals, and a loop that needs only the flag saves time with ``most_rivals=1``.
+    """
     problem = data if isinstance(data, Problem) else Problem.of(data)
     fit = attempt(problem, settings)
     outliers = sorted(find_outliers(fit, settings))
@@ -95,7 +100,7 @@ def solve(data: AstrometryArrays | Problem, settings: FitSettings) -> Solution:
     problem, single, best, (values, covariance, chi2, _) = fit
     n_orbits = len(best.orbits)
     dof = best.projection.dof - 7 * n_orbits
-    rivals, rival_excess = _rivals(problem, best, max(1.0, chi2 / dof))
+    rivals, rival_excess = _rivals(problem, best, max(1.0, chi2 / dof), most_rivals)
     flags = orbit_flags(
         split_orbits(values, len(problem.names), n_orbits), best.projection.span, settings
     )
@@ -142,13 +147,13 @@ def _with_stated_errors(fit: Attempt, settings: FitSettings) -> tuple[Any, float
 
 
 def distinct_rivals(
-    candidates: list[Candidate], span: float, variance: float
+    candidates: list[Candidate], span: float, variance: float, most: int | None = None
 ) -> tuple[list[int], FloatArray]:
     """Return which candidates, at other periods, rival the first, and how much worse they are."""
     least, seen = candidates[0][1], [sorted(candidates[0][0][:, 0].tolist())]
     places, excess = [], []
     for place, (orbits, value) in enumerate(candidates[1:], 1):
-        if value - least > _RIVAL_MARGIN * variance:
+        if value - least > _RIVAL_MARGIN * variance or len(places) == most:
             break
         frequencies = sorted(orbits[:, 0].tolist())
         if all(math.dist(frequencies, other) * span > _RIVAL_CYCLES for other in seen):
@@ -158,8 +163,10 @@ def distinct_rivals(
     return places, np.array(excess)
 
 
-def _rivals(problem: Problem, best: Minimum, variance: float) -> tuple[FloatArray, FloatArray]:
-    places, excess = distinct_rivals(best.candidates, best.projection.span, variance)
+def _rivals(
+    problem: Problem, best: Minimum, variance: float, most: int | None
+) -> tuple[FloatArray, FloatArray]:
+    places, excess = distinct_rivals(best.candidates, best.projection.span, variance, most)
     rivals = (best.candidates[place][0] for place in places)
     values = [describe_orbits(problem, best.projection, rows).values for rows in rivals]
     elements = [each[len(problem.names) :] for each in values]
