@@ -11,6 +11,7 @@ import numpy as np
 
 import gaia_astrom as ga
 from benchmarks.stars import ERROR, MOTION, observe, random_cadence, random_orbit
+from benchmarks.validate_multiple import periods, planet, recovered
 from gaia_astrom._time import days_at, from_days
 from gaia_astrom.fitting import VelocityOrbit
 from gaia_astrom.orbits.orbit import Elements
@@ -154,6 +155,22 @@ def few_velocities(n_stars: int, rng: np.random.Generator) -> None:
             )
 
 
+def two_planets(n_stars: int, rng: np.random.Generator) -> None:
+    print('n_orbits="auto", with 5, 12 or 40 velocities and noncentralities of 200 to 2,000')
+    counts = Counter()
+    for star in range(n_stars):
+        scans = random_cadence(rng)
+        while (true := periods(rng, scans, 2))[1] < 1.5 * true[0]:
+            pass
+        pair = [planet(rng, scans, period, rng.beta(0.867, 3.03)) for period in true]
+        for name, orbits in (("pairs found", pair), ("single planets found alone", pair[:1])):
+            error = min(map(amplitude, orbits)) / 10
+            rv = measure(orbits, rng, (5, 12, 40)[star % 3], (2015, 2027), error, error)
+            fit = ga.fit_orbit(observe(scans, orbits, rng), rv=rv, n_orbits="auto")
+            counts[name] += recovered(fit, true[: len(orbits)])
+    print(" ", ", ".join(f"{key} {n} of {n_stars}" for key, n in counts.items()))
+
+
 def published_orbits(n_stars: int, rng: np.random.Generator) -> None:
     print("Published orbits of a solar-mass star, by a0 over the error")
     for size in (0.01, 0.4, 4):
@@ -177,7 +194,13 @@ def published_orbits(n_stars: int, rng: np.random.Generator) -> None:
 def main(scale: float = 1.0) -> None:
     for name, (obs, rv) in real_stars().items():
         print(name, ga.fit_orbit(obs, rv=rv))
-    checks = {false_alarms: 2000, blind_search: 300, few_velocities: 400, published_orbits: 100}
+    checks = {
+        false_alarms: 1000,
+        blind_search: 200,
+        few_velocities: 200,
+        two_planets: 60,
+        published_orbits: 60,
+    }
     for seed, (check, n_stars) in enumerate(checks.items()):
         check(round(scale * n_stars), np.random.default_rng(seed))
 

@@ -236,6 +236,17 @@ def test_two_planets_have_one_mutual_inclination(n_orbits):
     assert " or " not in repr(fit)
 
 
+def test_a_second_planet_is_kept_when_the_best_single_orbit_is_an_alias():
+    n_aliases = 0
+    for seed in range(8):
+        pair = changed(a0=0.3), changed(SECOND, a0=0.3)
+        obs, rv = star(*pair, seed=seed, n=60), velocities(*pair, n=5, seed=seed)
+        n_aliases += abs(ga.fit_orbit(obs, rv=rv).orbit.period.value / [130, 500] - 1).min() > 0.1
+        fit = ga.fit_orbit(obs, rv=rv, n_orbits="auto")
+        assert sorted(x.period.value for x in fit.orbits) == pytest.approx([130, 500], rel=0.1)
+    assert n_aliases
+
+
 def test_one_planet_in_each_data_set():
     inner, outer = changed(period=21.0, a0=0.003), changed(period=900.0, inclination=1.0)
     obs, rv = star(inner, outer), velocities(inner, outer, n=50, error=3.0)

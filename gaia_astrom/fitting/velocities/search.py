@@ -81,7 +81,7 @@ def _add_orbit(stack: Stack, previous: Outcome, astrometric: FloatArray) -> Outc
         trials.append(stack.flipped(trials[0], k))
         trials.sort(key=_deviance)
     trials[0] = best = _known_first(trials[0], known)
-    evidence = weigh_evidence(*rest, best.shapes[-1])
+    evidence = weigh_evidence(*remainder(stack, best, list(range(n_known))), best.shapes[-1], rest)
     earlier = (min(p, _BORROWED_WEIGHT * evidence.probability) for p in previous.probabilities)
     return Outcome(
         trials,
@@ -145,9 +145,13 @@ def _beside(
     shapes, proven = [], None
     if series.dof >= LEAST_DOF:
         own = series.search(frequencies, falls)
-        if velocity_probability(series, *own[0]) < significance.DETECTION_THRESHOLD:
-            proven = own[0][1]
-        worst = own[0][1] * math.exp(_MARGIN / (series.dof - 5))
+        shape, least = own[0]
+        if (
+            velocity_probability(series, shape, series.chi2, least)
+            < significance.DETECTION_THRESHOLD
+        ):
+            proven = least
+        worst = least * math.exp(_MARGIN / (series.dof - 5))
         shapes = [shape for shape, chi2 in own[:_VELOCITY_MINIMA] if chi2 <= worst]
     # A few velocities fit almost any period, so they may not overrule a detection on the sky.
     if proven is None and _detected(stack, projection, minima[0]):

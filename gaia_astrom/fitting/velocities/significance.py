@@ -25,8 +25,6 @@ HINT = 0.1  # A false-alarm probability below which the other data are asked to 
 
 # Each blind test gets a third of the false alarms allowed, and each confirmation a sixth.
 _BLIND_WEIGHT, _CONFIRMED_WEIGHT = 3.0, 6.0
-# Checked on simulated noise by `python -m benchmarks.validate_velocities`.
-_VELOCITY_SCALE = 1.0
 
 
 class Evidence(NamedTuple):
@@ -70,37 +68,50 @@ def known_orbit_probability(before: float, after: float, dof: int, n_amplitudes:
     return math.exp(half * log_left) * (1 - half * math.expm1(log_left) * (n_amplitudes == 4))
 
 
-def velocity_probability(series: Series, shape: FloatArray, chi2: float) -> float:
-    """Return the chance that noise fits an orbit this well, anywhere in the range.
+def velocity_probability(series: Series, shape: FloatArray, before: float, after: float) -> float:
+    """Return the chance that an orbit lowers the χ² of noise this far, anywhere in the range.
 
-    The form is that of Baluev (2008, MNRAS 385, 1279), with a factor for eccentric orbits.
+    The form is that of Baluev (2008, MNRAS 385, 1279), with a higher power for eccentric
+    orbits. It errs on the safe side in `python -m benchmarks.validate_velocities`.
     """
     dof = series.dof
     if dof < LEAST_DOF:
         return 1.0
     penalty = prior_term(replace(series.settings, eccentricity_prior=DEFAULT_PRIOR), shape[None])
-    value = max(series.statistic(series.chi2, chi2, penalty), 3.0)
+    value = max(series.statistic(before, after, penalty), 3.0)
     explained = -dof * math.expm1(-value / dof)
-    expected = _VELOCITY_SCALE * (series.bandwidth + 5) * (explained / 2) ** 1.5
+    expected = (series.bandwidth + 5) * (explained / 2) ** 1.5
     return -math.expm1(-expected * math.exp(-value / 2 * (1 - 5 / dof)))
 
 
-def weigh_evidence(projection: Projection, series: Series, shape: FloatArray) -> Evidence:
-    """Test an orbit near (f, e, M₀), in data from which any others have been removed."""
+def weigh_evidence(
+    projection: Projection,
+    series: Series,
+    shape: FloatArray,
+    rival: tuple[Projection, Series] | None = None,
+) -> Evidence:
+    """Test an orbit near (f, e, M₀), in data from which any others have been removed.
+
+    ``rival`` is what the best model with one orbit fewer leaves, which must be beaten too.
+    """
     settings = replace(series.settings, eccentricity_prior=DEFAULT_PRIOR)
+    positions, speeds = projection.chi2, series.chi2
+    if rival is not None and rival[1] is not series:
+        positions = min(positions, rival[0].chi2)
+        speeds = min(speeds, rival[1].misfit(series.search_jitter)[0])
     on_sky, objective = polish(projection, settings, shape, ROUGH)
     penalty = prior_term(settings, on_sky)
-    value = significance.statistic(projection.chi2, objective - penalty, projection.dof, penalty)
+    value = significance.statistic(positions, objective - penalty, projection.dof, penalty)
     n_peaks = significance.bandwidth(projection, settings)
     astrometry = significance.false_alarm_probability(value, projection.dof, n_peaks)
-    confirm = known_orbit_probability(series.chi2, series.chi2_at(on_sky[0]), series.dof, 2)
+    confirm = known_orbit_probability(speeds, series.chi2_at(on_sky[0]), series.dof, 2)
     if series.dof < LEAST_DOF:
         return Evidence(astrometry, 1.0, 1.0, confirm)
     moving, chi2 = series.polish(shape)
     left = without(projection, moving[np.newaxis], movable=False).chi2
     return Evidence(
         astrometry,
-        velocity_probability(series, moving, chi2),
-        known_orbit_probability(projection.chi2, left, projection.dof, 4),
+        velocity_probability(series, moving, speeds, chi2),
+        known_orbit_probability(positions, left, projection.dof, 4),
         confirm,
     )
