@@ -70,10 +70,9 @@ def main(n_hosts: int = 600, n_single: int = 1400) -> None:
         chosen = is_host & (low <= noncentrality) & (noncentrality < high)
         found = chosen & rows["detected"]
         covered = found & (stars["period"] < 5 * u.yr)
-        share, periods = found.sum() / max(chosen.sum(), 1), (covered & right).sum()
-        print(
-            f"{f'{low} to {high}':<12}{chosen.sum():>6}{share:>10.0%}   {periods} of {covered.sum()}"
-        )
+        share = found.sum() / max(chosen.sum(), 1)
+        periods = f"{(covered & right).sum()} of {covered.sum()}"
+        print(f"{f'{low} to {high}':<12}{chosen.sum():>6}{share:>10.0%}   {periods}")
     print("\nPurity depends on the share of hosts, which is far smaller in a real catalogue.")
 
 

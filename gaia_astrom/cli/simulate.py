@@ -23,6 +23,7 @@ def add_commands(commands: Any) -> None:
     add("--output", required=True, type=Path, metavar="FILE", help=".ecsv, .fits or .parquet")
     add("--truth", type=Path, metavar="FILE", help="also save each star's position and orbit")
     add("--n-stars", type=shared.whole_number(1), default=1, metavar="N", help="(default: 1)")
+    add("--source-id", type=int, default=1, metavar="N", help="of the first star (default: 1)")
     shared.add_seed(parser)
     shared.add_overwrite(parser)
     star = parser.add_argument_group("the star")
@@ -99,7 +100,7 @@ def simulate(arguments: Any) -> None:
     """Simulate the epoch astrometry of one star, or of many alike.
 
     A position, angles and a phase that are not given are drawn at random for each star. Several
-    stars are numbered from 1, and need a .parquet file.
+    stars are numbered in turn, and need a .parquet file.
     """
     import numpy as np
 
@@ -118,7 +119,7 @@ def simulate(arguments: Any) -> None:
     )
     print(f"Wrote {arguments.output}: simulated data")
     if arguments.truth:
-        files.save_table(_truth(positions, orbits), arguments.truth)
+        files.save_table(_truth(arguments.source_id, positions, orbits), arguments.truth)
 
 
 def _draw_positions(arguments: Any, rng: Any) -> Any:
@@ -166,14 +167,14 @@ def _observe(arguments: Any, positions: Any, orbits: Any, rng: Any) -> Iterator[
     for index, cadence in enumerate(cadences):
         orbit = None if orbits is None else _orbit(orbits, index)
         obs = ga.simulate(cadence, orbit=orbit, astrometry=motion, rng=rng, **noise)
-        yield obs.replace(source_id=index + 1)
+        yield obs.replace(source_id=arguments.source_id + index)
 
 
-def _truth(positions: Any, orbits: Any) -> Any:
+def _truth(first_id: int, positions: Any, orbits: Any) -> Any:
     import numpy as np
     from astropy.table import QTable
 
-    table = QTable({"source_id": 1 + np.arange(len(positions))})
+    table = QTable({"source_id": first_id + np.arange(len(positions))})
     table["ra"], table["dec"] = positions.ra.to("deg"), positions.dec.to("deg")
     if orbits is not None:
         whole = ga.Orbit.from_elements(orbits.elements)  # Every element is now an array.

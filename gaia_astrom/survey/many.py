@@ -195,6 +195,6 @@ def _warn_of_repeats(table: "QTable") -> None:
     repeated = np.unique(ids[1:][(ids[1:] == ids[:-1]) & (ids[1:] != NO_SOURCE)])
     if repeated.size:
         warn(
-            f"{repeated.size:,} sources, such as {repeated[0]}, occur more than once in the "
-            "inputs, and have a row for each time. If files hold parts of one source, join them."
+            f"Source {repeated[0]} occurs more than once in the inputs ({repeated.size:,} in all "
+            "do), and has a row for each time. If files hold parts of one source, join them."
         )

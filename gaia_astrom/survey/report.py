@@ -143,7 +143,7 @@ def _fit_again(best: "QTable", sources: Any, stored: Any) -> Iterator[tuple[int,
 
 
 def _fit(record: SourceRecord, settings: FitSettings) -> OrbitFit:
-    solution = solution_of(record, problem_of(record, settings), settings)
+    solution = solution_of(record, problem_of(record, settings), settings, whole=True)
     return OrbitFit(observations=(record.to_astrometry(),), settings=settings, solution=solution)
 
 

@@ -66,9 +66,11 @@ def problem_of(record: SourceRecord, settings: FitSettings) -> Problem:
     return build_problem([record.to_astrometry()], radial_velocity=settings.radial_velocity)
 
 
-def solution_of(record: SourceRecord, problem: Problem, settings: FitSettings) -> Solution:
-    """Return the solution that `fit_orbit` would."""
-    solution = solve(problem, settings)
+def solution_of(
+    record: SourceRecord, problem: Problem, settings: FitSettings, *, whole: bool
+) -> Solution:
+    """Return the solution that `fit_orbit` would. A row needs only to know of one rival."""
+    solution = solve(problem, settings, most_rivals=None if whole else 1)
     if record.meta.get("absolute", True):
         return solution
     return solution._replace(flags=(*solution.flags, "corrections_only"))
@@ -78,7 +80,7 @@ def _fit(record: SourceRecord, job: Job) -> Row:
     problem = problem_of(record, job.settings)
     if job.prescreen is not None and (row := _screen(problem, job.prescreen)):
         return row
-    solution = solution_of(record, problem, job.settings)
+    solution = solution_of(record, problem, job.settings, whole=job.vet)
     row = solution_row(solution)
     row["status"] = OK
     if job.masses is not None:

@@ -126,12 +126,23 @@ def test_velocities_are_fitted_too(run):
     assert "rv_trend" in shown
 
 
+def test_hipparcos_epochs_are_fitted_too(run, data_dir):
+    path = next((data_dir / "hipparcos").rglob("H027321.d"))
+    hipparcos = ga.read_astrometry(path)
+    where = f"--ra {hipparcos.origin.ra.deg} --dec {hipparcos.origin.dec.deg}"
+    run(f"simulate --output gaia.ecsv {where} --parallax 51 --seed 1")
+    n_rows = len(hipparcos) + len(ga.read_astrometry("gaia.ecsv"))
+    assert f"{n_rows} measurements" in run(
+        f"fit gaia.ecsv --hipparcos {path} --period-range 2yr 3yr"
+    )
+
+
 def test_simulate_survey_report(run, tmp_path):
     run(
         "simulate --output a.parquet --n-stars 5 --period 500 --companion-mass 30 "
         "--truth t.fits --seed 1"
     )
-    run("simulate --output single.fits --parallax 0.1arcsec --pm-dec -70 --seed 2")
+    run("simulate --output single.fits --parallax 0.1arcsec --pm-dec -70 --seed 2 --source-id 9")
     Table({"source_id": [2], "star_mass": [1] * u.Msun}).write("masses.ecsv")
     line = "survey a.parquet 'sing*' --output out --workers 2 --star-masses masses.ecsv"
     assert "6 rows to out: 6 fitted, 5 detected" in run(line)
