@@ -4,6 +4,7 @@ Run as ``python -m benchmarks.validate_velocities [SCALE]``; the scale multiplie
 """
 
 import sys
+import warnings
 from collections import Counter
 
 import astropy.units as u
@@ -18,6 +19,9 @@ from gaia_astrom.orbits.orbit import Elements
 from tests.real_files import DATA, GAIA_4, HD_114762
 
 SPEED = u.m / u.s
+
+# Errors are set as a share of K, however small that makes them.
+warnings.filterwarnings("ignore", "The median velocity_error")
 
 
 def measure(
