@@ -151,7 +151,8 @@ def distinct_rivals(
 ) -> tuple[list[int], FloatArray]:
     """Return which candidates, at other periods, rival the first, and how much worse they are."""
     least, seen = candidates[0][1], [sorted(candidates[0][0][:, 0].tolist())]
-    places, excess = [], []
+    places: list[int] = []
+    excess = []
     for place, (orbits, value) in enumerate(candidates[1:], 1):
         if value - least > _RIVAL_MARGIN * variance or len(places) == most:
             break
