@@ -9,10 +9,10 @@ from functools import cache, lru_cache
 import numpy as np
 
 from gaia_astrom._kernels import exhaustive, refine
+from gaia_astrom._kernels.chained import search_at_once, search_stages
 from gaia_astrom._kernels.keplerian import prior_penalty
 from gaia_astrom._kernels.refine import EXACT, ROUGH
 from gaia_astrom._kernels.screen import merge_visits, screen_circular
-from gaia_astrom._kernels.search import descend_from, scan_peaks
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.fitting.problem import Projection
 from gaia_astrom.fitting.settings import FitSettings
@@ -81,14 +81,19 @@ def search(projection: Projection, settings: FitSettings, effort: int = 1) -> Fl
     return minima[minima[:, 3].argsort(kind="stable")]
 
 
+class ThreadedSettings(FitSettings):
+    """Settings for a long loop on threads. The results are the same.
+
+    Between the stages of a search, a thread would wait for another's Python code to end. These
+    settings join the stages in one kernel, which takes too long to compile for a single fit.
+    """
+
+
 def _search_fast(projection: Projection, settings: FitSettings, effort: int) -> FloatArray:
-    limits, chi2 = settings.limits(projection.span), projection.chi2
-    lowest, step, size = _screen_grid(projection, settings)
-    visits = merge_visits(projection.data, projection.order, limits[1])
-    shares = screen_circular(*visits, lowest, step, size)
-    trials = _penalised_trials(*limits[3:])
-    starts = scan_peaks(*visits, (lowest, step), shares, chi2, _trial_tables(), trials, effort)
-    minima = descend_from(projection.data, starts, chi2, limits, effort)
+    run = search_at_once if isinstance(settings, ThreadedSettings) else search_stages
+    limits, grid = settings.limits(projection.span), _screen_grid(projection, settings)
+    trials = _trial_tables(), _penalised_trials(*limits[3:])
+    minima = run(projection.data, projection.order, grid, projection.chi2, limits, *trials, effort)
     if projection.span > _FRINGED * projection.effective_span:
         minima = _try_fringes(projection, settings, minima)
     return minima

@@ -11,6 +11,7 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting.base import column_unit
+from gaia_astrom.fitting.search import ThreadedSettings
 from gaia_astrom.fitting.settings import MAX_ORBITS, FitSettings
 from gaia_astrom.fitting.solution import solve
 from gaia_astrom.fitting.table import solution_row
@@ -80,7 +81,8 @@ def make_job(options: dict[str, Any], *, vet: bool, prescreen: Any, star_masses:
         )
     reader_options = {name: x for name, x in options.items() if name in _READER_OPTIONS}
     Options(**reader_options)
-    settings = FitSettings.from_options(**{x: options[x] for x in options if x in _FIT_OPTIONS})
+    fit_options = {name: x for name, x in options.items() if name in _FIT_OPTIONS}
+    settings = ThreadedSettings.from_options(**fit_options)
     _validate.choice(vet, (True, False), "vet")
     masses = None if star_masses is None else StarMasses.from_table(star_masses)
 
