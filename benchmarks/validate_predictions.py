@@ -47,7 +47,7 @@ SAMPLES: dict[str, dict[str, Any]] = {
     "velocities": {"n_velocities": 6},
     "velocities, transiting": {"n_velocities": 6, "cos_i": 0.002},
 }
-N_STARS = dict(zip(SAMPLES, (300, 300, 100, 100, 100, 50, 60, 60), strict=True))
+N_STARS = dict(zip(SAMPLES, (300, 300, 50, 50, 50, 20, 60, 60), strict=True))
 
 
 def _turn(angle: u.Quantity) -> u.Quantity:

@@ -79,6 +79,24 @@ def test_velocities_too_poor_to_decide_leave_both_branches():
     assert 0.5 <= chances[0] < 0.9
 
 
+def test_a_published_orbit_that_the_astrometry_misses_has_one_velocity_and_any_direction():
+    published = ga.VelocityOrbit(
+        **{name: systems.ELEMENTS[name] for name in ("period", "eccentricity", "t_periastron")},
+        period_error=0.1 * u.day,
+        eccentricity_error=0.01,
+        t_periastron_error=1 * u.day,
+        arg_periastron=30 * u.deg,
+        arg_periastron_error=1 * u.deg,
+        amplitude=systems.orbit().velocity_amplitude(PARALLAX) / 1000,
+        amplitude_error=0.05 * SPEED,
+    )
+    posterior = systems.sampled(systems.observed(None), rv=published)
+    table = predict_velocity(posterior, DATES)
+    assert systems.share_inside(table, "velocity", dark(DATES) / 1000) == 1
+    row = predict_position(posterior, DATES[0], **HOST)[0]
+    assert row["position_angle_high"] - row["position_angle_low"] > 270 * u.deg
+
+
 def test_the_next_velocity_is_on_the_latest_instrument_and_best_where_least_known():
     table = rank_velocity_dates(joint(), DATES, velocity_error=5 * SPEED)
     assert set(table["instrument"]) == {"new"}
