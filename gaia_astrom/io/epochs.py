@@ -59,7 +59,8 @@ _BH3 = (
     "transit_id", "ccd", "time [jd]", "centroid_pos_al [mas]", "centroid_pos_error_al [mas]",
     "parallax_factor", "scan_angle [deg]", "outlier_flag",
 )  # fmt: skip
-_CCDS_IN_TRANSIT = 10  # The sky mapper, which astrometry never uses, and AF1 to AF9.
+CCDS_IN_TRANSIT = 10  # The sky mapper, which astrometry never uses, and AF1 to AF9.
+NO_AGIS_FLAGS = "There is no column used_by_agis_al, so CCDs that ESA rejected are kept. Select it."
 _KIMA = {"tcb": "tcb", "w": "w [mas]", "sigw": "sigw [mas]", "psi": "psi [rad]", "pf": "pf"}
 
 
@@ -157,9 +158,9 @@ def read_samples(layout: Layout, options: Options) -> Samples:
             values[3] = np.where(np.isnan(used), np.nan, values[3])
         else:
             flagged[next(iter(flagged))] |= np.isnan(used)
-    elif sizes is not None and is_gaia(layout) and set(sizes.tolist()) <= {0, _CCDS_IN_TRANSIT}:
-        warn("There is no column used_by_agis_al, so CCDs that ESA rejected are kept. Select it.")
-        flagged["from the sky mapper"] = np.arange(len(days)) % _CCDS_IN_TRANSIT == 0
+    elif sizes is not None and is_gaia(layout) and set(sizes.tolist()) <= {0, CCDS_IN_TRANSIT}:
+        warn(NO_AGIS_FLAGS)
+        flagged["from the sky mapper"] = np.arange(len(days)) % CCDS_IN_TRANSIT == 0
     if "outlier" in columns:
         outlier = spread("outlier", cells.flags(columns["outlier"]))
         flagged["flagged as outliers"] = abs(outlier) > 0

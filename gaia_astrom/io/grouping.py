@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaia_astrom.errors import DataError
+from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io import cells
-from gaia_astrom.io.epochs import is_gaia
+from gaia_astrom.io.epochs import CCDS_IN_TRANSIT, NO_AGIS_FLAGS, is_gaia
 from gaia_astrom.io.frame import run_starts
 from gaia_astrom.io.layout import Layout
 from gaia_astrom.io.transits import Rows, combine_transits
@@ -43,6 +43,8 @@ def group_rows(layout: Layout, rows: Rows, n_sources: int, *, nested: bool, leve
         labels = None if blank.any() else labels
         rows, transit = _find_transits(rows, labels, nested=nested)
         starts = run_starts(transit)
+        if not nested and _has_sky_mapper(layout, rows, transit):
+            warn(NO_AGIS_FLAGS)
         # Labels that were rounded, or that count within a day, do not tell transits apart.
         if labels is not None and len(run_starts(rows.source, labels[rows.group])) < len(starts):
             labels = None
@@ -66,6 +68,13 @@ def group_rows(layout: Layout, rows: Rows, n_sources: int, *, nested: bool, leve
     labels = None if labels is None else labels[rows.group]
     numbers = None if keys is None else _number_groups(rows.source, keys[rows.group])
     return Grouped(rows._replace(group=numbers), labels, has_groups, counts)
+
+
+def _has_sky_mapper(layout: Layout, rows: Rows, transit: Any) -> bool:
+    """Tell a flattened table that nobody has filtered: AGIS uses nine CCDs of a transit at most."""
+    if not is_gaia(layout) or {"used", "outlier"} & layout.columns.keys():
+        return False
+    return bool(np.bincount(transit[run_starts(transit, rows.days)]).max() >= CCDS_IN_TRANSIT)
 
 
 def _row_labels(layout: Layout) -> tuple[Any, Any]:

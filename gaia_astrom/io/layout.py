@@ -30,6 +30,7 @@ _TIME_WORDS = (
 _SUFFIX = re.compile(
     rf"[_ /]+(k?m[_/ ]?(?:per_)?s(?:-?1)?|{'|'.join(map(re.escape, [*_UNITS, *_TIME_WORDS]))})$"
 )
+_DAY_OFFSET = re.compile(r"(.*jd\w*)\s*[-−]\s*\d[\d ,.]{4,}")
 _EXAMPLES = {u.rad: "'deg' or 'rad'", u.mas: "'mas' or 'uas'", u.m / u.s: "'m/s' or 'km/s'"}
 _LONGEST_NAME = 200
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
@@ -62,6 +63,9 @@ def _readings(header: str) -> tuple[tuple[str, str], ...]:
     name = _BRACKETS.sub("", header).strip().lower()
     unit = " ".join(_BRACKETS.findall(header))
     readings = [(key(name), unit)]
+    if offset := _DAY_OFFSET.fullmatch(name):
+        name, unit = offset[1], f"{name} {unit}".strip()
+        readings.append((key(name), unit))
     while len(readings) < 4 and (suffix := _SUFFIX.search(name)):
         name, unit = name[: suffix.start()], f"{suffix[1]} {unit}".strip()
         readings.append((key(name), unit))
@@ -144,6 +148,14 @@ def with_names(frame: Frame, names: Sequence[str]) -> Frame:
         raise DataError(f"{len(names)} names were given for {len(frame.columns)} columns.")
     renamed = [replace(x, name=str(name)) for x, name in zip(frame.columns, names, strict=False)]
     return replace(frame, columns=renamed + frame.columns[len(names) :], named=True)
+
+
+def roles_named(line: str, roles: Mapping[str, Role]) -> list[str]:
+    """Return the role of each word of a line, or nothing unless every word names one."""
+    known = {name: label for label, each in roles.items() for name in each.names + each.aliases}
+    words = re.split(r"[\s,;|]+", _BRACKETS.sub("", line).strip(" \t,;|"))
+    found = [next((known[x] for x, _ in _readings(word) if x in known), "") for word in words]
+    return found if all(found) else []
 
 
 def lacks_header(frame: Frame, roles: Mapping[str, Role]) -> bool:

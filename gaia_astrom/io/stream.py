@@ -167,7 +167,7 @@ def _parquet_frames(
             return
         names = file.schema_arrow.names
         if options.columns is None:  # Else they may be chosen by their place among all.
-            names = list(dict.fromkeys(column.name for column in layout.columns.values()))
+            names = parquet.fields_of(file, [column.name for column in layout.columns.values()])
         position = layout.columns["position"].cells
         nested = isinstance(position, Ragged) or position.dtype.kind == "O"
         if wanted is None:

@@ -72,7 +72,6 @@ def read_ecsv(content: bytes) -> Any:
 def read_fits(content: bytes) -> list[Any]:
     """Return the astropy tables in a FITS file."""
     from astropy.io import fits
-    from astropy.table import Table
 
     tables = []
     # astropy warns of the repeated cards and odd units in ESA's files, which do no harm.
@@ -82,18 +81,29 @@ def read_fits(content: bytes) -> list[Any]:
                 limits.require_within(hdu.header["NAXIS2"], limits.MAX_ROWS, "rows")
                 if hdu.fileinfo()["datLoc"] + hdu.size > len(content):
                     raise ValueError("a table is cut short")
-                # Without an origin, astropy would take any column named TIME for MJD in UTC.
-                dated = any(name in hdu.header for name in ("JDREF", "MJDREF", "DATEREF"))
-                tables.append(Table.read(hdu, astropy_native=dated))
+                tables.append(_of_hdu(hdu))
     if not tables:
         raise DataError("This FITS file holds no table. It may be an image, or truncated.")
     return tables
+
+
+def _of_hdu(hdu: Any) -> Any:
+    from astropy.table import Table
+
+    # Without an origin, astropy would take any column named TIME for MJD in UTC.
+    dated = any(name in hdu.header for name in ("JDREF", "MJDREF", "DATEREF"))
+    return Table.read(hdu, astropy_native=dated)
 
 
 def from_table(table: Any) -> Frame:
     """Return the frame of an astropy, pandas, Arrow or NumPy table, or of a dict of columns."""
     if type(table).__module__.startswith("pyarrow"):
         return parquet.from_arrow(table)
+    if type(table).__module__.startswith("astropy.io.fits"):
+        from astropy.io import fits
+
+        with decoding("FITS"), quietly():
+            table = _of_hdu(fits.BinTableHDU(table) if isinstance(table, np.ndarray) else table)
     if hasattr(table, "reset_index"):
         table = table.reset_index() if any(table.index.names) else table
         pairs = [(name, table.iloc[:, index]) for index, name in enumerate(table.columns)]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaia_astrom.errors import DataError
+from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io import limits
 from gaia_astrom.io.cells import BLANKS
 from gaia_astrom.io.frame import Column, Frame
@@ -24,6 +24,7 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r'\s*"?(#(?!(DIV/0|VALUE|REF|NUM|NULL)!|N/A\b|NAME\?)|%|//|```)')
 # A quoted cell with a line break in it, which would otherwise cut its row in two.
 _BROKEN_CELL = re.compile(r'(?<=[,;\t])"[^"\n]{0,500}\n[^"]{0,500}"(?=[,;\t\n])|"[^"\n]*"')
+_SINGLE_QUOTED = re.compile(r"""(?<![^\s,;|])'([^'"\n]*)'(?![^\s,;|])""")
 _NUMBER = r"[-+−–]?(\d{1,3}([.,'’ \u202f]\d{3})+|\d+|(?=[.,]\d))(\.\d*|,\d+)?([eEdD][-+]?\d+)?"
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([T ][\d:.,]+ ?(Z|UTC|[AP]M|[-+][\d:]+)?)?"
 _VALUE = re.compile(rf"{_NUMBER}|{_DATE}|[(\[] *([-+.\d]|NaN|nan|true|false).*[)\]]")
@@ -69,17 +70,26 @@ def decode(content: bytes) -> str:
 def read_text(text: str) -> Frame:
     """Find the delimiter, the header and the rows of a table."""
     limits.require_within(text.count("\n"), limits.MAX_ROWS, "lines")
+    if "'" in text:
+        text = _SINGLE_QUOTED.sub(r'"\1"', text)
     lines, comments = _content_lines(_BROKEN_CELL.sub(lambda x: x[0].replace("\n", " "), text))
     delimiter, width = _sniff([line for _, line in lines[:_LINES_SNIFFED]])
+    if delimiter == "\t" and (n_words := _tab_aligned_width(lines[:_LINES_SNIFFED])):
+        delimiter, width = " ", n_words
     rows = [_split(line, delimiter) for _, line in lines]
     full = _first_full_row(rows, width)
     remarks = [comment for number, comment in comments if number < lines[full][0]]
     above = [line for _, line in lines[:full]]
     header = _header(above, remarks, delimiter, width, rows)
+    if not header.names and not any(any(row[width - 1 :]) for row in rows[full:]):
+        # Every row ends in a delimiter, but the header may not.
+        shorter = _header(above, remarks, delimiter, width - 1, rows)
+        header, width = (shorter, width - 1) if shorter.names else (header, width)
     width = max(width, len(header.names))
     limits.require_within(width, limits.MAX_COLUMNS, "columns")
     ruled = bool(header.names) and header.end < full and _is_rule(rows[header.end])
     start = header.end + ruled
+    header_line = lines[start - 1 if start else 0][0]
     body = [
         (number, row)
         for (number, line), row in zip(lines[start:], rows[start:], strict=True)
@@ -91,6 +101,7 @@ def read_text(text: str) -> Frame:
             "write it again, or delete that line."
         )
     table = _square(body, width)
+    _warn_of_hidden_rows([x for x in comments if x[0] > header_line], table, delimiter)
     comma = _has_decimal_commas([cell for row in table[:_LINES_SNIFFED] for cell in row])
     numbers = np.array([number for number, _ in body])
     names = header.names or [f"column {index}" for index in range(width)]
@@ -98,8 +109,41 @@ def read_text(text: str) -> Frame:
         Column(name, partial(_column, table, index), unit, comma, numbers, "line")
         for index, (name, unit) in enumerate(zip_longest(names, header.units, fillvalue=""))
     ]
-    titles = above[: max(header.end - 1, 0)]
+    titles = above[: header.end - (bool(header.names) and not header.commented)]
     return Frame(columns, len(table), bool(header.names), header.commented, ruled, remarks + titles)
+
+
+def _tab_aligned_width(lines: list[tuple[int, str]]) -> int:
+    """Return the width of a table that was lined up by eye with tabs and spaces, or else 0."""
+    words = [_split(line, " ") for _, line in lines]
+    first = next((i for i, row in enumerate(words) if _count_values(row) == len(row) > 1), 0)
+    width, header = len(words[first]), lines[first - 1][1]
+    # A name for every value and a value for every name: no cell can be empty.
+    if not first or header.startswith("\t") or len(_split(header, " ", _NAME)) != width:
+        return 0
+    if any(len(row) != width or _count_values(row) != width for row in words[first:]):
+        return 0
+    widths = {len(_split(line, "\t")) for _, line in lines[first - 1 :]}
+    return 0 if widths == {width} else width
+
+
+def _warn_of_hidden_rows(
+    comments: list[tuple[int, str]], table: list[list[str]], delimiter: str
+) -> None:
+    """Warn of comments that may be rows: in a first column of text, a cell may begin with #."""
+    if not comments or _count_values([row[0] for row in table[:_LINES_SNIFFED]]):
+        return
+    usual = max(_count_values(row) for row in table[:_LINES_SNIFFED])
+    hidden = [
+        number
+        for number, line in comments
+        if len(row := _split(line, delimiter)) == len(table[0]) and _count_values(row) >= usual
+    ]
+    if hidden:
+        warn(
+            f"Left out {len(hidden)} of the rows as comments, from line {hidden[0]} on. If they "
+            "are measurements, remove the mark that they begin with; if not, delete them."
+        )
 
 
 def _has_decimal_commas(cells: list[str]) -> bool:

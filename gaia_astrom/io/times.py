@@ -24,6 +24,10 @@ _FORMATS = (*_ORIGINS, "jyear", "decimalyear", "iso", "gaia")
 _SYNONYMS = {"bjd": "jd", "isot": "iso", "bmjd": "mjd"}
 _SCALES = ("tcb", "tdb", "tt", "tai", "utc")
 _OFFSET = re.compile(r"jd\w*\s*[-−]\s*(2[ ,]?4\d\d[ ,]?\d{3}(?:\.\d+)?)")
+_MJD_OFFSET = re.compile(r"mjd\w*\s*[-−]\s*(\d\d[ ,]?\d{3}(?:\.\d+)?)(?![ ,]?\d)")
+# What a spreadsheet or %g makes of a Julian date: 2.45695E+06 is good to ten days.
+_SHORTENED = re.compile(r"2([.,]\d{1,6})?[eEdD]\+?0*6")
+_COARSEST_DAYS = 0.01
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}(?![\d.,])")
 _ZONE = re.compile(
     r"(?<=\d)(?: ?(?:Z|UTC)|(?<=:\d\d)([-+])(\d\d):?(\d\d)|(?<=\d{3})([-+])(\d\d):(\d\d))$"
@@ -63,7 +67,29 @@ def read_days(
             "'jd-2450000' or 'jyear-2017.5' or the like, 'jyear', 'decimalyear' or 'gaia' (ns "
             "from 2010)."
         )
-    return _in_tcb(_count_days(values, form), scale)
+    days = _count_days(values, form)
+    _warn_if_rounded(column, values, form)
+    return _in_tcb(days, scale)
+
+
+def _warn_if_rounded(column: Any, values: FloatArray, form: str) -> None:
+    stored = getattr(column.cells, "values", column.cells)
+    if stored.dtype.kind == "f" and stored.dtype.itemsize < 8:
+        unit = 365.25 if "year" in form else 1 / NANOSECONDS_PER_DAY if form == "gaia" else 1.0
+        with np.errstate(all="ignore"):
+            step = float(np.spacing(stored.dtype.type(abs(_typical(values))))) * unit
+        if step > _COARSEST_DAYS:
+            warn(
+                f"Column {column.name!r} is in single precision, which has rounded the times to "
+                f"{24 * step:.1f} hours. Export them again as 64-bit floats."
+            )
+    elif stored.dtype.kind in "OUS":
+        texts = [text for text in cells.texts(stored[:100]) if text.lower() not in cells.BLANKS]
+        if texts and all(map(_SHORTENED.fullmatch, texts)):
+            warn(
+                f"Column {column.name!r} holds times such as {texts[0]}, rounded to a day or more. "
+                "Export them again with all their digits."
+            )
 
 
 def _origin(form: Any) -> Any:
@@ -74,6 +100,8 @@ def _given_format(time_format: Any) -> str | None:
     if time_format is None:
         return None
     form = str(time_format).lower().strip()
+    if offset := _MJD_OFFSET.search(form):
+        return f"jd-{_ORIGINS['mjd'] + float(re.sub('[ ,]', '', offset[1]))}"
     if offset := _OFFSET.search(form):
         return "jd-" + re.sub("[ ,]", "", offset[1])
     form = _SYNONYMS.get(form, form)
@@ -92,7 +120,7 @@ def _is_full_jd(values: FloatArray) -> bool:
 
 
 def _stated_format(layout: Layout, label: str, words: list[str], values: FloatArray) -> str | None:
-    if _OFFSET.search(label):
+    if _OFFSET.search(label) or _MJD_OFFSET.search(label):
         return _given_format(label)
     for word in ("mjd", "bmjd", "rjd", "jyear", "decimalyear"):
         if word in words:

@@ -13,7 +13,15 @@ from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io import cells
 from gaia_astrom.io.epochs import TIME_ALIASES, has_transit_ids
 from gaia_astrom.io.frame import Frame
-from gaia_astrom.io.layout import Layout, find_layout, key, lacks_header, role, with_names
+from gaia_astrom.io.layout import (
+    Layout,
+    find_layout,
+    key,
+    lacks_header,
+    role,
+    roles_named,
+    with_names,
+)
 from gaia_astrom.io.sources import documents, naming
 from gaia_astrom.io.tables import only_frame
 from gaia_astrom.io.times import read_days
@@ -132,6 +140,7 @@ def _layout(frame: Frame, columns: Any, units: Any) -> Layout:
         if len(frame.columns) == len(_BH3) and has_transit_ids(frame):
             frame = with_names(frame, _BH3)
         else:
+            _require_plain_order(frame)
             frame = with_names(
                 frame, (*_PLAIN, "instrument") if _fourth_is_label(frame) else _PLAIN
             )
@@ -144,6 +153,17 @@ def _layout(frame: Frame, columns: Any, units: Any) -> Layout:
                 "one; or, if these are names of the same star, pass columns={'star': None}."
             )
     return layout
+
+
+def _require_plain_order(frame: Frame) -> None:
+    """Refuse to go by position where a header, too short to be used, gives another order."""
+    for line in frame.comments:
+        order = tuple(roles_named(line, _ROLES))
+        if set(order) >= set(_PLAIN) and order[: len(_PLAIN)] != _PLAIN:
+            raise DataError(
+                f"The header {line!r:.80} does not fit the {len(frame.columns)} columns. Name "
+                "every column, or say which is which by number from 0: columns={'time': ...}."
+            )
 
 
 def _fourth_is_label(frame: Frame) -> bool:

@@ -93,13 +93,19 @@ class ScansSequence(Summarised, Sequence[Scans]):
 
 
 def _icrs_degrees(coord: "SkyCoord") -> tuple[FloatArray, FloatArray]:
-    from astropy.coordinates import BaseCoordinateFrame, SkyCoord
+    from astropy.coordinates import BaseCoordinateFrame, ConvertError, SkyCoord
 
     if isinstance(coord, BaseCoordinateFrame) and coord.has_data:
         coord = SkyCoord(coord)
     hint = "Write SkyCoord(ra, dec) with units; for many positions, give it arrays."
     _validate.instance(coord, SkyCoord, "coord", hint)
-    direction = coord.icrs.represent_as("unitspherical")
+    try:
+        direction = coord.icrs.represent_as("unitspherical")
+    except (AttributeError, TypeError, ValueError, ConvertError) as error:
+        raise DataError(
+            f"coord cannot be turned from the frame {coord.frame.name!r} into ICRS. Give the frame "
+            "all that it needs, such as obstime and location."
+        ) from error
     ra = _validate.in_unit(direction.lon, u.deg, "The right ascension of coord")
     return ra, _validate.in_unit(direction.lat, u.deg, "The declination of coord")
 

@@ -76,6 +76,17 @@ SAVED_AS = {
         header=[f'"{x}"' for x in HEADER], delimiter=" ", spell='"{:.6f}"'.format
     ),
     "trailing delimiter": PLAIN.replace("\n", ",\n"),
+    "trailing delimiter below the header": ",".join(HEADER)
+    + "\n"
+    + text([[*x, ""] for x in ROWS], None),
+    "single quotes": text(header=[f"'{x}'" for x in HEADER], spell="'{:.6f}'".format),
+    "lined up with tabs": "\t".join(HEADER) + "\n" + text(ROWS, None, "\t").replace("\t0", "\t\t0"),
+    "tabs and an empty column": text(
+        [[x[0], "", *x[1:]] for x in ROWS], [HEADER[0], "note", *HEADER[1:]], "\t"
+    ),
+    "an offset in the name": with_time(ROWS[:, 0] - 2457000, "BJD - 2457000"),
+    "an offset from MJD": with_time(ISO.mjd - 50000, "time [MJD-50000]"),
+    "an offset from MJD in the name": with_time(ISO.mjd - 55000, "MJD-55000"),
     "extra column": with_column("note", ['"fine, 1,5"', '"two\nlines"', ""] * 4),
     "notes on some rows": with_column("note", ["", "cloudy", ""] * 4).replace(",", " "),
     "reordered": text(ROWS[:, ::-1], HEADER[::-1]),

@@ -357,3 +357,8 @@ def test_bad_positions():
         ga.scanning_law(SkyCoord([1, np.nan], [2, 3], unit="deg"))
     with pytest.raises(ga.DataError, match="single position"):
         transit_table(THREE)
+
+
+def test_a_frame_that_lacks_its_place_and_time_is_refused():
+    with pytest.raises(ga.DataError, match="'altaz' into ICRS"):
+        ga.scanning_law(SkyCoord(10, 20, unit="deg", frame="altaz"))
