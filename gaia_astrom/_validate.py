@@ -1,5 +1,6 @@
 """Checks of units, shapes and values, made once where input enters the library."""
 
+import re
 from collections.abc import Collection
 from numbers import Real
 from typing import Any
@@ -14,6 +15,7 @@ FloatArray = NDArray[np.float64]
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 _ROWS_SHOWN = 5
+_DESIGNATION = re.compile(r"\s*(?:Gaia\s*E?DR\d\s+|HIP\s*)?(\d{1,40})\s*", re.IGNORECASE)
 
 
 def describe_rows(bad: NDArray[np.bool_]) -> str:
@@ -140,9 +142,21 @@ def scalar(values: Any, name: str) -> float:
 
 def count(value: Any, name: str, *, minimum: int = 1) -> int:
     """Return a whole number of at least ``minimum``."""
+    if isinstance(value, float) and value.is_integer():  # People write a million as 1e6.
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < minimum:
         raise DataError(f"{name} must be a whole number of at least {minimum}, got {value!r}.")
     return int(value)
+
+
+def generator(rng: Seed) -> np.random.Generator:
+    """Return the generator of a seed, or the generator that was given."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise DataError(
+            f"rng must be a whole number from 0, a NumPy Generator or None; got {rng!r:.80}."
+        ) from None
 
 
 def choice(value: Any, allowed: Collection[Any], name: str) -> None:
@@ -184,8 +198,8 @@ def broadcast_shape(**values: Any) -> tuple[int, ...]:
 
 def source_identifier(value: Any) -> int:
     """Return a source identifier as an exact integer."""
-    if isinstance(value, str) and value.strip().isdecimal() and len(value) < 40:
-        value = int(value)
+    if isinstance(value, str) and (digits := _DESIGNATION.fullmatch(value)):
+        value = int(digits[1])
     if isinstance(value, bool) or not isinstance(value, int | np.integer):
         raise DataError(
             f"source_id must be an integer, got {value!r}. A float or a spreadsheet rounds Gaia's "

@@ -14,7 +14,7 @@ DETECTION_THRESHOLD = 1e-3
 _LARGEST_OVERSTATEMENT = 3.0
 
 # Calibrated on simulated noise by `python -m benchmarks.calibrate_false_alarms`.
-CALIBRATION = (-1.566, -16.015, 2.477, 5.791, 0.567, -0.137)
+CALIBRATION = (-1.869, -10.246, 2.624, 5.505, 0.332, -0.148)
 _MOST_PEAKS_CALIBRATED = 400.0  # More than these count in full, which errs on the safe side.
 
 
