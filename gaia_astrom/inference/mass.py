@@ -20,7 +20,6 @@ from gaia_astrom.inference.intervals import (
 )
 from gaia_astrom.inference.mass_function import (
     check_source,
-    is_measured,
     mass_functions,
     normal_quantiles,
 )
@@ -192,10 +191,10 @@ def companion_mass(
 
     fit = source.fit if isinstance(source, Posterior) else source
     check_source(fit, index, flux, linearised=fit is source)
-    is_limit = isinstance(fit, OrbitFit) and not is_measured(fit, index)
-    if is_limit and fit is source and has_velocities(fit):
+    is_limit = isinstance(fit, OrbitFit) and not fit.seen_in_astrometry[index]
+    if is_limit and isinstance(source, OrbitFit) and has_velocities(source):
         # The velocities show a companion, but the inclination's formal error means nothing.
-        source = sample_posterior(fit, rng=rng)
+        source = sample_posterior(source, rng=rng)
     photocentre, own = mass_functions(source, index)
 
     stars = star + np.zeros(len(own.draws))

@@ -9,7 +9,6 @@ from gaia_astrom._validate import FloatArray
 from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting import OrbitFit
 from gaia_astrom.fitting.parameters import numbered
-from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
 from gaia_astrom.inference.mass_plain import log_amrf_error, mass_function, mass_inputs
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.wrapping import has_velocities
@@ -83,13 +82,6 @@ def _catalogue_inputs(catalogue: CatalogueOrbit) -> Inputs:
     return values["period"], a0, values["parallax"], slopes @ catalogue.covariance @ slopes.T
 
 
-def is_measured(fit: OrbitFit, index: int) -> bool:
-    """Say whether the astrometry shows this orbit."""
-    if has_velocities(fit):
-        return bool(fit.seen_in_astrometry[index])
-    return bool(fit.false_alarm_probabilities[index] < DETECTION_THRESHOLD)
-
-
 def check_source(
     source: OrbitFit | CatalogueOrbit, index: int, flux_ratio: float, *, linearised: bool
 ) -> None:
@@ -126,7 +118,7 @@ def check_source(
 
 
 def _doubt(fit: OrbitFit, index: int, flux_ratio: float, linearised: bool) -> str | None:
-    if not is_measured(fit, index):
+    if not fit.seen_in_astrometry[index]:
         unsampled = linearised and not has_velocities(fit)
         result = "companion_mass(sample_posterior(fit), ...)" if unsampled else "the result"
         return (

@@ -68,7 +68,8 @@ def mass_inputs(solution: Solution, index: int = 0) -> tuple[float, float, float
     """Return the period, a0 and parallax of a solution's orbit, and their covariance."""
     names = parameter_names(solution.linear_names, solution.n_orbits)
     rows = [names.index(x) for x in (numbered("period", index), numbered("a0", index), "parallax")]
-    return *solution.values[rows].tolist(), solution.covariance[np.ix_(rows, rows)]
+    period, a0, parallax = solution.values[rows].tolist()
+    return period, a0, parallax, solution.covariance[np.ix_(rows, rows)]
 
 
 def estimate_mass(

@@ -44,10 +44,11 @@ class Posterior(Summarised):
     fit : OrbitFit
         What was sampled.
     samples : QTable
-        One row a draw. The columns are the fit's ``parameter_names``, and any jitter that it
-        fitted. Each row follows the fit's conventions: ``t_periastron`` is the passage nearest the
-        reference epoch, and 0 <= Ω < 180° unless the fit has velocities. If it has, and they leave
-        the node in doubt, both nodes are drawn with their weights.
+        One row a draw. The columns are the fit's ``parameter_names``, and any jitters that it
+        fitted (``jitter``, ``rv_jitter``, numbered like the orbits). Each row follows the fit's
+        conventions: ``t_periastron`` is the passage nearest the reference epoch, and 0 <= Ω < 180°
+        unless the fit has velocities. If it has, and they leave the node in doubt, both nodes are
+        drawn with their weights.
     priors : Priors
         What was assumed.
     effective_sample_size : dict of float
@@ -185,7 +186,9 @@ class Posterior(Summarised):
         from astropy.table import QTable
 
         periods = np.sort(self._columns[self._key(("period", index))])
-        gaps = -np.diff(np.ptp(self.fit.obs.arrays.days) / periods) > _MODE_GAP
+        sets = [*self.fit.observations, *([] if self.fit.rv is None else [self.fit.rv])]
+        span = np.ptp(np.concatenate([each.arrays.days for each in sets]))
+        gaps = -np.diff(span / periods) > _MODE_GAP
         modes = sorted(np.split(periods, np.flatnonzero(gaps) + 1), key=len, reverse=True)
         rows = [(np.median(mode), mode[0], mode[-1], len(mode) / len(periods)) for mode in modes]
         names = ("period", "shortest", "longest", "probability")
@@ -240,8 +243,9 @@ class Posterior(Summarised):
             name = numbered("period", k)
             if np.quantile(self._columns[name], 0.99) > _NEAR_EDGE * self.priors.period_range[1]:
                 rows.append(("note", f"{name} reaches the end of period_range, so depends on it"))
-        if not self.fit.detected:
-            rows.append(("note", "the orbit is NOT detected: read a0 as an upper limit"))
+            if not self.fit.seen_in_astrometry[k]:
+                a0 = numbered("a0", k)
+                rows.append(("note", f"NOT detected in the astrometry: {a0} is only bounded above"))
         verdict = "converged" if self.converged else "NOT converged"
         rows.append(("effective_sample_size", f"{min(self.effective_sample_size.values()):.0f}"))
         rows.append(("r_hat", f"{max(self.r_hat.values()):.3f} ({verdict})"))

@@ -21,7 +21,7 @@ from gaia_astrom.orbits.orbit import Elements
 
 _PARALLAX = 2  # Its place among the star's parameters.
 _PINNED = 1e12  # In 1 / mas: a weight that holds a linear parameter at the state's value.
-_RATIO_RANGE = (1e-3, 1e3)  # The log-uniform prior on the photocentre's axis over the star's.
+_RATIO_RANGE = (1e-3, 1e3)  # Of the log-uniform prior on photocentre_ratio.
 _ORIENTATION = (Coordinate("tilt", 1.2), Coordinate("node", 1.0, is_angle=True))
 
 
@@ -39,7 +39,7 @@ class _JointTarget(OrbitTarget):
 
     def with_orientations(self, near: Mixture) -> Mixture:
         """Add every orientation of each orbit, which the velocities alone leave open."""
-        mixture, nodes = near, np.pi / 2 * np.arange(4)
+        mixture, nodes = near, np.pi * np.array([0, 0.5, 1, 1.5])
         for k in range(self.n_orbits):
             mixture = mixture.joined(self.loosened(near, k, tilt=0 * nodes, node=nodes), 0.3)
         return mixture

@@ -84,14 +84,16 @@ class AstrometricLikelihood:
         draws: FloatArray,
     ) -> FloatArray:
         """Return ln of the integral over the linear parameters, as ``marginalise`` describes."""
-        trials = map(np.ascontiguousarray, (orbits, jitter, centre, weight))
-        return -0.5 * marginalise(self._data, self._triangle, self._raw, *trials, draws)
+        orbits, jitter = np.ascontiguousarray(orbits), np.ascontiguousarray(jitter)
+        fixed = self._data, self._triangle, self._raw
+        return -0.5 * marginalise(*fixed, orbits, jitter, centre, weight, draws)
 
 
 class VelocityLikelihood:
     """A fit's radial velocities, with flat priors on the instruments' offsets and on the trend."""
 
     def __init__(self, fit: OrbitFit) -> None:
+        assert fit.rv is not None and fit.solution.velocities is not None
         self.arrays = arrays = fit.rv.arrays
         self._design = velocity_design(arrays, fit.obs.arrays.ref_day, fit.settings.rv_trend)
         self._given = np.array(fit.solution.velocities.jitter)

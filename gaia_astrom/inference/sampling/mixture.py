@@ -25,11 +25,11 @@ class Mixture:
     angles: tuple[int, ...] = ()
 
     @cached_property
-    def _roots(self) -> FloatArray:
+    def _roots(self) -> Any:
         return np.linalg.cholesky(self.scales * (1 + 1e-11 * np.eye(self.centres.shape[1])))
 
     @cached_property
-    def _whiteners(self) -> FloatArray:
+    def _whiteners(self) -> Any:
         return np.linalg.inv(self._roots)
 
     @cached_property
