@@ -125,3 +125,48 @@ def largest_gap(first: np.ndarray, second: np.ndarray) -> float:
     first, second = np.sort(first.ravel()), np.sort(second.ravel())
     theirs = np.searchsorted(second, first) / len(second)
     return float(abs(theirs - (np.arange(len(first)) + 0.5) / len(first)).max())
+
+
+def integrate(posterior: PlainPosterior, sizes: tuple, n_draws: int) -> dict[str, tuple]:
+    """Weigh draws from the priors by the likelihood, with no chain at all: for weak signals only.
+
+    Every draw of (P, e, phase) is paired with every one of (a0, i, ω, Ω), and the star's parameters
+    are projected out. ``sizes`` bounds a0. Returns the values and the weights of each element.
+    """
+    from scipy.stats import qmc
+
+    x = qmc.Sobol(7, seed=0).random(n_draws).T[..., np.newaxis]
+    period = np.exp(np.interp(x[0], (0, 1), np.log(posterior.period_range)))
+    ecc = 1 - np.cbrt(x[1])
+    anomaly = kepler(2 * np.pi * (x[2] + posterior.days / period), ecc)
+    plane = np.cos(anomaly) - ecc, np.sqrt(1 - ecc**2) * np.sin(anomaly)
+    axes, years = (posterior.cosine, posterior.sine), posterior.days / 365.25
+    star = np.array([*axes, posterior.factor, *(years * axis for axis in axes)]) / posterior.error
+    basis = np.linalg.qr(star.T)[0]
+    columns = np.stack([z * axis for z in plane for axis in axes], axis=1) / posterior.error
+    columns -= columns @ basis @ basis.T
+    normal = (columns @ columns.transpose(0, 2, 1)).reshape(n_draws, 16)
+    of_shape = np.hstack([columns @ (posterior.position / posterior.error), -normal / 2])
+
+    a0 = np.exp(np.interp(x[3], (0, 1), np.log(np.add(sizes, 1e-3)))) - 1e-3
+    cos_i, omega, node = 2 * x[4] - 1, 2 * np.pi * x[5], np.pi * x[6]
+    # North and east, as one complex number, of periastron and of a quarter turn after it.
+    ends = omega + np.array([0, np.pi / 2])
+    constants = (a0 * (np.cos(ends) + 1j * cos_i * np.sin(ends)) * np.exp(1j * node)).view(float)
+    products = (constants[:, :, np.newaxis] * constants[:, np.newaxis]).reshape(n_draws, 16)
+    of_size = np.hstack([constants, products]).T
+    first, second = [], np.zeros(n_draws)
+    for rows in np.split(of_shape, n_draws // 64):
+        likelihood = np.exp(rows @ of_size)
+        first.extend(likelihood.sum(axis=1))
+        second += likelihood.sum(axis=0)
+    values = period, ecc, a0, np.degrees(np.arccos(cos_i))
+    weights = np.array(first), np.array(first), second, second
+    return {n: (v[:, 0], w / w.sum()) for n, v, w in zip(NAMES, values, weights, strict=False)}
+
+
+def gap_to_weighted(draws: np.ndarray, values: np.ndarray, weights: np.ndarray) -> float:
+    """Return `largest_gap` for a second sample that has weights."""
+    order = values.argsort()
+    ours = np.searchsorted(np.sort(draws), values[order]) / len(draws)
+    return float(abs(ours - weights[order].cumsum()).max())

@@ -10,7 +10,14 @@ import astropy.units as u
 import numpy as np
 
 import gaia_astrom as ga
-from benchmarks.plain_posterior import NAMES, PlainPosterior, largest_gap, long_run
+from benchmarks.plain_posterior import (
+    NAMES,
+    PlainPosterior,
+    gap_to_weighted,
+    integrate,
+    largest_gap,
+    long_run,
+)
 from benchmarks.stars import DR4_DATES, MOTION, dr4_cadences, observe, random_cadence, random_orbit
 from tests.real_files import DATA, GAIA_4
 
@@ -69,6 +76,11 @@ def simulated_fit(period: float, a0: float, seed: int, **options: object) -> ga.
     )
 
 
+def weak_signal() -> ga.OrbitFit:
+    """Return a fit whose range holds one peak, since emcee cannot cross between periods."""
+    return simulated_fit(500, 0.065, 1, period_range=(400, 700) * u.day)
+
+
 def compare(label: str, fit: ga.OrbitFit, n_steps: int, rv: object = None) -> None:
     ours = ga.sample_posterior(fit, n_samples=20_000, rng=0)
     theirs, tau = long_run(PlainPosterior(fit.obs, fit.settings.period_range, rv), fit, n_steps)
@@ -85,9 +97,20 @@ def compare(label: str, fit: ga.OrbitFit, n_steps: int, rv: object = None) -> No
 
 def against_emcee(n_steps: int) -> None:
     compare("Gaia-4", ga.fit_orbit(ga.read_astrometry(PRERELEASE, source_id=GAIA_4)), n_steps)
-    # emcee cannot cross between periods, so the weak signal's range holds one peak.
-    compare("Weak signal", simulated_fit(500, 0.065, 1, period_range=(400, 700) * u.day), n_steps)
+    compare("Weak signal", weak_signal(), n_steps)
     compare("Partial arc", simulated_fit(3600, 1.5, 2), 3 * n_steps)
+
+
+def against_integration(n_draws: int) -> None:
+    fit, sizes = weak_signal(), (0.01, 0.15)
+    ours = ga.sample_posterior(fit, n_samples=20_000, a0_range=sizes * u.mas, rng=0)
+    plain = PlainPosterior(fit.obs, fit.settings.period_range)
+    print("Weak signal, against a direct sum over the priors")
+    for name, (values, weights) in integrate(plain, sizes, n_draws).items():
+        draws = ours.to_array([name])[:, 0]
+        median = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
+        gap = gap_to_weighted(draws, values, weights)
+        print(f"  {name:12} median {np.median(draws):.4g} against {median:.4g}; gap {gap:.3f}")
 
 
 def against_emcee_with_velocities(n_steps: int) -> None:
@@ -146,6 +169,7 @@ def with_hipparcos(n_stars: int) -> None:
 CHECKS: dict[str, tuple[Callable[[int], None], int]] = {
     "coverage": (coverage, 500),
     "emcee": (against_emcee, 12_000),
+    "integration": (against_integration, 2**15),
     "velocities": (against_emcee_with_velocities, 8_000),
     "hipparcos": (with_hipparcos, 60),
 }
@@ -154,7 +178,7 @@ CHECKS: dict[str, tuple[Callable[[int], None], int]] = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("check", nargs="?", choices=CHECKS, help="all of them by default")
-    parser.add_argument("--size", type=int, help="the number of stars, or of emcee's steps")
+    parser.add_argument("--size", type=int, help="the number of stars, steps or draws")
     options = parser.parse_args()
     warnings.simplefilter("ignore", ga.FitWarning)  # Failures to converge are counted.
     for name, (check, size) in CHECKS.items():

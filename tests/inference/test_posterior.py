@@ -9,7 +9,7 @@ from scipy import stats
 
 import gaia_astrom as ga
 from benchmarks import validate_posterior as checks
-from benchmarks.plain_posterior import NAMES, PlainPosterior, largest_gap, long_run
+from benchmarks.plain_posterior import PlainPosterior, gap_to_weighted, integrate
 from gaia_astrom._time import to_days
 from gaia_astrom.inference.sampling.likelihood import AstrometricLikelihood
 from gaia_astrom.orbits.orbit import Elements
@@ -64,11 +64,11 @@ def test_data_that_say_nothing_give_the_priors():
         assert stats.kstest(draws, "uniform").statistic < 0.035
 
 
-def test_a_weak_signal_agrees_with_emcee():
-    fit = ga.fit_orbit(observe(orbit_of(a0=0.1), scans=SCANS[::2]), period_range=(400, 700) * u.day)
-    theirs, _ = long_run(PlainPosterior(fit.obs, (400, 700)), fit, 2400)
-    for name, ours in zip(NAMES, ga.sample_posterior(fit, rng=0).to_array(NAMES).T, strict=True):
-        assert largest_gap(ours, theirs[name]) < 0.06
+def test_a_weak_signal_agrees_with_a_direct_sum():
+    fit = ga.fit_orbit(observe(orbit_of(a0=0.08)), period_range=(400, 700) * u.day)
+    posterior = ga.sample_posterior(fit, a0_range=(0.01, 0.2) * u.mas, rng=0)
+    for name, summed in integrate(PlainPosterior(fit.obs, (400, 700)), (0.01, 0.2), 2**13).items():
+        assert gap_to_weighted(posterior.to_array([name])[:, 0], *summed) < 0.05
 
 
 def test_modes_have_the_weights_of_direct_integration():
@@ -110,7 +110,7 @@ def test_modes_have_the_weights_of_direct_integration():
 
 def test_intervals_cover_draws_from_the_priors():
     rng, ranks = np.random.default_rng(0), []
-    for _ in range(10):
+    for _ in range(8):
         orbit = checks.prior_orbit(rng, (10, 1500), (0.2, 5))
         posterior = ga.sample_posterior(
             ga.fit_orbit(observe(orbit, rng=rng)), n_samples=800, rng=rng

@@ -26,7 +26,7 @@ _ORIENTATION = (Coordinate("tilt", 1.2), Coordinate("node", 1.0, is_angle=True))
 
 
 class _JointTarget(OrbitTarget):
-    """A record holds the fit's parameters, as ``fit.solution.values`` does, and then the jitters."""
+    """A record holds the fit's parameters, like ``fit.solution.values``, and then the jitters."""
 
     def __init__(self, fit: OrbitFit, priors: Priors) -> None:
         super().__init__(fit, priors)

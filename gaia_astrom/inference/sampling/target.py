@@ -1,5 +1,6 @@
 """What the posteriors of astrometry alone and of joint fits have in common."""
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ class Coordinate(NamedTuple):
     is_angle: bool = False
 
 
-class OrbitTarget:
+class OrbitTarget(ABC):
     """A density over states that hold each orbit's coordinates, then any others, then the jitters.
 
     Subclasses choose the coordinates. Orbits keep the fit's order of period, so as not to swap.
@@ -44,27 +45,27 @@ class OrbitTarget:
         self.jitters: Jitters = self.astrometry.jitters
         self._by_period = np.argsort([orbit.period for orbit in fit.solution.orbits])
 
+    @abstractmethod
     def locate(self, values: FloatArray) -> FloatArray:
         """Return the state, without the jitters, of a vector like ``fit.solution.values``."""
-        raise NotImplementedError
 
+    @abstractmethod
     def log_prior(self, orbits: FloatArray, others: FloatArray) -> FloatArray:
         """Return the part of the log density that is quick to find; ``orbits`` has three axes."""
-        raise NotImplementedError
 
+    @abstractmethod
     def log_rest(
         self, orbits: FloatArray, others: FloatArray, jitter: FloatArray, rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray]:
         """Return the rest of the log density, and records that `split` can read."""
-        raise NotImplementedError
 
+    @abstractmethod
     def split(self, records: FloatArray) -> tuple[FloatArray, list[Elements], FloatArray]:
         """Return the star's parameters, the orbits, and the fit's others and the jitters."""
-        raise NotImplementedError
 
+    @abstractmethod
     def first_guess(self) -> Mixture:
         """Return a mixture that reaches every mode."""
-        raise NotImplementedError
 
     def evaluate(
         self, states: FloatArray, rng: np.random.Generator
