@@ -46,7 +46,9 @@ def noise_trials(seed: int) -> list[tuple[float, int, float]]:
 
 
 def probabilities(trials: np.ndarray, constants: np.ndarray, shift: float = 0.0) -> np.ndarray:
+    """Return the probabilities without their margin."""
     chance = significance.false_alarm_probability
+    constants = [constants[0] - np.log(significance.MARGIN), *constants[1:]]
     return np.array([chance(s + shift, dof, n, constants) for s, dof, n in trials.tolist()])
 
 

@@ -15,6 +15,8 @@ _LARGEST_OVERSTATEMENT = 3.0
 
 # Calibrated on simulated noise by `python -m benchmarks.calibrate_false_alarms`.
 CALIBRATION = (-1.869, -10.246, 2.624, 5.505, 0.332, -0.148)
+# Cadences differ by about this factor. It is added on, so that the probability errs high.
+MARGIN = 1.2
 _MOST_PEAKS_CALIBRATED = 400.0  # More than these count in full, which errs on the safe side.
 
 
@@ -52,6 +54,7 @@ def false_alarm_probability(
     explained = -dof * math.expm1(-value / dof)
     log_expected = (
         log_scale
+        + math.log(MARGIN)
         + few_epochs / dof
         + math.log(n_peaks + floor_peaks)
         + growth * math.log(min(n_peaks, _MOST_PEAKS_CALIBRATED) + floor_peaks)
