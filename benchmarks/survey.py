@@ -87,8 +87,8 @@ def main() -> None:
         print(f"  fit_many, {name:<15} {1e3 * run.seconds:.3f} (CPU {1e3 * run.cpu_seconds:.3f})")
     print(f"Two threads over one: {one.seconds / two.seconds:.2f} (target: at least 1.8)")
     print(
-        f"A star over a fit_orbit call: {one.cpu_seconds / whole:.2f} (target: at most 1); over a "
-        f"bare one, with its data ready and its result unread: {one.cpu_seconds / bare:.2f}"
+        f"A star over a bare fit_orbit call: {one.cpu_seconds / bare:.2f} (target: at most 1); "
+        f"over one from plain arrays: {one.cpu_seconds / whole:.2f}"
     )
     print(
         f"Peak memory: {two.megabytes:.0f} MB (target: under 1000), which is "

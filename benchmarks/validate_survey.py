@@ -255,7 +255,7 @@ def main() -> None:
         require_equal(ga.survey.read_survey(scratch / "work" / "out"), expected)
         print("From a read-only install")
 
-    for threshold, scale in ((0.0, 1), (True, 1), (2.0, 1), (True, 1.2), (True, 0.8)):
+    for threshold, scale in ((True, 1), (0.0, 1), (True, 1.2)):
         print(f"Screened out by prescreen={threshold}, with stated errors {scale} times the true:")
         for group, (n_lost, n_all) in prescreen_losses(n_stars, scale, threshold).items():
             print(f"  {group:<16} {n_lost / max(n_all, 1):6.1%} of {n_all}")

@@ -211,6 +211,7 @@ def read_survey(
             f"The survey in {path} is incomplete: it has {sum(x.n_rows for x in counts):,} rows so "
             "far. To finish it, run the same call of fit_many again."
         )
+    arrow().default_memory_pool().release_unused()  # What reading the inputs left behind.
     needed = chosen | {"detected": schema["detected"]}
     blocks = (parts.read_block(file, needed) for file in compress(files, sizes))
     kept = map(_detections, blocks) if detected_only else blocks
