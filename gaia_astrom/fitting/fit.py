@@ -4,11 +4,12 @@ from typing import Any, Literal
 
 import astropy.units as u
 
+from gaia_astrom.fitting.data_sets import as_data_sets, warn_of_mismatch
 from gaia_astrom.fitting.problem import Problem
 from gaia_astrom.fitting.result import OrbitFit
 from gaia_astrom.fitting.settings import FitSettings
 from gaia_astrom.fitting.solution import Solution, solve
-from gaia_astrom.fitting.space_motion import as_data_sets, build_problem
+from gaia_astrom.fitting.space_motion import build_problem
 from gaia_astrom.fitting.velocities.data import (
     as_velocities,
     check_velocities,
@@ -116,6 +117,7 @@ def fit_orbit(
     problem = build_problem(
         sets, radial_velocity=settings.radial_velocity, frame_prior=settings.frame_prior
     )
+    warn_of_mismatch(sets)
     solution = _solve(problem, settings, measured, published)
     if not sets[0].meta.get("absolute", True):
         solution = solution._replace(flags=(*solution.flags, "corrections_only"))

@@ -26,9 +26,11 @@ FLAGS: Mapping[str, str] = MappingProxyType(
         "upper_limit_only": "the astrometry does not show the orbit, so a0, inclination, "
         "node_angle and the mass are not measured; see .mass_upper_limit",
         "velocities_disagree": "the velocities contradict the astrometry; check their unit and "
-        'times, or try rv_amplitude="free" or n_orbits=2',
+        'times, or, with measured velocities, try rv_amplitude="free" or n_orbits=2',
         "velocity_scatter": "the orbit leaves much of the velocities' scatter to their jitter; "
         "they may contradict it, or hold another signal",
+        "velocity_outlier": "an orbit rests on one velocity, which may be a bad one; see "
+        "plot.velocities, and fit again without it",
         "single_velocity": "an instrument has one point, which its offset absorbs",
     }
 )

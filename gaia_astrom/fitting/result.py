@@ -8,9 +8,10 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
+from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._validate import FloatArray
-from gaia_astrom.errors import DataError
+from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting.base import Fit, jitter_quantity
 from gaia_astrom.fitting.flags import FLAGS
 from gaia_astrom.fitting.parameters import (
@@ -33,6 +34,7 @@ from gaia_astrom.orbits import Orbit, plain
 from gaia_astrom.orbits.orbit import Elements
 
 _SMALLEST_PRINTED = 1e-10  # The calibration is extrapolated long before this.
+_UNSEEN_PAIR = "NOT measured: the astrometry does not show both orbits"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -242,13 +244,22 @@ class OrbitFit(Fit, WithVelocities):
         Quantity [deg]
             Both possible values, in rising order, while an ascending node is unknown; one value
             once velocities have settled both.
+
+        Warns
+        -----
+        FitWarning
+            If the astrometry does not show both orbits: the angle is then that of noise.
         """
         orbits = self.solution.orbits
+        first = _validate.count(first, "first", minimum=0)
+        second = _validate.count(second, "second", minimum=0)
         if first == second or not {first, second} <= set(range(len(orbits))):
             raise DataError(
                 f"A mutual inclination needs two different orbits, numbered from 0. This fit has "
                 f"{len(orbits)}; got {first} and {second}. Fit more with n_orbits=2."
             )
+        if not (self.seen_in_astrometry[first] and self.seen_in_astrometry[second]):
+            warn(f"The mutual inclination is {_UNSEEN_PAIR}. See seen_in_astrometry.", FitWarning)
         one, other = orbits[first], orbits[second]
         nodes = one.node_angle - other.node_angle + np.array([0, np.pi])
         angles = plain.mutual_inclination(one.inclination, other.inclination, nodes)
@@ -265,15 +276,20 @@ class OrbitFit(Fit, WithVelocities):
         n_linear = len(self.solution.linear_names)
         rows = self._with_velocity_rows(rows[n_linear:]) + rows[2:n_linear]
         for pair in combinations(range(self.solution.n_orbits), 2):
-            angles = " or ".join(f"{angle:.1f}" for angle in self.mutual_inclination(*pair).ravel())
-            rows.append((f"mutual_inclination{pair}", angles))
+            text = _UNSEEN_PAIR
+            if all(self.seen_in_astrometry[k] for k in pair):
+                text = " or ".join(f"{x:.1f}" for x in self.mutual_inclination(*pair).ravel())
+            rows.append((f"mutual_inclination{pair}", text))
         if any(self.solution.jitter):
             rows.append(("jitter", f"{self.jitter.round(4)}"))
         rows.append(("chi2", f"{self.chi2:.1f} for {self.dof} degrees of freedom"))
         rows.append(("delta_chi2", f"{self.delta_chi2:.1f}"))
+        absent = "NOT detected" + (
+            " in the astrometry" if self.velocity_orbits else ": may be noise"
+        )
         for k, chance in enumerate(self.false_alarm_probabilities):
             text = f"{chance:.2g}" if chance > _SMALLEST_PRINTED else f"< {_SMALLEST_PRINTED:g}"
-            verdict = "detected" if chance < DETECTION_THRESHOLD else "NOT detected: may be noise"
+            verdict = "detected" if chance < DETECTION_THRESHOLD else absent
             rows.append((numbered("false_alarm_probability", k), f"{text} ({verdict})"))
         rows += [("flag", f"{flag}: {FLAGS[flag]}") for flag in self.flags]
         return self._title("Orbit fit"), rows

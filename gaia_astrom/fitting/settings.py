@@ -158,8 +158,11 @@ def _period_range(period_range: Any) -> tuple[float, float]:
 def _eccentricity_prior(prior: Any) -> tuple[float, float] | None:
     if prior is None:
         return None
-    shapes = _pair(prior, "eccentricity_prior", "(1, 3)")
-    alpha, beta = _validate.numbers(shapes, "eccentricity_prior").tolist()
+    name = "eccentricity_prior"
+    alpha, beta = (
+        _validate.scalar(_validate.numbers(shape, name), f"Each shape in {name}")
+        for shape in _pair(prior, name, "(1, 3)")
+    )
     if min(alpha, beta) < 1:
         raise DataError(
             f"eccentricity_prior has a shape below 1, ({alpha:g}, {beta:g}): such a Beta "
@@ -194,7 +197,8 @@ def checked_frame_prior(prior: Any) -> tuple[float, float] | None:
     if prior is None:
         return None
     offset, spin = _pair(prior, "frame_prior", "(0.6 * u.mas, 0.25 * u.mas / u.yr)")
+    first, second = "The offset in frame_prior", "The spin in frame_prior"
     return (
-        float(_validate.positive(offset, u.mas, "The offset in frame_prior")),
-        float(_validate.positive(spin, u.mas / u.yr, "The spin in frame_prior")),
+        _validate.scalar(_validate.positive(offset, u.mas, first), first),
+        _validate.scalar(_validate.positive(spin, u.mas / u.yr, second), second),
     )

@@ -10,12 +10,13 @@ from gaia_astrom import _validate
 from gaia_astrom._display import Rows
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.fitting.base import Fit, jitter_quantity, parameter_columns
+from gaia_astrom.fitting.data_sets import as_data_sets, warn_of_mismatch
 from gaia_astrom.fitting.flags import FLAGS, is_poor_fit
 from gaia_astrom.fitting.jitter import single_star_jitter
 from gaia_astrom.fitting.parameters import numbered, parameter_rows, unit_of
 from gaia_astrom.fitting.settings import checked_frame_prior, checked_jitter, checked_velocity
 from gaia_astrom.fitting.significance import goodness_of_fit
-from gaia_astrom.fitting.space_motion import as_data_sets, build_problem
+from gaia_astrom.fitting.space_motion import build_problem
 from gaia_astrom.observation import EpochAstrometry
 
 
@@ -139,6 +140,7 @@ def fit_single_star(
         radial_velocity=checked_velocity(radial_velocity),
         frame_prior=checked_frame_prior(frame_prior),
     )
+    warn_of_mismatch(sets)
     problem.require_epochs()
     per_set = single_star_jitter(problem, checked_jitter(jitter))
     projection = problem.project(per_set)

@@ -12,7 +12,6 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.errors import DataError
@@ -28,16 +27,6 @@ VELOCITY_PRIOR = 150.0
 _MAS = float(u.mas.to(u.rad))
 _FARTHEST_ORIGINS = np.radians(0.5)  # Barnard's star moves 0.08 deg from Hipparcos to Gaia.
 _FRAME_NAMES = ("frame_ra_offset", "frame_dec_offset", "frame_pm_ra_cosdec", "frame_pm_dec")
-
-
-def as_data_sets(obs: Any) -> tuple[EpochAstrometry, ...]:
-    """Return one data set or several as a tuple."""
-    sets = tuple(obs) if isinstance(obs, list | tuple) else (obs,)
-    if not sets:
-        raise DataError("obs is an empty list. Give at least one EpochAstrometry.")
-    for each in sets:
-        _validate.instance(each, EpochAstrometry, "obs", "read_astrometry(path) gives one.")
-    return sets
 
 
 def reference_set(sets: Sequence[EpochAstrometry]) -> int:

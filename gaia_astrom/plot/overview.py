@@ -74,10 +74,12 @@ def _title(fit: OrbitFit) -> str:
         chance = fit.false_alarm_probabilities[k]
         odds = f"= {chance:.2g}" if chance > _SMALLEST_SHOWN else f"< {_SMALLEST_SHOWN:g}"
         if not is_detected(fit, k):
-            lines.append(
-                f"Not detected (false-alarm probability {odds}): "
-                f"the best orbit, at {elements.period:.4g} d, may be noise"
+            what = (
+                f"the astrometry does not show the published orbit of {elements.period:.4g} d"
+                if fit.velocity_orbits
+                else f"the best orbit, at {elements.period:.4g} d, may be noise"
             )
+            lines.append(f"Not detected (false-alarm probability {odds}): {what}")
             continue
         period = with_error(elements.period, fit.errors["period", k].value, "d")
         ecc = with_error(elements.eccentricity, fit.errors["eccentricity", k])

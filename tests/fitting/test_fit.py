@@ -239,6 +239,8 @@ def test_an_exact_alias_is_listed_as_an_alternative():
         ({"oversample": 0}, "at least 1"),
         ({"oversample": np.nan}, "finite"),
         ({"eccentricity_prior": (0.867, 3.03)}, "no maximum"),
+        ({"eccentricity_prior": [(1, 3), (2, 5)]}, "Each shape"),
+        ({"frame_prior": ([1, 2] * u.mas, 1 * u.mas / u.yr)}, "The offset"),
         ({"jitter": 0.1}, "needs a unit"),
         ({"jitter": -1 * u.mas}, "negative"),
         ({"jitter": "auto"}, '"fit"'),

@@ -117,3 +117,29 @@ def test_sets_that_do_not_belong_together():
             ga.fit_orbit([other, gaia])
     with pytest.warns(ga.DataWarning, match="repeated"):
         ga.fit_single_star([gaia, gaia])
+
+
+@pytest.mark.parametrize("fitter", [ga.fit_orbit, ga.fit_single_star])
+def test_a_mismatched_star_is_known_by_its_parallax(fitter):
+    sets = [missions(POLAR)[0], missions((*POLAR[:2], 5.0, *POLAR[3:]))[1]]
+    with pytest.warns(ga.DataWarning, match=r"parallaxes of (49|50)\.\d+ ± .* and (4\.99|5\.0|5 )"):
+        fitter(sets)
+
+
+def test_a_set_too_small_to_fit_alone_still_helps():
+    hipparcos, gaia = missions(POLAR)
+    assert ga.fit_single_star([hipparcos[:4], gaia]).dof == 84 - 5
+
+
+def test_two_sources_of_one_mission_are_not_one_star():
+    gaia = missions(POLAR)[1].replace(meta={"mission": "gaia"}, source_id=1)
+    assert ga.fit_single_star([gaia[::2], gaia[1::2]]).dof == 75
+    with pytest.warns(ga.DataWarning, match="sources 1 and 2"):
+        ga.fit_single_star([gaia[::2], gaia[1::2].replace(source_id=2)])
+
+
+def test_two_reductions_of_hipparcos_count_twice(data_dir):
+    files = ("esa1997/027321.txt", "java2014/H027321.d")
+    sets = [ga.read_astrometry(data_dir / "hipparcos" / name) for name in files]
+    with pytest.warns(ga.DataWarning, match="count twice"):
+        ga.fit_single_star(sets)

@@ -254,7 +254,28 @@ def test_one_planet_in_each_data_set():
     fit = ga.fit_orbit(obs, rv=rv, n_orbits="auto")
     seen = dict(zip(fit.seen_in_astrometry, (x.period.value for x in fit.orbits), strict=True))
     assert seen == pytest.approx({True: 900, False: 21}, rel=0.02)
-    assert fit.mutual_inclination().shape == (2,)
+    with pytest.warns(ga.FitWarning, match="NOT measured"):
+        assert fit.mutual_inclination().shape == (2,)
+    (line,) = (line for line in str(fit).splitlines() if "mutual_inclination" in line)
+    assert "NOT measured" in line and "deg" not in line
+    with pytest.raises(ga.DataError, match="whole number"):
+        fit.mutual_inclination([0], 1)
+
+
+@pytest.mark.parametrize("orbits", [(), (PLANET,)])
+def test_an_orbit_made_by_one_bad_velocity_is_flagged(orbits):
+    rv = velocities(*orbits, n=20, error=3.0)
+    spoiled = rv.replace(velocity=rv.velocity + 100 * SPEED * (np.arange(20) == 7))
+    fit = ga.fit_orbit(star(*orbits), rv=spoiled, n_orbits=len(orbits) + 1, rv_jitter=0)
+    assert max(fit.false_alarm_probabilities) < 1e-3
+    assert "velocity_outlier" in fit.flags
+
+
+def test_a_well_sampled_periastron_is_no_bad_velocity():
+    small = changed(period=41.0, ecc=0.8, a0=0.005)
+    fit = ga.fit_orbit(star(small), rv=velocities(small, n=50, error=3.0))
+    assert fit.orbit.period.value == pytest.approx(41, rel=0.01)
+    assert "upper_limit_only" in fit.flags and "velocity_outlier" not in fit.flags
 
 
 def test_auto_adds_nothing_to_one_planet(fit):

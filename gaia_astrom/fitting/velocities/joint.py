@@ -27,6 +27,7 @@ from gaia_astrom.observation.velocities import VelocityArrays
 _TOLERANCE = 1e-6
 # A jitter is remarked on if it exceeds both so many stated errors and this share of K.
 _SCATTER_ERRORS, _SCATTER_SHARE = 5.0, 0.25
+_NOISE_GAIN = 30.0  # A search seldom lowers the χ² of the velocities' noise by more.
 
 
 def solve_joint(problem: Problem, arrays: VelocityArrays, settings: FitSettings) -> Solution:
@@ -93,7 +94,25 @@ def solve_joint(problem: Problem, arrays: VelocityArrays, settings: FitSettings)
         or (scattered and unexplained)
         or _ties_fail(stack, best, found, alone),
         velocity_scatter=scattered,
+        velocity_outlier=any(
+            chance < DETECTION_THRESHOLD and not seen and _rests_on_one_point(series, best, k)
+            for k, (chance, seen) in enumerate(
+                zip(found.probabilities, part.seen_in_astrometry, strict=True)
+            )
+        ),
     )
+
+
+def _rests_on_one_point(series: Series, best: Trial, k: int) -> bool:
+    """Say whether one velocity gives most of an orbit's gain, and the rest no more than noise."""
+    curves = best.curves(series.years)
+    after = series.misfit(best.jitter, curves.sum(axis=0))[0]
+    rows = series.whiten(best.jitter, curves.sum(axis=0) - curves[k])
+    freedom = np.maximum(1 - (rows[2:] ** 2).sum(axis=0), 1e-3)
+    one = np.max(rows[1] ** 2 / freedom)  # The fall in χ² when that point is left out.
+    rest = rows[1] @ rows[1] - one - after
+    variance = max(1.0, after / max(series.dof - 5 * len(curves), 1))
+    return bool(rest < min(one, _NOISE_GAIN * variance))
 
 
 def _extra_names(settings: FitSettings, n_instruments: int, n_orbits: int) -> tuple[str, ...]:

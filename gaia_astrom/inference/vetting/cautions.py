@@ -22,6 +22,7 @@ _FLAGS_PASSED_ON = (
     "corrections_only",
     "node_ambiguous",
     "velocity_scatter",
+    "velocity_outlier",
     "single_velocity",
 )
 

@@ -41,7 +41,9 @@ def twin_binary(case: Case) -> TwinBinary | None:
 def twin(case: Case) -> Check:
     """Warn that a planet or a brown dwarf may be a twin binary, until velocities say otherwise."""
     agree = velocities(case).verdict == "pass" and dark_companion(case).verdict != "warn"
-    if agree and case.backed_by_velocities:
+    # Even a few velocities settle the node only by following the dark companion's curve.
+    followed = case.fit.nodes_settled[case.index] and "velocity_scatter" not in case.fit.flags
+    if agree and (followed or case.backed_by_velocities):
         return skip("the velocities have the amplitude of a dark companion")
     pair = twin_binary(case)
     if pair is None:

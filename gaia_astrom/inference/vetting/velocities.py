@@ -13,10 +13,15 @@ def velocities(case: Case) -> Check:
     fit = case.fit
     if fit.velocities is None:
         return skip(_NONE)
+    advice = (
+        "Add any other planet's VelocityOrbit to rv, or fit the velocities themselves."
+        if fit.velocity_orbits
+        else 'Try rv_amplitude="free" or n_orbits=2.'
+    )
     message = (
         "The radial velocities contradict the astrometry: no one orbit with a dark companion fits "
         "both. A luminous companion, such as a twin, does this, and so do a second companion and "
-        'a wrong unit or time origin. Try rv_amplitude="free" or n_orbits=2.'
+        f"a wrong unit or time origin. {advice}"
     )
     raised = "velocities_disagree" in fit.flags
     return judge("flagged velocities_disagree", raised, "<", 1, "fail", message)

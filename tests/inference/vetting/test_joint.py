@@ -86,3 +86,23 @@ def test_the_real_joint_fits_pass(prerelease_file, data_dir):
     for source, paths in files.items():
         obs = ga.read_astrometry(prerelease_file, source_id=source)
         assert vetted(obs, ga.read_rv(paths)).passed
+
+
+@pytest.mark.parametrize("n", [3, 5])
+def test_a_few_velocities_lift_the_twin_warning_only_if_they_agree(n):
+    obs = star(orbit())
+    assert vetted(obs, velocities(orbit(), n=n)).checks["twin"].verdict == "skip"
+    assert vetted(obs, velocities(orbit(), n=n, factor=40)).checks["twin"].verdict == "warn"
+
+
+def test_an_unseen_published_orbit_is_not_called_noise():
+    small = orbit(period=45, a0=0.005)
+    fit = ga.fit_orbit(star(small), rv=published(small))
+    assert "only limits the mass" in ga.vet(fit).reasons[0]
+    assert "NOT detected in the astrometry" in str(fit)
+    assert "noise" not in str(fit) + ga.vet(fit).reasons[0]
+
+
+def test_advice_for_a_published_orbit_names_no_option_that_it_refuses():
+    message = vetted(star(orbit()), published(orbit(a0=20))).checks["velocities"].message
+    assert "VelocityOrbit" in message and "rv_amplitude" not in message
