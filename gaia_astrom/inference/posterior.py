@@ -186,8 +186,8 @@ class Posterior(Summarised):
         from astropy.table import QTable
 
         periods = np.sort(self._columns[self._key(("period", index))])
-        sets = [*self.fit.observations, *([] if self.fit.rv is None else [self.fit.rv])]
-        span = np.ptp(np.concatenate([each.arrays.days for each in sets]))
+        sets: list[Any] = [*self.fit.observations, self.fit.rv]
+        span = np.ptp(np.concatenate([each.arrays.days for each in sets if each is not None]))
         gaps = -np.diff(span / periods) > _MODE_GAP
         modes = sorted(np.split(periods, np.flatnonzero(gaps) + 1), key=len, reverse=True)
         rows = [(np.median(mode), mode[0], mode[-1], len(mode) / len(periods)) for mode in modes]
