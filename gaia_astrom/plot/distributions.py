@@ -1,7 +1,7 @@
 """A posterior's distributions, alone and in pairs."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any
 
 import astropy.units as u
@@ -103,8 +103,8 @@ def _default_names(posterior: Posterior) -> list[str]:
 
 
 def _columns(posterior: Posterior, names: Sequence[Any]) -> tuple[list[str], list[FloatArray]]:
-    if not len(names):
-        raise DataError('names is empty. Give some, such as ["period", "a0"].')
+    if not isinstance(names, Sized) or not len(names):
+        raise DataError('names is empty or no list. Give some, such as ["period", "a0"].')
     labels, columns = [], []
     for name, draws in zip(names, posterior.to_array(names).T, strict=True):
         key = numbered(*name) if isinstance(name, tuple) else name

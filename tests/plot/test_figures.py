@@ -186,6 +186,8 @@ def test_corner_shows_the_draws_with_units(posterior):
     assert grid[1, 0].get_ylim() == pytest.approx((20, 20), abs=0.1)
     figure, ax = plt.subplots()
     assert ga.plot.corner(posterior, names=["period"], ax=ax) is figure
+    with pytest.raises(ga.DataError, match="no list"):
+        ga.plot.corner(posterior, names=3)
 
 
 def test_corner_of_a_non_detection_is_logarithmic_in_period():

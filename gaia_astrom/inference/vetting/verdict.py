@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 
 Outcome = Literal["pass", "warn", "fail", "skip"]
 
+_SPELLED = str.maketrans(
+    {"σ": "sigma", "χ": "chi", "ω": "omega", "Ω": "Omega", "²": "^2", "±": "+/-", "°": " deg"}
+)
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Check(Summarised):
@@ -169,12 +173,14 @@ class Verdict(Summarised):
         -------
         QTable
             ``name``, the attributes of `Check`, and ``decides``, which is False for the cuts.
+            Symbols are spelled out, since FITS and VOTable columns hold only ASCII.
         """
         from astropy.table import QTable
 
         return QTable(
             [
                 {"name": name, **vars(check), "decides": group is self.checks}
+                | {key: getattr(check, key).translate(_SPELLED) for key in ("quantity", "message")}
                 for group in (self.checks, self.cuts)
                 for name, check in group.items()
             ]

@@ -1,6 +1,7 @@
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.table import Table
 
 import gaia_astrom as ga
 from tests.real_files import GAIA_4, HD_114762
@@ -106,3 +107,21 @@ def test_an_unseen_published_orbit_is_not_called_noise():
 def test_advice_for_a_published_orbit_names_no_option_that_it_refuses():
     message = vetted(star(orbit()), published(orbit(a0=20))).checks["velocities"].message
     assert "VelocityOrbit" in message and "rv_amplitude" not in message
+
+
+def test_the_figure_of_an_unseen_published_orbit_says_so():
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    small = orbit(period=45, a0=0.005)
+    figure = ga.plot.summary(ga.fit_orbit(star(small), rv=published(small)))
+    pyplot.close(figure)
+    assert "does not show the published orbit" in figure.get_suptitle()
+
+
+@pytest.mark.parametrize("factor", [0, 40])
+def test_a_verdicts_table_can_be_written_as_fits(factor, tmp_path):
+    verdict = vetted(star(orbit()), velocities(orbit(), factor=factor), rv_amplitude="free")
+    verdict.to_table().write(tmp_path / "verdict.fits")
+    table = Table.read(tmp_path / "verdict.fits")
+    (row,) = table[table["name"] == "dark_companion"]
+    assert row["quantity"] == "photocentre_ratio from 1 (sigma)"
+    assert row["value"] == verdict.checks["dark_companion"].value
