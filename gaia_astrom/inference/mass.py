@@ -102,6 +102,9 @@ class CompanionMass(Summarised):
     def upper_limit(self, probability: float = 0.95) -> u.Quantity:
         """Return the mass that the companion is lighter than.
 
+        Where velocities show the orbit and the astrometry says little, this rests on the rarity of
+        face-on orbits. `OrbitFit.mass_upper_limit` does not assume that, and is higher.
+
         Parameters
         ----------
         probability : float, optional
@@ -121,7 +124,8 @@ class CompanionMass(Summarised):
         source = "" if self.source_id is None else f" of source {self.source_id}"
         text = with_interval(mass, low, high, f"{unit} (68%)")
         if self.is_upper_limit:
-            text = f"< {self.upper_limit().to(unit):.3g} (95%): the astrometry shows no orbit"
+            prior = "isotropy and the posterior's priors"
+            text = f"< {self.upper_limit().to(unit):.3g} (95%, for {prior}); no astrometric orbit"
         return f"Companion{source}", [
             ("mass", text),
             ("star_mass", star),
@@ -178,7 +182,7 @@ def companion_mass(
     Warns
     -----
     FitWarning
-        If the orbit is not detected, or its errors cannot be trusted.
+        If the orbit is not detected, the model does not fit, or the errors cannot be trusted.
     """
     source = fit_or_posterior
     _validate.instance(source, (OrbitFit, Posterior, CatalogueOrbit), "fit_or_posterior")

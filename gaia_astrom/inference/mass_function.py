@@ -10,6 +10,7 @@ from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting import OrbitFit
 from gaia_astrom.fitting.parameters import numbered
 from gaia_astrom.inference.mass_plain import log_amrf_error, mass_function, mass_inputs
+from gaia_astrom.inference.misfit import warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.wrapping import has_velocities
 from gaia_astrom.observation import CatalogueOrbit
@@ -100,6 +101,7 @@ def check_source(
                 'Leave out flux_ratio: with rv_amplitude="free" the velocities give the '
                 "star's own orbit, whatever the companion's light."
             )
+        warn_of_misfit(source)
     parallax, error = source.astrometry.parallax.value, source.errors["parallax"].value
     if parallax <= 0:
         raise DataError(

@@ -149,7 +149,7 @@ def test_warns_of_noise():
     with pytest.warns(ga.FitWarning, match="not detected"):
         result = ga.companion_mass(ga.sample_posterior(fit, rng=0), star_mass=SUN)
     assert result.is_upper_limit
-    assert "(95%)" in str(result)
+    assert "(95%, for isotropy" in str(result)
     # An orbit three times the error of a0, which is about 0.011 mas, has this mass.
     assert 0.5 < result.upper_limit() / (1.4 * u.Mjup) < 1.5
 
@@ -168,6 +168,14 @@ def test_warns_of_rivals_and_of_a_short_arc(planet):
         )
         with pytest.warns(ga.FitWarning, match=words):
             ga.companion_mass(doubtful, star_mass=SUN)
+
+
+def test_warns_if_the_model_does_not_fit(planet):
+    fit = ga.fit_orbit(planet.obs.replace(position_error=planet.obs.position_error / 3))
+    with pytest.warns(ga.FitWarning, match="poor_fit"):
+        ga.companion_mass(fit, star_mass=SUN)
+    with pytest.warns(ga.FitWarning, match="poor_fit"):
+        ga.sample_posterior(fit, n_samples=400, rng=0)
 
 
 def test_needs_a_real_parallax(planet):

@@ -12,6 +12,7 @@ from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting import OrbitFit
 from gaia_astrom.fitting.base import column_unit
 from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
+from gaia_astrom.inference.misfit import warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.astrometric import AstrometricTarget
 from gaia_astrom.inference.sampling.chains import NoSupportError, run_chains
@@ -72,7 +73,7 @@ def sample_posterior(
     Warns
     -----
     FitWarning
-        If the chains have not converged, or the priors exclude a detected orbit.
+        If the chains do not converge, the model does not fit, or the priors exclude a detection.
     """
     from astropy.table import QTable
 
@@ -80,6 +81,7 @@ def sample_posterior(
     n_samples = _validate.count(n_samples, "n_samples")
     max_steps = _validate.count(max_steps, "max_steps")
     priors = Priors._from_options(fit.settings, period_range, eccentricity_prior, a0_range, a0_knee)
+    warn_of_misfit(fit)
     _warn_if_excluded(fit, priors)
     kind = PublishedTarget if fit.velocity_orbits else MeasuredTarget
     target = (kind if has_velocities(fit) else AstrometricTarget)(fit, priors)
