@@ -1,7 +1,7 @@
 """Install the committed project in new environments, and use it from outside the checkout.
 
-``routes`` installs a wheel, an sdist and from git, then each extra. ``lowest`` runs the tests on the
-lowest declared versions, and ``newest`` on the newest ones, with ``--python`` if that is given.
+``routes`` installs a wheel, an sdist and from git, then each extra. ``lowest`` runs the tests on
+the lowest declared versions, and ``newest`` on the newest ones, with ``--python`` if that is given.
 """
 
 import argparse

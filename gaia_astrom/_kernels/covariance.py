@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gaia_astrom._kernels.elements import campbell
-from gaia_astrom._kernels.jit import inline, kernel
+from gaia_astrom._kernels.jit import inline, kernel, variable
 from gaia_astrom._kernels.kepler import TWO_PI, wrap
 from gaia_astrom._kernels.keplerian import chi_square, linearise, workspace
 from gaia_astrom._kernels.projection import BASIS, RESIDUAL, back_substitute, dot, orthonormalise
@@ -44,7 +44,7 @@ def _square(root: np.ndarray) -> np.ndarray:
 def describe_linear(triangle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the linear model's parameters and their covariance."""
     values = np.zeros(triangle.shape[0])
-    back_substitute(triangle, np.int64(0), values.size, values)
+    back_substitute(triangle, variable(0), values.size, values)
     return values, _square(_invert(triangle))
 
 
@@ -95,9 +95,9 @@ def _convert(
         errors[0, j], errors[1, j] = 0.5 * (da + dg), 0.5 * (db - df)
         errors[2, j], errors[3, j] = 0.5 * (da - dg), -0.5 * (db + df)
         errors[4, j], errors[5, j] = root[shape + 1, j], root[shape + 2, j]
-    prograde = _polar(0.5 * (a + g), 0.5 * (b - f), errors, np.int64(0))
-    retrograde = _polar(0.5 * (a - g), -0.5 * (b + f), errors, np.int64(2))
-    _polar(ecc, 0.0, errors, np.int64(4))
+    prograde = _polar(0.5 * (a + g), 0.5 * (b - f), errors, variable(0))
+    retrograde = _polar(0.5 * (a - g), -0.5 * (b + f), errors, variable(2))
+    _polar(ecc, 0.0, errors, variable(4))
     tilt = 1.0 / ((prograde + retrograde) * math.sqrt(prograde * retrograde))
     for j in range(root.shape[1]):
         stretch, turn = -root[shape, j] / frequency, errors[5, j]
@@ -142,7 +142,7 @@ def describe(
     chi2 = chi_square(work, first, orbits, triangle)
     linear, residual = np.zeros(size), first + 7 * n_orbits
     linearise(work, first, orbits, triangle, linear)
-    back_substitute(triangle, np.int64(0), n_linear + 4 * n_orbits, linear)
+    back_substitute(triangle, variable(0), n_linear + 4 * n_orbits, linear)
     orthonormalise(work, first + 4 * n_orbits, residual, residual, triangle)
 
     root = _invert(triangle)

@@ -8,9 +8,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+#: Wraps an integer constant that a kernel passes on: Numba would compile the callee again for it.
+variable: Callable[[int], int] = cast(Any, np.int64)
 
 # All of fastmath but its promise that no NaN or infinity occurs, which would remove our checks.
 _FASTMATH = {"arcp", "contract", "nsz", "reassoc"}

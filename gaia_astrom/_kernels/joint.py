@@ -17,7 +17,7 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import inline, kernel, shared
+from gaia_astrom._kernels.jit import inline, kernel, shared, variable
 from gaia_astrom._kernels.kepler import TWO_PI, solve
 from gaia_astrom._kernels.projection import (
     BASIS,
@@ -78,7 +78,7 @@ def reweigh(
             work[work.shape[0] - 1, i], work[RESIDUAL, i] = weight, weight * side[VELOCITY, i]
             for row in range(start, first):
                 work[row, i] = weight * side[TERMS + row - start, i]
-    orthonormalise(work, start, first, np.int64(RESIDUAL), triangle)
+    orthonormalise(work, start, first, variable(RESIDUAL), triangle)
     for column in range(start - BASIS, first - BASIS):
         total += 2.0 * math.log(triangle[column, column])
     return total

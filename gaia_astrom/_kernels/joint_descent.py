@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import inline, kernel
+from gaia_astrom._kernels.jit import inline, kernel, variable
 from gaia_astrom._kernels.joint import (
     EXTRA,
     INSTRUMENT,
@@ -32,12 +32,12 @@ from gaia_astrom._kernels.joint import (
 from gaia_astrom._kernels.keplerian import prior_penalty
 from gaia_astrom._kernels.projection import BASIS, SCRATCH, copy_row, orthonormalise, reject
 from gaia_astrom._kernels.refine import (
-    _HESSIAN,
+    HESSIAN,
     Limits,
-    _choose_step,
-    _face_downhill,
-    _model_step,
-    _move,
+    choose_step,
+    face_downhill,
+    model_step,
+    move,
 )
 
 
@@ -80,7 +80,7 @@ def _descend(
     n_orbits = state.shape[0]
     start = derivative_row(setup, n_orbits)
     origin = start - 4 * n_orbits  # Where `refine` takes the orbits' rows to begin.
-    step, trial = np.zeros((_HESSIAN + 6 * n_orbits, 3 * n_orbits)), np.zeros(state.shape)
+    step, trial = np.zeros((HESSIAN + 6 * n_orbits, 3 * n_orbits)), np.zeros(state.shape)
     value, damping = _evaluate(work, side, setup, state, triangle, limits, tolerance), 1e-4
     small_gains = 0
     while True:
@@ -88,18 +88,18 @@ def _descend(
         reject(work, start, start + 3 * n_orbits, triangle)
         if n_steps <= 0 or small_gains > 2:
             return value
-        if _face_downhill(work, origin, state):
+        if face_downhill(work, origin, state):
             value = _evaluate(work, side, setup, state, triangle, limits, tolerance)
             fill_derivatives(work, setup, state)
             reject(work, start, start + 3 * n_orbits, triangle)
-        _model_step(work, origin, state, limits, step)
-        if 0.0 <= _choose_step(step, 1e-6 * damping) < tolerance:
+        model_step(work, origin, state, limits, step)
+        if 0.0 <= choose_step(step, 1e-6 * damping) < tolerance:
             return value
         gain, growth = 0.0, 4.0
         while not gain > 0.0 and damping < 1e6:
-            predicted = _choose_step(step, damping)
+            predicted = choose_step(step, damping)
             _copy(state, trial)
-            _move(state, step, trial)
+            move(state, step, trial)
             gain = value - _evaluate(work, side, setup, trial, triangle, limits, tolerance)
             if gain > 0.0:
                 damping *= 0.1 if gain > 0.7 * predicted else 1.0 if gain > 0.3 * predicted else 3.0
@@ -168,7 +168,7 @@ def minimise(
     while True:
         noise = reweigh(work, side, first, jitter, triangle)
         value = _descend(work, side, setup, state, triangle, limits, tolerance, n_steps)
-        orthonormalise(work, start, residual, np.int64(SCRATCH), triangle)
+        orthonormalise(work, start, residual, variable(SCRATCH), triangle)
         if n_rounds <= 0:
             break
         for i in range(work.shape[1]):
@@ -210,7 +210,7 @@ def tie(
     data: np.ndarray, side: np.ndarray, setup: Setup, shapes: np.ndarray, jitter: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """Return the state with the best amplitudes for rows (f, e, M₀), and its χ²."""
-    n_orbits, loose = shapes.shape[0], (setup[0], np.int64(UNTIED), setup[2], setup[3])
+    n_orbits, loose = shapes.shape[0], (setup[0], variable(UNTIED), setup[2], setup[3])
     untied, best = np.zeros((n_orbits, STATE_SIZE)), np.zeros((n_orbits, STATE_SIZE))
     for k in range(n_orbits):
         copy_row(shapes, k, untied, k)
@@ -227,7 +227,7 @@ def tie(
     reweigh(work, side, setup[0], jitter, triangle)
     fill_base(work, setup, best, n_orbits > 0)
     for k in range(n_orbits):
-        _start_tied(untied, k, setup, np.int64(0), best)
+        _start_tied(untied, k, setup, variable(0), best)
     trial, least = np.zeros(best.shape), np.inf
     for k in range(n_orbits):
         for option in range(4):

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import inline, kernel, shared
+from gaia_astrom._kernels.jit import inline, kernel, shared, variable
 from gaia_astrom._kernels.kepler import TWO_PI, solve
 from gaia_astrom._kernels.projection import (
     BASIS,
@@ -70,7 +70,7 @@ def chi_square(work: np.ndarray, first: int, orbits: np.ndarray, triangle: np.nd
             work[anomaly_row, i] = sine
             work[anomaly_row + 1, i] = cosine
         _fill_basis(work, first + 4 * k, anomaly_row, ecc)
-    copy_row(work, np.int64(RESIDUAL), work, residual)
+    copy_row(work, variable(RESIDUAL), work, residual)
     decorrelate(work, first, stop)
     reject(work, first, stop, triangle)
     orthonormalise(work, first, stop, residual, triangle)
@@ -124,7 +124,7 @@ def absorb(data: np.ndarray, orbits: np.ndarray, with_derivatives: bool) -> np.n
         linearise(work, first, orbits, triangle, np.zeros(triangle.shape[0]))
         orthonormalise(work, stop, residual, residual, triangle)
         stop = residual
-    copy_row(work, residual, work, np.int64(RESIDUAL))
+    copy_row(work, residual, work, variable(RESIDUAL))
     return copy_rows(work, stop, stop)
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import inline, kernel
+from gaia_astrom._kernels.jit import inline, kernel, variable
 
 TIME = 0  # Julian years from the middle of the data.
 EAST, NORTH = 1, 2  # sin θ and cos θ, over the error.
@@ -121,7 +121,7 @@ def project(data: np.ndarray) -> tuple[np.ndarray, float, float]:
     On entry the rows from `RESIDUAL` on hold the measurements and the design, over the errors.
     """
     n_rows = data.shape[0]
-    residual, basis = np.int64(RESIDUAL), np.int64(BASIS)  # Literals would compile callees again.
+    residual, basis = variable(RESIDUAL), variable(BASIS)
     triangle = np.zeros((n_rows - BASIS, n_rows - BASIS + 1))
     decorrelate(data, residual, n_rows)
     orthonormalise(data, basis, n_rows, residual, triangle)

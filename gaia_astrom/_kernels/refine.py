@@ -29,7 +29,7 @@ _LONGEST_STEP = 0.3  # In e, and in cycles over the time span.
 _PINNED = 1e12  # A stiffness that holds a parameter at its bound.
 
 # Rows of the array that describes a step; the Hessian and its Cholesky factor follow.
-_DOWNHILL, _LOWEST, _HIGHEST, _PIN, _STEP, _HESSIAN = 0, 1, 2, 3, 4, 5
+_DOWNHILL, _LOWEST, _HIGHEST, _PIN, _STEP, HESSIAN = 0, 1, 2, 3, 4, 5
 
 
 @kernel
@@ -44,7 +44,7 @@ def objective(
 
 
 @inline
-def _face_downhill(work: np.ndarray, first: int, orbits: np.ndarray) -> bool:
+def face_downhill(work: np.ndarray, first: int, orbits: np.ndarray) -> bool:
     """At e = 0, where M₀ is free, point it the way that χ² falls. Return whether any turned."""
     n_orbits = orbits.shape[0]
     residual = first + 7 * n_orbits
@@ -58,7 +58,7 @@ def _face_downhill(work: np.ndarray, first: int, orbits: np.ndarray) -> bool:
 
 
 @inline
-def _model_step(
+def model_step(
     work: np.ndarray, first: int, orbits: np.ndarray, limits: Limits, step: np.ndarray
 ) -> None:
     """Write half the objective's downhill gradient and Hessian, and the bounds of a step."""
@@ -68,16 +68,16 @@ def _model_step(
     for j in range(size):
         step[_DOWNHILL, j] = dot(work, start + j, start + size)
         for i in range(j + 1):
-            step[_HESSIAN + j, i] = step[_HESSIAN + i, j] = dot(work, start + j, start + i)
+            step[HESSIAN + j, i] = step[HESSIAN + i, j] = dot(work, start + j, start + i)
     for k in range(orbits.shape[0]):
         j, frequency, ecc = 3 * k, orbits[k, 0], orbits[k, 1]
         floored = max(ecc, 1e-9)
         slope = (beta - 1.0) / (1.0 - ecc) - (alpha - 1.0) / floored
         step[_DOWNHILL, j + 1] -= slope
-        step[_HESSIAN + j + 1, j + 1] += (beta - 1.0) / (1.0 - ecc) ** 2
-        step[_HESSIAN + j + 1, j + 1] += (alpha - 1.0) / floored**2
+        step[HESSIAN + j + 1, j + 1] += (beta - 1.0) / (1.0 - ecc) ** 2
+        step[HESSIAN + j + 1, j + 1] += (alpha - 1.0) / floored**2
         if ecc < _POLAR:
-            step[_HESSIAN + j + 2, j + 2] += max(slope, 0.0) / floored
+            step[HESSIAN + j + 2, j + 2] += max(slope, 0.0) / floored
         step[_LOWEST, j] = max(lowest - frequency, -_LONGEST_STEP / span)
         step[_HIGHEST, j] = min(highest - frequency, _LONGEST_STEP / span)
         # The prior has a barrier at e = 0 if alpha > 1, and a cusp there if only beta > 1.
@@ -92,15 +92,15 @@ def _model_step(
 def _solve_damped(step: np.ndarray, damping: float) -> None:
     """Solve for the step by Cholesky's method, with pinned parameters held at their bounds."""
     size = step.shape[1]
-    factor = _HESSIAN + size
+    factor = HESSIAN + size
     for j in range(size):
-        diagonal = step[_HESSIAN + j, j] + 1e-30
+        diagonal = step[HESSIAN + j, j] + 1e-30
         stiffness = _PINNED * (1.0 + damping) * diagonal * abs(step[_PIN, j])
         bound = step[_HIGHEST, j] if step[_PIN, j] > 0.0 else step[_LOWEST, j]
         value = step[_DOWNHILL, j] + stiffness * bound
         pivot = diagonal * (1.0 + damping) + stiffness
         for i in range(j):
-            element = step[_HESSIAN + j, i]
+            element = step[HESSIAN + j, i]
             for m in range(i):
                 element -= step[factor + j, m] * step[factor + i, m]
             element /= step[factor + i, i]
@@ -116,7 +116,7 @@ def _solve_damped(step: np.ndarray, damping: float) -> None:
 
 
 @kernel
-def _choose_step(step: np.ndarray, damping: float) -> float:
+def choose_step(step: np.ndarray, damping: float) -> float:
     """Find a step within the bounds, and return the fall in the objective that it predicts."""
     size = step.shape[1]
     for j in range(size):
@@ -138,12 +138,12 @@ def _choose_step(step: np.ndarray, damping: float) -> float:
     for j in range(size):
         fall += 2.0 * step[_DOWNHILL, j] * step[_STEP, j]
         for i in range(size):
-            fall -= step[_STEP, j] * step[_HESSIAN + j, i] * step[_STEP, i]
+            fall -= step[_STEP, j] * step[HESSIAN + j, i] * step[_STEP, i]
     return fall
 
 
 @inline
-def _move(orbits: np.ndarray, step: np.ndarray, trial: np.ndarray) -> None:
+def move(orbits: np.ndarray, step: np.ndarray, trial: np.ndarray) -> None:
     for k in range(orbits.shape[0]):
         ecc = orbits[k, 1]
         outward, sideways = ecc + step[_STEP, 3 * k + 1], step[_STEP, 3 * k + 2]
@@ -171,22 +171,22 @@ def descend(
     The descent is given up once it clearly cannot come down to ``to_beat``.
     """
     n_orbits = orbits.shape[0]
-    step = np.zeros((_HESSIAN + 6 * n_orbits, 3 * n_orbits))
+    step = np.zeros((HESSIAN + 6 * n_orbits, 3 * n_orbits))
     trial, linear = np.zeros((n_orbits, 3)), np.zeros(triangle.shape[0])
     value = objective(work, first, orbits, triangle, limits)
     damping, growth, moved, small_gains = 1e-3, 4.0, True, 0
     for iteration in range(40 if tolerance >= ROUGH else 400):
         if moved:
             linearise(work, first, orbits, triangle, linear)
-            if _face_downhill(work, first, orbits):
+            if face_downhill(work, first, orbits):
                 chi_square(work, first, orbits, triangle)
                 linearise(work, first, orbits, triangle, linear)
-            _model_step(work, first, orbits, limits, step)
-            hope = _choose_step(step, damping * 1e-6)
+            model_step(work, first, orbits, limits, step)
+            hope = choose_step(step, damping * 1e-6)
             if 0.0 <= hope < tolerance or (iteration > 1 and value - 3.0 * abs(hope) > to_beat):
                 break
-        predicted = _choose_step(step, damping)
-        _move(orbits, step, trial)
+        predicted = choose_step(step, damping)
+        move(orbits, step, trial)
         gain = value - objective(work, first, trial, triangle, limits)
         moved = gain > 0.0
         if moved:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import inline, kernel
+from gaia_astrom._kernels.jit import inline, kernel, variable
 from gaia_astrom._kernels.kepler import TWO_PI, sincos, wrap
 from gaia_astrom._kernels.projection import (
     EAST,
@@ -41,13 +41,13 @@ def merge_visits(
     rows = copy_rows(data, n_rows, n_rows + 2)
     for side in range(2):
         copy_row(data, EAST + side, rows, n_rows + side)
-    decorrelate(rows, np.int64(RESIDUAL), n_rows + 2)
+    decorrelate(rows, variable(RESIDUAL), n_rows + 2)
     decorrelate(rows, n_rows, n_rows + 2)
     scale = 0.0
     for side in range(2):
         scale += dot(rows, EAST + side, n_rows + side)
     scale = 1.0 / math.sqrt(scale)
-    residual = np.int64(RESIDUAL)
+    residual = variable(RESIDUAL)
     residual_scale = 1.0 / math.sqrt(dot(data, residual, residual) + 1e-200)
 
     visit_of = np.zeros(order.size, np.int64)
@@ -70,8 +70,8 @@ def merge_visits(
             value = rows[row, i] * (residual_scale if row == RESIDUAL else 1.0)
             weights[visit, 3 + 2 * (row - RESIDUAL)] += east * value
             weights[visit, 4 + 2 * (row - RESIDUAL)] += north * value
-    for visit in range(n_visits):
-        times[visit] /= totals[visit]
+    for j in range(n_visits):
+        times[j] /= totals[j]
     return times, weights
 
 

@@ -172,7 +172,7 @@ def acceleration_mass(
     star = _validate.scalar(_validate.positive(star_mass, u.Msun, "star_mass"), "star_mass")
     rows = [fit.parameter_names.index(x) for x in ("accel_ra_cosdec", "accel_dec", "parallax")]
     best, covariance = fit.parameter_values[rows], fit.covariance[np.ix_(rows, rows)]
-    generator = np.random.default_rng(rng)
+    generator = _validate.generator(rng)
     draws = generator.multivariate_normal(best, covariance, _N_SAMPLES, method="cholesky")
     if parallax is None:
         mas = measured_parallax(fit)

@@ -86,7 +86,7 @@ def simulate_false_alarms(
         best = find_minimum(problem._replace(arrays=data), settings)[1]
         return best.false_alarm_probabilities[0]
 
-    generator = np.random.default_rng(rng)
+    generator = _validate.generator(rng)
     seed, n_rows = int(generator.integers(2**63)), len(problem.arrays.days)
 
     def extra_scatter(k: int) -> _validate.FloatArray:

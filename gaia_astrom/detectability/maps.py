@@ -167,7 +167,7 @@ def completeness(
     if period is None:
         period = grid.default_periods(arrays.days, periods_per_decade) * u.yr
     years = grid.checked_axis(period, u.yr, "period")
-    generator = np.random.default_rng(rng)
+    generator = _validate.generator(rng)
     n_orbits = n_trials if method == "noncentrality" else _N_ORBITS_FOR_RANGE
     orbits = RandomOrbits.draw(n_orbits, eccentricity, generator)
     per_mas = noncentralities(arrays, orbits.elements(years[:, None], 1.0, arrays.ref_day), workers)

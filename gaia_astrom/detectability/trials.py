@@ -61,7 +61,7 @@ def run_trials(
     progress: bool,
 ) -> list[Result]:
     """Analyse ``signal(k)`` plus new noise for each trial k, on threads."""
-    seed = int(np.random.default_rng(rng).integers(2**63))
+    seed = int(_validate.generator(rng).integers(2**63))
 
     def trial(k: int) -> Result:
         # Each trial has its own stream, so the order in which threads run does not matter.

@@ -168,7 +168,7 @@ class GalaxyModel:
         QTable
             With the columns that `forecast_yields` takes as ``hosts``.
         """
-        stars = self._draw(_validate.count(n_stars, "n_stars"), np.random.default_rng(rng))
+        stars = self._draw(_validate.count(n_stars, "n_stars"), _validate.generator(rng))
         table = with_units(stars.take(stars.weight > 0)._asdict(), HOST_UNITS)
         table.meta["origin"] = str(self)
         return table

@@ -205,7 +205,7 @@ class YieldForecast(Summarised):
         if total == 0:
             raise DataError("No planet passes these cuts. Loosen them, or raise n_samples.")
         size = round(total) if n_planets is None else _validate.count(n_planets, "n_planets")
-        rows = np.random.default_rng(rng).choice(len(weights), size, p=weights / total)
+        rows = _validate.generator(rng).choice(len(weights), size, p=weights / total)
         catalogue = self.planets[rows]
         catalogue.remove_column("weight")
         if cuts.get("transiting"):

@@ -142,7 +142,7 @@ def forecast_yields(
     min_snr = _validate.scalar(_validate.numbers(min_snr, "min_snr"), "min_snr")
     _validate.require_all(min_snr >= 0, min_snr, "min_snr", "zero or positive")
 
-    seed = int(np.random.default_rng(rng).integers(2**63))
+    seed = int(_validate.generator(rng).integers(2**63))
     host_rng, sky_rng = np.random.default_rng(seed).spawn(2)
     source = _HostSource(hosts, _validate.count(n_samples, "n_samples"), host_rng)
     n_cadences = int(np.clip(source.n_draws // _DRAWS_PER_CADENCE, *_CADENCE_RANGE))

@@ -79,4 +79,4 @@ class BetaEccentricity:
         """
         size = _validate.count(n_planets, "n_planets", minimum=0)
         # A small second shape can round a draw up to 1, which is not a bound orbit.
-        return np.minimum(np.random.default_rng(rng).beta(self.a, self.b, size), 1 - 1e-9)
+        return np.minimum(_validate.generator(rng).beta(self.a, self.b, size), 1 - 1e-9)

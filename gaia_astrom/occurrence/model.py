@@ -205,4 +205,4 @@ class PiecewiseModel:
         size = _validate.count(n_planets, "n_planets")
         mass, iron = checked_hosts(star_mass, metallicity)
         boxes = self._boxes(_validate.scalar(mass, "The host"), float(iron))
-        return planet_table(*sample_boxes(boxes, size, np.random.default_rng(rng)))
+        return planet_table(*sample_boxes(boxes, size, _validate.generator(rng)))

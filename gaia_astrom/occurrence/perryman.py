@@ -78,7 +78,7 @@ class Perryman2014(PiecewiseModel):
             ``companion_radius``, ``period`` and ``eccentricity``.
         """
         mass, iron = (np.ravel(x) for x in checked_hosts(star_mass, metallicity))
-        generator = np.random.default_rng(rng)
+        generator = _validate.generator(rng)
         drawn = []
         for index, boxes in enumerate(self._classes(mass, iron)):
             hosts = np.flatnonzero(generator.random(len(mass)) < sum(box.total for box in boxes))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from astropy.table import QTable, Table, vstack
 
+from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._parallel import worker_count
 from gaia_astrom._validate import Seed
@@ -155,7 +156,7 @@ def reproduce(
         If ``outdir`` holds an earlier run, and ``overwrite`` is False.
     """
     figure_class()  # Without Matplotlib, fail before the work and not after it.
-    workers, generator = worker_count(workers), np.random.default_rng(rng)
+    workers, generator = worker_count(workers), _validate.generator(rng)
     known = None
     if known_planets is not None:
         known = population_figures.with_signatures(read_known_planets(known_planets))

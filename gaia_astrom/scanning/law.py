@@ -146,7 +146,7 @@ def _sequence(
     plan = _window(mission, start, end)
     lost = _validate.scalar(_validate.numbers(dead_time, "dead_time"), "dead_time")
     _validate.require_all(0 <= lost < 1, lost, "dead_time", "a fraction below 1, such as 0.2")
-    seed = int(np.random.default_rng(rng).integers(2**63)) if lost else 0
+    seed = int(_validate.generator(rng).integers(2**63)) if lost else 0
     edges = gap_edges(gaps)
     if edges is not None and not np.any((edges[0] < plan.end) & (edges[1] > plan.start)):
         warn("None of the gaps falls within the mission's dates. Check the format of their times.")

@@ -105,7 +105,7 @@ def simulate(
     else:
         details |= {"time": scans.time, "group": getattr(scans, "group", None)}
 
-    generator = np.random.default_rng(rng)
+    generator = _validate.generator(rng)
     noise = draw_noise(arrays, generator)
     meta: dict[str, Any] = {"simulated": True}
     if scatter:
