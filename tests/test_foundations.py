@@ -128,7 +128,9 @@ def test_source_identifiers_stay_exact(value):
         (lambda: _validate.source_identifier(2**63), "64 bits"),
         (lambda: _validate.source_identifier(True), "must be an integer"),
         (lambda: _validate.source_identifier("4.3e18"), "must be an integer"),
-        (lambda: _validate.count(2.0, "n"), "whole number"),
+        (lambda: _validate.count(2.5, "n"), "whole number"),
+        (lambda: _validate.generator(-1), "rng must be"),
+        (lambda: _validate.generator(1.5), "rng must be"),
         (lambda: _validate.count(True, "n"), "whole number"),
         (lambda: _parallel.worker_count(0), "workers must be .* at least 1, got 0"),
         (lambda: _validate.choice(np.arange(2), (0, 1), "x"), "one of 0, 1"),
@@ -143,3 +145,9 @@ def test_source_identifiers_stay_exact(value):
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(DataError, match=message):
         call()
+
+
+def test_counts_and_identifiers_as_people_write_them():
+    assert repr(_validate.count(1e6, "n")) == "1000000"
+    assert _validate.source_identifier("Gaia DR4 1457486023639239296") == 1457486023639239296
+    assert _validate.source_identifier("HIP 1349") == 1349

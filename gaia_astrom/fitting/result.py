@@ -9,7 +9,7 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._display import Rows, Summarised, with_error
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting.base import Fit, jitter_quantity
@@ -111,13 +111,13 @@ class OrbitFit(Fit, WithVelocities):
     def parameter_values(self) -> FloatArray:  # type: ignore[override]
         """In `parameter_units`; ``t_periastron`` is a Julian date (TCB)."""
         factors, offsets = reporting_transform(self.parameter_names)
-        return self.solution.values * factors + offsets
+        return _validate.read_only(self.solution.values * factors + offsets)
 
     @cached_property
     def covariance(self) -> FloatArray:  # type: ignore[override]
         """Formal, from the curvature of χ², in `parameter_units`."""
         factors = reporting_transform(self.parameter_names)[0]
-        return self.solution.covariance * np.outer(factors, factors)
+        return _validate.read_only(self.solution.covariance * np.outer(factors, factors))
 
     @property
     def chi2(self) -> float:
@@ -250,6 +250,24 @@ class OrbitFit(Fit, WithVelocities):
         FitWarning
             If the astrometry does not show both orbits: the angle is then that of noise.
         """
+        return self._mutual_inclination(first, second)[0]
+
+    def mutual_inclination_error(self, first: int = 0, second: int = 1) -> u.Quantity:
+        """Return the formal error of each value of `mutual_inclination`, in degrees.
+
+        Parameters
+        ----------
+        first, second : int, optional
+            Indices into `orbits`.
+
+        Returns
+        -------
+        Quantity [deg]
+            An angle within about two errors of 0° or 180° is biased away from there.
+        """
+        return self._mutual_inclination(first, second)[1]
+
+    def _mutual_inclination(self, first: int, second: int) -> tuple[u.Quantity, u.Quantity]:
         orbits = self.solution.orbits
         first = _validate.count(first, "first", minimum=0)
         second = _validate.count(second, "second", minimum=0)
@@ -260,12 +278,19 @@ class OrbitFit(Fit, WithVelocities):
             )
         if not (self.seen_in_astrometry[first] and self.seen_in_astrometry[second]):
             warn(f"The mutual inclination is {_UNSEEN_PAIR}. See seen_in_astrometry.", FitWarning)
-        one, other = orbits[first], orbits[second]
-        nodes = one.node_angle - other.node_angle + np.array([0, np.pi])
-        angles = plain.mutual_inclination(one.inclination, other.inclination, nodes)
-        if self.nodes_settled[first] and self.nodes_settled[second]:
-            return np.degrees(angles[0]) * u.deg
-        return np.degrees(np.sort(angles)) * u.deg
+        names = [numbered(x, k) for x in ("inclination", "node_angle") for k in (first, second)]
+        rows = [self.parameter_names.index(name) for name in names]
+        settled = self.nodes_settled[first] and self.nodes_settled[second]
+        turn = 0.0 if settled else np.array([0, np.pi])
+
+        def angle(x: FloatArray) -> Any:
+            return plain.mutual_inclination(x[0], x[1], x[2] - x[3] + turn)
+
+        values, step = self.solution.values[rows], 1e-6
+        slopes = np.array([angle(values + step * x) - angle(values) for x in np.eye(4)]) / step
+        errors = np.sqrt(np.sum(slopes * (self.covariance[np.ix_(rows, rows)] @ slopes), axis=0))
+        order = () if settled else np.argsort(angle(values))
+        return np.degrees(angle(values))[order] * u.deg, errors[order] * u.deg
 
     def _row(self) -> dict[str, Any]:
         return solution_row(self.solution)
@@ -278,7 +303,8 @@ class OrbitFit(Fit, WithVelocities):
         for pair in combinations(range(self.solution.n_orbits), 2):
             text = _UNSEEN_PAIR
             if all(self.seen_in_astrometry[k] for k in pair):
-                text = " or ".join(f"{x:.1f}" for x in self.mutual_inclination(*pair).ravel())
+                angles, spreads = (x.value.ravel() for x in self._mutual_inclination(*pair))
+                text = " or ".join(map(with_error, angles, spreads)) + " deg"
             rows.append((f"mutual_inclination{pair}", text))
         if any(self.solution.jitter):
             rows.append(("jitter", f"{self.jitter.round(4)}"))

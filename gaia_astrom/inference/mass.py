@@ -204,7 +204,7 @@ def companion_mass(
     stars = star + np.zeros(len(own.draws))
     if star_error:
         deviates = normal_quantiles(len(stars), above=-star / star_error)
-        stars += star_error * np.random.default_rng(rng).permutation(deviates)
+        stars += star_error * _validate.generator(rng).permutation(deviates)
     masses = stars * plain.mass_ratio(np.cbrt(own.draws / stars), flux)
     best = star * plain.mass_ratio(np.cbrt(own.best / star), flux)
     amrf = float(np.cbrt(photocentre.best / star))

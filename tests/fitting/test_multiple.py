@@ -60,3 +60,12 @@ def test_too_few_epochs_for_two_orbits():
     assert len(ga.fit_orbit(obs, n_orbits="auto").orbits) == 1
     with pytest.raises(ga.DataError, match="19 parameters"):
         ga.fit_orbit(obs, n_orbits=2)
+
+
+def test_error_of_the_mutual_inclination_equals_that_of_draws_from_the_covariance():
+    fit = ga.fit_orbit(star(PLANET, INNER), n_orbits=2)
+    draws = np.random.default_rng(0).multivariate_normal(fit.parameter_values, fit.covariance, 4000)
+    first = pole(*draws[:, [9, 11]].T)
+    for turn, error in zip((0, 180), fit.mutual_inclination_error().value, strict=True):
+        angles = np.arccos(np.sum(first * pole(draws[:, 16], draws[:, 18] + turn), axis=0))
+        assert error == pytest.approx(np.degrees(angles.std()), rel=0.05)

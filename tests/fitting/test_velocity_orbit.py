@@ -99,7 +99,7 @@ def test_an_upper_limit_is_not_a_detection(tmp_path):
         function = ga.orbits.mass_function(a0=size * u.mas, period=500 * u.day, parallax=20 * u.mas)
         expected = ga.orbits.mass_from_mass_function(function, **SUN)
         assert u.isclose(fit.mass_upper_limit(**SUN, probability=probability), expected, rtol=0.06)
-    for options in ({"probability": 95}, {"orbit": 1}):
+    for options in ({"probability": 95}, {"index": 1}):
         with pytest.raises(ga.DataError, match=next(iter(options))):
             fit.mass_upper_limit(**SUN, **options)
 

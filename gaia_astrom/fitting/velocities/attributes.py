@@ -54,7 +54,7 @@ class WithVelocities:
         return tuple(p < DETECTION_THRESHOLD for p in self.solution.false_alarm_probabilities)
 
     def mass_upper_limit(
-        self, *, star_mass: u.Quantity, probability: float = 0.95, orbit: int = 0
+        self, *, star_mass: u.Quantity, probability: float = 0.95, index: int = 0
     ) -> u.Quantity:
         """Return an upper limit on the mass of a dark companion that velocities show.
 
@@ -67,8 +67,8 @@ class WithVelocities:
             Of the star.
         probability : float, optional
             That the mass is below the limit.
-        orbit : int, optional
-            An index into `orbits`.
+        index : int, optional
+            Which of `orbits`.
 
         Returns
         -------
@@ -76,10 +76,10 @@ class WithVelocities:
         """
         from gaia_astrom.fitting.velocities.masses import mass_upper_limit
 
-        limit = mass_upper_limit(cast("OrbitFit", self), star_mass, probability, orbit)
+        limit = mass_upper_limit(cast("OrbitFit", self), star_mass, probability, index)
         return (limit * u.Msun).to(u.Mjup)
 
-    def flux_ratio(self, *, star_mass: u.Quantity, orbit: int = 0) -> tuple[float, float]:
+    def flux_ratio(self, *, star_mass: u.Quantity, index: int = 0) -> tuple[float, float]:
         """Return the companion's flux over the star's, from a fit with ``rv_amplitude="free"``.
 
         The velocities are taken to be the star's alone, and the photocentre to be on its side.
@@ -88,8 +88,8 @@ class WithVelocities:
         ----------
         star_mass : Quantity [mass]
             Of the star.
-        orbit : int, optional
-            An index into `orbits`.
+        index : int, optional
+            Which of `orbits`.
 
         Returns
         -------
@@ -98,7 +98,7 @@ class WithVelocities:
         """
         from gaia_astrom.fitting.velocities.masses import flux_ratio
 
-        return flux_ratio(cast("OrbitFit", self), star_mass, orbit)
+        return flux_ratio(cast("OrbitFit", self), star_mass, index)
 
     def _with_velocity_rows(self, rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
         """Add the velocities to a printed table, and withhold what only fits noise."""

@@ -25,7 +25,7 @@ _DRAWS = 64
 
 
 def _checked(fit: "OrbitFit", star_mass: u.Quantity, k: int) -> float:
-    _validate.choice(k, range(fit.solution.n_orbits), "orbit")
+    _validate.choice(k, range(fit.solution.n_orbits), "index")
     return _validate.scalar(_validate.positive(star_mass, u.Msun, "star_mass"), "star_mass")
 
 

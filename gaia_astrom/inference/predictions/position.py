@@ -6,6 +6,7 @@ import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
+from gaia_astrom import _validate
 from gaia_astrom._validate import FloatArray, Seed
 from gaia_astrom.inference.predictions import tables
 from gaia_astrom.inference.predictions.draws import Draws, Result, draws_of
@@ -80,7 +81,7 @@ def predict_position(
     """
     time, days = tables.checked_dates(time)
     levels = tables.checked_levels(probability)
-    generator = np.random.default_rng(rng)
+    generator = _validate.generator(rng)
     draws = draws_of(result, generator, index)
     axis = draws.relative_axis(index, star_mass, star_mass_error, flux_ratio, generator)
     orbit = _relative_orbit(draws, index, axis)
@@ -150,7 +151,7 @@ def predict_elongations(
     """
     span = tables.checked_range(time_range)
     levels = tables.checked_levels(probability)
-    generator = np.random.default_rng(rng)
+    generator = _validate.generator(rng)
     draws = draws_of(result, generator, index)
     axis = draws.relative_axis(index, star_mass, star_mass_error, flux_ratio, generator)
     orbit = _relative_orbit(draws, index, axis)

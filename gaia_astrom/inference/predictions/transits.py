@@ -95,7 +95,7 @@ def predict_transits(
     radii += _validate.scalar(
         _validate.non_negative(companion_radius, u.au, "companion_radius"), "companion_radius"
     )
-    generator = np.random.default_rng(rng)
+    generator = _validate.generator(rng)
     draws = draws_of(result, generator, index)
 
     rows, total = [], 0.0

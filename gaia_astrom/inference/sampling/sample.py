@@ -86,7 +86,7 @@ def sample_posterior(
     kind = PublishedTarget if fit.velocity_orbits else MeasuredTarget
     target = (kind if has_velocities(fit) else AstrometricTarget)(fit, priors)
     try:
-        run = run_chains(target, n_samples, max_steps, np.random.default_rng(rng))
+        run = run_chains(target, n_samples, max_steps, _validate.generator(rng))
     except NoSupportError:
         raise DataError(
             "The sampler found no orbit within the priors. Widen period_range or a0_range."
