@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gaia_astrom._kernels.elements import campbell
-from gaia_astrom._kernels.jit import inline, kernel, variable
+from gaia_astrom._kernels.jit import kernel, spliced, variable
 from gaia_astrom._kernels.kepler import TWO_PI, wrap
 from gaia_astrom._kernels.keplerian import chi_square, linearise, workspace
 from gaia_astrom._kernels.projection import BASIS, RESIDUAL, back_substitute, dot, orthonormalise
@@ -67,7 +67,7 @@ def _polar(x: float, y: float, errors: np.ndarray, row: int) -> float:
     return radius
 
 
-@inline
+@spliced
 def _convert(
     orbit: np.ndarray,
     linear: np.ndarray,
@@ -110,7 +110,7 @@ def _convert(
         converted[out + 6, j] = 0.5 * (errors[1, j] - errors[3, j])
 
 
-@inline
+@spliced
 def _studentise(
     work: np.ndarray, residual: int, stop: int, studentised: np.ndarray, row: int
 ) -> None:

@@ -48,6 +48,15 @@ def inline(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
+def spliced(function: Function) -> Function:
+    """Paste a function into its callers before compiling: for those with one or two call sites.
+
+    Numba optimises a callee by itself and again within every caller above it, so each level of
+    calls that is spliced away shortens the first fit.
+    """
+    return _compile(function, inline="always")
+
+
 def shared(function: Function) -> Function:
     """Leave a formula as it is for NumPy arrays, and let kernels call it on scalars."""
     return cast(Function, register_jitable(error_model="numpy")(function))

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import inline, kernel, shared, variable
+from gaia_astrom._kernels.jit import kernel, shared, spliced, variable
 from gaia_astrom._kernels.kepler import TWO_PI, solve
 from gaia_astrom._kernels.projection import (
     BASIS,
@@ -46,7 +46,7 @@ def workspace(data: np.ndarray, n_orbits: int) -> tuple[np.ndarray, np.ndarray]:
     return work, np.zeros((n_parameters, n_parameters + 1))
 
 
-@inline
+@spliced
 def _fill_basis(work: np.ndarray, row: int, anomaly_row: int, ecc: float) -> None:
     """Write the coefficients of A, B, F and G (Perryman et al. 2014, eqs. A1 and A2)."""
     root = math.sqrt(1.0 - ecc * ecc)

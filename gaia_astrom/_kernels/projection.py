@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import inline, kernel, variable
+from gaia_astrom._kernels.jit import kernel, variable
 
 TIME = 0  # Julian years from the middle of the data.
 EAST, NORTH = 1, 2  # sin θ and cos θ, over the error.
@@ -23,7 +23,7 @@ PADDING = 16  # One pass of a vectorised loop, which then needs no scalar remain
 _DEPENDENT = 1e-9
 
 
-@inline
+@kernel
 def dot(data: np.ndarray, first: int, second: int) -> float:
     """Return the scalar product of two rows."""
     total = 0.0
@@ -32,7 +32,7 @@ def dot(data: np.ndarray, first: int, second: int) -> float:
     return total
 
 
-@inline
+@kernel
 def remove(data: np.ndarray, unit: int, target: int) -> float:
     """Take the unit row's component out of the target row, and return its size."""
     size = dot(data, unit, target)
@@ -41,7 +41,7 @@ def remove(data: np.ndarray, unit: int, target: int) -> float:
     return size
 
 
-@inline
+@kernel
 def copy_row(source: np.ndarray, row: int, target: np.ndarray, target_row: int) -> None:
     """Copy a row; slice assignment would take seconds longer to compile."""
     for i in range(source.shape[1]):

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import inline, kernel, variable
+from gaia_astrom._kernels.jit import kernel, spliced, variable
 from gaia_astrom._kernels.kepler import TWO_PI, sincos, wrap
 from gaia_astrom._kernels.projection import (
     EAST,
@@ -75,7 +75,7 @@ def merge_visits(
     return times, weights
 
 
-@inline
+@spliced
 def _accumulate(
     weights: np.ndarray,
     visit: int,
@@ -112,7 +112,7 @@ _EE, _EN, _NN, _SECOND, _SHARE, _LINEAR = (LANES * n for n in (0, 3, 6, 9, 10, 1
 _XY, _YY = LANES, 2 * LANES
 
 
-@inline
+@spliced
 def _project_out(sums: np.ndarray, n_basis: int) -> None:
     """Take out of the normal equations what the linear model would absorb."""
     for j in range(LANES):
@@ -134,7 +134,7 @@ def _project_out(sums: np.ndarray, n_basis: int) -> None:
             sums[_NN + _YY + j] -= yn * yn
 
 
-@inline
+@spliced
 def _solve_lanes(sums: np.ndarray) -> None:
     """Eliminate each 4 × 4 system, keeping only the fall in χ²."""
     one = np.float32(1.0)
@@ -177,7 +177,7 @@ def try_lanes(
     _solve_lanes(sums)
 
 
-@inline
+@spliced
 def share(sums: np.ndarray, lane: int) -> float:
     """Return the share of χ² that one trial explains."""
     return sums[_SHARE + lane]

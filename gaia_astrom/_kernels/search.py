@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import inline, kernel
+from gaia_astrom._kernels.jit import inline, kernel, spliced
 from gaia_astrom._kernels.kepler import TWO_PI
 from gaia_astrom._kernels.keplerian import workspace
 from gaia_astrom._kernels.refine import EXACT, ROUGH, Limits, descend, objective
@@ -28,12 +28,12 @@ _ARC_CYCLES, _ARC_ECCENTRICITIES, _ARC_PHASES = (0.1, 0.3, 0.6), (0.3, 0.65, 0.8
 _ARC_STARTS = len(_ARC_CYCLES) * len(_ARC_ECCENTRICITIES)
 
 
-@inline
+@spliced
 def _put(rows: np.ndarray, row: int, frequency: float, ecc: float, phase: float, x: float) -> None:
     rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3] = frequency, ecc, phase, x
 
 
-@inline
+@spliced
 def _level(values: np.ndarray, n_wanted: int, effort: int) -> float:
     """Return a level, not far below the top, that about ``n_wanted`` values reach."""
     high = 0.0
@@ -95,7 +95,7 @@ def scan_peaks(
     return starts[:n_starts]
 
 
-@inline
+@spliced
 def _seed_arcs(
     work: np.ndarray,
     first: int,
@@ -147,24 +147,26 @@ def descend_from(
         _put(starts, _ARC_STARTS + j, frequency, ecc, scanned[j, 2], scanned[j, 3])
 
     minima = np.zeros((effort * _MOST_DESCENTS, 4))
-    n_minima, least, winner = 0, np.inf, 0
-    while n_minima < minima.shape[0]:
+    n_minima, least, winner, finishing = 0, np.inf, 0, False
+    while not finishing:
         pick = 0
         for j in range(starts.shape[0]):
             if starts[j, 3] < starts[pick, 3]:
                 pick = j
         margin = _MARGIN + effort * _RELATIVE_MARGIN * (chi2 - least)
-        if n_minima and not starts[pick, 3] < least + margin:
-            break
-        orbit[0, 0], orbit[0, 1], orbit[0, 2] = starts[pick, 0], starts[pick, 1], starts[pick, 2]
+        worthwhile = n_minima == 0 or starts[pick, 3] < least + margin
+        # The last round polishes the winner. A second call of `descend` would be compiled again.
+        finishing = n_minima == minima.shape[0] or not worthwhile
+        for j in range(3):
+            orbit[0, j] = minima[winner, j] if finishing else starts[pick, j]
         _retire_near(starts, orbit, limits[2])
-        value = descend(work, first, orbit, triangle, limits, ROUGH, least + _MARGIN)
+        tolerance, to_beat = (EXACT, np.inf) if finishing else (ROUGH, least + _MARGIN)
+        value = descend(work, first, orbit, triangle, limits, tolerance, to_beat)
         _retire_near(starts, orbit, limits[2])
-        _put(minima, n_minima, orbit[0, 0], orbit[0, 1], orbit[0, 2], value)
+        _put(
+            minima, winner if finishing else n_minima, orbit[0, 0], orbit[0, 1], orbit[0, 2], value
+        )
         if value < least:
             least, winner = value, n_minima
-        n_minima += 1
-    orbit[0, 0], orbit[0, 1], orbit[0, 2] = minima[winner, 0], minima[winner, 1], minima[winner, 2]
-    value = descend(work, first, orbit, triangle, limits, EXACT, np.inf)
-    _put(minima, winner, orbit[0, 0], orbit[0, 1], orbit[0, 2], value)
+        n_minima += not finishing
     return minima[:n_minima]

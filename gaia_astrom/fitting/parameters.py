@@ -40,6 +40,7 @@ def numbered(name: str, k: int) -> str:
     return f"{name}_{k}" if k else name
 
 
+@cache
 def unit_of(name: str) -> u.UnitBase:
     """Return the unit in which a parameter is reported."""
     return _UNITS[re.sub(r"_\d+$", "", name)]
@@ -80,7 +81,7 @@ class Errors(Mapping[Any, Any]):
 
     def __init__(self, names: Sequence[str], covariance: FloatArray) -> None:
         self._errors = {
-            name: error if unit_of(name) == u.one else error * unit_of(name)
+            name: error if unit_of(name) is u.one else u.Quantity(error, unit_of(name))
             for name, error in zip(names, np.sqrt(covariance.diagonal()).tolist(), strict=True)
         }
 

@@ -123,20 +123,20 @@ class Orbit(Summarised):
             object.__setattr__(self, "t_periastron", _validate.read_only(self.t_periastron))
         for name in ("period", "a0", "inclination", "arg_periastron", "node_angle"):
             value = _validate.quantity(getattr(self, name), name)
-            value = value * u.mas if value.unit == u.one else value  # A bare a0 of zero.
+            value = value * u.mas if value.unit is u.one else value  # A bare a0 of zero.
             object.__setattr__(self, name, _validate.read_only(value))
 
     @classmethod
     def from_elements(cls, elements: Elements) -> Self:
         """Build an orbit from plain floats, as the attribute ``elements`` holds them."""
         return cls(
-            period=elements.period * u.day,
+            period=u.Quantity(elements.period, u.day),
             eccentricity=elements.eccentricity,
             t_periastron=from_days(elements.t_periastron),
-            a0=elements.a0 * u.mas,
-            inclination=np.degrees(elements.inclination) * u.deg,
-            arg_periastron=np.degrees(elements.arg_periastron) * u.deg,
-            node_angle=np.degrees(elements.node_angle) * u.deg,
+            a0=u.Quantity(elements.a0, u.mas),
+            inclination=u.Quantity(np.degrees(elements.inclination), u.deg),
+            arg_periastron=u.Quantity(np.degrees(elements.arg_periastron), u.deg),
+            node_angle=u.Quantity(np.degrees(elements.node_angle), u.deg),
         )
 
     @classmethod

@@ -13,6 +13,7 @@ from gaia_astrom.fitting import OrbitFit
 from gaia_astrom.fitting.parameters import numbered
 from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
 from gaia_astrom.fitting.velocities.likelihood import velocity_curve
+from gaia_astrom.inference.misfit import warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.sample import sample_posterior
 from gaia_astrom.orbits import plain
@@ -133,6 +134,8 @@ def draws_of(result: Result, rng: Seed, index: int | None = None) -> Draws:
     _validate.instance(result, (OrbitFit, Posterior), "result", "fit_orbit(obs) gives one.")
     fit = result.fit if isinstance(result, Posterior) else result
     _check_fit(fit, index)
+    if isinstance(result, Posterior):
+        warn_of_misfit(fit)  # Sampling does so itself.
     posterior = result if isinstance(result, Posterior) else sample_posterior(fit, rng=rng)
     samples = posterior.samples
     if len(samples) < _FEWEST_DRAWS:

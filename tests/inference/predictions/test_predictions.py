@@ -182,6 +182,15 @@ def test_noise_is_predicted_with_a_warning():
         predict_velocity(posterior, DATES)
 
 
+def test_a_poor_fit_is_predicted_with_a_warning():
+    obs = astrometric().fit.obs
+    fit = ga.fit_orbit(obs.replace(position_error=obs.position_error / 3))
+    with pytest.warns(ga.FitWarning, match="does not fit"):
+        posterior = ga.sample_posterior(fit, n_samples=400, rng=0)
+    with pytest.warns(ga.FitWarning, match="does not fit"):
+        predict_velocity(posterior, DATES)
+
+
 def test_draws_without_a_distance_are_left_out_aloud_or_refused():
     with pytest.warns(ga.FitWarning, match="2.3% of the draws"):
         predict_velocity(with_draws(astrometric(), parallax=(2 + DEVIATES) * u.mas), DATES)
