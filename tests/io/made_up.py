@@ -169,7 +169,8 @@ def assert_same(a, b, where="result"):
         assert np.all(a == b), where
         pairs = []
     elif isinstance(a, SkyCoord):
-        assert repr(a) == repr(b) and a == b, where
+        assert a == b and a.representation_type is b.representation_type, where
+        assert repr(a.data) == repr(b.data), where
         pairs = []
     else:
         assert getattr(a, "unit", None) == getattr(b, "unit", None), where
