@@ -169,8 +169,8 @@ def assert_same(a, b, where="result"):
         assert np.all(a == b), where
         pairs = []
     elif isinstance(a, SkyCoord):
-        assert a == b and a.representation_type is b.representation_type, where
-        assert repr(a.data) == repr(b.data), where
+        # Copies, because astropy 7.0 prints a velocity that it has only cached.
+        assert repr(a.copy()) == repr(b.copy()) and a == b, where
         pairs = []
     else:
         assert getattr(a, "unit", None) == getattr(b, "unit", None), where
