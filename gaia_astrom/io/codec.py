@@ -1,5 +1,6 @@
 """Results as a tree of JSON values, with their arrays set apart as the columns of tables."""
 
+import copy
 import dataclasses
 import json
 import math
@@ -138,6 +139,7 @@ def _time(time: Time, keep: Keep, where: Where) -> dict[str, Any]:
 def _sky_arguments(sky: Any) -> dict[str, Any]:
     from astropy.coordinates import frame_transform_graph
 
+    sky = copy.deepcopy(sky)  # In astropy 7.0, reading a proper motion alters the coordinate.
     names = list(sky.representation_component_names)
     if "s" in sky.data.differentials:
         stored = sky.data.differentials["s"].components

@@ -169,8 +169,7 @@ def assert_same(a, b, where="result"):
         assert np.all(a == b), where
         pairs = []
     elif isinstance(a, SkyCoord):
-        # Copies, because astropy 7.0 prints a velocity that it has only cached.
-        assert repr(a.copy()) == repr(b.copy()) and a == b, where
+        assert repr(a) == repr(b) and a == b, where
         pairs = []
     else:
         assert getattr(a, "unit", None) == getattr(b, "unit", None), where
