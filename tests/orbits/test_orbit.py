@@ -124,3 +124,22 @@ def test_an_orbit_is_frozen_pickles_and_prints():
 def test_bad_input_names_its_cause(change, message):
     with pytest.raises(DataError, match=message):
         make(**change)
+
+
+@pytest.mark.parametrize("omega", [10, 100, 250])
+def test_velocity_of_an_eccentric_orbit_is_the_rate_of_its_distance(omega):
+    orbit = Orbit(
+        period=500 * u.day,
+        eccentricity=0.6,
+        t_periastron=EPOCH,
+        a0=2 * u.mas,
+        inclination=60 * u.deg,
+        arg_periastron=omega * u.deg,
+        node_angle=0 * u.deg,
+    )
+    # With the node to the north, the plane recedes by tan i for each step to the east.
+    days = np.linspace(0, 500, 23) * u.day
+    later, earlier = (orbit.offsets(EPOCH + days + step * u.hour)[0] for step in (0.5, -0.5))
+    rate = (later - earlier) * np.tan(orbit.inclination) / (20 * u.mas) * u.au / u.hour
+    velocity = orbit.radial_velocity(EPOCH + days, 20 * u.mas)
+    assert u.allclose(velocity, rate, atol=0.1 * u.m / u.s)
