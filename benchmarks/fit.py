@@ -20,10 +20,10 @@ import numpy as np
 from astropy.time import Time
 
 import gaia_astrom as ga
-from benchmarks.stars import benchmark_star, observe
 from gaia_astrom._kernels.screen import merge_visits, screen_circular
-from gaia_astrom.fitting.problem import Problem
+from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.observation.arrays import AstrometryArrays
+from tests.support.stars import benchmark_star, observe
 
 
 def ours(arrays: AstrometryArrays, **options: object) -> ga.OrbitFit:

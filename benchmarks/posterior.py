@@ -14,9 +14,9 @@ import arviz
 import numpy as np
 
 import gaia_astrom as ga
-from benchmarks.plain_posterior import PlainPosterior, run_emcee
-from benchmarks.validate_posterior import PRERELEASE
-from tests.real_files import GAIA_4
+from tests.support.plain_posterior import PlainPosterior, run_emcee
+from tests.support.real_files import GAIA_4
+from validation.validate_posterior import PRERELEASE
 
 
 def main() -> None:

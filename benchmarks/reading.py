@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import gaia_astrom as ga
-from gaia_astrom.io.stream import stream_records
-from tests.real_files import DATA, GAIA_4
+from gaia_astrom.io.epochs.stream import stream_records
+from tests.support.real_files import DATA, GAIA_4
 
 FILE = DATA / "gaia_dr4/prerelease/GAIA_DR4_PRERELEASE_EPOCH_ASTROMETRY_RAW.xml"
 TRANSITS = 80
@@ -33,7 +33,7 @@ def write_sources(path: Path, n_sources: int, layout: str) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    from tests.io.made_up import nested
+    from tests.support.made_up_files import nested
 
     table = nested(ids=range(n_sources), n=TRANSITS)
     columns = {x.name: x.value for x in table.itercols()}

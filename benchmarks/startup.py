@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 
-from tests.real_files import DATA, GAIA_4
+from tests.support.real_files import DATA, GAIA_4
 
 FILE = DATA / "gaia_dr4/prerelease/GAIA_DR4_PRERELEASE_EPOCH_ASTROMETRY_RAW.xml"
 FIT = f"import gaia_astrom as ga; print(ga.fit_orbit(ga.read_astrometry({str(FILE)!r}, "

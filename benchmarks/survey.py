@@ -20,8 +20,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import gaia_astrom as ga
-from benchmarks import catalogue
 from benchmarks.fit import ours
+from tests.support import catalogue
 
 
 class Run(NamedTuple):

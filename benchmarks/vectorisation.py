@@ -10,8 +10,8 @@ CACHE = tempfile.TemporaryDirectory()
 os.environ["NUMBA_CACHE_DIR"] = CACHE.name
 
 import gaia_astrom as ga  # noqa: E402
-from benchmarks.stars import benchmark_star  # noqa: E402
 from gaia_astrom._kernels import kepler, keplerian, projection, screen  # noqa: E402
+from tests.support.stars import benchmark_star  # noqa: E402
 
 if __name__ == "__main__":
     ga.fit_orbit(benchmark_star(0)[0])

@@ -10,8 +10,8 @@ import timeit
 import numpy as np
 
 import gaia_astrom as ga
-from benchmarks.stars import benchmark_star
-from benchmarks.validate_velocities import amplitude, measure, publish, real_stars
+from tests.support.stars import benchmark_star
+from validation.validate_velocities import amplitude, measure, publish, real_stars
 
 
 def cost(obs: ga.EpochAstrometry, rv: object = None) -> float:

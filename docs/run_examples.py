@@ -15,7 +15,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tests.real_files import DATA
+from tests.support.real_files import DATA
 
 ROOT = Path(__file__).resolve().parents[1]
 PRERELEASE = DATA / "gaia_dr4/prerelease/GAIA_DR4_PRERELEASE_EPOCH_ASTROMETRY_RAW.xml"

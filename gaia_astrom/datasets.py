@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gaia_astrom.errors import DataError
-from gaia_astrom.io.archive import cache_folder
-from gaia_astrom.io.atomic import atomic_file
-from gaia_astrom.io.sources import documents
+from gaia_astrom.io import atomic_file, cache_folder, iter_documents
 
 __all__ = ["dr4_prerelease"]
 
@@ -60,7 +58,7 @@ def dr4_prerelease(*, folder: Any = None, url: str = _PRERELEASE_URL) -> Path:
             f"Could not download {url} ({error}). Fetch it some other way, and pass the zip file "
             "to read_astrometry."
         ) from error
-    content = next((x.content for x in documents(download) if _is_prerelease(x.content)), None)
+    content = next((x.content for x in iter_documents(download) if _is_prerelease(x.content)), None)
     if content is None:
         raise DataError(
             f"{url} holds no file with the SHA-256 checksum of {_PRERELEASE_NAME}. The download is "

@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.real_files import DATA, PAPER_DATA, needed
+from tests.support.real_files import DATA, PAPER_DATA, needed
 
 settings.register_profile(
     "seeded",

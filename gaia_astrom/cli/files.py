@@ -35,7 +35,7 @@ def save_table(table: Any, path: Path) -> None:
     from astropy.table import Table
     from astropy.time import Time
 
-    from gaia_astrom.io.atomic import atomic_file
+    from gaia_astrom.io import atomic_file
 
     form, table = _TABLE_FORMATS[path.suffix.lower()], Table(table)
     if form == "ascii.csv":
@@ -59,7 +59,7 @@ def save_table(table: Any, path: Path) -> None:
 
 def save_summary_plot(fit: Any, path: Path) -> None:
     """Draw a fit into a file."""
-    from gaia_astrom.survey.figures import save_summary
+    from gaia_astrom.survey import save_summary
 
     save_summary(fit, path)
     print(f"Wrote {path}")
@@ -77,7 +77,7 @@ def read_table(path: Path) -> Any:
     """Read a user's table with astropy."""
     from astropy.table import Table
 
-    from gaia_astrom.io.sources import decoding, naming
+    from gaia_astrom.io import decoding, naming
 
     path.stat()  # A missing file is not a damaged one.
     with naming(path.name), decoding("ECSV, FITS, VOTable, Parquet or CSV"):

@@ -58,7 +58,7 @@ def survey(arguments: Any) -> None:
     There is one row for each source. A bad source or file becomes a row that names the cause; the
     command fails only if all do. If it is stopped, run it again to continue.
     """
-    from gaia_astrom.survey.report import check_report_folder
+    from gaia_astrom.survey import check_report_folder
 
     if arguments.scheduler and arguments.workers:
         raise ga.DataError("Pass --workers (threads here) or --scheduler (a cluster), not both.")

@@ -9,10 +9,8 @@ from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._validate import Seed
 from gaia_astrom.detectability.trials import run_trials
 from gaia_astrom.errors import DataError
-from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.fitting.jitter import single_star_jitter
-from gaia_astrom.fitting.minimum import find_minimum
-from gaia_astrom.observation.arrays import AstrometryArrays
+from gaia_astrom.fitting import OrbitFit, find_minimum, single_star_jitter
+from gaia_astrom.observation import AstrometryArrays
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

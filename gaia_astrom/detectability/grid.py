@@ -10,8 +10,7 @@ from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.occurrence import BetaEccentricity
-from gaia_astrom.orbits import plain
-from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.orbits import Elements, plain
 
 _SHORTEST_PERIOD = 10 / DAYS_PER_YEAR
 _LONGEST_IN_SPANS = 4.0

@@ -22,15 +22,16 @@ from gaia_astrom.detectability.trials import Experiment, recovered, require_fitt
 from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting import OrbitFit
 from gaia_astrom.observation import EpochAstrometry
-from gaia_astrom.orbits.plain import JUPITER_MASS
+from gaia_astrom.orbits import plain
 from gaia_astrom.scanning import Scans
-from gaia_astrom.simulation.detection import (
+from gaia_astrom.simulation import (
+    DEFAULT_ACCURACY,
     RELIABLE_DELTA_CHI2,
     checked_threshold,
     detection_probability,
     noncentralities,
+    scan_template,
 )
-from gaia_astrom.simulation.template import DEFAULT_ACCURACY, template
 
 # For each method: trials a cell, and periods and masses a decade. A fit costs 1,000 times λ.
 _DEFAULTS = {"noncentrality": (1000, 30, 20), "injection": (50, 4, 4)}
@@ -48,7 +49,10 @@ def _default_masses(
     lightest = host.companion_mass(np.sqrt(threshold / 10 / best), years).min()
     heaviest = host.companion_mass((np.sqrt(threshold) + 3) / np.sqrt(worst), years).max()
     low, high = np.minimum([lightest, heaviest], [_HEAVIEST_DEFAULT / 10, _HEAVIEST_DEFAULT])
-    return grid.even_in_log(low / JUPITER_MASS, high / JUPITER_MASS, per_decade) * JUPITER_MASS
+    return (
+        grid.even_in_log(low / plain.JUPITER_MASS, high / plain.JUPITER_MASS, per_decade)
+        * plain.JUPITER_MASS
+    )
 
 
 def _expected_share(per_mas: FloatArray, a0: FloatArray, threshold: float) -> FloatArray:
@@ -156,7 +160,7 @@ def completeness(
     usual_trials, periods_per_decade, masses_per_decade = _DEFAULTS[method]
     n_trials = usual_trials if n_trials is None else _validate.count(n_trials, "n_trials")
     threshold = checked_threshold(threshold)
-    stated = template(scans_or_obs, g_mag, position_error, accuracy)
+    stated = scan_template(scans_or_obs, g_mag, position_error, accuracy)
     require_fittable(stated)
     host = _host(scans_or_obs, star_mass, parallax)
     scatter = chosen_jitter(jitter, scans_or_obs, stated)
@@ -173,7 +177,7 @@ def completeness(
     per_mas = noncentralities(arrays, orbits.elements(years[:, None], 1.0, arrays.ref_day), workers)
     if companion_mass is None:
         masses = _default_masses(host, years, per_mas, threshold, masses_per_decade)
-        companion_mass = masses / JUPITER_MASS * u.Mjup
+        companion_mass = masses / plain.JUPITER_MASS * u.Mjup
     a0 = host.a0(grid.checked_axis(companion_mass, u.Msun, "companion_mass"), years[:, None])
 
     if method == "noncentrality":

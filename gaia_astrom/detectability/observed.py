@@ -9,8 +9,7 @@ from gaia_astrom import _validate
 from gaia_astrom.detectability.trials import Experiment
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import SingleStarFit, fit_orbit, fit_single_star
-from gaia_astrom.observation import EpochAstrometry
-from gaia_astrom.observation.arrays import AstrometryArrays
+from gaia_astrom.observation import AstrometryArrays, EpochAstrometry
 from gaia_astrom.scanning import Scans
 
 _LEAST_PARALLAX_OVER_ERROR = 5.0

@@ -11,19 +11,25 @@ from gaia_astrom import _validate
 from gaia_astrom._parallel import progress_bar, thread_map
 from gaia_astrom._validate import FloatArray, Seed
 from gaia_astrom.accuracy import AccuracyModel
-from gaia_astrom.fitting import FitSettings, OrbitFit, fit_orbit
-from gaia_astrom.fitting.base import column_unit
-from gaia_astrom.fitting.problem import Problem
-from gaia_astrom.fitting.solution import solve
-from gaia_astrom.fitting.table import solution_row
-from gaia_astrom.observation import AstrometricParameters, EpochAstrometry
-from gaia_astrom.observation.arrays import AstrometryArrays
-from gaia_astrom.orbits import Orbit
-from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.fitting import (
+    FitSettings,
+    OrbitFit,
+    Problem,
+    column_unit,
+    fit_orbit,
+    solution_row,
+    solve,
+)
+from gaia_astrom.observation import AstrometricParameters, AstrometryArrays, EpochAstrometry
+from gaia_astrom.orbits import Elements, Orbit
 from gaia_astrom.scanning import Scans
-from gaia_astrom.simulation.cadences import Unabsorbed
-from gaia_astrom.simulation.synthetic import true_positions
-from gaia_astrom.simulation.template import DEFAULT_ACCURACY, draw_noise, template
+from gaia_astrom.simulation import (
+    DEFAULT_ACCURACY,
+    Unabsorbed,
+    draw_noise,
+    scan_template,
+    true_positions,
+)
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -162,7 +168,7 @@ def monte_carlo(
     """
     n_trials = _validate.count(n_trials, "n_trials")
     settings = FitSettings.from_options(**fit_options)
-    arrays = template(scans, g_mag, position_error, accuracy)
+    arrays = scan_template(scans, g_mag, position_error, accuracy)
     require_fittable(arrays)
     truth = true_positions(arrays, orbit, astrometry)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from gaia_astrom import _validate
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.fitting.problem import Problem
+from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.observation import EpochAstrometry
 
 # An orbit biases each set's parallax, so two must differ by many errors and by a good share too.

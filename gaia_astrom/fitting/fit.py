@@ -4,20 +4,20 @@ from typing import Any, Literal
 
 import astropy.units as u
 
+from gaia_astrom.fitting.astrometric.problem import Problem
+from gaia_astrom.fitting.astrometric.solve import solve
+from gaia_astrom.fitting.astrometric.space_motion import build_problem
 from gaia_astrom.fitting.data_sets import as_data_sets, warn_of_mismatch
-from gaia_astrom.fitting.problem import Problem
-from gaia_astrom.fitting.result import OrbitFit
-from gaia_astrom.fitting.settings import FitSettings
-from gaia_astrom.fitting.solution import Solution, solve
-from gaia_astrom.fitting.space_motion import build_problem
-from gaia_astrom.fitting.velocities.data import (
+from gaia_astrom.fitting.joint.arguments import (
     as_velocities,
     check_velocities,
     jitter_in_order,
     settings_for,
 )
-from gaia_astrom.fitting.velocities.published import VelocityOrbit
-from gaia_astrom.observation import EpochAstrometry, RadialVelocities
+from gaia_astrom.fitting.results.orbit_fit import OrbitFit
+from gaia_astrom.fitting.results.solution import Solution
+from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.observation import EpochAstrometry, RadialVelocities, VelocityOrbit
 
 
 def fit_orbit(
@@ -138,12 +138,12 @@ def _solve(
 ) -> Solution:
     """Choose the fit. One of astrometry alone loads none of the velocities' kernels."""
     if published:
-        from gaia_astrom.fitting.velocities.known import solve_known
+        from gaia_astrom.fitting.joint.published_orbit import solve_known
 
         return solve_known(problem, published, settings)
     if measured is None:
         return solve(problem, settings)
-    from gaia_astrom.fitting.velocities.joint import solve_joint
+    from gaia_astrom.fitting.joint.solve import solve_joint
 
     lone = check_velocities(measured, settings)
     solution = solve_joint(problem, measured.arrays, settings)

@@ -9,14 +9,14 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows
 from gaia_astrom._validate import FloatArray
-from gaia_astrom.fitting.base import Fit, jitter_quantity, parameter_columns
+from gaia_astrom.fitting.astrometric.false_alarms import goodness_of_fit
+from gaia_astrom.fitting.astrometric.jitter import single_star_jitter
+from gaia_astrom.fitting.astrometric.space_motion import build_problem
 from gaia_astrom.fitting.data_sets import as_data_sets, warn_of_mismatch
-from gaia_astrom.fitting.flags import FLAGS, is_poor_fit
-from gaia_astrom.fitting.jitter import single_star_jitter
-from gaia_astrom.fitting.parameters import numbered, parameter_rows, unit_of
+from gaia_astrom.fitting.results.base import Fit, jitter_quantity, parameter_columns
+from gaia_astrom.fitting.results.flags import FLAGS, is_poor_fit
 from gaia_astrom.fitting.settings import checked_frame_prior, checked_jitter, checked_velocity
-from gaia_astrom.fitting.significance import goodness_of_fit
-from gaia_astrom.fitting.space_motion import build_problem
+from gaia_astrom.model import numbered, parameter_rows, unit_of
 from gaia_astrom.observation import EpochAstrometry
 
 

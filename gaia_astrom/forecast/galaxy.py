@@ -11,7 +11,7 @@ from gaia_astrom import _validate
 from gaia_astrom._validate import FloatArray, Seed
 from gaia_astrom.forecast import dwarfs
 from gaia_astrom.forecast.hosts import HOST_UNITS, Hosts, random_directions, with_units
-from gaia_astrom.occurrence.perryman import M_DWARF_MASS
+from gaia_astrom.occurrence import M_DWARF_MASS
 
 if TYPE_CHECKING:
     from astropy.table import QTable

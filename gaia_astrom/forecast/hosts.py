@@ -10,7 +10,7 @@ from gaia_astrom import _validate
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.forecast import dwarfs
-from gaia_astrom.occurrence.model import checked_metallicity
+from gaia_astrom.occurrence import checked_metallicity
 
 if TYPE_CHECKING:
     from astropy.table import QTable

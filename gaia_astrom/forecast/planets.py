@@ -12,12 +12,16 @@ from gaia_astrom.accuracy import AccuracyModel, sigma_fov
 from gaia_astrom.errors import DataError
 from gaia_astrom.forecast.hosts import HOST_UNITS, Hosts
 from gaia_astrom.forecast.sky import SkyCadences
-from gaia_astrom.occurrence import OccurrenceModel, radius_from_mass
-from gaia_astrom.occurrence.model import checked_range
-from gaia_astrom.occurrence.power_law import Box, PowerLaw, sample_boxes
-from gaia_astrom.orbits import astrometric_signature, semimajor_axis, transit
-from gaia_astrom.orbits.orbit import Elements
-from gaia_astrom.simulation.detection import ORBIT_PARAMETERS
+from gaia_astrom.occurrence import (
+    Box,
+    OccurrenceModel,
+    PowerLaw,
+    checked_range,
+    radius_from_mass,
+    sample_boxes,
+)
+from gaia_astrom.orbits import Elements, astrometric_signature, semimajor_axis, transit
+from gaia_astrom.simulation import ORBIT_PARAMETERS
 
 PLANET_UNITS = HOST_UNITS | {
     "companion_mass": u.Mjup,

@@ -13,8 +13,7 @@ from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, with_error
 from gaia_astrom._validate import FloatArray, Seed
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.occurrence.model import checked_range
-from gaia_astrom.occurrence.perryman import M_DWARF_MASS
+from gaia_astrom.occurrence import M_DWARF_MASS, checked_range
 
 _FGK_KELVIN = (4000, 7500)
 _HOST_TYPES = ("all", "m-dwarf", "fgk", "primary", "secondary")

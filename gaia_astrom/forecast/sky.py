@@ -9,7 +9,7 @@ from gaia_astrom._validate import FloatArray
 from gaia_astrom.forecast.galaxy import unit_vectors
 from gaia_astrom.forecast.hosts import Hosts
 from gaia_astrom.scanning import Mission, scanning_law
-from gaia_astrom.simulation.cadences import Cadences
+from gaia_astrom.simulation import Cadences
 
 _GOLDEN_ANGLE = 180 * (3 - np.sqrt(5))
 

@@ -16,8 +16,7 @@ from gaia_astrom.forecast.planets import PLANET_UNITS, Observer, proposal_for
 from gaia_astrom.forecast.result import YieldForecast
 from gaia_astrom.forecast.sky import SkyCadences
 from gaia_astrom.occurrence import BetaEccentricity, OccurrenceModel, Perryman2014
-from gaia_astrom.scanning import Mission
-from gaia_astrom.scanning.mission import as_mission
+from gaia_astrom.scanning import Mission, as_mission
 
 #: The share of field crossings that the paper takes to be lost.
 DEAD_TIME = 0.2

@@ -1,7 +1,7 @@
 """What follows from a fit: posteriors, masses, vetting and predictions."""
 
-from gaia_astrom.inference.mass import CompanionMass, companion_mass
-from gaia_astrom.inference.mass_plain import amrf_limits
+from gaia_astrom.inference.masses.companion import CompanionMass, companion_mass
+from gaia_astrom.inference.masses.plain import amrf_limits
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.predictions import (
     predict_elongations,
@@ -13,6 +13,14 @@ from gaia_astrom.inference.predictions import (
 from gaia_astrom.inference.sampling.priors import Priors
 from gaia_astrom.inference.sampling.sample import sample_posterior
 from gaia_astrom.inference.vetting import GAIA_DR3, AcceptanceCuts, Check, TwinBinary, Verdict, vet
+
+# isort: split
+# For the library's other packages. Only the names in __all__ are public.
+from gaia_astrom.inference.intervals import ONE_SIGMA as ONE_SIGMA
+from gaia_astrom.inference.intervals import central_interval as central_interval
+from gaia_astrom.inference.masses.plain import estimate_mass as estimate_mass
+from gaia_astrom.inference.masses.plain import mass_inputs as mass_inputs
+from gaia_astrom.inference.vetting.transits import number_transits as number_transits
 
 __all__ = [
     "GAIA_DR3",

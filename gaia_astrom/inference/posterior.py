@@ -16,11 +16,11 @@ from gaia_astrom._time import J2000_JD, from_days, to_days
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.fitting.parameters import ORBIT_UNITS, numbered
 from gaia_astrom.inference.intervals import ONE_SIGMA, central_interval, with_interval
 from gaia_astrom.inference.sampling.diagnostics import LARGEST_R_HAT
 from gaia_astrom.inference.sampling.priors import Priors
 from gaia_astrom.inference.sampling.wrapping import continuous
+from gaia_astrom.model import ORBIT_UNITS, numbered
 from gaia_astrom.orbits import Orbit
 
 if TYPE_CHECKING:

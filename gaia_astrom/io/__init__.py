@@ -1,14 +1,34 @@
 """Files, downloads and the Gaia archive."""
 
-from gaia_astrom.io.archive import query_astrometry
-from gaia_astrom.io.astrometry import iter_astrometry, read_astrometry
-from gaia_astrom.io.gost import read_gost
-from gaia_astrom.io.nss import iter_nss, read_nss
-from gaia_astrom.io.planets import read_known_planets
-from gaia_astrom.io.results import read_result, write_result
-from gaia_astrom.io.saved_astrometry import write_astrometry
-from gaia_astrom.io.trilegal import read_trilegal
-from gaia_astrom.io.velocities import read_rv
+from gaia_astrom.io.catalogues.gost import read_gost
+from gaia_astrom.io.catalogues.nss import iter_nss, read_nss
+from gaia_astrom.io.catalogues.planets import read_known_planets
+from gaia_astrom.io.catalogues.trilegal import read_trilegal
+from gaia_astrom.io.catalogues.velocities import read_rv
+from gaia_astrom.io.epochs.archive import query_astrometry
+from gaia_astrom.io.epochs.readers import iter_astrometry, read_astrometry
+from gaia_astrom.io.stored.astrometry import write_astrometry
+from gaia_astrom.io.stored.results import read_result, write_result
+
+# isort: split
+# For the library's other packages. Only the names in __all__ are public.
+from gaia_astrom.io.atomic import atomic_file as atomic_file
+from gaia_astrom.io.documents import decoding as decoding
+from gaia_astrom.io.documents import files_in as files_in
+from gaia_astrom.io.documents import is_parquet_file as is_parquet_file
+from gaia_astrom.io.documents import is_table as is_table
+from gaia_astrom.io.documents import iter_documents as iter_documents
+from gaia_astrom.io.documents import naming as naming
+from gaia_astrom.io.epochs.archive import cache_folder as cache_folder
+from gaia_astrom.io.epochs.columns import Options as Options
+from gaia_astrom.io.epochs.stream import Piece as Piece
+from gaia_astrom.io.epochs.stream import split_parquet as split_parquet
+from gaia_astrom.io.epochs.stream import stream_records as stream_records
+from gaia_astrom.io.records import SourceRecord as SourceRecord
+from gaia_astrom.io.records import about as about
+from gaia_astrom.io.records import failure as failure
+from gaia_astrom.io.records import record_of as record_of
+from gaia_astrom.io.tabular.parquet import arrow as arrow
 
 __all__ = [
     "iter_astrometry",

@@ -7,8 +7,7 @@ from astropy.time import Time
 
 from gaia_astrom._time import julian_year
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.observation import EpochAstrometry
-from gaia_astrom.observation.arrays import AstrometryArrays
+from gaia_astrom.observation import AstrometryArrays, EpochAstrometry
 
 
 class SourceRecord(NamedTuple):

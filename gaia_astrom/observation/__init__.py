@@ -6,6 +6,19 @@ from gaia_astrom.observation.equation import along_scan
 from gaia_astrom.observation.parameters import AstrometricParameters
 from gaia_astrom.observation.velocities import RadialVelocities
 
+# isort: split
+# For the library's other packages. Only the names in __all__ are public.
+from gaia_astrom.observation.arrays import AstrometryArrays as AstrometryArrays
+from gaia_astrom.observation.arrays import warn_of_repeats as warn_of_repeats
+from gaia_astrom.observation.equation import design_matrix as design_matrix
+from gaia_astrom.observation.equation import project as project
+from gaia_astrom.observation.noise import Noise as Noise
+from gaia_astrom.observation.parameters import ASTROMETRIC_UNITS as ASTROMETRIC_UNITS
+from gaia_astrom.observation.velocities import DEFAULT_INSTRUMENT as DEFAULT_INSTRUMENT
+from gaia_astrom.observation.velocities import METRES_PER_SECOND as METRES_PER_SECOND
+from gaia_astrom.observation.velocities import VelocityArrays as VelocityArrays
+from gaia_astrom.observation.velocity_orbit import VelocityOrbit as VelocityOrbit
+
 __all__ = [
     "AstrometricParameters",
     "CatalogueOrbit",

@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom.orbits.transit import GIANT_RADIUS
+from gaia_astrom.orbits import GIANT_RADIUS
 
 #: Jupiter masses above which every planet has Jupiter's radius.
 GIANT_MASS = 0.3

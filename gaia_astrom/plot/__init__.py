@@ -11,6 +11,10 @@ from gaia_astrom.plot.series import periodogram, residuals
 from gaia_astrom.plot.sky import orbit, sky_path
 from gaia_astrom.plot.velocity import velocities
 
+# isort: split
+# For the library's other packages. Only the names in __all__ are public.
+from gaia_astrom.plot import style as style
+
 __all__ = [
     "completeness",
     "corner",

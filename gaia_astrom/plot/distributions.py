@@ -11,9 +11,8 @@ from gaia_astrom import _validate
 from gaia_astrom._extras import require
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.errors import DataError
-from gaia_astrom.fitting.parameters import ORBIT_UNITS, numbered
-from gaia_astrom.inference import Posterior
-from gaia_astrom.inference.intervals import ONE_SIGMA, central_interval
+from gaia_astrom.inference import ONE_SIGMA, Posterior, central_interval
+from gaia_astrom.model import ORBIT_UNITS, numbered
 from gaia_astrom.plot import style
 
 _SYMBOLS = {

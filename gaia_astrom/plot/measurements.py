@@ -10,10 +10,9 @@ from gaia_astrom._time import julian_year
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit, SingleStarFit
-from gaia_astrom.inference.vetting.transits import number_transits
-from gaia_astrom.observation import EpochAstrometry
-from gaia_astrom.observation.noise import Noise
-from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.inference import number_transits
+from gaia_astrom.observation import EpochAstrometry, Noise
+from gaia_astrom.orbits import Elements
 from gaia_astrom.plot import style
 
 _FIT_HINT = "fit_orbit(obs) gives one."

@@ -8,12 +8,9 @@ import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR, J2000_JD, julian_year
 from gaia_astrom._validate import FloatArray
-from gaia_astrom.fitting import OrbitFit, SingleStarFit
-from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
-from gaia_astrom.observation import EpochAstrometry
-from gaia_astrom.observation.equation import design_matrix
-from gaia_astrom.orbits import plain
-from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit, SingleStarFit
+from gaia_astrom.observation import EpochAstrometry, design_matrix
+from gaia_astrom.orbits import Elements, plain
 from gaia_astrom.plot import style
 from gaia_astrom.plot.measurements import Layer, Points, chosen_orbit, layers, require_fit
 

@@ -8,7 +8,7 @@ from gaia_astrom import _validate
 from gaia_astrom._time import from_days, julian_year
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.observation.velocities import DEFAULT_INSTRUMENT
+from gaia_astrom.observation import DEFAULT_INSTRUMENT
 from gaia_astrom.plot import style
 from gaia_astrom.plot.measurements import chosen_orbit, phase_of
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from gaia_astrom._extras import require
-from gaia_astrom.plot.style import INK
+from gaia_astrom.plot import style
 
-GUIDE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
+GUIDE: dict[str, Any] = {"color": style.INK, "linestyle": "--", "linewidth": 1}
 DOTS: dict[str, Any] = {"s": 5, "linewidths": 0, "alpha": 0.6}
 
 LABELS = {

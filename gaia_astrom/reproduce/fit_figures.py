@@ -11,15 +11,14 @@ from astropy.time import Time
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom.fitting import fit_single_star
 from gaia_astrom.observation import AstrometricParameters, along_scan
-from gaia_astrom.orbits.transit import plain_times
-from gaia_astrom.plot.style import BLUE, GREY, INK, VERMILION, plain_log_ticks, sky_axes
+from gaia_astrom.orbits import plain_times
+from gaia_astrom.plot import style
 from gaia_astrom.reproduce import paper
 from gaia_astrom.reproduce.canvas import DOTS, GUIDE, LABELS, log_bins, panels
 from gaia_astrom.reproduce.fits import Example, elements_in, ref_day
 from gaia_astrom.reproduce.tables import ecliptic
 from gaia_astrom.scanning import Mission, scanning_law
-from gaia_astrom.simulation import simulate
-from gaia_astrom.simulation.detection import ORBIT_PARAMETERS
+from gaia_astrom.simulation import ORBIT_PARAMETERS, simulate
 
 _GAIA_OVER_EARTH = 1.01  # The ratio of their distances from the Sun.
 _RUNNING_POINTS = 21
@@ -53,20 +52,24 @@ def sky_path(rng: np.random.Generator) -> Any:
 
     figure, (ax,) = panels("Figure 4. Three years of one-dimensional measurements (simulated)")
     times = start + np.linspace(0, 3, 300) * u.yr
-    ax.plot(*_path(star, coord, times, obs.ref_epoch), color=BLUE, label="five-parameter fit")
-    lines = ax.plot(*np.stack([feet - across, feet + across], axis=1), color=GREY, linewidth=0.8)
-    residuals = ax.plot(*np.stack([points, feet], axis=1), color=VERMILION, linewidth=1.5)
+    ax.plot(*_path(star, coord, times, obs.ref_epoch), color=style.BLUE, label="five-parameter fit")
+    lines = ax.plot(
+        *np.stack([feet - across, feet + across], axis=1), color=style.GREY, linewidth=0.8
+    )
+    residuals = ax.plot(*np.stack([points, feet], axis=1), color=style.VERMILION, linewidth=1.5)
     lines[0].set_label("measured line of position")
     residuals[0].set_label("residual")
-    ax.plot(*points, "o", color=INK, markersize=3, label="fitted position")
-    sky_axes(ax)
+    ax.plot(*points, "o", color=style.INK, markersize=3, label="fitted position")
+    style.sky_axes(ax)
     ax.legend(frameon=False, fontsize=9)
     return figure
 
 
 def _trials(ax: Any, x: Any, y: Any, detected: Any) -> None:
-    ax.scatter(x[detected], y[detected], s=16, facecolors="none", edgecolors=BLUE, linewidths=0.8)
-    ax.scatter(x[~detected], y[~detected], s=20, marker="x", color=VERMILION, linewidths=0.9)
+    ax.scatter(
+        x[detected], y[detected], s=16, facecolors="none", edgecolors=style.BLUE, linewidths=0.8
+    )
+    ax.scatter(x[~detected], y[~detected], s=20, marker="x", color=style.VERMILION, linewidths=0.9)
 
 
 def _limits(values: Any, true: float) -> tuple[float, float]:
@@ -129,12 +132,15 @@ def delta_chi2_against_snr(fits: QTable) -> Any:
     """Draw Figure 8, from the transiting sample and its extension down to S/N = 1."""
     figure, (ax,) = panels(f"Figure 8. Fits to {len(fits)} transiting systems, half below S/N = 2")
     short = fits["period"] < 5 * u.yr
-    for rows, colour, label in ((~short, VERMILION, "P > 5 yr"), (short, BLUE, "P < 5 yr")):
+    for rows, colour, label in (
+        (~short, style.VERMILION, "P > 5 yr"),
+        (short, style.BLUE, "P < 5 yr"),
+    ):
         ax.scatter(fits["snr"][rows], fits["delta_chi2"][rows], color=colour, label=label, **DOTS)
     ends = np.array([1, fits["snr"].max()])
     ax.plot(ends, 14 * ends**2, **GUIDE, label="14 (S/N)$^2$")
     ax.set(xscale="log", yscale="log", xlabel=LABELS["snr"], ylabel=LABELS["delta_chi2"])
-    plain_log_ticks(ax.xaxis)
+    style.plain_log_ticks(ax.xaxis)
     ax.legend(frameon=False, markerscale=3)
     return figure
 
@@ -143,13 +149,13 @@ def delta_chi2_histogram(fits: QTable) -> Any:
     """Draw Figure 9, from the transiting sample."""
     figure, (ax,) = panels(f"Figure 9. Fits to {len(fits)} transiting systems with S/N > 2")
     chi2 = np.sort(fits["delta_chi2"])
-    ax.hist(chi2, log_bins(chi2), color=BLUE)
+    ax.hist(chi2, log_bins(chi2), color=style.BLUE)
     ax.axvline(100, **GUIDE, label=f"{np.mean(chi2 > 100):.0%} above 100 (paper: 32%)")
     ax.set(xscale="log", xlabel=LABELS["delta_chi2"], ylabel="systems")
-    plain_log_ticks(ax.xaxis)
+    style.plain_log_ticks(ax.xaxis)
     ax.legend(frameon=False, loc="center right")
     right = ax.twinx()
-    right.plot(chi2, np.arange(1, len(chi2) + 1) / len(chi2), color=VERMILION)
+    right.plot(chi2, np.arange(1, len(chi2) + 1) / len(chi2), color=style.VERMILION)
     right.set(ylim=(0, 1.02), ylabel="cumulative share (curve)")
     return figure
 
@@ -159,9 +165,11 @@ def inclinations(transiting: QTable, inclined: QTable) -> Any:
     figure, (ax,) = panels(r"Figure 10. Fitted inclinations of systems with $\Delta\chi^2$ > 100")
     edge_on, others = (x["fitted_cos_i"][x["delta_chi2"] > 100] for x in (transiting, inclined))
     label = f"transiting: {np.mean(abs(edge_on) < 0.1):.0%} within ±0.1"
-    ax.hist(edge_on, np.linspace(-1, 1, 81), density=True, color=BLUE, label=label)
+    ax.hist(edge_on, np.linspace(-1, 1, 81), density=True, color=style.BLUE, label=label)
     density, edges = np.histogram(others, np.linspace(-1, 1, 21), density=True)
-    ax.plot((edges[1:] + edges[:-1]) / 2, density, color=VERMILION, label="random inclinations")
+    ax.plot(
+        (edges[1:] + edges[:-1]) / 2, density, color=style.VERMILION, label="random inclinations"
+    )
     ax.set(xlim=(-1, 1), xlabel="fitted cos i", ylabel="probability density")
     ax.legend(frameon=False, loc="upper left", fontsize=9)
     return figure
@@ -172,12 +180,12 @@ def delta_chi2_against_noncentrality(fits: QTable) -> Any:
     figure, (ax,) = panels(f"Figure 11. Fits to {len(fits)} transiting systems with S/N > 2")
     order = np.argsort(fits["noncentrality"])
     x, y = np.asarray(fits["noncentrality"])[order], np.asarray(fits["delta_chi2"])[order]
-    ax.scatter(x, y, color=BLUE, **DOTS, label="fits")
+    ax.scatter(x, y, color=style.BLUE, **DOTS, label="fits")
     window = np.full(_RUNNING_POINTS, 1 / _RUNNING_POINTS)
     running = (np.convolve(values, window, "valid") for values in (x, y))
-    ax.plot(*running, color=VERMILION, label=f"mean of {_RUNNING_POINTS}")
+    ax.plot(*running, color=style.VERMILION, label=f"mean of {_RUNNING_POINTS}")
     line = np.geomspace(x[0], x[-1], 200)
-    ax.plot(line, line + ORBIT_PARAMETERS, color=INK, linewidth=1, label=r"$\lambda + 7$")
+    ax.plot(line, line + ORBIT_PARAMETERS, color=style.INK, linewidth=1, label=r"$\lambda + 7$")
     ax.set(xscale="log", yscale="log", xlabel=r"$\lambda$", ylabel=LABELS["delta_chi2"])
     ax.legend(frameon=False, markerscale=3)
     return figure

@@ -12,16 +12,12 @@ from astropy.table import QTable
 from gaia_astrom._parallel import thread_map
 from gaia_astrom._time import DAYS_PER_YEAR, to_days
 from gaia_astrom.fitting import PAPER, fit_orbit
-from gaia_astrom.forecast.planets import elements_of
-from gaia_astrom.forecast.yields import DEAD_TIME
-from gaia_astrom.orbits import Orbit
-from gaia_astrom.orbits.orbit import Elements
-from gaia_astrom.orbits.transit import plain_times
+from gaia_astrom.forecast import DEAD_TIME, elements_of
+from gaia_astrom.orbits import Elements, Orbit, plain_times
 from gaia_astrom.reproduce import paper
 from gaia_astrom.reproduce.tables import ecliptic
 from gaia_astrom.scanning import Mission, Scans, scanning_law
-from gaia_astrom.simulation import noncentrality, simulate
-from gaia_astrom.simulation.detection import ORBIT_PARAMETERS
+from gaia_astrom.simulation import ORBIT_PARAMETERS, noncentrality, simulate
 
 _MISSION = paper.MISSIONS[5]
 _N_TRIED = 1000

@@ -9,7 +9,7 @@ from astropy.table import QTable
 from gaia_astrom import orbits
 from gaia_astrom.errors import DataError
 from gaia_astrom.occurrence import Perryman2014
-from gaia_astrom.plot.style import BLUE, plain_log_ticks
+from gaia_astrom.plot import style
 from gaia_astrom.reproduce.canvas import DOTS, GUIDE, LABELS, letter, log_bins, panels
 
 _UNKNOWN_DISTANCE = 1000 * u.pc
@@ -47,7 +47,7 @@ def known_planets(planets: QTable) -> Any:
     for ax, shown, name in zip(axes, (planets, transiting), ("all", "transiting"), strict=True):
         size = 2 + 6 * np.minimum(shown["companion_mass"].value, 30)
         points = shown["period"].to_value(u.yr), shown["signature"].value
-        ax.scatter(*points, s=size, facecolors="none", edgecolors=BLUE, linewidths=0.6)
+        ax.scatter(*points, s=size, facecolors="none", edgecolors=style.BLUE, linewidths=0.6)
         ax.set(xlabel=LABELS["period"], ylabel=LABELS["signature"], title=f"{name}: {len(shown)}")
         ax.set(xscale="log", yscale="log")
         for years in (0.2, 6):
@@ -80,7 +80,7 @@ def _input_masses(ax: Any, stars: QTable, rng: np.random.Generator) -> None:
         .value
     )
     edges = log_bins(masses, 30)
-    ax.stairs(np.histogram(masses, edges)[0] / np.diff(edges), edges, color=BLUE, fill=True)
+    ax.stairs(np.histogram(masses, edges)[0] / np.diff(edges), edges, color=style.BLUE, fill=True)
     ends = np.array([0.3, 15])
     scale = np.sum(masses > ends[0]) * 0.31 / -np.diff(ends**-0.31)
     line = np.array([0.01, 15])
@@ -95,7 +95,7 @@ def histograms(planets: QTable, stars: QTable, rng: np.random.Generator) -> Any:
     figure, axes = panels(f"Figure 2. The {len(planets):,} planets with S/N > 2 ({_HOSTS})", 2, 3)
     names = ("g_mag", "distance", "companion_mass", "semimajor_axis", "eccentricity")
     for ax, name in zip(np.delete(axes, 3), names, strict=True):
-        ax.hist(np.asarray(planets[name]), 30, color=BLUE)
+        ax.hist(np.asarray(planets[name]), 30, color=style.BLUE)
         ax.set(xlabel=LABELS[name], ylabel="planets")
     _input_masses(axes[3], stars, rng)
     letter(axes)
@@ -105,11 +105,11 @@ def histograms(planets: QTable, stars: QTable, rng: np.random.Generator) -> Any:
 def _scatters(title: str, planets: QTable, pairs: list[tuple[str, str]]) -> Any:
     figure, axes = panels(f"{title} ({_HOSTS})", 2, 3)
     for ax, (x, y) in zip(axes, pairs, strict=True):
-        ax.scatter(np.asarray(planets[x]), np.asarray(planets[y]), color=BLUE, **DOTS)
+        ax.scatter(np.asarray(planets[x]), np.asarray(planets[y]), color=style.BLUE, **DOTS)
         ax.set(xlabel=LABELS[x], ylabel=LABELS[y])
         if x == "snr":
             ax.set_xscale("log")
-            plain_log_ticks(ax.xaxis)
+            style.plain_log_ticks(ax.xaxis)
     letter(axes)
     return figure
 
@@ -140,9 +140,9 @@ def transit_depths(planets: QTable) -> Any:
     depth = orbits.transit_depth(
         star_radius=planets["star_radius"], companion_radius=planets["companion_radius"]
     )
-    ax.hist(depth, log_bins(depth), color=BLUE)
+    ax.hist(depth, log_bins(depth), color=style.BLUE)
     ax.axvline(np.median(depth), **GUIDE, label=f"median {np.median(depth):.3f} (paper: 0.008)")
     ax.set(xscale="log", xlabel=r"depth, $(R_\mathrm{p} / R_\star)^2$", ylabel="systems")
-    plain_log_ticks(ax.xaxis)
+    style.plain_log_ticks(ax.xaxis)
     ax.legend(frameon=False)
     return figure

@@ -14,7 +14,7 @@ from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._parallel import worker_count
 from gaia_astrom._validate import Seed
 from gaia_astrom._version import __version__
-from gaia_astrom.io.planets import read_known_planets
+from gaia_astrom.io import read_known_planets
 from gaia_astrom.reproduce import fit_figures, paper, population_figures
 from gaia_astrom.reproduce.canvas import figure_class
 from gaia_astrom.reproduce.entries import STATUSES, as_text, short

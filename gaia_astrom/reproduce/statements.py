@@ -12,7 +12,7 @@ from gaia_astrom.forecast import YieldForecast
 from gaia_astrom.reproduce.entries import Entry, quoted
 from gaia_astrom.reproduce.fits import Example, transit_time_errors
 from gaia_astrom.reproduce.tables import counted
-from gaia_astrom.simulation.detection import ORBIT_PARAMETERS
+from gaia_astrom.simulation import ORBIT_PARAMETERS
 
 _COLUMN = "value"
 # Enough rows for medians and means that do not depend on the draw.

@@ -10,11 +10,8 @@ from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
 from gaia_astrom import accuracy
-from gaia_astrom.forecast import YieldForecast
-from gaia_astrom.forecast.sky import even_directions
-from gaia_astrom.forecast.yields import DEAD_TIME
-from gaia_astrom.occurrence import Fressin, JohnsonCumming
-from gaia_astrom.occurrence.perryman import M_DWARF_MASS
+from gaia_astrom.forecast import DEAD_TIME, YieldForecast, even_directions
+from gaia_astrom.occurrence import M_DWARF_MASS, Fressin, JohnsonCumming
 from gaia_astrom.reproduce import paper
 from gaia_astrom.reproduce.entries import Entry, quoted
 from gaia_astrom.scanning import scanning_law

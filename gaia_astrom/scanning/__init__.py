@@ -5,6 +5,11 @@ from gaia_astrom.scanning.law import ScansSequence, scanning_law, transit_table
 from gaia_astrom.scanning.mission import MISSIONS, Mission
 from gaia_astrom.scanning.scans import Scans
 
+# isort: split
+# For the library's other packages. Only the names in __all__ are public.
+from gaia_astrom.scanning.mission import as_mission as as_mission
+from gaia_astrom.scanning.scans import ScanArrays as ScanArrays
+
 __all__ = [
     "MISSIONS",
     "Mission",

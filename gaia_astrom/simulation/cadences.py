@@ -8,10 +8,8 @@ import numpy as np
 from gaia_astrom._kernels import noncentrality as kernels
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._validate import FloatArray
-from gaia_astrom.observation.arrays import AstrometryArrays
-from gaia_astrom.observation.equation import design_matrix
-from gaia_astrom.observation.noise import Noise
-from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.observation import AstrometryArrays, Noise, design_matrix
+from gaia_astrom.orbits import Elements
 
 _N_PARAMETERS = 5
 # Scans are padded with zero weights to a multiple of this, so that no loop has a scalar remainder.

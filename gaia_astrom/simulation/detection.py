@@ -11,17 +11,15 @@ from gaia_astrom import _validate
 from gaia_astrom._parallel import thread_map
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.accuracy import AccuracyModel
-from gaia_astrom.observation import EpochAstrometry
-from gaia_astrom.observation.arrays import AstrometryArrays
-from gaia_astrom.orbits import Orbit
-from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.observation import AstrometryArrays, EpochAstrometry
+from gaia_astrom.orbits import Elements, Orbit
 from gaia_astrom.scanning import Scans
 from gaia_astrom.simulation.cadences import Cadences, Unabsorbed
 from gaia_astrom.simulation.synthetic import true_positions
 from gaia_astrom.simulation.template import (
     DEFAULT_ACCURACY,
     check_noise_options,
-    template,
+    scan_template,
     transit_error,
     unit_template,
 )
@@ -97,7 +95,7 @@ def noncentrality(
     """
     _validate.instance(orbit, (Orbit, list, tuple), "orbit")
     if g_mag is None:
-        arrays, error = template(scans, None, position_error, accuracy), 1.0
+        arrays, error = scan_template(scans, None, position_error, accuracy), 1.0
     else:
         check_noise_options(g_mag, position_error, accuracy, required=True)
         arrays, error = unit_template(scans), transit_error(g_mag, accuracy)

@@ -10,16 +10,19 @@ from gaia_astrom import _validate
 from gaia_astrom._validate import Seed
 from gaia_astrom.accuracy import AccuracyModel
 from gaia_astrom.errors import DataError
-from gaia_astrom.observation import AstrometricParameters, EpochAstrometry, along_scan
-from gaia_astrom.observation.arrays import AstrometryArrays
+from gaia_astrom.observation import (
+    AstrometricParameters,
+    AstrometryArrays,
+    EpochAstrometry,
+    along_scan,
+)
 from gaia_astrom.orbits import Orbit
-from gaia_astrom.scanning import Scans
-from gaia_astrom.scanning.scans import ScanArrays
+from gaia_astrom.scanning import ScanArrays, Scans
 from gaia_astrom.simulation.template import (
     DEFAULT_ACCURACY,
     draw_noise,
+    scan_template,
     split_into_ccds,
-    template,
 )
 
 
@@ -93,7 +96,7 @@ def simulate(
     gaia_astrom.observation.along_scan : The positions without noise.
     """
     _validate.choice(level, ("transit", "ccd"), "level")
-    arrays = template(scans, g_mag, position_error, accuracy)
+    arrays = scan_template(scans, g_mag, position_error, accuracy)
     scatter = _validate.scalar(_validate.non_negative(jitter, u.mas, "jitter"), "jitter")
     fraction = _number(outlier_fraction, "outlier_fraction", 0, 1)
     scale = _number(outlier_scale, "outlier_scale", 1, 1e6)

@@ -8,8 +8,7 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom.accuracy import CCDS_PER_TRANSIT, AccuracyModel, sigma_eta, sigma_fov
 from gaia_astrom.errors import DataError
-from gaia_astrom.observation import EpochAstrometry
-from gaia_astrom.observation.arrays import AstrometryArrays
+from gaia_astrom.observation import AstrometryArrays, EpochAstrometry
 from gaia_astrom.scanning import Scans
 
 DEFAULT_ACCURACY = "perryman2014"
@@ -52,7 +51,7 @@ def unit_template(scans: Scans | EpochAstrometry) -> AstrometryArrays:
     return arrays
 
 
-def template(
+def scan_template(
     scans: Scans | EpochAstrometry,
     g_mag: Any = None,
     position_error: u.Quantity | None = None,

@@ -5,4 +5,9 @@ from gaia_astrom.survey.many import fit_many
 from gaia_astrom.survey.report import write_report
 from gaia_astrom.survey.summary import SurveySummary
 
+# isort: split
+# For the library's other packages. Only the names in __all__ are public.
+from gaia_astrom.survey.figures import save_summary as save_summary
+from gaia_astrom.survey.report import check_report_folder as check_report_folder
+
 __all__ = ["SurveySummary", "fit_many", "read_survey", "write_report"]

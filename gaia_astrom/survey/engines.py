@@ -14,7 +14,7 @@ from gaia_astrom._extras import require
 from gaia_astrom._parallel import thread_map, worker_count
 from gaia_astrom._version import __version__
 from gaia_astrom.errors import DataError
-from gaia_astrom.io.records import SourceRecord
+from gaia_astrom.io import SourceRecord
 from gaia_astrom.survey.columns import Block, Row, to_block
 from gaia_astrom.survey.job import Job
 from gaia_astrom.survey.parts import PartWriter

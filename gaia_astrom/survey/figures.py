@@ -4,7 +4,7 @@ from pathlib import Path
 
 from gaia_astrom import plot
 from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.io.atomic import atomic_file
+from gaia_astrom.io import atomic_file
 from gaia_astrom.plot import style
 
 

@@ -16,8 +16,7 @@ from typing import TYPE_CHECKING, Any
 from gaia_astrom import _validate
 from gaia_astrom._extras import require
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.atomic import atomic_file
-from gaia_astrom.io.parquet import arrow
+from gaia_astrom.io import arrow, atomic_file
 from gaia_astrom.survey import parts
 from gaia_astrom.survey.columns import Block, Column, to_table
 from gaia_astrom.survey.summary import SurveySummary

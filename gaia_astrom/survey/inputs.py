@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from gaia_astrom.errors import DataError
-from gaia_astrom.io.records import SourceRecord, failure
-from gaia_astrom.io.sources import files_in, is_table
+from gaia_astrom.io import SourceRecord, failure, files_in, is_table
 from gaia_astrom.observation import EpochAstrometry
 from gaia_astrom.survey.reading import InputFile, read_documents
 

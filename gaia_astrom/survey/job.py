@@ -10,13 +10,15 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom.errors import DataError
-from gaia_astrom.fitting.base import column_unit
-from gaia_astrom.fitting.search import ThreadedSettings
-from gaia_astrom.fitting.settings import MAX_ORBITS, FitSettings
-from gaia_astrom.fitting.solution import solve
-from gaia_astrom.fitting.table import solution_row
-from gaia_astrom.io.epochs import Options
-from gaia_astrom.observation.arrays import AstrometryArrays
+from gaia_astrom.fitting import (
+    MAX_ORBITS,
+    FitSettings,
+    column_unit,
+    solution_row,
+    solve,
+)
+from gaia_astrom.io import Options
+from gaia_astrom.observation import AstrometryArrays
 from gaia_astrom.survey.columns import TEXT, Column, Schema
 from gaia_astrom.survey.masses import StarMasses, mass_columns
 
@@ -82,7 +84,7 @@ def make_job(options: dict[str, Any], *, vet: bool, prescreen: Any, star_masses:
     reader_options = {name: x for name, x in options.items() if name in _READER_OPTIONS}
     Options(**reader_options)
     fit_options = {name: x for name, x in options.items() if name in _FIT_OPTIONS}
-    settings = ThreadedSettings.from_options(**fit_options)
+    settings = FitSettings.from_options(**fit_options)
     _validate.choice(vet, (True, False), "vet")
     masses = None if star_masses is None else StarMasses.from_table(star_masses)
 
@@ -123,5 +125,5 @@ def _fit_columns(settings: FitSettings) -> dict[str, Column]:
     )
     return {
         name: Column(_KINDS[np.asarray(value).dtype.kind], str(column_unit(name) or ""))
-        for name, value in solution_row(solve(noise, widest)).items()
+        for name, value in solution_row(solve(noise, widest, threaded=True)).items()
     }

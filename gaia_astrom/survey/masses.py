@@ -11,10 +11,10 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.errors import DataError
-from gaia_astrom.fitting.parameters import numbered
-from gaia_astrom.fitting.solution import Solution
-from gaia_astrom.inference.mass_plain import estimate_mass, mass_inputs
-from gaia_astrom.orbits.laws import checked_flux_ratio
+from gaia_astrom.fitting import Solution
+from gaia_astrom.inference import estimate_mass, mass_inputs
+from gaia_astrom.model import numbered
+from gaia_astrom.orbits import checked_flux_ratio
 from gaia_astrom.survey.columns import Block, Column, Row
 
 _MASS = Column("float64", "solMass")

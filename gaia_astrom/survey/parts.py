@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from gaia_astrom.errors import DataError
-from gaia_astrom.io.atomic import atomic_file
-from gaia_astrom.io.parquet import arrow
-from gaia_astrom.io.sources import decoding, naming
+from gaia_astrom.io import arrow, atomic_file, decoding, naming
 from gaia_astrom.survey.columns import Block, Column, Schema, is_date
 from gaia_astrom.survey.inputs import digest
 from gaia_astrom.survey.summary import SurveySummary

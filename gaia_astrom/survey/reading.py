@@ -8,9 +8,7 @@ from typing import Any, Self
 
 from gaia_astrom import errors
 from gaia_astrom.errors import DataError
-from gaia_astrom.io.records import SourceRecord, failure
-from gaia_astrom.io.sources import documents
-from gaia_astrom.io.stream import Piece, stream_records
+from gaia_astrom.io import Piece, SourceRecord, failure, iter_documents, stream_records
 from gaia_astrom.survey.rows import FATAL, describe, printable
 
 #: A record, and the name of the file that it is from.
@@ -70,7 +68,7 @@ def read_documents(source: Any, options: dict[str, Any], name: str = "") -> Iter
     """Yield the sources of a file or a table. A bad member of a zip file costs only itself."""
     name, n_documents = printable(name), 0
     try:
-        for document in documents(source):
+        for document in iter_documents(source):
             n_documents += 1
             for record in _records(document, options):
                 yield record, name

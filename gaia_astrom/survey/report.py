@@ -14,9 +14,7 @@ from gaia_astrom import _validate
 from gaia_astrom._display import with_error
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.fitting import FitSettings, OrbitFit
-from gaia_astrom.io import read_astrometry
-from gaia_astrom.io.atomic import atomic_file
-from gaia_astrom.io.records import SourceRecord, record_of
+from gaia_astrom.io import SourceRecord, atomic_file, read_astrometry, record_of
 from gaia_astrom.plot import style
 from gaia_astrom.survey.columns import NO_SOURCE
 from gaia_astrom.survey.figures import save_summary

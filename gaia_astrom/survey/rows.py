@@ -4,14 +4,18 @@ import numpy as np
 
 from gaia_astrom import errors
 from gaia_astrom.errors import DataError
-from gaia_astrom.fitting import FitSettings, OrbitFit
-from gaia_astrom.fitting.base import parameter_columns
-from gaia_astrom.fitting.problem import Problem
-from gaia_astrom.fitting.significance import goodness_of_fit
-from gaia_astrom.fitting.solution import Solution, solve
-from gaia_astrom.fitting.space_motion import build_problem
-from gaia_astrom.fitting.table import solution_row
-from gaia_astrom.io.records import SourceRecord, about
+from gaia_astrom.fitting import (
+    FitSettings,
+    OrbitFit,
+    Problem,
+    Solution,
+    build_problem,
+    goodness_of_fit,
+    parameter_columns,
+    solution_row,
+    solve,
+)
+from gaia_astrom.io import SourceRecord, about
 from gaia_astrom.survey import masses
 from gaia_astrom.survey.columns import NO_SOURCE, OK, SCREENED, Row
 from gaia_astrom.survey.job import Job
@@ -70,7 +74,7 @@ def solution_of(
     record: SourceRecord, problem: Problem, settings: FitSettings, *, whole: bool
 ) -> Solution:
     """Return the solution that `fit_orbit` would. A row needs only to know of one rival."""
-    solution = solve(problem, settings, most_rivals=None if whole else 1)
+    solution = solve(problem, settings, most_rivals=None if whole else 1, threaded=True)
     if record.meta.get("absolute", True):
         return solution
     return solution._replace(flags=(*solution.flags, "corrections_only"))

@@ -12,8 +12,7 @@ from functools import partial
 from typing import Any
 
 from gaia_astrom.errors import DataError
-from gaia_astrom.io.sources import is_parquet_file
-from gaia_astrom.io.stream import Piece, split_parquet
+from gaia_astrom.io import Piece, is_parquet_file, split_parquet
 from gaia_astrom.survey.inputs import Input
 from gaia_astrom.survey.reading import InputFile, Star, read_file
 

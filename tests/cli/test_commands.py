@@ -16,7 +16,7 @@ import gaia_astrom as ga
 from gaia_astrom.cli import main
 from gaia_astrom.cli.command import build_parser
 from gaia_astrom.orbits import plain
-from tests.real_files import GAIA_4
+from tests.support.real_files import GAIA_4
 
 COMMANDS = ("demo", "fit", "survey", "report", "simulate", "scans", "forecast", "reproduce")
 STAR = "simulate --output star.ecsv --ra 210 --dec 31 --period 2yr --companion-mass 20 --seed 1"

@@ -3,7 +3,7 @@ import pytest
 
 import gaia_astrom as ga
 from gaia_astrom.detectability import simulate_false_alarms
-from tests.fitting.plain_model import PLANET, star
+from tests.support.plain_model import PLANET, star
 
 PERIODS = (50 * u.day, 2000 * u.day)
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
 import gaia_astrom as ga
-from tests.fitting.plain_model import (
+from tests.support.plain_model import (
     EPOCH,
     PLANET,
     STAR,

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import gaia_astrom as ga
-from tests.fitting.plain_model import PLANET, model, star
+from tests.support.plain_model import PLANET, model, star
 
 INNER = (130.0, 0.2, 10.0, 0.8, 100.0, 200.0, 70.0)
 THIRD = (41.0, 0.1, 5.0, 0.4, 30.0, 10.0, 150.0)

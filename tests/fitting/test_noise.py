@@ -7,8 +7,8 @@ from scipy.optimize import minimize
 
 import gaia_astrom as ga
 from gaia_astrom.fitting import FitSettings
-from gaia_astrom.fitting.solution import solve
-from tests.fitting.plain_model import PLANET, cadence, model, scans_of, star
+from gaia_astrom.fitting.astrometric.solve import solve
+from tests.support.plain_model import PLANET, cadence, model, scans_of, star
 
 
 @pytest.mark.parametrize(("n", "scale"), [(40, 1), (100, 1), (60, 2)])

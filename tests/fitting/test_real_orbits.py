@@ -6,7 +6,7 @@ from astropy.time import Time
 import gaia_astrom as ga
 from gaia_astrom._time import to_days
 from gaia_astrom.orbits.orbit import Elements
-from tests.real_files import GAIA_4, GAIA_BH3, HD_114762
+from tests.support.real_files import GAIA_4, GAIA_BH3, HD_114762
 
 
 @pytest.fixture(scope="module")

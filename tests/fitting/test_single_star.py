@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import gaia_astrom as ga
-from tests.fitting.plain_model import STAR, cadence, design, observations, star
+from tests.support.plain_model import STAR, cadence, design, observations, star
 
 
 @pytest.mark.parametrize("n_parameters", [5, 7, 9])

@@ -7,7 +7,7 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
 import gaia_astrom as ga
-from tests.fitting.plain_model import cadence, observations, orbit_signal
+from tests.support.plain_model import cadence, observations, orbit_signal
 
 MAS = np.pi / 648e6
 # ra and dec (deg), parallax (mas), proper motion (mas/yr) and velocity (km/s), at J2017.5.

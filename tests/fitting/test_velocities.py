@@ -12,9 +12,9 @@ from scipy.optimize import least_squares
 
 import gaia_astrom as ga
 from gaia_astrom.fitting import FLAGS
-from tests.fitting.plain_model import EPOCH, PLANET, STAR, model, orbit_signal, star
 from tests.fitting.test_space_motion import missions
-from tests.real_files import GAIA_4, HD_114762
+from tests.support.plain_model import EPOCH, PLANET, STAR, model, orbit_signal, star
+from tests.support.real_files import GAIA_4, HD_114762
 
 SPEED = u.m / u.s
 AU_A_DAY = 1731456.837  # m/s

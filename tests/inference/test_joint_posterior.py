@@ -6,8 +6,8 @@ from astropy.time import Time
 from scipy import stats
 
 import gaia_astrom as ga
-from benchmarks.plain_posterior import NAMES, PlainPosterior, largest_gap, long_run
-from tests.real_files import HD_114762
+from tests.support.plain_posterior import NAMES, PlainPosterior, largest_gap, long_run
+from tests.support.real_files import HD_114762
 
 SCANS = ga.scanning_law(SkyCoord(40 * u.deg, 30 * u.deg))[::2]
 PARALLAX, SPEED = 20 * u.mas, u.m / u.s

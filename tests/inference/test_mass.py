@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 
 import gaia_astrom as ga
 from gaia_astrom.inference import amrf_limits
-from gaia_astrom.inference.mass_plain import estimate_mass, mass_inputs
-from tests.real_files import GAIA_4
+from gaia_astrom.inference.masses.plain import estimate_mass, mass_inputs
+from tests.support.real_files import GAIA_4
 
 SCANS = ga.scanning_law(SkyCoord(40 * u.deg, 30 * u.deg))
 SUN = 1 * u.Msun

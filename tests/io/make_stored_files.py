@@ -14,8 +14,8 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
 import gaia_astrom as ga
-from gaia_astrom.io.stored_types import FORMAT_VERSION
-from tests.io.made_up import SOURCE
+from gaia_astrom.io.stored.schema import FORMAT_VERSION
+from tests.support.made_up_files import SOURCE
 
 FOLDER = Path(__file__).with_name("stored")
 ORBIT = ga.Orbit(

@@ -10,8 +10,8 @@ from urllib.parse import parse_qsl
 import pytest
 
 from gaia_astrom import DataError, DataWarning, datasets, query_astrometry
-from gaia_astrom.io import archive
-from tests.io.made_up import SOURCE, nested, votable
+from gaia_astrom.io.epochs import archive
+from tests.support.made_up_files import SOURCE, nested, votable
 
 KNOWN = (SOURCE, 1, 2, 3)
 

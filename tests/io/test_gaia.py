@@ -10,7 +10,7 @@ from astropy.table import MaskedColumn, Table
 from numpy.testing import assert_allclose
 
 from gaia_astrom import DataError, DataWarning, iter_astrometry, read_astrometry
-from tests.io.made_up import (
+from tests.support.made_up_files import (
     SOURCE,
     along_scan,
     as_rows,

@@ -10,7 +10,7 @@ from gaia_astrom import (
     fit_single_star,
     read_astrometry,
 )
-from tests.io.made_up import file_of, hipparcos_1997, hipparcos_2007, hipparcos_scans
+from tests.support.made_up_files import file_of, hipparcos_1997, hipparcos_2007, hipparcos_scans
 
 SCANS = hipparcos_scans()
 MAIN = (

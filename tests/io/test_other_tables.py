@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from gaia_astrom import CatalogueOrbit, DataError, DataWarning, read_rv
 from gaia_astrom.io import iter_nss, read_gost, read_nss
 from gaia_astrom.orbits import plain
-from tests.io.made_up import SOURCE, file_of, measurements, nss_row, nss_text, text
+from tests.support.made_up_files import SOURCE, file_of, measurements, nss_row, nss_text, text
 
 RV = "2457002.5 -20.5 3.0\n2457000.5 10.5 2.0\n"
 RDB = "bjd\tvrad\tsvrad\n---\t----\t-----\n57002.5\t-0.0205\t0.003\n57000.5\t0.0105\t0.002\n"

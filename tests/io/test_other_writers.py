@@ -10,7 +10,7 @@ from astropy.time import Time
 from numpy.testing import assert_allclose
 
 from gaia_astrom import DataError, DataWarning, iter_astrometry, read_astrometry, read_rv
-from tests.io.made_up import (
+from tests.support.made_up_files import (
     HEADER,
     SOURCE,
     as_rows,

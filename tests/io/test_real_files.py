@@ -17,8 +17,8 @@ from gaia_astrom import (
     read_rv,
 )
 from gaia_astrom.io import iter_nss, read_gost
-from tests.io.made_up import as_rows
-from tests.real_files import DATA, GAIA_4, GAIA_BH3, HD_114762
+from tests.support.made_up_files import as_rows
+from tests.support.real_files import DATA, GAIA_4, GAIA_BH3, HD_114762
 
 # Transits, CCDs, parallax, its error, proper motion and χ², from plain weighted least squares.
 PRERELEASE = {

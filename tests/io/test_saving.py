@@ -19,10 +19,10 @@ from numpy.testing import assert_allclose
 import gaia_astrom as ga
 from gaia_astrom import DataError, DataWarning, read_astrometry, read_result, write_result
 from gaia_astrom.io import read_nss, write_astrometry
-from gaia_astrom.io.stored_types import FORMAT_VERSION
-from tests.io import made_up
+from gaia_astrom.io.stored.schema import FORMAT_VERSION
 from tests.io import make_stored_files as made
-from tests.io.made_up import SOURCE, assert_same, file_of
+from tests.support import made_up_files as made_up
+from tests.support.made_up_files import SOURCE, assert_same, file_of
 
 OBS = read_astrometry(made_up.nested(n=8))
 META = {

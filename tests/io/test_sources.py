@@ -11,9 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gaia_astrom import DataError, DataWarning, iter_astrometry, read_astrometry, read_rv
-from gaia_astrom.io import iter_nss, limits, read_gost, saved_astrometry
-from tests.io import made_up
-from tests.io.made_up import file_of, nested, text, votable
+from gaia_astrom.io import iter_nss, limits, read_gost
+from gaia_astrom.io.stored import astrometry as saved_astrometry
+from tests.support import made_up_files as made_up
+from tests.support.made_up_files import file_of, nested, text, votable
 
 
 def zipped(members):

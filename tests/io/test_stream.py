@@ -8,10 +8,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gaia_astrom import DataError, DataWarning, iter_astrometry, read_astrometry
-from gaia_astrom.io import catalogue_file, limits, parquet, write_astrometry
-from gaia_astrom.io.stream import split_parquet, stream_records
-from tests.io import made_up
-from tests.io.made_up import SOURCE, as_rows, flattened, nested, write_parquet
+from gaia_astrom.io import limits, write_astrometry
+from gaia_astrom.io.epochs.stream import split_parquet, stream_records
+from gaia_astrom.io.stored import parquet as catalogue_file
+from gaia_astrom.io.tabular import parquet
+from tests.support import made_up_files as made_up
+from tests.support.made_up_files import SOURCE, as_rows, flattened, nested, write_parquet
 
 IDS = [SOURCE - 7 * k for k in range(30)]
 TABLE = nested(ids=IDS, n=7)

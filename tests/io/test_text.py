@@ -11,7 +11,7 @@ from astropy.time import Time
 from numpy.testing import assert_allclose
 
 from gaia_astrom import DataError, DataWarning, read_astrometry
-from tests.io.made_up import HEADER, SOURCE, as_rows, file_of, measurements, text
+from tests.support.made_up_files import HEADER, SOURCE, as_rows, file_of, measurements, text
 
 ROWS = measurements()
 PLAIN = text()

@@ -9,7 +9,7 @@ import pytest
 
 import gaia_astrom as ga
 from gaia_astrom.plot import style
-from tests.vetting_stars import (
+from tests.support.vetting_stars import (
     MOTION,
     SIGMA,
     orbit,

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import gaia_astrom as ga
 from gaia_astrom import inference, plot
-from tests.inference.predictions.systems import DATES, HOST, SIZES, SPAN, astrometric, with_draws
+from tests.support.predicted_systems import DATES, HOST, SIZES, SPAN, astrometric, with_draws
 
 
 @pytest.fixture(autouse=True)

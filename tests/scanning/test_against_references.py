@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import validate_scanning as check
+from validation import validate_scanning as check
 
 
 def test_gost_forecasts(data_dir):

@@ -1,7 +1,7 @@
 import pytest
 
 import gaia_astrom as ga
-from benchmarks import catalogue
+from tests.support import catalogue
 
 
 @pytest.fixture(scope="session")

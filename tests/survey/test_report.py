@@ -6,8 +6,8 @@ import pytest
 from astropy.table import QTable
 
 import gaia_astrom as ga
-from benchmarks.validate_survey import survey, values
 from gaia_astrom.survey import report, write_report
+from validation.validate_survey import survey, values
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Small versions of ``python -m benchmarks.validate_survey``."""
+"""Small versions of ``python -m validation.validate_survey``."""
 
 import shutil
 import sys
@@ -10,10 +10,10 @@ import astropy.units as u
 import pytest
 
 import gaia_astrom as ga
-from benchmarks import validate_survey as checks
-from benchmarks.validate_survey import parts, require_equal, survey
 from gaia_astrom.cli import main
 from gaia_astrom.survey import many, read_survey
+from validation import validate_survey as checks
+from validation.validate_survey import parts, require_equal, survey
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="these fork, and send signals"),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaia_astrom.inference.predictions.draws import Draws
-from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.orbits import Elements
 
 # A branch with fewer draws has no interval worth the name.
 _FEWEST_DRAWS = 10

@@ -9,16 +9,12 @@ from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._validate import FloatArray, Seed
 from gaia_astrom.errors import DataError, FitWarning, warn
-from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.fitting.parameters import numbered
-from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
-from gaia_astrom.fitting.velocities.likelihood import velocity_curve
+from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit, velocity_curve
 from gaia_astrom.inference.misfit import warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.sample import sample_posterior
-from gaia_astrom.orbits import plain
-from gaia_astrom.orbits.laws import checked_flux_ratio
-from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.model import numbered
+from gaia_astrom.orbits import Elements, checked_flux_ratio, plain
 
 Result = OrbitFit | Posterior
 

@@ -11,7 +11,7 @@ from gaia_astrom._validate import FloatArray, Seed
 from gaia_astrom.inference.predictions import tables
 from gaia_astrom.inference.predictions.draws import Draws, Result, draws_of
 from gaia_astrom.inference.predictions.events import recurrences
-from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.orbits import Elements
 
 if TYPE_CHECKING:
     from astropy.table import QTable

@@ -12,8 +12,7 @@ from gaia_astrom.inference.predictions import tables
 from gaia_astrom.inference.predictions.branches import branches
 from gaia_astrom.inference.predictions.draws import Result, draws_of
 from gaia_astrom.inference.predictions.events import recurrences
-from gaia_astrom.orbits import transit
-from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.orbits import Elements, transit
 
 if TYPE_CHECKING:
     from astropy.table import QTable

@@ -8,10 +8,10 @@ import numpy as np
 from astropy.time import Time
 
 from gaia_astrom._validate import FloatArray, Seed
-from gaia_astrom.fitting.parameters import numbered
 from gaia_astrom.inference.predictions import tables
 from gaia_astrom.inference.predictions.branches import branches
 from gaia_astrom.inference.predictions.draws import Draws, Result, draws_of
+from gaia_astrom.model import numbered
 
 if TYPE_CHECKING:
     from astropy.table import QTable

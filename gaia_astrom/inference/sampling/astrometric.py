@@ -12,8 +12,7 @@ from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.inference.sampling.mixture import Mixture
 from gaia_astrom.inference.sampling.target import Coordinate, OrbitTarget
-from gaia_astrom.orbits import plain
-from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.orbits import Elements, plain
 
 _N_LINEAR_DRAWS = 3
 

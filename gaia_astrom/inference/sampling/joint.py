@@ -11,13 +11,12 @@ from gaia_astrom._kernels.keplerian import MAX_ECCENTRICITY
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.errors import DataError
-from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.fitting.velocities.likelihood import velocity_curve
+from gaia_astrom.fitting import OrbitFit, velocity_curve
 from gaia_astrom.inference.sampling.likelihood import VelocityLikelihood
 from gaia_astrom.inference.sampling.mixture import Mixture
 from gaia_astrom.inference.sampling.priors import Priors
 from gaia_astrom.inference.sampling.target import Coordinate, OrbitTarget
-from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.orbits import Elements
 
 _PARALLAX = 2  # Its place among the star's parameters.
 _PINNED = 1e12  # In 1 / mas: a weight that holds a linear parameter at the state's value.

@@ -8,9 +8,8 @@ import numpy as np
 from gaia_astrom._kernels import projection as layout
 from gaia_astrom._kernels.marginal import marginalise
 from gaia_astrom._validate import FloatArray
-from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.fitting.parameters import numbered
-from gaia_astrom.fitting.velocities.likelihood import velocity_design
+from gaia_astrom.fitting import OrbitFit, velocity_design
+from gaia_astrom.model import numbered
 
 _LARGEST_JITTER_STATE = 12.0  # 80,000 times the typical error.
 

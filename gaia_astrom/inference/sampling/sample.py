@@ -9,9 +9,7 @@ from gaia_astrom import _validate
 from gaia_astrom._time import from_days
 from gaia_astrom._validate import Seed
 from gaia_astrom.errors import DataError, FitWarning, warn
-from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.fitting.base import column_unit
-from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
+from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit, column_unit
 from gaia_astrom.inference.misfit import warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.astrometric import AstrometricTarget

@@ -7,14 +7,13 @@ import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._validate import FloatArray
-from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.fitting.minimum import split_orbits
-from gaia_astrom.fitting.parameters import ORBIT_UNITS, numbered
+from gaia_astrom.fitting import OrbitFit, split_orbits
 from gaia_astrom.inference.sampling.likelihood import AstrometricLikelihood, Jitters
 from gaia_astrom.inference.sampling.mixture import Mixture
 from gaia_astrom.inference.sampling.priors import Priors
 from gaia_astrom.inference.sampling.wrapping import continuous
-from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.model import ORBIT_UNITS, numbered
+from gaia_astrom.orbits import Elements
 
 _MAX_RIVALS = 12
 _N_PERIOD_BANDS = 8

@@ -4,7 +4,7 @@ import numpy as np
 
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.fitting.parameters import numbered
+from gaia_astrom.model import numbered
 
 
 def _excess_turns(turns: FloatArray, best: float) -> FloatArray:

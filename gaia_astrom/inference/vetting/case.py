@@ -10,14 +10,17 @@ from scipy.special import fdtrc
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._validate import FloatArray
 from gaia_astrom.errors import DataError
-from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.fitting.minimum import find_minimum
-from gaia_astrom.fitting.multiple import without
-from gaia_astrom.fitting.problem import Problem, Projection
-from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
+from gaia_astrom.fitting import (
+    DETECTION_THRESHOLD,
+    OrbitFit,
+    Problem,
+    Projection,
+    find_minimum,
+    project_out_orbits,
+)
 from gaia_astrom.inference.vetting.transits import number_transits
 from gaia_astrom.observation import CatalogueOrbit
-from gaia_astrom.orbits.orbit import Elements
+from gaia_astrom.orbits import Elements
 
 # Two periods are the same if they drift apart by less than this many cycles over the time span.
 _SAME_PERIOD = 0.5
@@ -113,7 +116,9 @@ class Case:
     def background_of(self, problem: Problem) -> Projection:
         """Return the same for other rows."""
         projection = problem.project(self.fit.solution.jitter)
-        return without(projection, np.delete(self._shapes(projection), self.index, axis=0))
+        return project_out_orbits(
+            projection, np.delete(self._shapes(projection), self.index, axis=0)
+        )
 
     def _shapes(self, projection: Projection) -> FloatArray:
         """Return the orbits as rows (f, e, M₀)."""
@@ -123,7 +128,7 @@ class Case:
 
     def with_orbit(self, background: Projection) -> Projection:
         """Take this orbit out too, with its period, eccentricity and phase held."""
-        return without(background, self._shapes(background)[[self.index]], movable=False)
+        return project_out_orbits(background, self._shapes(background)[[self.index]], movable=False)
 
     @cached_property
     def remainder(self) -> Projection:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom.fitting import FLAGS
-from gaia_astrom.fitting.flags import POOR_FIT
+from gaia_astrom.fitting import FLAGS, POOR_FIT
 from gaia_astrom.inference.vetting.case import Case
 from gaia_astrom.inference.vetting.verdict import Check, judge, skip
 

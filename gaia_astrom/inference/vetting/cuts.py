@@ -7,13 +7,12 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom.errors import DataError
-from gaia_astrom.fitting.parameters import numbered
-from gaia_astrom.fitting.problem import Problem
-from gaia_astrom.fitting.significance import goodness_of_fit
+from gaia_astrom.fitting import Problem, goodness_of_fit
 from gaia_astrom.inference.vetting.case import Case
 from gaia_astrom.inference.vetting.transits import number_transits
 from gaia_astrom.inference.vetting.verdict import Check, judge
-from gaia_astrom.observation.arrays import AstrometryArrays
+from gaia_astrom.model import numbered
+from gaia_astrom.observation import AstrometryArrays
 
 _VISIBILITY_GAP = 4.0  # Days between Gaia's visibility periods.
 

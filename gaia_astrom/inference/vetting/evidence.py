@@ -4,12 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gaia_astrom._kernels import projection as layout
 from gaia_astrom._time import julian_year
 from gaia_astrom._validate import FloatArray, describe_rows
 from gaia_astrom.errors import DataError
-from gaia_astrom.fitting.problem import Projection
-from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
+from gaia_astrom.fitting import DETECTION_THRESHOLD, Projection
 from gaia_astrom.inference.vetting.case import Case
 from gaia_astrom.inference.vetting.verdict import Check, Outcome, judge, skip
 
@@ -106,6 +104,6 @@ def _most_influential(case: Case) -> tuple[Any, float]:
 
 def _deletion_gains(projection: Projection, transits: Any) -> FloatArray:
     """Return about how far χ² would fall without each transit, allowing for its leverage."""
-    data = projection.data[:, : len(transits)]
-    leverage = np.bincount(transits, (data[layout.BASIS :] ** 2).sum(axis=0))
-    return np.bincount(transits, data[layout.RESIDUAL] ** 2) / np.maximum(1 - leverage, 1e-3)
+    basis, residuals = projection.basis[:, : len(transits)], projection.residuals[: len(transits)]
+    leverage = np.bincount(transits, (basis**2).sum(axis=0))
+    return np.bincount(transits, residuals**2) / np.maximum(1 - leverage, 1e-3)

@@ -11,12 +11,11 @@ import numpy as np
 
 from gaia_astrom._kernels import projection as layout
 from gaia_astrom._validate import FloatArray
-from gaia_astrom.fitting.significance import DETECTION_THRESHOLD
-from gaia_astrom.fitting.space_motion import build_problem, reference_set
+from gaia_astrom.fitting import DETECTION_THRESHOLD, build_problem, reference_set
 from gaia_astrom.inference.vetting.case import Case, chance_of_gain
 from gaia_astrom.inference.vetting.verdict import Check, judge, skip
-from gaia_astrom.observation.equation import design_matrix
-from gaia_astrom.orbits.plain import AU_PER_YEAR
+from gaia_astrom.observation import design_matrix
+from gaia_astrom.orbits import plain
 
 # The lead that an orbit needs: a relative likelihood of 20.
 _MARGIN = 6.0
@@ -34,7 +33,7 @@ _HARMONICS = (
 _LARGEST_SHARE = 1 / 3  # Of the transits: a rival with more terms could fit anything.
 _FASTEST_STAR, _TYPICAL_STAR = 600.0, 50.0  # km/s: the Galaxy's escape speed, and an old disc star.
 # dμ/dt = -2 μ ϖ v_r, with v_r in au/yr and ϖ in radians; here for km/s and mas.
-_PERSPECTIVE = -2e3 / AU_PER_YEAR * float(u.mas.to(u.rad))
+_PERSPECTIVE = -2e3 / plain.AU_PER_YEAR * float(u.mas.to(u.rad))
 
 
 class _Rival(NamedTuple):
@@ -48,7 +47,7 @@ class _Rival(NamedTuple):
 def _unexplained(case: Case, columns: FloatArray) -> FloatArray:
     """Whiten columns, and return the part of them that the background does not absorb."""
     projection = case.background
-    basis = projection.data[layout.BASIS :]
+    basis = projection.basis
     whitened = np.zeros((len(columns), basis.shape[1]))
     whitened[:, : columns.shape[1]] = projection.noise.whiten(columns)
     return whitened - (whitened @ basis.T) @ basis

@@ -7,15 +7,14 @@ import astropy.units as u
 
 from gaia_astrom import _validate
 from gaia_astrom.errors import warn
-from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.fitting.parameters import numbered
-from gaia_astrom.fitting.settings import checked_velocity
+from gaia_astrom.fitting import OrbitFit, checked_velocity
 from gaia_astrom.inference.vetting import cautions, evidence, rivals, velocities
 from gaia_astrom.inference.vetting.case import Case
 from gaia_astrom.inference.vetting.catalogue import catalogue as compare_with_catalogue
 from gaia_astrom.inference.vetting.cuts import GAIA_DR3, AcceptanceCuts, apply_cuts
 from gaia_astrom.inference.vetting.twin import twin, twin_binary
 from gaia_astrom.inference.vetting.verdict import Check, Verdict, skip
+from gaia_astrom.model import numbered
 from gaia_astrom.observation import CatalogueOrbit
 
 _Checks = Sequence[Callable[[Case], Check]]

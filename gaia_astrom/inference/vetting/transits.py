@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gaia_astrom.observation.arrays import AstrometryArrays
+from gaia_astrom.observation import AstrometryArrays
 
 _TRANSIT_DAYS = 60 / 86400  # The CCDs of a Gaia transit span 40 s.
 

@@ -1,9 +1,9 @@
 """Checks of a joint fit: that both kinds of data show the orbit, and agree about it."""
 
 from gaia_astrom.fitting import FLAGS
-from gaia_astrom.fitting.parameters import numbered
 from gaia_astrom.inference.vetting.case import Case
 from gaia_astrom.inference.vetting.verdict import Check, judge, skip
+from gaia_astrom.model import numbered
 
 _NONE = "the fit has no velocities"
 

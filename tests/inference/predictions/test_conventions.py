@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import gaia_astrom as ga
-from benchmarks.two_body import GRAVITY, START, launch
-from benchmarks.validate_predictions import PLANES, integration_errors, posterior_of
+from tests.support.two_body import GRAVITY, START, launch
+from validation.validate_predictions import PLANES, integration_errors, posterior_of
 
 pair_in = cache(lambda plane: launch(*PLANES[plane]))
 

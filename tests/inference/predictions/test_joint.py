@@ -13,9 +13,9 @@ from gaia_astrom.inference import (
     predict_velocity,
     rank_velocity_dates,
 )
-from tests.inference.predictions import systems
-from tests.inference.predictions.systems import DATES, EPOCH, HOST, PARALLAX, SIZES, SPAN
-from tests.real_files import GAIA_4
+from tests.support import predicted_systems as systems
+from tests.support.predicted_systems import DATES, EPOCH, HOST, PARALLAX, SIZES, SPAN
+from tests.support.real_files import GAIA_4
 
 SPEED = u.m / u.s
 TAKEN = EPOCH + np.linspace(0, 1100, 12) * u.day

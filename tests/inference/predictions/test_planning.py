@@ -6,7 +6,7 @@ from scipy.stats import norm
 import gaia_astrom as ga
 from gaia_astrom.inference import rank_velocity_dates
 from gaia_astrom.inference.predictions.information import expected_gain
-from tests.inference.predictions.systems import DATES, EPOCH, astrometric, with_draws
+from tests.support.predicted_systems import DATES, EPOCH, astrometric, with_draws
 
 ERROR = {"velocity_error": 10 * u.m / u.s}
 GAUSSIAN = norm.ppf((np.arange(4000) + 0.5) / 4000)

@@ -6,15 +6,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 import gaia_astrom as ga
-from benchmarks.validate_predictions import coverage
 from gaia_astrom.inference import (
     predict_elongations,
     predict_position,
     predict_transits,
     predict_velocity,
 )
-from tests.inference.predictions import systems
-from tests.inference.predictions.systems import (
+from tests.support import predicted_systems as systems
+from tests.support.predicted_systems import (
     DATES,
     EPOCH,
     HOST,
@@ -25,6 +24,7 @@ from tests.inference.predictions.systems import (
     share_inside,
     with_draws,
 )
+from validation.validate_predictions import coverage
 
 SPEED = u.m / u.s
 DEVIATES = np.random.default_rng(0).permutation(norm.ppf((np.arange(1000) + 0.5) / 1000))

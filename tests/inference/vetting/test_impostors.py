@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import gaia_astrom as ga
-from benchmarks import validate_vetting
-from tests.real_files import GAIA_4, GAIA_BH3, HD_114762
-from tests.vetting_stars import orbit, shifted, star, with_hipparcos
+from tests.support.real_files import GAIA_4, GAIA_BH3, HD_114762
+from tests.support.vetting_stars import orbit, shifted, star, with_hipparcos
+from validation import validate_vetting
 
 KM_S = u.km / u.s
 

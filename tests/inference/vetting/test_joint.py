@@ -4,8 +4,8 @@ import pytest
 from astropy.table import Table
 
 import gaia_astrom as ga
-from tests.real_files import GAIA_4, HD_114762
-from tests.vetting_stars import MOTION, orbit, shifted, star, velocities
+from tests.support.real_files import GAIA_4, HD_114762
+from tests.support.vetting_stars import MOTION, orbit, shifted, star, velocities
 
 
 def vetted(obs, rv, **options):

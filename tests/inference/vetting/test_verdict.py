@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 import gaia_astrom as ga
 from gaia_astrom.inference import GAIA_DR3, AcceptanceCuts
 from gaia_astrom.observation import along_scan
-from tests.vetting_stars import MOTION, orbit, star
+from tests.support.vetting_stars import MOTION, orbit, star
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,1 @@
+"""The compiled search of epoch astrometry alone, on plain arrays."""

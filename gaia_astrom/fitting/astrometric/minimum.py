@@ -1,0 +1,133 @@
+"""The best model of a problem: orbits are added one at a time, each with its own test."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gaia_astrom._kernels.covariance import describe
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.fitting.astrometric import false_alarms
+from gaia_astrom.fitting.astrometric.jitter import settle_jitter, single_star_jitter
+from gaia_astrom.fitting.astrometric.multiple import Candidate, search_next
+from gaia_astrom.fitting.astrometric.problem import Problem, Projection
+from gaia_astrom.fitting.astrometric.search import polish, prior_term
+from gaia_astrom.fitting.settings import DEFAULT_PRIOR, MAX_ORBITS, FitSettings
+from gaia_astrom.orbits import Elements
+
+# A later orbit's detection proves the earlier ones too. That route gets a tenth of the weight.
+_BORROWED_WEIGHT = 10.0
+
+
+class Description(NamedTuple):
+    """Parameters at a minimum, as ``_kernels.covariance.describe`` gives them."""
+
+    values: FloatArray
+    covariance: FloatArray
+    chi2: float
+    studentised: FloatArray
+
+
+class Minimum(NamedTuple):
+    """The best model with so many orbits; ``candidates`` are its rivals too, best first."""
+
+    projection: Projection
+    jitter: tuple[float, ...]
+    candidates: list[Candidate]
+    statistics: tuple[float, ...] = ()
+    false_alarm_probabilities: tuple[float, ...] = ()
+
+    @property
+    def orbits(self) -> FloatArray:
+        """Rows (f, e, M₀), one an orbit."""
+        return self.candidates[0][0]
+
+    @property
+    def objective(self) -> float:
+        """χ² plus the prior term."""
+        return self.candidates[0][1]
+
+
+def describe_orbits(problem: Problem, projection: Projection, orbits: FloatArray) -> Description:
+    """Return the parameters, covariance and χ² that go with rows (f, e, M₀)."""
+    times = (projection.middle_day, float(problem.arrays.ref_day))
+    orbits = np.ascontiguousarray(orbits)
+    return Description(*describe(projection.data, projection.triangle, orbits, times))
+
+
+def split_orbits(values: FloatArray, n_linear: int, n_orbits: int) -> list[Elements]:
+    """Return the orbits in a vector of parameters."""
+    rows = values[n_linear : n_linear + 7 * n_orbits].reshape(n_orbits, 7).tolist()
+    return [Elements(*row) for row in rows]
+
+
+def find_minimum(problem: Problem, settings: FitSettings) -> tuple[Minimum, Minimum]:
+    """Return the single star's minimum, and the one with the orbits that the settings ask for."""
+    wanted = settings.n_orbits if isinstance(settings.n_orbits, int) else 1
+    problem.require_epochs(wanted)
+    jitter = single_star_jitter(problem, settings.jitter)
+    projection = problem.project(jitter)
+    best = single = Minimum(projection, jitter, [(np.empty((0, 3)), projection.chi2)])
+    for _ in range(wanted):
+        best = _add_orbit(problem, settings, best)
+    if settings.n_orbits == "auto":
+        # An orbit that is not detected alone may be, once the next one is out of the noise.
+        trial = best
+        for n_orbits in range(2, MAX_ORBITS + 1):
+            if problem.n_epochs <= problem.n_free + 7 * n_orbits:
+                break
+            trial = _add_orbit(problem, settings, trial)
+            if trial.false_alarm_probabilities[-1] < false_alarms.DETECTION_THRESHOLD:
+                best = trial
+    return single, best
+
+
+def _add_orbit(problem: Problem, settings: FitSettings, previous: Minimum) -> Minimum:
+    projection, jitter = previous.projection, previous.jitter
+    candidates = search_next(projection, settings, previous.orbits)
+    statistic, probability = _test(settings, previous, candidates[0])
+    if settings.jitter == "fit":
+        jitter, orbits = _fit_jitter(problem, settings, jitter, candidates[0][0])
+        # The new weights may favour another period.
+        projection = problem.project(jitter)
+        candidates = search_next(projection, settings, previous.orbits)
+        if candidates[0][1] < polish(projection, settings, orbits)[1] - 1e-3:
+            jitter, orbits = _fit_jitter(problem, settings, jitter, candidates[0][0])
+            projection = problem.project(jitter)
+            candidates = search_next(projection, settings, previous.orbits)
+        candidates = [polish(projection, settings, orbits), *candidates]
+    earlier = (min(p, _BORROWED_WEIGHT * probability) for p in previous.false_alarm_probabilities)
+    return Minimum(
+        projection, jitter, candidates, (*previous.statistics, statistic), (*earlier, probability)
+    )
+
+
+def _test(settings: FitSettings, previous: Minimum, found: Candidate) -> tuple[float, float]:
+    """Return the statistic and the false-alarm probability of the orbit just added."""
+    projection, before = previous.projection, previous.candidates[0]
+    if settings.eccentricity_prior != DEFAULT_PRIOR:
+        # The calibration holds for one prior, so the test is always made with that one.
+        settings = replace(settings, eccentricity_prior=DEFAULT_PRIOR, search="fast")
+        if len(previous.orbits):
+            before = polish(projection, settings, previous.orbits)
+        found = search_next(projection, settings, before[0])[0]
+    penalties = prior_term(settings, before[0]), prior_term(settings, found[0])
+    dof = projection.dof - 7 * len(previous.orbits)
+    value = false_alarms.statistic(
+        before[1] - penalties[0], found[1] - penalties[1], dof, penalties[1] - penalties[0]
+    )
+    n_peaks = false_alarms.bandwidth(projection, settings)
+    return value, false_alarms.false_alarm_probability(value, dof, n_peaks)
+
+
+def _fit_jitter(
+    problem: Problem, settings: FitSettings, jitter: tuple[float, ...], orbits: FloatArray
+) -> tuple[tuple[float, ...], FloatArray]:
+    def refit(projection: Projection) -> FloatArray:
+        nonlocal orbits
+        orbits = polish(projection, settings, orbits)[0]
+        values, n_linear = describe_orbits(problem, projection, orbits).values, len(problem.names)
+        return problem.residuals(values[:n_linear], split_orbits(values, n_linear, len(orbits)))
+
+    jitter = settle_jitter(problem, jitter, refit)
+    return jitter, orbits

@@ -1,0 +1,227 @@
+"""The least-squares problem: measurements, their noise, and the linear model beneath any orbit."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from gaia_astrom._kernels import projection as layout
+from gaia_astrom._kernels.covariance import describe_linear
+from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.errors import DataError
+from gaia_astrom.observation import (
+    ASTROMETRIC_UNITS,
+    AstrometryArrays,
+    Noise,
+    design_matrix,
+    project,
+)
+from gaia_astrom.orbits import Elements
+
+LINEAR_NAMES = (*ASTROMETRIC_UNITS, "accel_ra_cosdec", "accel_dec", "jerk_ra_cosdec", "jerk_dec")
+
+# Rows closer than this are one epoch: the CCDs of a Gaia transit span 40 s.
+_SAME_EPOCH_DAYS = 60 / 86400
+# Scans must spread by this much, in radians, for both coordinates to be measured.
+_LEAST_ANGLE_SPREAD = np.radians(0.1)
+# A parameter with less than this share of its column left by the earlier ones is not determined.
+_DEGENERATE = 1e-7
+
+
+class Projection(NamedTuple):
+    """A problem whitened at one jitter, with its linear model fitted: what the kernels take.
+
+    Attributes
+    ----------
+    data : ndarray
+        Laid out as ``_kernels.projection`` describes.
+    triangle : ndarray
+        R of the linear model's QR decomposition, with the data's components as a last column.
+    order : ndarray
+        Sorts the measurements in time.
+    middle_day : float
+        The kernels' zero of time.
+    span, weighted_centre, effective_span : float
+        In years: the time span, the weighted mean time, and the length of an evenly spread run of
+        measurements whose times have the same weighted variance.
+    chi2, dof
+        Of the linear model, with any priors on it.
+    threaded : bool
+        As for `solve`.
+    """
+
+    data: FloatArray
+    triangle: FloatArray
+    order: Any
+    middle_day: float
+    span: float
+    weighted_centre: float
+    effective_span: float
+    chi2: float
+    dof: int
+    noise: Noise
+    threaded: bool = False
+
+    @property
+    def basis(self) -> FloatArray:
+        """Orthonormal rows that span the whitened linear model; the measurements come first."""
+        return self.data[layout.BASIS :]
+
+    @property
+    def residuals(self) -> FloatArray:
+        """What the linear model leaves of the whitened data, in the columns of `basis`."""
+        return self.data[layout.RESIDUAL]
+
+    def linear_solution(self) -> tuple[FloatArray, FloatArray]:
+        """Return the linear model's parameters and their covariance."""
+        return describe_linear(self.triangle)
+
+
+class Problem(NamedTuple):
+    """Measurements in one frame, and the linear model that is fitted with or without orbits.
+
+    Attributes
+    ----------
+    arrays : AstrometryArrays
+        The rows of all data sets, one set after another.
+    design : ndarray
+        The derivatives of the positions, one row for each linear parameter.
+    names : tuple of str
+        Of the linear parameters. The first five are those of `AstrometricParameters`.
+    dataset : ndarray or None
+        Each row's data set, numbered from 0; None if there is only one.
+    prior_widths : tuple of float
+        Standard deviations of zero-mean Gaussian priors on the last so many linear parameters.
+    threaded : bool
+        As for `solve`.
+    """
+
+    arrays: AstrometryArrays
+    design: FloatArray
+    names: tuple[str, ...]
+    dataset: Any = None
+    prior_widths: tuple[float, ...] = ()
+    threaded: bool = False
+
+    @classmethod
+    def of(cls, arrays: AstrometryArrays, n_parameters: int = 5) -> Self:
+        """Return the problem of one data set and a single star's 5, 7 or 9 parameters."""
+        design = design_matrix(arrays.years, *arrays[1:3], n_parameters)
+        return cls(arrays, design, LINEAR_NAMES[:n_parameters])
+
+    @property
+    def n_sets(self) -> int:
+        """The number of data sets."""
+        return 1 if self.dataset is None else int(self.dataset.max()) + 1
+
+    @property
+    def n_free(self) -> int:
+        """The number of linear parameters that have no prior."""
+        return len(self.names) - len(self.prior_widths)
+
+    @property
+    def n_epochs(self) -> int:
+        """The number of distinct times."""
+        days = np.sort(self.arrays.days)
+        return 1 + int(np.count_nonzero(days[1:] - days[:-1] > _SAME_EPOCH_DAYS))
+
+    def take(self, rows: Any) -> Self:
+        """Return the problem of the chosen rows."""
+        dataset = None if self.dataset is None else self.dataset[rows]
+        return self._replace(
+            arrays=self.arrays.take(rows), design=self.design[:, rows], dataset=dataset
+        )
+
+    def per_set(self, jitter: Sequence[float]) -> tuple[float, ...]:
+        """Return a jitter for each data set, given that or one for all."""
+        if len(jitter) not in (1, self.n_sets):
+            raise DataError(
+                f"jitter has {len(jitter)} values for {self.n_sets} data sets. "
+                "Give one angle for all, or one for each set."
+            )
+        return tuple(jitter) * (self.n_sets // len(jitter))
+
+    def noise(self, jitter: Sequence[float] = (0.0,)) -> Noise:
+        """Return the covariance of the rows, with a jitter in mas for all data sets or for each."""
+        arrays = self.arrays
+        per_row = jitter[0] if len(jitter) == 1 else np.asarray(jitter)[self.dataset]
+        return Noise(arrays.position_error, per_row, arrays.group, arrays.correlation)
+
+    def residuals(self, linear: FloatArray, orbits: Sequence[Elements] = ()) -> FloatArray:
+        """Return the positions less the model, in mas."""
+        arrays = self.arrays
+        left = arrays.position - linear @ self.design
+        for elements in orbits:
+            left -= project(*elements.offsets(arrays.days), arrays.scan_angle)
+        return left
+
+    def require_epochs(self, n_orbits: int = 0) -> None:
+        """Raise unless there are more epochs than parameters."""
+        n_parameters = self.n_free + 7 * n_orbits
+        if self.n_epochs <= n_parameters:
+            raise DataError(
+                f"Too few epochs: {self.n_epochs} distinct times cannot determine {n_parameters} "
+                f"parameters. At least {n_parameters + 1} are needed, and twice that to trust "
+                "the result."
+            )
+
+    def project(self, jitter: Sequence[float] = (0.0,)) -> Projection:
+        """Whiten the problem and fit its linear model."""
+        arrays, noise = self.arrays, self.noise(jitter)
+        n_rows, n_priors = len(arrays.days), len(self.prior_widths)
+        order = arrays.days.argsort()
+        first, last = float(arrays.days[order[0]]), float(arrays.days[order[-1]])
+        middle = (first + last) / 2
+
+        width = -(-(n_rows + n_priors) // layout.PADDING) * layout.PADDING
+        data = np.zeros((layout.BASIS + len(self.names), width))
+        rows = data[:, :n_rows]
+        rows[layout.TIME] = (arrays.days - middle) / DAYS_PER_YEAR
+        rows[layout.RESIDUAL] = arrays.position * noise.weight
+        rows[layout.BASIS :] = self.design * noise.weight
+        rows[layout.EAST : layout.NORTH + 1] = rows[layout.BASIS : layout.BASIS + 2]
+        if noise.correlated:
+            rows[layout.GROUP : layout.SHRINK + 1] = noise.slot, noise.shared, noise.shrink
+        else:
+            data[layout.GROUP, 0] = -1
+        # A Gaussian prior is one more measurement, of zero, that no orbit touches.
+        for k, sigma in enumerate(self.prior_widths):
+            data[layout.BASIS + self.n_free + k, n_rows + k] = 1 / sigma
+
+        triangle, chi2, least_share = layout.project(data)
+        if least_share < _DEGENERATE or _one_direction(triangle):
+            raise DataError(self._degeneracy(triangle))
+        span, dof = (last - first) / DAYS_PER_YEAR, n_rows - self.n_free
+        moments = _time_moments(rows[layout.TIME], noise.weight**2)
+        return Projection(
+            data, triangle, order, middle, span, *moments, chi2, dof, noise, self.threaded
+        )
+
+    def _degeneracy(self, triangle: FloatArray) -> str:
+        if _one_direction(triangle):
+            return (
+                "scan_angle is the same throughout (or differs only by 180 deg), so only one "
+                "coordinate on the sky is measured. Check that column and its unit."
+            )
+        square = triangle[:, :-1]
+        share = square.diagonal() / (np.linalg.norm(square, axis=0) + 1e-300)
+        name = self.names[int(share.argmin())]
+        columns = "parallax_factor" if name == "parallax" else "time and scan_angle"
+        return (
+            f"These scans cannot tell {name} from the other parameters of a single star. "
+            f"Check the values of {columns}."
+        )
+
+
+def _one_direction(triangle: FloatArray) -> bool:
+    """Say whether the east and north columns span next to no area."""
+    east, both, north = triangle[0, 0], triangle[0, 1], triangle[1, 1]
+    return bool(east * north < _LEAST_ANGLE_SPREAD * (east**2 + both**2 + north**2))
+
+
+def _time_moments(years: FloatArray, weight: FloatArray) -> tuple[float, float]:
+    total = weight.sum()
+    centre = float(weight @ years / total)
+    return centre, math.sqrt(12 * (weight @ (years - centre) ** 2) / total)

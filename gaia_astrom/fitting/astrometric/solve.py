@@ -1,0 +1,121 @@
+"""The whole fit on plain arrays: what `fit_orbit` wraps, and what loops over stars call."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.fitting.astrometric.minimum import Minimum, describe_orbits, split_orbits
+from gaia_astrom.fitting.astrometric.multiple import Candidate
+from gaia_astrom.fitting.astrometric.outliers import Attempt, attempt, find_outliers
+from gaia_astrom.fitting.astrometric.problem import Problem
+from gaia_astrom.fitting.astrometric.search import polish
+from gaia_astrom.fitting.results.flags import is_poor_fit, orbit_flags
+from gaia_astrom.fitting.results.solution import Solution
+from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.observation import AstrometryArrays
+
+# A rival is at least a hundredth as likely as the best fit, and half a cycle over the span from it.
+_RIVAL_MARGIN = 2 * math.log(100)
+_RIVAL_CYCLES = 0.5
+
+
+def solve(
+    data: AstrometryArrays | Problem,
+    settings: FitSettings,
+    *,
+    most_rivals: int | None = None,
+    threaded: bool = False,
+) -> Solution:
+    """Fit orbits to one star's checked arrays. Most of the time is spent without the GIL.
+
+    Noise has many rivals, and a loop that needs only the flag saves time with ``most_rivals=1``.
+    ``threaded`` is for long loops on threads, and changes no result: it joins the stages of the
+    search in one kernel, which is slow to compile but never waits for another thread's Python.
+    """
+    problem = data if isinstance(data, Problem) else Problem.of(data)
+    if threaded:
+        problem = problem._replace(threaded=True)
+    fit = attempt(problem, settings)
+    outliers = sorted(find_outliers(fit, settings))
+    dropped = bool(outliers) and settings.outliers == "drop"
+    if dropped:
+        kept = np.delete(np.arange(len(problem.arrays.days)), outliers)
+        fit = attempt(problem.take(kept), settings)
+
+    problem, single, best, (values, covariance, chi2, _) = fit
+    n_orbits = len(best.orbits)
+    dof = best.projection.dof - 7 * n_orbits
+    rivals, rival_excess = _rivals(problem, best, max(1.0, chi2 / dof), most_rivals)
+    flags = orbit_flags(
+        split_orbits(values, len(problem.names), n_orbits), best.projection.span, settings
+    )
+    raised = {
+        "poor_fit": is_poor_fit(chi2, dof),
+        "rival_periods": len(rivals),
+        "outliers_dropped" if dropped else "outliers": outliers,
+    }
+    deviance = single.objective - chi2
+    if single.jitter != best.jitter:
+        deviance += single.projection.noise.log_determinant - best.projection.noise.log_determinant
+    stated, stated_chi2 = _with_stated_errors(fit, settings)
+    single_values, single_covariance = stated.linear_solution()
+    return Solution(
+        linear_names=problem.names,
+        values=values,
+        covariance=covariance,
+        n_orbits=n_orbits,
+        chi2=chi2,
+        dof=dof,
+        objective=best.objective,
+        delta_chi2=stated.chi2 - stated_chi2,
+        delta_log_likelihood=deviance / 2,
+        statistics=best.statistics,
+        false_alarm_probabilities=best.false_alarm_probabilities,
+        jitter=best.jitter,
+        flags=(*flags, *(flag for flag, holds in raised.items() if holds)),
+        outliers=np.array(outliers, dtype=np.int64),
+        rivals=rivals,
+        rival_excess=rival_excess,
+        single_star_values=single_values,
+        single_star_errors=np.sqrt(single_covariance.diagonal()),
+        single_star_chi2=stated.chi2,
+    )
+
+
+def _with_stated_errors(fit: Attempt, settings: FitSettings) -> tuple[Any, float]:
+    """Return the projection without jitter, and the orbits' least χ² in it."""
+    if not any(fit.best.jitter):
+        return fit.best.projection, fit.description.chi2
+    stated = fit.problem.project()
+    orbits = polish(stated, settings, fit.best.orbits)[0]
+    return stated, describe_orbits(fit.problem, stated, orbits).chi2
+
+
+def distinct_rivals(
+    candidates: list[Candidate], span: float, variance: float, most: int | None = None
+) -> tuple[list[int], FloatArray]:
+    """Return which candidates, at other periods, rival the first, and how much worse they are."""
+    least, seen = candidates[0][1], [sorted(candidates[0][0][:, 0].tolist())]
+    places: list[int] = []
+    excess = []
+    for place, (orbits, value) in enumerate(candidates[1:], 1):
+        if value - least > _RIVAL_MARGIN * variance or len(places) == most:
+            break
+        frequencies = sorted(orbits[:, 0].tolist())
+        if all(math.dist(frequencies, other) * span > _RIVAL_CYCLES for other in seen):
+            seen.append(frequencies)
+            places.append(place)
+            excess.append(max(value - least, 0.0))
+    return places, np.array(excess)
+
+
+def _rivals(
+    problem: Problem, best: Minimum, variance: float, most: int | None
+) -> tuple[FloatArray, FloatArray]:
+    places, excess = distinct_rivals(best.candidates, best.projection.span, variance, most)
+    rivals = (best.candidates[place][0] for place in places)
+    values = [describe_orbits(problem, best.projection, rows).values for rows in rivals]
+    elements = [each[len(problem.names) :] for each in values]
+    return np.array(elements).reshape(-1, len(best.orbits), 7), excess

@@ -1,0 +1,90 @@
+"""What the fit with velocities and the fit with a published orbit share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
+from gaia_astrom.fitting.astrometric.jitter import single_star_jitter
+from gaia_astrom.fitting.astrometric.problem import Problem, Projection
+from gaia_astrom.fitting.results.flags import is_poor_fit, orbit_flags
+from gaia_astrom.fitting.results.solution import Solution
+from gaia_astrom.fitting.results.velocity_solution import VelocitySolution
+from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.orbits import Elements
+
+# Rises in -2 ln L that agreeing data exceed about once in 100,000: of the two ties between the
+# ellipse and the velocities, and of all seven elements.
+TIES_BROKEN, ORBIT_DISPLACED = 23.0, 35.0
+
+
+def fitted_rows(problem: Problem, alone: Solution) -> Problem:
+    """Return the problem without any rows that the fit of the astrometry alone left out."""
+    if "outliers_dropped" not in alone.flags:
+        return problem
+    return problem.take(np.delete(np.arange(len(problem.arrays.days)), alone.outliers))
+
+
+def excess_variance(alone: Solution) -> float:
+    """Return by how much the positions' errors are too small, as a factor on χ²."""
+    return max(1.0, alone.chi2 / alone.dof)
+
+
+def astrometric_gains(
+    problem: Problem,
+    settings: FitSettings,
+    alone: Solution,
+    orbits: Sequence[Elements],
+    projection: Projection,
+    chi2: float,
+) -> tuple[float, float, bool]:
+    """Compare orbits with the single star, and with the orbits that the astrometry prefers.
+
+    Return the positions' Δχ² with the stated errors, their gain in ln L, and whether the orbits
+    fit them clearly worse than their own do. ``chi2`` is the orbits' in ``projection``.
+    """
+    stated, deviance = chi2, chi2 + projection.noise.log_determinant
+    single = problem.project(single_star_jitter(problem, settings.jitter))
+    if any(alone.jitter) or settings.jitter == "fit":
+        left = problem.residuals(np.zeros(len(problem.names)), orbits)
+        stated = problem._replace(arrays=problem.arrays._replace(position=left)).project().chi2
+    loss = deviance - alone.chi2 - problem.noise(alone.jitter).log_determinant
+    allowed = (ORBIT_DISPLACED + 12 * (alone.n_orbits - 1)) * excess_variance(alone)
+    displaced = max(alone.false_alarm_probabilities) < DETECTION_THRESHOLD and loss > allowed
+    gain = (single.chi2 + single.noise.log_determinant - deviance) / 2
+    return alone.single_star_chi2 - stated, gain, displaced
+
+
+def node_bound(covariance: FloatArray, n_linear: int, k: int) -> float:
+    """Return the log odds against the other node that Ω's formal error alone allows.
+
+    An angle known to σ is that of a vector 1 / σ errors long, which can turn by way of zero.
+    """
+    place = n_linear + 7 * k + 6
+    return 1 / (2 * float(covariance[place, place]) + 1e-300)
+
+
+def with_flags(
+    solution: Solution, part: VelocitySolution, span: float, settings: FitSettings, **raised: bool
+) -> Solution:
+    """Return the solution with its velocities, and with flags in place of the astrometry's own."""
+    if raised["velocities_disagree"]:  # Odds between two models that both fail mean nothing.
+        part = part._replace(node_log_odds=(0.0,) * solution.n_orbits)
+    found = [chance < DETECTION_THRESHOLD for chance in solution.false_alarm_probabilities]
+    raised = {
+        "poor_fit": is_poor_fit(solution.chi2, solution.dof) | raised.pop("poor_fit", False),
+        "rival_periods": len(solution.rivals) > 0,
+        "node_ambiguous": not all(part.nodes_settled),
+        "upper_limit_only": any(
+            (real or not part.jitter) and not seen
+            for real, seen in zip(found, part.seen_in_astrometry, strict=True)
+        ),
+        **raised,
+    }
+    flags = (
+        *orbit_flags(solution.orbits, span, settings),
+        *(flag for flag in solution.flags if flag.startswith("outliers")),
+        *(flag for flag, holds in raised.items() if holds),
+    )
+    return solution._replace(flags=flags, velocities=part)

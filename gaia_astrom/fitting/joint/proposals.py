@@ -1,0 +1,192 @@
+"""The blind search of both data sets: each proposes orbits, and the joint model chooses."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gaia_astrom._kernels import joint
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.fitting.astrometric import false_alarms
+from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
+from gaia_astrom.fitting.astrometric.problem import Projection
+from gaia_astrom.fitting.astrometric.search import peaks, prior_term, screen, search
+from gaia_astrom.fitting.joint.compiled import Stack, Trial
+from gaia_astrom.fitting.joint.evidence import (
+    LEAST_DOF,
+    Evidence,
+    velocity_probability,
+    weigh_evidence,
+)
+from gaia_astrom.fitting.joint.size_limit import standard_draws
+from gaia_astrom.fitting.joint.velocity_search import Series
+from gaia_astrom.fitting.settings import MAX_ORBITS
+
+_ASTROMETRIC_MINIMA, _VELOCITY_MINIMA, _COMBINED_PEAKS = 4, 3, 4
+_CYCLE_STEP, _MOST_STEPS, _CYCLE_COUNTS = 0.15, 16, 4
+_SHAKEN_FROM, _SHAKES, _SHAKES_REFINED = 0.5, 16, 4
+_MARGIN = 15.0  # In -2 ln L: how much worse than one set's best a proposal may be.
+_BORROWED_WEIGHT = 10.0  # As in `minimum`.
+
+
+class Outcome(NamedTuple):
+    """Minima with so many orbits, best first, and the tests of each orbit as it was added.
+
+    ``velocity_chi2`` is what a significant orbit in the velocities alone leaves, if there is one.
+    """
+
+    trials: list[Trial]
+    evidence: tuple[Evidence, ...] = ()
+    probabilities: tuple[float, ...] = ()
+    velocity_chi2: float | None = None
+
+
+def remainder(stack: Stack, trial: Trial | None, which: list[int]) -> tuple[Projection, Series]:
+    """Return both data sets without some of a trial's orbits."""
+    if trial is None or not which:
+        return stack.projection, stack.series
+    curve = trial.curves(stack.series.years)[which].sum(axis=0)
+    return project_out_orbits(stack.projection, trial.shapes[which]), stack.series.less(
+        curve, len(which)
+    )
+
+
+def find_orbits(stack: Stack, astrometric: FloatArray, most: int) -> Outcome:
+    """Add orbits one at a time, up to ``most``; ``astrometric`` are the positions' own best."""
+    wanted = stack.settings.n_orbits
+    best = latest = _add_orbit(stack, Outcome([]), astrometric)
+    for _ in range(1, min(most, MAX_ORBITS) if isinstance(wanted, str) else wanted):
+        latest = _add_orbit(stack, latest, astrometric)
+        if wanted != "auto" or latest.probabilities[-1] < false_alarms.DETECTION_THRESHOLD:
+            best = latest
+    return best
+
+
+def _add_orbit(stack: Stack, previous: Outcome, astrometric: FloatArray) -> Outcome:
+    before = previous.trials[0] if previous.trials else None
+    known = np.empty((0, 3)) if before is None else before.shapes
+    n_known = len(known)
+    rest = remainder(stack, before, list(range(n_known)))
+    trials, proven = _beside(stack, known, *rest)
+    if n_known:
+        if len(astrometric) > n_known:
+            trials.append(_settle(stack, astrometric[: n_known + 1], stack.series.search_jitter))
+        # An earlier orbit may be an alias of two, so each is searched for afresh.
+        for k in range(n_known):
+            best = min(trials, key=_deviance)
+            others = [j for j in range(n_known + 1) if j != k]
+            trials += _beside(stack, best.shapes[others], *remainder(stack, best, others))[0]
+    trials.sort(key=_deviance)
+    for k in range(n_known + 1):
+        trials += _shaken(stack, trials[0], k)
+        trials.sort(key=_deviance)
+        trials.append(stack.flipped(trials[0], k))
+        trials.sort(key=_deviance)
+    trials[0] = best = _known_first(trials[0], known)
+    evidence = weigh_evidence(*remainder(stack, best, list(range(n_known))), best.shapes[-1], rest)
+    earlier = (min(p, _BORROWED_WEIGHT * evidence.probability) for p in previous.probabilities)
+    return Outcome(
+        trials,
+        (*previous.evidence, evidence),
+        (*earlier, evidence.probability),
+        previous.velocity_chi2 if n_known else proven,
+    )
+
+
+def _deviance(trial: Trial) -> float:
+    return trial.deviance
+
+
+def _known_first(trial: Trial, known: FloatArray) -> Trial:
+    """Put the orbits in the order in which they were found."""
+    left, order = list(range(len(trial.state))), []
+    for frequency in known[:, 0]:
+        order.append(left.pop(int(abs(trial.state[left, 0] - frequency).argmin())))
+    state = trial.state[order + left]
+    state[:, joint.SHIFT] = trial.state[:, joint.SHIFT]
+    return trial._replace(state=state)
+
+
+def _settle(stack: Stack, shapes: FloatArray, jitter: FloatArray) -> Trial:
+    return stack.descend(stack.start(shapes, jitter)[0], jitter)
+
+
+def _shaken(stack: Stack, trial: Trial, k: int) -> list[Trial]:
+    """Return minima near an eccentric orbit's, where periastron falls between other velocities."""
+    ecc = trial.state[k, 1]
+    if ecc < _SHAKEN_FROM:
+        return []
+    moves = standard_draws(_SHAKES, 3)
+    shapes = np.tile(trial.shapes, (_SHAKES, 1, 1))
+    frequencies = shapes[:, k, 0] + 0.06 * moves[:, 0] / stack.span
+    shapes[:, k, 0] = frequencies.clip(*stack.settings.frequency_range)
+    shapes[:, k, 1] = np.clip(1 - (1 - ecc) * np.exp(0.4 * moves[:, 1] - 0.3), 0.1, 0.97)
+    shapes[:, k, 2] += 0.5 * (1 - ecc) * moves[:, 2]
+    starts = sorted((stack.start(x, trial.jitter) for x in shapes), key=lambda start: start[1])
+    return [stack.descend(state, trial.jitter) for state, _ in starts[:_SHAKES_REFINED]]
+
+
+def _beside(
+    stack: Stack, known: FloatArray, projection: Projection, series: Series
+) -> tuple[list[Trial], float | None]:
+    """Return minima with one more orbit, and the velocities' χ² if they alone prove one."""
+    settings, jitter = stack.settings, series.search_jitter
+    minima = search(projection, settings)
+    variance = max(1.0, minima[0, 3] / max(projection.dof - 7, 1))
+    close = minima[minima[:, 3] < minima[0, 3] + _MARGIN * variance][:_ASTROMETRIC_MINIMA]
+    starts = [
+        stack.start(np.vstack([known, shape]), jitter)
+        for rank, row in enumerate(close)
+        for shape in (_cycle_counts(projection, series, row, variance) if rank == 0 else [row[:3]])
+    ]
+    starts.sort(key=lambda start: start[1])
+    starts = starts[: _CYCLE_COUNTS + len(close) - 1]
+    trials = [stack.descend(state, jitter) for state, _ in starts]
+
+    frequencies, falls = series.screen(projection.span)
+    shapes, proven = [], None
+    if series.dof >= LEAST_DOF:
+        own = series.search(frequencies, falls)
+        shape, least = own[0]
+        if (
+            velocity_probability(series, shape, series.chi2, least)
+            < false_alarms.DETECTION_THRESHOLD
+        ):
+            proven = least
+        worst = least * math.exp(_MARGIN / (series.dof - 5))
+        shapes = [shape for shape, chi2 in own[:_VELOCITY_MINIMA] if chi2 <= worst]
+    # A few velocities fit almost any period, so they may not overrule a detection on the sky.
+    if proven is None and _detected(stack, projection, minima[0]):
+        return trials, None
+    if series.dof > 2:
+        left = np.maximum(1 - falls / (series.chi2 + 1e-300), 1e-12)
+        gains = np.interp(frequencies, *screen(projection, settings)) / variance
+        gains -= (series.dof - 2) * np.log(left)
+        tops = peaks(gains, _COMBINED_PEAKS)
+        tops = tops[gains[tops] > gains[tops[0]] - _MARGIN]
+        shapes += [np.array([frequencies[top], 0.05, 0.0]) for top in tops]
+    return trials + [_settle(stack, np.vstack([known, shape]), jitter) for shape in shapes], proven
+
+
+def _detected(stack: Stack, projection: Projection, minimum: FloatArray) -> bool:
+    penalty = prior_term(stack.settings, minimum[np.newaxis])
+    value = false_alarms.statistic(projection.chi2, minimum[3] - penalty, projection.dof, penalty)
+    n_peaks = false_alarms.bandwidth(projection, stack.settings)
+    chance = false_alarms.false_alarm_probability(value, projection.dof, n_peaks)
+    return chance < false_alarms.DETECTION_THRESHOLD
+
+
+def _cycle_counts(
+    projection: Projection, series: Series, minimum: FloatArray, variance: float
+) -> FloatArray:
+    """Return shapes near an astrometric minimum, for each phase that far velocities may have."""
+    gain = max((projection.chi2 - minimum[3]) / variance, 1.0)
+    centre, spread = projection.weighted_centre, projection.effective_span / math.sqrt(12)
+    reach = 4 / (2 * math.pi * spread * math.sqrt(gain))  # Four errors of the frequency.
+    n_steps = min(int(reach * abs(series.years - centre).max() / _CYCLE_STEP), _MOST_STEPS)
+    shapes = np.tile(minimum[:3], (2 * n_steps + 1, 1))
+    shapes[:, 0] += reach / max(n_steps, 1) * np.arange(-n_steps, n_steps + 1)
+    lowest, highest = series.settings.frequency_range
+    shapes[:, 0] = shapes[:, 0].clip(lowest, highest)
+    shapes[:, 2] -= 2 * np.pi * centre * (shapes[:, 0] - minimum[0])
+    return shapes

@@ -1,0 +1,75 @@
+"""How large an orbit can be that the velocities show and the positions do not."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from gaia_astrom._kernels import projection as layout
+from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom._validate import FloatArray, read_only
+from gaia_astrom.fitting.astrometric.problem import Problem, Projection
+from gaia_astrom.orbits import Elements, plain
+
+_NODES, _SIZES = 48, 120
+_REACH = 8.0  # In standard errors of the ellipse.
+
+
+@cache
+def standard_draws(size: int, n_columns: int) -> FloatArray:
+    """Return normal deviates that are the same at every call, as nodes for an integral."""
+    return read_only(np.random.default_rng(0).standard_normal((size, n_columns)))
+
+
+def shapes_of(orbits: Sequence[Elements], projection: Projection) -> FloatArray:
+    """Return rows (f, e, M₀), as the kernels take them."""
+    rows = [
+        (DAYS_PER_YEAR / each.period, each.eccentricity, each.mean_anomaly(projection.middle_day))
+        for each in orbits
+    ]
+    return np.array(rows, dtype=float).reshape(-1, 3)
+
+
+def ellipse_equations(
+    problem: Problem, projection: Projection, orbits: Elements
+) -> tuple[FloatArray, FloatArray]:
+    """Return the normal equations of A, B, F and G, for each of many orbits."""
+    days, angle = problem.arrays.days, problem.arrays.scan_angle
+    each = orbits.against(days)
+    x, y = plain.plane_position(each.mean_anomaly(days), each.eccentricity)
+    north, east = np.cos(angle), np.sin(angle)
+    columns = projection.noise.whiten(np.stack([x * north, x * east, y * north, y * east], axis=1))
+    data = projection.data[:, : len(days)]
+    absorbed, whole = columns @ data[layout.BASIS :].T, columns @ columns.transpose(0, 2, 1)
+    ridge = 1e-13 * np.trace(whole, axis1=1, axis2=2)[:, np.newaxis, np.newaxis] * np.eye(4)
+    normal = whole - absorbed @ absorbed.transpose(0, 2, 1) + ridge
+    return normal, columns @ data[layout.RESIDUAL]
+
+
+def size_limit(
+    problem: Problem, projection: Projection, edge_on: Elements, variance: float, probability: float
+) -> float:
+    """Return the upper limit on a0, in mas, under a flat prior above the edge-on size.
+
+    ``edge_on`` holds draws of the velocity orbit, which are averaged over with Ω and the sense.
+    """
+    normal, right = (x / variance for x in ellipse_equations(problem, projection, edge_on))
+    best = np.linalg.solve(normal, right[..., np.newaxis])[..., 0]
+    error = np.linalg.eigvalsh(normal)[:, 0].clip(1e-300) ** -0.5
+    reach = np.max(np.linalg.norm(best, axis=1) + _REACH * error)
+    # Steps that grow serve an ellipse whose directions are unequally well measured.
+    edges = reach * np.append(0.0, np.geomspace(1e-4, 1, _SIZES))
+    nodes = np.linspace(0, 2 * np.pi, _NODES, endpoint=False)[:, np.newaxis, np.newaxis]
+    log_density = []
+    for draw, (least, omega) in enumerate(zip(edge_on.a0, edge_on.arg_periastron, strict=True)):
+        size = least + (edges[1:] + edges[:-1]) / 2
+        tilt = np.arcsin(least / size)
+        ellipse = np.stack(
+            plain.thiele_innes(size, np.array([tilt, np.pi - tilt]), omega, nodes), -1
+        )
+        log_density.append(np.sum(ellipse * (right[draw] - ellipse @ normal[draw] / 2), axis=-1))
+    weights = np.exp(log_density - np.max(log_density)).sum(axis=(1, 2)) * np.diff(edges)
+    sizes = (edge_on.a0[:, np.newaxis] + edges[1:]).ravel()
+    order = sizes.argsort()
+    share = np.cumsum(weights.ravel()[order]) / weights.sum()
+    return float(np.interp(probability, share, sizes[order]))

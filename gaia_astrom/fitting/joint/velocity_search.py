@@ -1,0 +1,197 @@
+"""The velocities by themselves: their scatter about a constant, and a search for one orbit."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from gaia_astrom._kernels import joint
+from gaia_astrom._kernels import projection as layout
+from gaia_astrom._kernels.joint_descent import minimise, update_jitter
+from gaia_astrom._kernels.refine import ROUGH
+from gaia_astrom._kernels.velocities import scan_velocities, screen_velocities
+from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.fitting.astrometric import false_alarms
+from gaia_astrom.fitting.astrometric.search import peaks, prior_term
+from gaia_astrom.fitting.joint.likelihood import velocity_design
+from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.observation import VelocityArrays
+
+_OVERSAMPLE_SHARE = 0.3  # Of the astrometry's: the peaks are only starts for a descent.
+_RINGS = ((0.0, 1), (0.35, 7), (0.62, 14), (0.82, 26))
+_TRIALS = np.array([(ecc, 2 * np.pi * k / n) for ecc, n in _RINGS for k in range(n)])
+_PEAKS_SCANNED, _PEAKS_HALVED, _DESCENTS = 24, 4, 6
+_FEW_POINTS = 8  # An instrument with fewer cannot vouch for its own scatter.
+
+
+def padded(size: int) -> int:
+    """Return the width of the kernels' arrays for so many columns."""
+    return -(-size // layout.PADDING) * layout.PADDING
+
+
+class Series:
+    """Velocities as the kernels take them, with time counted from the astrometry's middle.
+
+    Parameters
+    ----------
+    arrays : VelocityArrays
+        The measurements, less any orbits that are known.
+    settings : FitSettings
+        The options of the fit.
+    times : tuple of float
+        The days of the kernels' zero of time and of the reference epoch.
+    n_known : int
+        How many orbits have been taken out.
+    """
+
+    def __init__(
+        self,
+        arrays: VelocityArrays,
+        settings: FitSettings,
+        times: tuple[float, float],
+        n_known: int = 0,
+    ) -> None:
+        self.arrays, self.settings, self.times = arrays, settings, times
+        self.years = (arrays.days - times[0]) / DAYS_PER_YEAR
+        self.span = float(np.ptp(self.years))
+        self.design = velocity_design(arrays, times[1], settings.rv_trend)
+        self.dof = len(self.years) - len(self.design) - 5 * n_known
+        self.counts = np.bincount(arrays.instrument)
+        errors = [
+            np.sort(arrays.velocity_error[own > 0]) for own in self.design[: len(self.counts)]
+        ]
+        self.typical = np.array([(x[len(x) // 2] + x[(len(x) - 1) // 2]) / 2 for x in errors])
+        columns = arrays.velocity, arrays.velocity_error**2, arrays.instrument, 0 * self.years
+        self.side = np.vstack([*columns, self.design])
+
+    def less(self, curve: FloatArray, n_known: int) -> "Series":
+        """Return what is left by the velocities of so many orbits."""
+        arrays = self.arrays._replace(velocity=self.arrays.velocity - curve)
+        return Series(arrays, self.settings, self.times, n_known)
+
+    def side_at(self, start: int, width: int) -> FloatArray:
+        """Return the kernels' ``side``, with the velocities from column ``start`` on."""
+        side = np.zeros((len(self.side), width))
+        side[joint.INSTRUMENT] = -1
+        side[:, start : start + len(self.years)] = self.side
+        return side
+
+    def whiten(self, jitter: FloatArray, curve: FloatArray | float = 0.0) -> FloatArray:
+        """Return the weights, the residuals about a curve and the terms, and the terms' basis."""
+        weight = 1 / np.hypot(self.arrays.velocity_error, jitter[self.arrays.instrument])
+        basis = self.design * weight
+        basis[len(self.counts) :] -= (basis[len(self.counts) :] @ basis.T / (basis**2).sum(axis=1))[
+            :, : len(self.counts)
+        ] @ basis[: len(self.counts)]
+        basis /= np.sqrt((basis**2).sum(axis=1, keepdims=True))
+        scaled = (self.arrays.velocity - curve) * weight
+        return np.vstack([weight, scaled - (basis @ scaled) @ basis, basis])
+
+    def misfit(self, jitter: FloatArray, curve: FloatArray | float = 0.0) -> tuple[float, float]:
+        """Return χ² about a curve, and the logarithm of the determinant of the covariance."""
+        weight, residuals = self.whiten(jitter, curve)[:2]
+        return float(residuals @ residuals), float(-2 * np.log(weight).sum())
+
+    @cached_property
+    def jitter(self) -> FloatArray:
+        """Each instrument's jitter if there is no orbit: as given, or fitted."""
+        if self.settings.rv_jitter != "fit":
+            return np.array(self.settings.rv_jitter) * np.ones(len(self.counts))
+        jitter = np.zeros(len(self.counts))
+        for _ in range(3):
+            rows = self.whiten(jitter)
+            freedom = np.maximum(1 - (rows[2:] ** 2).sum(axis=0), 0)
+            update_jitter(self.side, rows[1] / rows[0], freedom, self.typical, jitter)
+        return jitter
+
+    @cached_property
+    def search_jitter(self) -> FloatArray:
+        """The same, but never less than the common scatter for an instrument with few points."""
+        if self.settings.rv_jitter != "fit":
+            return self.jitter
+        common = math.sqrt(np.average(self.jitter**2, weights=self.counts - 1))
+        return np.maximum(self.jitter, np.where(self.counts < _FEW_POINTS, common, 0))
+
+    @cached_property
+    def _whitened(self) -> tuple[FloatArray, float]:
+        """Return the rows of ``_kernels.velocities``, and the year that their times count from."""
+        whitened = self.whiten(self.search_jitter)
+        centre = float(np.average(self.years, weights=whitened[0] ** 2))
+        rows = np.zeros((1 + len(whitened), padded(len(self.years))))
+        rows[:, : len(self.years)] = np.vstack([self.years - centre, whitened])
+        return rows, centre
+
+    @cached_property
+    def chi2(self) -> float:
+        """Without an orbit, with `search_jitter`."""
+        return float(np.sum(self._whitened[0][2] ** 2))
+
+    def statistic(self, before: float, after: float, penalty: float = 0.0) -> float:
+        """Return `false_alarms.statistic` of a fall in a χ² that is weighted like `chi2`."""
+        return false_alarms.statistic(
+            before * self._excess, after * self._excess, self.dof, penalty
+        )
+
+    @cached_property
+    def _excess(self) -> float:
+        """By how much χ² is larger with the stated errors."""
+        return self.misfit(0 * self.jitter)[0] / (self.chi2 + 1e-300)
+
+    @cached_property
+    def bandwidth(self) -> float:
+        """The range of frequency times the effective time span: about the number of peaks."""
+        years, weight = self._whitened[0][:2]
+        lowest, highest = self.settings.frequency_range
+        return (highest - lowest) * math.sqrt(12 * np.average(years**2, weights=weight**2))
+
+    def screen(self, least_span: float) -> tuple[FloatArray, FloatArray]:
+        """Return a grid, fine enough for that span too, and the fall in χ² of circular orbits."""
+        lowest, highest = self.settings.frequency_range
+        step = self.settings.frequency_step(_OVERSAMPLE_SHARE * max(self.span, least_span))
+        size = math.ceil((highest - lowest) / step) + 1
+        frequencies, step = np.linspace(lowest, highest, size, retstep=True)
+        return frequencies, screen_velocities(self._whitened[0], lowest, float(step), size)
+
+    def chi2_at(self, shape: FloatArray) -> float:
+        """Return the least χ² of an orbit with this (f, e, M₀)."""
+        rows, centre = self._whitened
+        trial = np.array([[shape[1], shape[2] + 2 * np.pi * shape[0] * centre]])
+        return self.chi2 - float(scan_velocities(rows, np.array(shape[:1]), trial)[0, 0])
+
+    @cached_property
+    def _kernel_arrays(self) -> tuple[FloatArray, FloatArray]:
+        years = self._whitened[0][0]
+        data = np.zeros((layout.BASIS + len(self.design), len(years)))
+        data[layout.TIME], data[layout.GROUP, 0] = years, -1
+        return data, self.side_at(0, len(years))
+
+    def polish(self, shape: FloatArray) -> tuple[FloatArray, float]:
+        """Descend from (f, e, M₀); return where that ends, and χ² there."""
+        (data, side), turn = self._kernel_arrays, 2 * np.pi * self._whitened[1]
+        state = np.zeros((1, joint.STATE_SIZE))
+        state[0, :3] = shape[0], shape[1], shape[2] + turn * shape[0]
+        setup = (len(data), joint.VELOCITY_ONLY, 1.0, 1.0)
+        # As for the astrometry, the prior counts against the scatter that an orbit leaves.
+        scale = math.sqrt(max(self.chi2_at(shape) / self.dof, 1e-6))
+        side = side.copy()
+        side[joint.VARIANCE] *= scale**2
+        limits = self.settings.limits(self.span)
+        jitter = scale * self.search_jitter
+        value = minimise(data, side, setup, state, jitter, self.typical, limits, ROUGH, 25, 0)[0]
+        state[0, 2] -= turn * state[0, 0]
+        return state[0, :3], max(value - prior_term(self.settings, state), 0.0) * scale**2
+
+    def search(self, frequencies: FloatArray, falls: FloatArray) -> list[tuple[FloatArray, float]]:
+        """Return minima as (f, e, M₀) and χ², best first, given the result of `screen`."""
+        rows, centre = self._whitened
+        nodes = frequencies[peaks(falls, _PEAKS_SCANNED)]
+        halves = nodes[:_PEAKS_HALVED] / 2  # An eccentric orbit's harmonic can be the higher peak.
+        nodes = np.concatenate([nodes, halves[halves >= frequencies[0]]])
+        scanned = scan_velocities(rows, nodes, _TRIALS)
+        minima = []
+        for node in np.argsort(-scanned.max(axis=1))[:_DESCENTS]:
+            ecc, phase = _TRIALS[scanned[node].argmax()]
+            start = np.array([nodes[node], ecc, phase - 2 * np.pi * nodes[node] * centre])
+            minima.append(self.polish(start))
+        return sorted(minima, key=lambda minimum: minimum[1])

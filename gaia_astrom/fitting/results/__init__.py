@@ -1,0 +1,1 @@
+"""What a fit returns: plain solutions, and the results that users see."""

@@ -1,0 +1,110 @@
+"""What the results of all fits have in common."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import astropy.units as u
+import numpy as np
+from astropy.time import Time
+
+from gaia_astrom._display import Summarised
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.fitting.astrometric.space_motion import reference_set
+from gaia_astrom.model import Errors, unit_of
+from gaia_astrom.observation import AstrometricParameters, EpochAstrometry
+
+if TYPE_CHECKING:
+    from astropy.table import QTable
+
+_OTHER_UNITS = {"jitter": u.mas, "rv_jitter": u.m / u.s, "rv_amplitude": u.m / u.s}
+
+
+def column_unit(name: str) -> u.UnitBase | None:
+    """Return the unit of a column of ``to_table()``, or None if it has none."""
+    stem = name.removeprefix("single_star_").removesuffix("_error")
+    try:
+        unit = _OTHER_UNITS.get(stem.rstrip("_0123456789")) or unit_of(stem)
+    except KeyError:
+        return None
+    return None if unit == u.one else unit
+
+
+def parameter_columns(names: Any, values: FloatArray, errors: FloatArray) -> dict[str, Any]:
+    """Return each parameter followed by its error, as the columns of a table row."""
+    row = {}
+    for name, value, error in zip(names, values.tolist(), errors.tolist(), strict=True):
+        row[name], row[f"{name}_error"] = value, error
+    return row
+
+
+def jitter_quantity(jitter: tuple[float, ...]) -> u.Quantity:
+    """Return the jitter of one data set as a scalar, and that of several as an array."""
+    return (jitter if len(jitter) > 1 else jitter[0]) * u.mas
+
+
+class Fit(Summarised):
+    """The attributes that `SingleStarFit` and `OrbitFit` share."""
+
+    observations: tuple[EpochAstrometry, ...]
+    parameter_names: tuple[str, ...]
+    parameter_values: FloatArray
+    covariance: FloatArray
+
+    @property
+    def obs(self) -> EpochAstrometry:
+        """The data that were fitted; of several sets, the most precise one."""
+        return self.observations[reference_set(self.observations)]
+
+    @property
+    def source_id(self) -> int | None:
+        """The identifier of `obs`."""
+        return self.obs.source_id
+
+    @property
+    def ref_epoch(self) -> Time:
+        """The epoch of `astrometry`, which is that of `obs`."""
+        return self.obs.ref_epoch
+
+    @cached_property
+    def astrometry(self) -> AstrometricParameters:
+        """The barycentre's five parameters, counted from the origin of `obs`."""
+        return AstrometricParameters.from_vector(self.parameter_values[:5])
+
+    @property
+    def parameter_units(self) -> tuple[u.UnitBase, ...]:
+        """The units of ``parameter_values`` and of the rows of ``covariance``."""
+        return tuple(unit_of(name) for name in self.parameter_names)
+
+    @cached_property
+    def errors(self) -> Errors:
+        """Formal errors by name. They are not rescaled by χ²."""
+        return Errors(self.parameter_names, self.covariance)
+
+    def _row(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _title(self, kind: str) -> str:
+        source = "" if self.source_id is None else f" of source {self.source_id}"
+        return f"{kind}{source}, {sum(map(len, self.observations))} measurements"
+
+    def to_table(self) -> "QTable":
+        """Return the fit as a table of one row.
+
+        Returns
+        -------
+        QTable
+            Each parameter and its ``_error``, then the statistics of the fit. ``source_id`` comes
+            first, and is masked if the data have none.
+        """
+        from astropy.table import MaskedColumn, QTable
+
+        table = QTable()
+        unknown = self.source_id is None
+        table["source_id"] = MaskedColumn([self.source_id or 0], mask=[unknown], dtype=np.int64)
+        for name, value in self._row().items():
+            unit = column_unit(name)
+            if name.startswith("t_periastron") and not name.endswith("_error"):
+                table[name] = Time([value], format="jd", scale="tcb")
+            else:
+                table[name] = [value] if unit is None else [value] * unit
+        return table

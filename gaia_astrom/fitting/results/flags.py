@@ -1,0 +1,67 @@
+"""Reasons for care that a fit reports about itself."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from types import MappingProxyType
+
+from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom.fitting.astrometric.false_alarms import goodness_of_fit
+from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.orbits import Elements
+
+#: Every flag that a fit can carry, and what it means.
+FLAGS: Mapping[str, str] = MappingProxyType(
+    {
+        "period_beyond_span": "the data cover less than one orbit, so formal errors mislead",
+        "period_near_one_year": "the orbit and the parallax can absorb each other",
+        "period_at_range_edge": "the minimum is on the edge of period_range; widen it",
+        "extreme_eccentricity": "e is over 0.97, so the orbit may rest on a few measurements",
+        "crossing_orbits": "two orbits cross, so the system is unlikely to be stable",
+        "poor_fit": 'the residuals are too large for the errors; try jitter="fit" or n_orbits=2',
+        "rival_periods": "other periods fit nearly as well; see .alternatives",
+        "outliers": 'some rows fit no orbit; see .outliers, and outliers="drop"',
+        "outliers_dropped": "the rows in .outliers were left out",
+        "corrections_only": "parallax and proper motion are corrections to a catalogue's",
+        "node_ambiguous": "the velocities cannot tell (ω, Ω) from (ω + 180°, Ω + 180°)",
+        "upper_limit_only": "the astrometry does not show the orbit, so a0, inclination, "
+        "node_angle and the mass are not measured; see .mass_upper_limit",
+        "velocities_disagree": "the velocities contradict the astrometry; check their unit and "
+        'times, or, with measured velocities, try rv_amplitude="free" or n_orbits=2',
+        "velocity_scatter": "the orbit leaves much of the velocities' scatter to their jitter; "
+        "they may contradict it, or hold another signal",
+        "velocity_outlier": "an orbit rests on one velocity, which may be a bad one; see "
+        "plot.velocities, and fit again without it",
+        "single_velocity": "an instrument has one point, which its offset absorbs",
+    }
+)
+
+_NEAR_ONE_YEAR = 0.1  # In cycles a year: half of what five years of data resolve.
+_EXTREME_ECCENTRICITY = 0.97
+POOR_FIT = 4.0  # In F2: a right model exceeds it three times in 100,000.
+
+
+def orbit_flags(orbits: Sequence[Elements], span: float, settings: FitSettings) -> list[str]:
+    """Return the flags that the elements raise, given the time span in years."""
+    lowest, highest = settings.frequency_range
+    margin = min(0.5 / (settings.oversample * span), 0.01 * (highest - lowest))
+    frequencies = [DAYS_PER_YEAR / orbit.period for orbit in orbits]
+    raised = {
+        "period_beyond_span": min(frequencies) * span < 1,
+        "period_near_one_year": any(abs(f - 1) < _NEAR_ONE_YEAR for f in frequencies),
+        "period_at_range_edge": min(frequencies) < lowest + min(margin, 0.01 * lowest)
+        or max(frequencies) > highest - margin,
+        "extreme_eccentricity": any(o.eccentricity > _EXTREME_ECCENTRICITY for o in orbits),
+        "crossing_orbits": any(_cross(*pair) for pair in pairwise(sorted(orbits))),
+    }
+    return [flag for flag, holds in raised.items() if holds]
+
+
+def _cross(inner: Elements, outer: Elements) -> bool:
+    """Say whether the inner apastron passes the outer periastron, by Kepler's third law."""
+    axis_ratio = (inner.period / outer.period) ** (2 / 3)
+    return bool(axis_ratio * (1 + inner.eccentricity) >= 1 - outer.eccentricity)
+
+
+def is_poor_fit(chi2: float, dof: int) -> bool:
+    """Say whether χ² is too large for the errors."""
+    return goodness_of_fit(chi2, dof) > POOR_FIT

@@ -1,0 +1,314 @@
+"""The result of an orbit fit. What is seldom needed is computed when first asked for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from gaia_astrom import _validate
+from gaia_astrom._display import Rows, Summarised, with_error
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.errors import DataError, FitWarning, warn
+from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD, goodness_of_fit
+from gaia_astrom.fitting.astrometric.problem import Problem
+from gaia_astrom.fitting.astrometric.space_motion import build_problem
+from gaia_astrom.fitting.results.attributes import WithVelocities
+from gaia_astrom.fitting.results.base import Fit, jitter_quantity
+from gaia_astrom.fitting.results.flags import FLAGS
+from gaia_astrom.fitting.results.periodogram import Periodogram
+from gaia_astrom.fitting.results.solution import Solution
+from gaia_astrom.fitting.results.table import solution_row
+from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.model import numbered, parameter_names, parameter_rows, reporting_transform
+from gaia_astrom.observation import EpochAstrometry, RadialVelocities, VelocityOrbit
+from gaia_astrom.orbits import Elements, Orbit, plain
+
+_SMALLEST_PRINTED = 1e-10  # The calibration is extrapolated long before this.
+_UNSEEN_PAIR = "NOT measured: the astrometry does not show both orbits"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Alternative(Summarised):
+    """A solution with another period that fits nearly as well as the best.
+
+    Attributes
+    ----------
+    orbits : tuple of Orbit
+        As many as the fit has.
+    delta_objective : float
+        How much higher its objective is. Its relative likelihood is exp(-delta_objective / 2).
+    """
+
+    orbits: tuple[Orbit, ...]
+    delta_objective: float
+
+    @property
+    def orbit(self) -> Orbit:
+        """The first orbit."""
+        return self.orbits[0]
+
+    @property
+    def period(self) -> u.Quantity:
+        """The first orbit's period."""
+        return self.orbit.period
+
+    def _summary(self) -> tuple[str, Rows]:
+        periods = ", ".join(f"{orbit.period:.6g}" for orbit in self.orbits)
+        return f"Alternative at {periods}: objective higher by {self.delta_objective:.1f}", []
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class OrbitFit(Fit, WithVelocities):
+    """The result of `fit_orbit`.
+
+    The best orbit is returned whether or not the data hold one: see `detected` and `flags` first.
+
+    Attributes
+    ----------
+    observations : tuple of EpochAstrometry
+        The data.
+    settings : FitSettings
+        The options that the fit was made with.
+    rv : RadialVelocities or None
+        The velocities that were fitted, as one set.
+    velocity_orbits : tuple of VelocityOrbit
+        The published orbits that were given in their place, one for each of `orbits`.
+    """
+
+    observations: tuple[EpochAstrometry, ...]
+    settings: FitSettings
+    solution: Solution
+    rv: RadialVelocities | None = None
+    velocity_orbits: tuple[VelocityOrbit, ...] = ()
+
+    @cached_property
+    def orbits(self) -> tuple[Orbit, ...]:
+        """The star's orbit due to each companion, strongest signal first."""
+        return tuple(Orbit.from_elements(elements) for elements in self.solution.orbits)
+
+    @property
+    def orbit(self) -> Orbit:
+        """The first of `orbits`."""
+        return self.orbits[0]
+
+    @cached_property
+    def parameter_names(self) -> tuple[str, ...]:  # type: ignore[override]
+        """In the order of `covariance`. Later orbits' end in ``_1`` and ``_2``."""
+        solution = self.solution
+        return parameter_names(solution.linear_names, solution.n_orbits, solution.extra_names)
+
+    @cached_property
+    def parameter_values(self) -> FloatArray:  # type: ignore[override]
+        """In `parameter_units`; ``t_periastron`` is a Julian date (TCB)."""
+        factors, offsets = reporting_transform(self.parameter_names)
+        return _validate.read_only(self.solution.values * factors + offsets)
+
+    @cached_property
+    def covariance(self) -> FloatArray:  # type: ignore[override]
+        """Formal, from the curvature of χ², in `parameter_units`."""
+        factors = reporting_transform(self.parameter_names)[0]
+        return _validate.read_only(self.solution.covariance * np.outer(factors, factors))
+
+    @property
+    def chi2(self) -> float:
+        """Of the residuals, any velocities' included, with any jitter added to the errors."""
+        return self.solution.chi2
+
+    @property
+    def dof(self) -> int:
+        """Rows fitted less parameters."""
+        return self.solution.dof
+
+    @property
+    def goodness_of_fit(self) -> float:
+        """F2, which is near N(0, 1) if the model and the errors are right."""
+        return goodness_of_fit(self.chi2, self.dof)
+
+    @property
+    def objective(self) -> float:
+        """What was minimised: χ² - 2 ln P(e), without the prior's normalising constant."""
+        return self.solution.objective
+
+    @property
+    def delta_chi2(self) -> float:
+        """The single star's χ² less the orbits', always with the stated errors alone.
+
+        With velocities it is the sum over both data sets, and the single star's velocity is
+        constant but for any trend. ``velocities.delta_chi2`` is their share, which unmodelled
+        jitter inflates: judge a detection by `false_alarm_probability`.
+        """
+        return self.solution.delta_chi2
+
+    @property
+    def delta_log_likelihood(self) -> float:
+        """The gain in ln L over a single star, each model with its own jitter."""
+        return self.solution.delta_log_likelihood
+
+    @property
+    def false_alarm_probabilities(self) -> tuple[float, ...]:
+        """For each orbit added, the chance that noise would improve the fit as much."""
+        return self.solution.false_alarm_probabilities
+
+    @property
+    def false_alarm_probability(self) -> float:
+        """The chance that a single star's noise fits an orbit this well, anywhere in the range.
+
+        With velocities, the noise is in both data sets: an orbit that either shows is detected,
+        as is a hint in one that the other confirms. `seen_in_astrometry` says whether its size is
+        measured. With a published orbit, it is the chance for the astrometry at that orbit.
+        """
+        return self.false_alarm_probabilities[0]
+
+    @property
+    def detected(self) -> bool:
+        """Whether the false-alarm probability is below 10⁻³. `vet` asks what else it could be."""
+        return self.false_alarm_probability < DETECTION_THRESHOLD
+
+    @property
+    def jitter(self) -> u.Quantity:
+        """As given or fitted, in mas; one for each data set if there are several."""
+        return jitter_quantity(self.solution.jitter)
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """Reasons for care; `FLAGS` explains them."""
+        return self.solution.flags
+
+    @property
+    def outliers(self) -> Any:
+        """The numbers of the outlying rows, counted on from one data set to the next."""
+        return self.solution.outliers
+
+    @property
+    def used(self) -> Any:
+        """A mask of the rows that were fitted: all, unless outliers were dropped."""
+        mask = np.ones(sum(map(len, self.observations)), dtype=bool)
+        mask[self.outliers] = self.settings.outliers != "drop"
+        return mask
+
+    @cached_property
+    def whole_problem(self) -> Problem:
+        """All rows in one frame, as plain arrays. For the library's own use."""
+        return build_problem(
+            self.observations,
+            radial_velocity=self.settings.radial_velocity,
+            frame_prior=self.settings.frame_prior,
+        )
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The rows that were fitted, as plain arrays. For the library's own use."""
+        return self.whole_problem.take(self.used)
+
+    @cached_property
+    def residuals(self) -> u.Quantity:
+        """Measured less fitted positions in mas, for every row, one data set after another."""
+        return self.whole_problem.residuals(self.solution.linear, self.solution.orbits) << u.mas
+
+    @cached_property
+    def periodogram(self) -> Periodogram:
+        """Δχ² of a circular orbit at every frequency of the grid, in the astrometry alone."""
+        return Periodogram._of(self.problem.project(self.solution.jitter), self.settings)
+
+    @cached_property
+    def alternatives(self) -> tuple[Alternative, ...]:
+        """Solutions at other periods that are at least a hundredth as likely, best first."""
+        return tuple(
+            Alternative(
+                orbits=tuple(Orbit.from_elements(Elements(*row)) for row in rows),
+                delta_objective=float(excess),
+            )
+            for rows, excess in zip(self.solution.rivals, self.solution.rival_excess, strict=True)
+        )
+
+    def mutual_inclination(self, first: int = 0, second: int = 1) -> u.Quantity:
+        """Return the angle between the planes of two orbits.
+
+        Parameters
+        ----------
+        first, second : int, optional
+            Indices into `orbits`.
+
+        Returns
+        -------
+        Quantity [deg]
+            Both possible values, in rising order, while an ascending node is unknown; one value
+            once velocities have settled both.
+
+        Warns
+        -----
+        FitWarning
+            If the astrometry does not show both orbits: the angle is then that of noise.
+        """
+        return self._mutual_inclination(first, second)[0]
+
+    def mutual_inclination_error(self, first: int = 0, second: int = 1) -> u.Quantity:
+        """Return the formal error of each value of `mutual_inclination`, in degrees.
+
+        Parameters
+        ----------
+        first, second : int, optional
+            Indices into `orbits`.
+
+        Returns
+        -------
+        Quantity [deg]
+            An angle within about two errors of 0° or 180° is biased away from there.
+        """
+        return self._mutual_inclination(first, second)[1]
+
+    def _mutual_inclination(self, first: int, second: int) -> tuple[u.Quantity, u.Quantity]:
+        orbits = self.solution.orbits
+        first = _validate.count(first, "first", minimum=0)
+        second = _validate.count(second, "second", minimum=0)
+        if first == second or not {first, second} <= set(range(len(orbits))):
+            raise DataError(
+                f"A mutual inclination needs two different orbits, numbered from 0. This fit has "
+                f"{len(orbits)}; got {first} and {second}. Fit more with n_orbits=2."
+            )
+        if not (self.seen_in_astrometry[first] and self.seen_in_astrometry[second]):
+            warn(f"The mutual inclination is {_UNSEEN_PAIR}. See seen_in_astrometry.", FitWarning)
+        names = [numbered(x, k) for x in ("inclination", "node_angle") for k in (first, second)]
+        rows = [self.parameter_names.index(name) for name in names]
+        settled = self.nodes_settled[first] and self.nodes_settled[second]
+        turn = 0.0 if settled else np.array([0, np.pi])
+
+        def angle(x: FloatArray) -> Any:
+            return plain.mutual_inclination(x[0], x[1], x[2] - x[3] + turn)
+
+        values, step = self.solution.values[rows], 1e-6
+        slopes = np.array([angle(values + step * x) - angle(values) for x in np.eye(4)]) / step
+        errors = np.sqrt(np.sum(slopes * (self.covariance[np.ix_(rows, rows)] @ slopes), axis=0))
+        order = () if settled else np.argsort(angle(values))
+        return np.degrees(angle(values))[order] * u.deg, errors[order] * u.deg
+
+    def _row(self) -> dict[str, Any]:
+        return solution_row(self.solution)
+
+    def _summary(self) -> tuple[str, Rows]:
+        errors = np.sqrt(self.covariance.diagonal())
+        rows = parameter_rows(self.parameter_names, self.parameter_values, errors)
+        n_linear = len(self.solution.linear_names)
+        rows = self._with_velocity_rows(rows[n_linear:]) + rows[2:n_linear]
+        for pair in combinations(range(self.solution.n_orbits), 2):
+            text = _UNSEEN_PAIR
+            if all(self.seen_in_astrometry[k] for k in pair):
+                angles, spreads = (x.value.ravel() for x in self._mutual_inclination(*pair))
+                text = " or ".join(map(with_error, angles, spreads)) + " deg"
+            rows.append((f"mutual_inclination{pair}", text))
+        if any(self.solution.jitter):
+            rows.append(("jitter", f"{self.jitter.round(4)}"))
+        rows.append(("chi2", f"{self.chi2:.1f} for {self.dof} degrees of freedom"))
+        rows.append(("delta_chi2", f"{self.delta_chi2:.1f}"))
+        absent = "NOT detected" + (
+            " in the astrometry" if self.velocity_orbits else ": may be noise"
+        )
+        for k, chance in enumerate(self.false_alarm_probabilities):
+            text = f"{chance:.2g}" if chance > _SMALLEST_PRINTED else f"< {_SMALLEST_PRINTED:g}"
+            verdict = "detected" if chance < DETECTION_THRESHOLD else absent
+            rows.append((numbered("false_alarm_probability", k), f"{text} ({verdict})"))
+        rows += [("flag", f"{flag}: {FLAGS[flag]}") for flag in self.flags]
+        return self._title("Orbit fit"), rows

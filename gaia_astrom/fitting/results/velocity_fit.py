@@ -1,0 +1,167 @@
+"""The velocities' side of an `OrbitFit`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import astropy.units as u
+import numpy as np
+from astropy.time import Time
+
+from gaia_astrom import _validate
+from gaia_astrom._display import Rows, Summarised, with_error
+from gaia_astrom._time import DAYS_PER_YEAR, to_days
+from gaia_astrom.fitting.joint.likelihood import velocity_curve
+from gaia_astrom.fitting.results.velocity_solution import VelocitySolution
+from gaia_astrom.model import numbered
+from gaia_astrom.observation import METRES_PER_SECOND, RadialVelocities
+
+if TYPE_CHECKING:
+    from gaia_astrom.fitting.results.solution import Solution
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class VelocityFit(Summarised):
+    """What ``OrbitFit.velocities`` holds. With a published orbit there are no instruments.
+
+    Attributes
+    ----------
+    rv : RadialVelocities or None
+        The velocities that were fitted.
+    ref_epoch : Time
+        When the trend is zero.
+    """
+
+    rv: RadialVelocities | None
+    ref_epoch: Time
+    solution: "Solution"
+
+    @property
+    def _part(self) -> VelocitySolution:
+        assert self.solution.velocities is not None
+        return self.solution.velocities
+
+    @cached_property
+    def _extras(self) -> dict[str, tuple[float, float]]:
+        names, errors = self.solution.extra_names, np.sqrt(self.solution.covariance.diagonal())
+        start = len(errors) - len(names)
+        return {x: (self.solution.values[j], errors[j]) for j, x in enumerate(names, start)}
+
+    @property
+    def instruments(self) -> tuple[str, ...]:
+        """Their names, in the order of the parameters ``rv_offset``, ``rv_offset_1`` and so on."""
+        return () if self.rv is None else self.rv.instruments
+
+    def _by_instrument(self, values: Any) -> dict[str, u.Quantity]:
+        return {x: v * METRES_PER_SECOND for x, v in zip(self.instruments, values, strict=True)}
+
+    def _offsets(self, column: int) -> list[float]:
+        return [
+            self._extras[numbered("rv_offset", j)][column] for j in range(len(self.instruments))
+        ]
+
+    @property
+    def amplitudes(self) -> u.Quantity:
+        """The star's semi-amplitude K due to each orbit, in m/s."""
+        return self._part.amplitudes * METRES_PER_SECOND
+
+    @property
+    def amplitude_errors(self) -> u.Quantity:
+        """The formal errors of `amplitudes`."""
+        return self._part.amplitude_errors * METRES_PER_SECOND
+
+    @property
+    def amplitude(self) -> u.Quantity:
+        """K of the first orbit."""
+        return self.amplitudes[0]
+
+    @property
+    def amplitude_error(self) -> u.Quantity:
+        """The formal error of `amplitude`."""
+        return self.amplitude_errors[0]
+
+    @property
+    def offsets(self) -> dict[str, u.Quantity]:
+        """The barycentre's velocity on each instrument's scale, by name."""
+        return self._by_instrument(self._offsets(0))
+
+    @property
+    def offset_errors(self) -> dict[str, u.Quantity]:
+        """The formal errors of `offsets`."""
+        return self._by_instrument(self._offsets(1))
+
+    @property
+    def jitters(self) -> dict[str, u.Quantity]:
+        """The scatter added in quadrature to each instrument's errors, as given or fitted."""
+        return self._by_instrument(self._part.jitter)
+
+    @property
+    def trend(self) -> u.Quantity:
+        """In m/s a year; zero unless it was fitted. Its error is ``errors["rv_trend"]``."""
+        return self._extras.get("rv_trend", (0.0,))[0] * METRES_PER_SECOND / u.yr
+
+    @property
+    def chi2(self) -> float:
+        """The velocities' share of the fit's χ², or the χ² of the published elements."""
+        return self._part.chi2
+
+    @property
+    def delta_chi2(self) -> float:
+        """The velocities' share of the fit's Δχ², with their stated errors."""
+        return self._part.delta_chi2
+
+    def _curve(self, days: Any) -> Any:
+        orbits = self.solution.orbits
+        names = (numbered("photocentre_ratio", k) for k in range(len(orbits)))
+        ratios = [self._extras.get(name, (1.0,))[0] for name in names]
+        drift = self.trend.value * (days - to_days(self.ref_epoch)) / DAYS_PER_YEAR
+        return velocity_curve(orbits, self.solution.linear[2], days, ratios) + drift
+
+    def predict(self, time: Time, *, instrument: str | None = None) -> u.Quantity:
+        """Return the best fit's velocity, with any trend.
+
+        Parameters
+        ----------
+        time : Time
+            Barycentric times.
+        instrument : str, optional
+            Whose offset to add; none by default.
+
+        Returns
+        -------
+        Quantity [m / s]
+        """
+        velocity = self._curve(to_days(time)) * METRES_PER_SECOND
+        if instrument is None:
+            return velocity
+        _validate.choice(instrument, self.instruments, "instrument")
+        return velocity + self.offsets[instrument]
+
+    @cached_property
+    def residuals(self) -> u.Quantity:
+        """Measured less fitted velocities in m/s, in the order of the rows of `rv`."""
+        if self.rv is None:
+            return np.empty(0) * METRES_PER_SECOND
+        days, velocity, _, instrument = self.rv.arrays
+        left = velocity - self._curve(days) - np.array(self._offsets(0))[instrument]
+        return left << METRES_PER_SECOND
+
+    @property
+    def residuals_by_instrument(self) -> dict[str, u.Quantity]:
+        """The same, by name."""
+        names = None if self.rv is None else self.rv.instrument
+        return {name: self.residuals[names == name] for name in self.instruments}
+
+    def _summary(self) -> tuple[str, Rows]:
+        part, rows = self._part, []
+        for k, settled in enumerate(part.nodes_settled):
+            speed = with_error(part.amplitudes[k], part.amplitude_errors[k], METRES_PER_SECOND)
+            verdict = "settled" if settled else "NOT settled"
+            rows.append((numbered("rv_amplitude", k), speed))
+            rows.append((numbered("node", k), f"{verdict} (ln odds {part.node_log_odds[k]:.3g})"))
+        for j, (name, left) in enumerate(self.residuals_by_instrument.items()):
+            offset = with_error(*self._extras[numbered("rv_offset", j)], METRES_PER_SECOND)
+            text = f"{offset} for {name}: {len(left)} points, jitter {part.jitter[j]:.3g} m / s"
+            rows.append((numbered("rv_offset", j), text))
+        source = "a published orbit" if self.rv is None else f"{len(self.rv)} radial velocities"
+        return f"Fit to {source}", rows

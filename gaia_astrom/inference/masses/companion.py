@@ -1,0 +1,232 @@
+"""The companion's mass, from the exact mass function, and what kind of object it can be."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from gaia_astrom import _validate
+from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._validate import FloatArray, Seed
+from gaia_astrom.errors import DataError
+from gaia_astrom.fitting import OrbitFit
+from gaia_astrom.inference.intervals import (
+    ONE_SIGMA,
+    central_interval,
+    checked_probability,
+    with_interval,
+)
+from gaia_astrom.inference.masses.mass_function import (
+    check_source,
+    mass_functions,
+    normal_quantiles,
+)
+from gaia_astrom.inference.masses.plain import AMRF_CLASSES, amrf_limits
+from gaia_astrom.inference.posterior import Posterior
+from gaia_astrom.inference.sampling.sample import sample_posterior
+from gaia_astrom.inference.sampling.wrapping import has_velocities
+from gaia_astrom.observation import CatalogueOrbit
+from gaia_astrom.orbits import checked_flux_ratio, plain
+
+_HEAVIEST_BROWN_DWARF = 80 * u.Mjup
+_MEANINGS = {
+    "I": "one main-sequence companion, or anything fainter, would do",
+    "II": "needs a close main-sequence pair, or a compact object",
+    "III": "needs a compact object",
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CompanionMass(Summarised):
+    """The result of `companion_mass`.
+
+    Attributes
+    ----------
+    mass : Quantity [solMass]
+        The best fit's or the catalogue's value; from a posterior, the median.
+    samples : Quantity [solMass]
+        Draws that carry the errors of the orbit, the parallax and the star's mass.
+    mass_function : Quantity [solMass]
+        (a0 / ϖ)³ / P², which is M2³ / (M1 + M2)² if the companion is dark.
+    amrf : float
+        The astrometric mass-ratio function, (mass_function / star_mass)^(1/3).
+    amrf_class : {"I", "II", "III"}
+        Of ``amrf`` (Shahaf et al. 2019). Beside a main-sequence star, class I could be one
+        main-sequence companion, class II a close pair of them, and class III only a compact object.
+    class_probabilities : dict of float
+        The share of the draws in each class.
+    star_mass, star_mass_error, flux_ratio
+        What was assumed.
+    is_upper_limit : bool
+        Whether this is the posterior of an orbit that the astrometry does not show, of which only
+        `upper_limit` is to be quoted.
+    source_id : int or None
+        The star's identifier.
+    """
+
+    mass: u.Quantity
+    samples: u.Quantity
+    mass_function: u.Quantity
+    amrf: float
+    amrf_class: str
+    class_probabilities: dict[str, float]
+    star_mass: u.Quantity
+    star_mass_error: u.Quantity
+    flux_ratio: float
+    is_upper_limit: bool = False
+    source_id: int | None = None
+
+    @property
+    def error(self) -> u.Quantity:
+        """Half the width of the 68.3% interval."""
+        low, high = self.interval()
+        return (high - low) / 2
+
+    def interval(self, probability: float = ONE_SIGMA) -> tuple[u.Quantity, u.Quantity]:
+        """Return the central interval of the mass.
+
+        Parameters
+        ----------
+        probability : float, optional
+            What the interval holds; 68.3% by default.
+
+        Returns
+        -------
+        low, high : Quantity [solMass]
+        """
+        return central_interval(self.samples, probability)
+
+    def upper_limit(self, probability: float = 0.95) -> u.Quantity:
+        """Return the mass that the companion is lighter than.
+
+        Where velocities show the orbit and the astrometry says little, this rests on the rarity of
+        face-on orbits. `OrbitFit.mass_upper_limit` does not assume that, and is higher.
+
+        Parameters
+        ----------
+        probability : float, optional
+            The share of the draws below the limit.
+
+        Returns
+        -------
+        Quantity [solMass]
+        """
+        return np.quantile(self.samples, checked_probability(probability))
+
+    def _summary(self) -> tuple[str, Rows]:
+        unit = u.Mjup if self.mass < _HEAVIEST_BROWN_DWARF else u.Msun
+        mass, low, high = (x.to_value(unit) for x in (self.mass, *self.interval()))
+        star = f"{self.star_mass.value:g} ± {self.star_mass_error.value:g} {u.Msun}"
+        shares = ", ".join(f"{name} {p:.1%}" for name, p in self.class_probabilities.items())
+        source = "" if self.source_id is None else f" of source {self.source_id}"
+        text = with_interval(mass, low, high, f"{unit} (68%)")
+        if self.is_upper_limit:
+            prior = "isotropy and the posterior's priors"
+            text = f"< {self.upper_limit().to(unit):.3g} (95%, for {prior}); no astrometric orbit"
+        return f"Companion{source}", [
+            ("mass", text),
+            ("star_mass", star),
+            ("flux_ratio", f"{self.flux_ratio:g}"),
+            ("mass_function", f"{self.mass_function:.4g}"),
+            ("amrf", f"{self.amrf:.4g}"),
+            ("amrf_class", f"{self.amrf_class}: {_MEANINGS[self.amrf_class]}"),
+            ("class_probabilities", shares),
+        ]
+
+
+def companion_mass(
+    fit_or_posterior: OrbitFit | Posterior | CatalogueOrbit,
+    *,
+    star_mass: u.Quantity,
+    star_mass_error: u.Quantity | None = None,
+    flux_ratio: float = 0,
+    index: int = 0,
+    amrf_limits: tuple[float, float] | None = None,
+    rng: Seed = 0,
+) -> CompanionMass:
+    """Weigh a companion, without taking it to be light beside its star.
+
+    Parameters
+    ----------
+    fit_or_posterior : OrbitFit, Posterior or CatalogueOrbit
+        The covariance of a fit or a catalogue is propagated to first order in the logarithm of the
+        mass function. Use a posterior for weak signals and partial arcs. A joint fit in which only
+        the velocities show the orbit is sampled first, to give an upper limit.
+    star_mass : Quantity [mass]
+        Of the star. For an outer companion, add the masses of the inner ones.
+    star_mass_error : Quantity [mass], optional
+        The width of a Gaussian, which is cut off at zero mass. None by default.
+    flux_ratio : float, optional
+        The companion's flux over the star's, in the band of the astrometry. The photocentre is
+        taken to be on the star's side of the barycentre. Zero gives the least possible mass. A fit
+        with ``rv_amplitude="free"`` measures the star's own orbit, and needs none.
+    index : int, optional
+        Which of a fit's ``orbits``.
+    amrf_limits : pair of float, optional
+        The boundaries of the classes; by default 0.356 and 0.557, for L ∝ M⁵. See `amrf_limits`.
+    rng : int or Generator, optional
+        Pairs draws of the star's mass with those of the orbit. The default is a fixed seed.
+
+    Returns
+    -------
+    CompanionMass
+
+    Raises
+    ------
+    DataError
+        If the parallax is not positive, or is only a correction to a catalogue's.
+
+    Warns
+    -----
+    FitWarning
+        If the orbit is not detected, the model does not fit, or the errors cannot be trusted.
+    """
+    source = fit_or_posterior
+    _validate.instance(source, (OrbitFit, Posterior, CatalogueOrbit), "fit_or_posterior")
+    star = _validate.scalar(_validate.positive(star_mass, u.Msun, "star_mass"), "star_mass")
+    error = 0 if star_mass_error is None else star_mass_error
+    error = _validate.non_negative(error, u.Msun, "star_mass_error")
+    star_error = _validate.scalar(error, "star_mass_error")
+    flux = _validate.scalar(checked_flux_ratio(flux_ratio), "flux_ratio")
+    limits = _checked_limits(amrf_limits)
+
+    fit = source.fit if isinstance(source, Posterior) else source
+    check_source(fit, index, flux, linearised=fit is source)
+    is_limit = isinstance(fit, OrbitFit) and not fit.seen_in_astrometry[index]
+    if is_limit and isinstance(source, OrbitFit) and has_velocities(source):
+        # The velocities show a companion, but the inclination's formal error means nothing.
+        source = sample_posterior(source, rng=rng)
+    photocentre, own = mass_functions(source, index)
+
+    stars = star + np.zeros(len(own.draws))
+    if star_error:
+        deviates = normal_quantiles(len(stars), above=-star / star_error)
+        stars += star_error * _validate.generator(rng).permutation(deviates)
+    masses = stars * plain.mass_ratio(np.cbrt(own.draws / stars), flux)
+    best = star * plain.mass_ratio(np.cbrt(own.best / star), flux)
+    amrf = float(np.cbrt(photocentre.best / star))
+    classes = np.searchsorted(limits, np.cbrt(photocentre.draws / stars))
+    shares = np.bincount(classes, minlength=3) / len(classes)
+    return CompanionMass(
+        mass=(np.median(masses) if isinstance(source, Posterior) else best) * u.Msun,
+        samples=masses * u.Msun,
+        mass_function=photocentre.best * u.Msun,
+        amrf=amrf,
+        amrf_class=AMRF_CLASSES[int(np.searchsorted(limits, amrf))],
+        class_probabilities=dict(zip(AMRF_CLASSES, shares.tolist(), strict=True)),
+        star_mass=star * u.Msun,
+        star_mass_error=star_error * u.Msun,
+        flux_ratio=flux,
+        is_upper_limit=is_limit and isinstance(source, Posterior),
+        source_id=source.source_id,
+    )
+
+
+def _checked_limits(limits: Any) -> FloatArray:
+    values = _validate.numbers(amrf_limits() if limits is None else limits, "amrf_limits")
+    if values.shape != (2,) or not 0 < values[0] < values[1]:
+        raise DataError(
+            f"amrf_limits must be two rising positive numbers, like (0.356, 0.557); got {limits}."
+        )
+    return values

@@ -1,0 +1,141 @@
+"""The mass function of a fit, a posterior or a catalogue's orbit, and draws of it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gaia_astrom import _validate
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.errors import DataError, FitWarning, warn
+from gaia_astrom.fitting import OrbitFit
+from gaia_astrom.inference.masses.plain import log_amrf_error, mass_function, mass_inputs
+from gaia_astrom.inference.misfit import warn_of_misfit
+from gaia_astrom.inference.posterior import Posterior
+from gaia_astrom.inference.sampling.wrapping import has_velocities
+from gaia_astrom.model import numbered
+from gaia_astrom.observation import CatalogueOrbit
+from gaia_astrom.orbits import plain
+
+Inputs = tuple[float, float, float, FloatArray]  # P, a0, ϖ and their covariance.
+
+_N_DRAWS = 10_000
+_LEAST_PARALLAX_SIGNIFICANCE = 5.0
+_LINEAR_PERIOD_ERROR = 0.1  # Beyond this fractional error, a partial arc is far from Gaussian.
+_WIDEST_LINEAR_ERROR = 10.0  # In ln AMRF: any more says nothing new, and overflows.
+
+
+class MassFunction(NamedTuple):
+    """The central value and draws, in solar masses."""
+
+    best: float
+    draws: FloatArray
+
+
+def normal_quantiles(size: int, above: float = -np.inf) -> FloatArray:
+    """Return standard normal deviates that are evenly spaced in probability."""
+    from scipy.special import ndtr, ndtri
+
+    return -ndtri(ndtr(-above) * (np.arange(size, 0, -1) - 0.5) / size)
+
+
+def mass_functions(source: Any, index: int) -> tuple[MassFunction, MassFunction]:
+    """Return the photocentre's, and the one to weigh by: the star's own, if the fit has that."""
+    if isinstance(source, CatalogueOrbit):
+        return (_linearised(*_catalogue_inputs(source)),) * 2
+    ratio = numbered("photocentre_ratio", index)
+    if isinstance(source, Posterior):
+        names = numbered("period", index), numbered("a0", index), "parallax"
+        period, a0, parallax = source.to_array(names).T
+        own = a0 / source.to_array([ratio])[:, 0] if ratio in source.samples.colnames else a0
+        first, second = (mass_function(period, x, parallax)[parallax > 0] for x in (a0, own))
+        return MassFunction(np.median(first), first), MassFunction(np.median(second), second)
+    photocentre = _linearised(*mass_inputs(source.solution, index))
+    if ratio not in source.parameter_names:
+        return photocentre, photocentre
+    return photocentre, _linearised(*_star_inputs(source, index))
+
+
+def _linearised(period: float, a0: float, parallax: float, covariance: FloatArray) -> MassFunction:
+    """Take the logarithm to be Gaussian, which keeps a0 ∝ P^(2/3) exact along a partial arc."""
+    best = mass_function(period, a0, parallax)
+    spread = (
+        min(log_amrf_error(period, a0, parallax, covariance), _WIDEST_LINEAR_ERROR) if a0 else 0
+    )
+    return MassFunction(best, best * np.exp(3 * spread * normal_quantiles(_N_DRAWS)))
+
+
+def _star_inputs(fit: OrbitFit, index: int) -> Inputs:
+    names = [numbered(name, index) for name in ("period", "a0", "photocentre_ratio")]
+    rows = [fit.parameter_names.index(name) for name in (*names, "parallax")]
+    period, a0, ratio, parallax = fit.parameter_values[rows]
+    slopes = np.array([[1, 0, 0, 0], [0, 1 / ratio, -a0 / ratio**2, 0], [0, 0, 0, 1]])
+    return period, a0 / ratio, parallax, slopes @ fit.covariance[np.ix_(rows, rows)] @ slopes.T
+
+
+def _catalogue_inputs(catalogue: CatalogueOrbit) -> Inputs:
+    """Linearise a0: draws of a near-circular orbit's Thiele–Innes constants would inflate it."""
+    names, values, a0 = catalogue.parameter_names, catalogue.values, catalogue.orbit.elements.a0
+    constants = np.array([[values[name]] for name in "ABFG"])
+    step = 1e-6 * (a0 or 1.0)
+    steps = step * np.array([[name == each for name in names] for each in "ABFG"])
+    rise = plain.campbell(*(constants + steps))[0] - plain.campbell(*(constants - steps))[0]
+    slopes = np.array([np.equal(names, "period"), rise / (2 * step), np.equal(names, "parallax")])
+    return values["period"], a0, values["parallax"], slopes @ catalogue.covariance @ slopes.T
+
+
+def check_source(
+    source: OrbitFit | CatalogueOrbit, index: int, flux_ratio: float, *, linearised: bool
+) -> None:
+    """Refuse an orbit that gives no mass, and warn of one that gives a doubtful mass."""
+    _validate.choice(
+        index, range(len(source.orbits) if isinstance(source, OrbitFit) else 1), "index"
+    )
+    if isinstance(source, OrbitFit):
+        if "corrections_only" in source.flags:
+            raise DataError(
+                'A mass needs the whole parallax, but this fit has the flag "corrections_only": '
+                "its data are residuals from a catalogue. Read them again with its solution."
+            )
+        if flux_ratio and source.settings.rv_amplitude == "free":
+            raise DataError(
+                'Leave out flux_ratio: with rv_amplitude="free" the velocities give the '
+                "star's own orbit, whatever the companion's light."
+            )
+        warn_of_misfit(source)
+    parallax, error = source.astrometry.parallax.value, source.errors["parallax"].value
+    if parallax <= 0:
+        raise DataError(
+            f"A mass needs a positive parallax, but this one is {parallax:.3g} ± {error:.2g} mas. "
+            "With a distance from elsewhere, use gaia_astrom.orbits.mass_function and "
+            "mass_from_mass_function."
+        )
+    if parallax < _LEAST_PARALLAX_SIGNIFICANCE * error:
+        warn(
+            f"The parallax is only {parallax:.3g} ± {error:.2g} mas, so the mass is poorly bounded "
+            "from above. Draws without a positive parallax are left out.",
+            FitWarning,
+        )
+    if isinstance(source, OrbitFit) and (doubt := _doubt(source, index, flux_ratio, linearised)):
+        warn(doubt, FitWarning)
+
+
+def _doubt(fit: OrbitFit, index: int, flux_ratio: float, linearised: bool) -> str | None:
+    if not fit.seen_in_astrometry[index]:
+        unsampled = linearised and not has_velocities(fit)
+        result = "companion_mass(sample_posterior(fit), ...)" if unsampled else "the result"
+        return (
+            "The orbit is not detected in the astrometry, so its mass is not measured. Quote only "
+            f"the upper_limit() of {result}."
+        )
+    if flux_ratio and has_velocities(fit):
+        return (
+            "This fit tied the velocities to the photocentre, which holds only for a dark "
+            'companion. Fit with rv_amplitude="free" in place of giving a flux_ratio.'
+        )
+    advice = "Use companion_mass(sample_posterior(fit), ...)."
+    if linearised and "rival_periods" in fit.flags:
+        return f"Other periods fit nearly as well, and this mass ignores them. {advice}"
+    loose = fit.errors["period", index] > _LINEAR_PERIOD_ERROR * fit.orbits[index].period
+    if linearised and loose and "period_beyond_span" in fit.flags:
+        return f"The data cover less than one orbit, so the formal errors mislead. {advice}"
+    return None

@@ -1,0 +1,1 @@
+"""Other published tables: orbits, scan forecasts, planets, model stars and velocities."""

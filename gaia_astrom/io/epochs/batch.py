@@ -1,0 +1,243 @@
+"""From the rows of many sources to a record of each, with no Python loop over rows."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+
+from gaia_astrom._time import days_at, julian_year
+from gaia_astrom.errors import DataError, warn
+from gaia_astrom.io.epochs.columns import Options, Samples, is_gaia, read_samples
+from gaia_astrom.io.epochs.grouping import group_rows, has_transits
+from gaia_astrom.io.epochs.transits import Rows
+from gaia_astrom.io.records import SourceRecord, failure
+from gaia_astrom.io.tabular import cells
+from gaia_astrom.io.tabular.cells import MISSING, dropped
+from gaia_astrom.io.tabular.frame import CellError, run_starts
+from gaia_astrom.io.tabular.layout import Layout, key
+from gaia_astrom.observation import AstrometryArrays
+
+DR4_REF_DAY = days_at(2017.5)
+# The years in which a mission observed. A table that names none may be simulated, on round dates.
+_GAIA_YEARS = [(2014.5, 2025.1)]
+_ANY_MISSION_YEARS = [(1989.5, 1994.0), (2014.0, 2026.0)]
+_PER_SOURCE = {"ra": u.deg, "dec": u.deg, "excess_noise": u.mas, "g_mag": None, "ref_epoch": None}
+
+
+class Sources(NamedTuple):
+    """A table's distinct identifiers, in order of first appearance, and each row's among them."""
+
+    ids: list[Any]
+    of_row: Any
+
+
+def find_sources(layout: Layout) -> tuple[Layout, Sources]:
+    """Return a table without the rows that lack a source_id, and its sources."""
+    n_rows = layout.frame.n_rows
+    if n_rows == 0:
+        raise DataError("The table is empty: it has no rows.")
+    column = layout.columns.get("source_id")
+    ids = np.ma.masked_all(n_rows, int) if column is None else cells.identifiers(column)
+    known = np.flatnonzero(~np.ma.getmaskarray(ids))
+    if not known.size:
+        return layout, Sources([_only_identifier(layout)], np.zeros(n_rows, dtype=int))
+    if len(known) < n_rows:
+        warn(dropped(n_rows - len(known)) + " They have no source_id.")
+        layout, ids = layout.take(known), ids[known]
+    ids = np.ma.getdata(ids)
+    starts = run_starts(ids)
+    distinct, first, run = np.unique(ids[starts], return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    of_row = np.repeat(np.argsort(order)[run], np.diff(starts, append=len(ids)))
+    return layout, Sources(distinct[order].tolist(), of_row)
+
+
+def _only_identifier(layout: Layout) -> int | None:
+    """Return the identifier that a file of one source may give once, as a parameter."""
+    values = (str(x) for name, x in layout.frame.meta.items() if key(str(name)) == "sourceid")
+    return next((int(x) for x in values if x.isdecimal() and len(x) < 20), None)
+
+
+def choose_sources(
+    layout: Layout, sources: Sources, start: int, stop: int
+) -> tuple[Layout, Sources]:
+    """Return the part of a table that holds a range of its sources."""
+    rows = np.flatnonzero((sources.of_row >= start) & (sources.of_row < stop))
+    return layout.take(rows), Sources(sources.ids[start:stop], sources.of_row[rows] - start)
+
+
+def make_records(layout: Layout, sources: Sources, options: Options) -> Iterator[SourceRecord]:
+    """Yield a record for each source, wherever its rows are. A bad cell costs only its source."""
+    try:
+        records = _records(layout, sources, options)
+    except CellError as error:
+        n_sources = len(sources.ids)
+        if n_sources == 1:
+            yield failure(sources.ids[0], str(error))
+            return
+        for half in ((0, n_sources // 2), (n_sources // 2, n_sources)):
+            yield from make_records(*choose_sources(layout, sources, *half), options)
+    else:
+        yield from records
+
+
+def _records(layout: Layout, sources: Sources, options: Options) -> list[SourceRecord]:
+    samples, n_sources = read_samples(layout, options), len(sources.ids)
+    rows, rejected, n_empty, faults = _select(layout, samples, sources)
+    rows, labels, has_groups, counts = group_rows(
+        layout, rows, n_sources, nested=samples.nested, level=options.level
+    )
+    if counts:
+        rejected["clipped within their transit"] = counts["clipped"]
+    edges = np.searchsorted(rows.source, np.arange(n_sources + 1))
+    first_day, last_day, unusual = _extremes(rows, edges)
+    medians = _per_source(layout, sources)
+    ref_days = np.where(
+        abs(medians["ref_epoch"] - 2000) < 200,
+        days_at(medians["ref_epoch"]),
+        (first_day + last_day) / 2,
+    )
+    ref_days = [DR4_REF_DAY] * n_sources if is_gaia(layout) else ref_days.tolist()
+    doubts = _doubts(n_empty, counts.get("repeated"), first_day, last_day, is_gaia(layout))
+    shared = _shared_meta(layout, options.level if has_transits(layout, samples.nested) else None)
+    details = {"g_mag": medians["g_mag"], "agis_excess_noise_mas": medians["excess_noise"]}
+    details |= {"n_errors_inflated": counts["inflated"]} if counts else {}
+
+    # Lists, because this loop holds the interpreter's lock and indexing an array is slow.
+    reasons = [(reason, x.tolist()) for reason, x in rejected.items() if x.any()]
+    facts = [(name, x.tolist(), (~np.isnan(x)).tolist()) for name, x in details.items()]
+    placed = (~np.isnan(medians["ra"]) & (abs(medians["dec"]) <= 90)).tolist()
+    origins = list(zip(medians["ra"].tolist(), medians["dec"].tolist(), strict=True))
+    bounds, grouped, records = edges.tolist(), has_groups.tolist(), []
+    for index, source_id in enumerate(sources.ids):
+        own = slice(bounds[index], bounds[index + 1])
+        left_out = {reason: x[index] for reason, x in reasons if x[index]}
+        if own.start == own.stop:
+            summary = ", ".join(f"{number} {reason}" for reason, number in left_out.items())
+            message = faults.get(index, f"No usable measurement is left ({summary}).")
+            records.append(failure(source_id, message))
+            continue
+        meta = {**shared, "rejected": left_out}
+        meta.update((name, x[index]) for name, x, known in facts if known[index])
+        group = rows.group[own] if grouped[index] else None
+        correlation = None if rows.correlation is None else _correlation(rows.correlation[own])
+        arrays = AstrometryArrays(
+            rows.days[own], rows.scan_angle[own], rows.parallax_factor[own], rows.position[own],
+            rows.position_error[own], ref_days[index], group, correlation,
+        )  # fmt: skip
+        origin = origins[index] if placed[index] else None
+        records.append(
+            SourceRecord(
+                source_id, arrays, origin, meta, None, doubts.get(index, ()),
+                unusual[index] or correlation is not None, group if labels is None else labels[own],
+            )
+        )  # fmt: skip
+    return records
+
+
+def _correlation(values: Any) -> Any:
+    blank = np.isnan(values)
+    return None if blank.all() else np.where(blank, 0.0, values)
+
+
+def _select(layout: Layout, samples: Samples, sources: Sources) -> tuple[Rows, Any, Any, Any]:
+    """Return the usable samples, counts of the others and of the unexpected gaps, and faults."""
+    source = sources.of_row[samples.row]
+
+    def count(where: Any) -> Any:
+        return np.bincount(source[where], minlength=len(sources.ids))
+
+    missing = np.logical_or.reduce([np.isnan(values) for values in samples.values])
+    rejected, left, unexpected = {MISSING: count(missing)}, ~missing, missing.copy()
+    for reason, where in samples.flagged.items():
+        rejected[reason] = count(where & left)
+        left &= ~where
+        unexpected &= ~where
+    faults: dict[int, str] = {}
+    for name, values in zip(("time", *Rows._fields[2:6]), samples.values, strict=True):
+        lowest, need = (1e-12, "positive and") if name == "position_error" else (-1e12, "")
+        bad = np.flatnonzero(left & ~((values > lowest) & (values < 1e12)))
+        column = layout.columns[name]
+        for index in bad[np.unique(source[bad], return_index=True)[1]]:
+            place = column.locate(samples.row[index] if cells.nest(column) is None else index)
+            problem = f"{name} must be {need} finite, got {values[index]:g} in {place}."
+            faults.setdefault(source[index], problem.replace("  ", " "))
+    if faults:
+        left &= ~np.isin(source, list(faults))
+    rows = Rows._make([source, *samples.values, samples.row, None])
+    return (
+        rows if left.all() else rows.take(np.flatnonzero(left)),
+        rejected,
+        count(unexpected),
+        faults,
+    )
+
+
+def _extremes(rows: Rows, edges: Any) -> tuple[Any, Any, list[bool]]:
+    """Return each source's first and last day, and whether it needs the container's checks."""
+    filled = np.diff(edges) > 0
+    starts = edges[:-1][filled]
+    first, last = np.full((2, len(filled)), np.nan)
+    unusual = np.ones(len(filled), dtype=bool)
+    if starts.size:
+        first[filled], last[filled] = rows.days[starts], rows.days[edges[1:][filled] - 1]
+        # Each bound is inside that of `AstrometryArrays.check`.
+        angle = np.maximum.reduceat(abs(rows.scan_angle), starts)
+        odd = (abs(rows.parallax_factor) > 1.1) | (abs(rows.days) > 50_000)
+        odd[1:] |= np.diff(rows.days) == 0
+        unusual[filled] = np.logical_or.reduceat(odd, starts) | (angle < 0.2) | (angle > 15)
+    return first, last, unusual.tolist()
+
+
+def _shared_meta(layout: Layout, level: str | None) -> dict[str, Any]:
+    release = layout.frame.meta.get("release")
+    meta = {"mission": "gaia" if is_gaia(layout) else None, "release": release, "level": level}
+    return {name: value for name, value in meta.items() if isinstance(value, str)}
+
+
+def _per_source(layout: Layout, sources: Sources) -> dict[str, Any]:
+    """Return the median of each column that describes the source, or NaN where there is none."""
+    medians = {name: np.full(len(sources.ids), np.nan) for name in _PER_SOURCE}
+    for name, unit in _PER_SOURCE.items():
+        if name not in layout.columns or cells.nest(layout.columns[name]) is not None:
+            continue
+        values = layout.values(name, unit, unit) if unit else cells.floats(layout.columns[name])
+        known = np.isfinite(values)
+        source, values = sources.of_row[known], values[known]
+        if len(run_starts(source, values)) > len(np.unique(source[run_starts(source)])):
+            order = np.lexsort((values, source))
+            source, values = source[order], values[order]
+        starts = run_starts(source)
+        medians[name][source[starts]] = values[starts + np.diff(starts, append=len(source)) // 2]
+    return medians
+
+
+def _doubts(n_empty: Any, n_repeated: Any, first: Any, last: Any, gaia: bool) -> dict[int, Any]:
+    """Return the warnings of each source that has any."""
+    doubts: dict[int, Any] = {}
+
+    def add(index: Any, message: str) -> None:
+        doubts[index] = (*doubts.get(index, ()), message)
+
+    def within(days: Any) -> Any:
+        years = julian_year(days)
+        spans = _GAIA_YEARS if gaia else _ANY_MISSION_YEARS
+        return np.logical_or.reduce([(start <= years) & (years <= end) for start, end in spans])
+
+    for index in np.flatnonzero(n_empty):
+        add(index, dropped(n_empty[index]))
+    for index in () if n_repeated is None else np.flatnonzero(n_repeated):
+        add(
+            index,
+            f"{n_repeated[index]} repeated rows duplicate others of their transit. They are kept, "
+            "so they count twice and make errors too small: remove them.",
+        )
+    for index in np.flatnonzero(~(within(first) & within(last)) & ~np.isnan(first)):
+        add(
+            index,
+            f"The times run from {julian_year(first[index]):.1f} to {julian_year(last[index]):.1f},"
+            f" outside Gaia's mission (2014 to 2025){'' if gaia else ' and that of Hipparcos'}. "
+            "Check their origin, and time_format.",
+        )
+    return doubts

@@ -1,0 +1,180 @@
+"""The sources of any input, one after another, and Parquet files in independent pieces."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gaia_astrom.errors import DataError, warn
+from gaia_astrom.io import limits
+from gaia_astrom.io.documents import Document, is_parquet_file, iter_documents, naming
+from gaia_astrom.io.epochs.batch import choose_sources, find_sources, make_records
+from gaia_astrom.io.epochs.columns import Options, epoch_layout
+from gaia_astrom.io.hipparcos import reader as hipparcos
+from gaia_astrom.io.records import SourceRecord, record_of
+from gaia_astrom.io.stored import astrometry as saved_astrometry
+from gaia_astrom.io.tabular import parquet
+from gaia_astrom.io.tabular.detect import find_format, read_frames
+from gaia_astrom.io.tabular.frame import Frame, Ragged
+from gaia_astrom.io.tabular.layout import Layout, MissingColumnsError
+
+#: Is asked of each source's identifier, in order: only those that it accepts are converted.
+Wanted = Callable[[Any], bool] | None
+
+
+class Piece(NamedTuple):
+    """Whole sources of a Parquet file, which can be read without the rest. It pickles."""
+
+    path: Path
+    source_ids: Any
+    #: The first row of each source, then the row after the last; None to read the file whole.
+    edges: Any
+
+
+def split_parquet(path: Any, *, n_sources: int = 2000, **options: Any) -> list[Piece]:
+    """Cut a Parquet file between row groups, into pieces of about ``n_sources`` or more.
+
+    A file whose sources' rows are scattered, or that has no source_id, is one piece.
+    """
+    path = Path(path).resolve()
+    with naming(path.name), parquet.open_file(path) as file:
+        ids, edges = _index(file, _header_layout(file, Options(**options)))
+        if edges is None:
+            return [Piece(path, ids, None)]
+        cuts = [0]
+        for cut in np.searchsorted(edges, parquet.group_starts(file)).tolist():
+            if cut - cuts[-1] >= n_sources or cuts[-1] < cut == len(ids):
+                cuts.append(cut)
+    return [Piece(path, ids[a:b], edges[a : b + 1]) for a, b in pairwise(cuts)]
+
+
+def stream_records(source: Any, **options: Any) -> Iterator[SourceRecord]:
+    """Yield a record for each source of a `Piece`, or of anything that `read_astrometry` reads."""
+    seen: dict[int, str] = {}
+    # Such a file yields each source once, and its memory must not grow with their number.
+    one_parquet_file = isinstance(source, Piece) or is_parquet_file(source)
+    for name, record in named_records(source, Options(**options)):
+        if record.source_id in seen:
+            doubt = (
+                f"It is in both {seen[record.source_id]} and {name}, which are read separately. "
+                "If each holds a part of its measurements, join them in one table."
+            )
+            record = record._replace(doubts=(*record.doubts, doubt))
+        elif record.source_id is not None and not one_parquet_file:
+            seen[record.source_id] = name
+        yield record
+
+
+def named_records(
+    source: Any, options: Options, wanted: Wanted = None
+) -> Iterator[tuple[str, SourceRecord]]:
+    """Yield each record with the name of the document that it is from."""
+    if isinstance(source, Piece):
+        found: Any = [Document(source.path.name, source.path)]
+    else:
+        found = iter_documents(source)
+    skipped, n_read = [], 0
+    for document in found:
+        try:
+            with naming(document.name):
+                piece = source if isinstance(source, Piece) else None
+                for record in _of_document(document, options, wanted, piece):
+                    yield document.name, record
+            n_read += 1
+        except MissingColumnsError as error:
+            if not document.found:
+                raise
+            skipped.append(error)
+    if not n_read:
+        raise skipped[0] if skipped else DataError("There is no file to read: it is empty.")
+    if skipped:
+        warn(f"Skipped {len(skipped)} of the files, as not epoch astrometry. {skipped[0]}")
+
+
+def _of_document(
+    document: Document, options: Options, wanted: Wanted, piece: Piece | None
+) -> Iterator[SourceRecord]:
+    form = find_format(document.content)
+    if options.format in (None, "hipparcos") and hipparcos.recognise(document.content):
+        star = hipparcos.parse(document.content)
+        if wanted is None or wanted(star.hip):
+            yield hipparcos.to_record(star, options.catalogue)
+    elif options.catalogue is not None:
+        raise DataError("catalogue= is for Hipparcos intermediate data, which this is not.")
+    elif form == "parquet" and options.format in (None, "parquet"):
+        for frame in _parquet_frames(document.content, options, wanted, piece):
+            yield from _of_layout(epoch_layout(frame, options), options, wanted)
+    else:
+        yield from _of_frames(read_frames(document, options.format), options, wanted)
+
+
+def _of_frames(frames: list[Frame], options: Options, wanted: Wanted) -> Iterator[SourceRecord]:
+    unrelated = []
+    for frame in frames:
+        if (obs := saved_astrometry.restore(frame)) is not None:
+            if wanted is None or wanted(obs.source_id):
+                yield record_of(obs)
+            continue
+        try:
+            layout = epoch_layout(frame, options)
+        except MissingColumnsError as error:
+            unrelated.append(error)
+        else:
+            yield from _of_layout(layout, options, wanted)
+    if len(unrelated) == len(frames):
+        raise unrelated[0]
+
+
+def _of_layout(layout: Layout, options: Options, wanted: Wanted) -> Iterator[SourceRecord]:
+    layout, sources = find_sources(layout)
+    if wanted is None:
+        yield from make_records(layout, sources, options)
+        return
+    for index in [index for index, each in enumerate(sources.ids) if wanted(each)]:
+        yield from make_records(*choose_sources(layout, sources, index, index + 1), options)
+
+
+def _header_layout(file: Any, options: Options) -> Layout:
+    return epoch_layout(parquet.from_arrow(file.schema_arrow.empty_table()), options)
+
+
+def _index(file: Any, layout: Layout) -> tuple[Any, Any]:
+    """Return the sources of a file, and their edges unless the rows of any are scattered."""
+    column = layout.columns.get("source_id")
+    if column is None or column.name not in file.schema_arrow.names:
+        return np.zeros(0, np.int64), None
+    ids, starts = parquet.source_runs(file, column.name)
+    distinct, first = np.unique(ids, return_index=True)
+    if 0 < len(distinct) == len(ids) and parquet.NO_SOURCE not in distinct[:1]:
+        return ids, np.append(starts, file.metadata.num_rows)
+    if file.metadata.num_rows > limits.MAX_ROWS:
+        raise DataError(
+            "The rows of a source are not all together, or some have no source_id, and with over "
+            f"{limits.MAX_ROWS:,} rows the file is past the limit for gathering them in memory. "
+            "Sort it by source_id."
+        )
+    ids = ids[np.sort(first)]
+    return ids[ids != parquet.NO_SOURCE], None
+
+
+def _parquet_frames(
+    content: Any, options: Options, wanted: Wanted, piece: Piece | None
+) -> Iterator[Frame]:
+    with parquet.open_file(content) as file:
+        layout = _header_layout(file, options)
+        ids, edges = _index(file, layout) if piece is None else piece[1:]
+        if edges is None:
+            yield parquet.read_whole(content)
+            return
+        names = file.schema_arrow.names
+        if options.columns is None:  # Else they may be chosen by their place among all.
+            names = parquet.fields_of(file, [column.name for column in layout.columns.values()])
+        position = layout.columns["position"].cells
+        nested = isinstance(position, Ragged) or position.dtype.kind == "O"
+        if wanted is None:
+            yield from parquet.read_batches(file, names, edges, nested=nested)
+            return
+        for index in [index for index, each in enumerate(ids.tolist()) if wanted(each)]:
+            yield from parquet.read_batches(file, names, edges[index : index + 2], nested=nested)

@@ -1,0 +1,108 @@
+"""One measurement for each field-of-view transit, from those of its CCDs, for many sources."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom._validate import FloatArray
+from gaia_astrom.io.tabular.frame import run_starts, spans
+from gaia_astrom.observation import design_matrix, project
+
+#: A CCD is clipped if it is this many standard deviations from the mean of the others.
+CLIP_SIGMAS = 5.0
+#: A transit's error is inflated if its χ² is this many standard deviations high (one in twenty).
+SCATTER_SIGMAS = 1.645
+
+
+class Rows(NamedTuple):
+    """Measurements of many sources, in the units of `AstrometryArrays`."""
+
+    source: Any
+    days: FloatArray
+    scan_angle: FloatArray
+    parallax_factor: FloatArray
+    position: FloatArray
+    position_error: FloatArray
+    group: Any = None
+    correlation: Any = None
+
+    def take(self, rows: Any) -> "Rows":
+        """Return the chosen rows."""
+        return Rows._make(None if column is None else column[rows] for column in self)
+
+
+def combine_transits(ccds: Rows, starts: Any) -> tuple[Rows, Any, Any]:
+    """Return the transits, the CCDs clipped from each, and whether its error was inflated.
+
+    The CCDs of a transit are consecutive, from each of ``starts``. Time, angle and parallax factor
+    are averaged with the same weights as the position, so the observation equation holds for the
+    means, to first order, however fast the star.
+    """
+    sizes = np.diff(starts, append=len(ccds.days))
+    first = ccds.take(starts)
+    # Differences from the first CCD keep their precision, and their sense across ±180°.
+    steps = [ccds[i] - np.repeat(first[i], sizes) for i in range(1, 5)]
+    steps[1] -= 2 * np.pi * np.rint(steps[1] / (2 * np.pi))
+    per_day, per_radian = _drift_rates(first)
+    scatter = (
+        steps[3] - np.repeat(per_day, sizes) * steps[0] - np.repeat(per_radian, sizes) * steps[1]
+    )
+    weight = ccds.position_error**-2.0
+    chi2, n_kept = _clip(scatter, weight, starts, sizes)
+
+    total = np.add.reduceat(weight, starts)
+    means = [
+        first[i + 1] + np.add.reduceat(weight * x, starts) / total for i, x in enumerate(steps)
+    ]
+    dof = np.maximum(n_kept - 1, 1)
+    # Wilson and Hilferty's cube root makes χ² nearly normal. To inflate whenever χ² > ν would
+    # overstate the errors of well-behaved stars, and hide their weakest planets.
+    high = np.cbrt(chi2 / dof) > 1 - 2 / (9 * dof) + SCATTER_SIGMAS * np.sqrt(2 / (9 * dof))
+    error = np.sqrt(np.where(high, chi2 / dof, 1.0) / total)
+    return Rows._make([first.source, *means, error, first.group, None]), sizes - n_kept, high
+
+
+def _drift_rates(transits: Rows) -> tuple[FloatArray, FloatArray]:
+    """Return how a single star's position changes with time and with scan angle.
+
+    The scan turns by up to 0.001° in a transit. For Barnard's Star, 30″ from its origin, that moves
+    the position by 0.5 mas, which must not be taken for scatter. A rough fit is enough.
+    """
+    starts = run_starts(transits.source)
+    sizes = np.diff(starts, append=len(transits.days))
+    years = (transits.days - np.repeat(transits.days[starts], sizes)) / DAYS_PER_YEAR
+    design = design_matrix(years, transits.scan_angle, transits.parallax_factor)
+    normal = np.add.reduceat(design[:, None] * design, starts, axis=2).T
+    right = np.add.reduceat(design * transits.position, starts, axis=1).T
+    # A little damping gives no drift in the directions that a few transits leave undetermined.
+    normal += np.eye(5) * (1e-6 * np.trace(normal, axis1=1, axis2=2))[:, None, None]
+    solution = np.linalg.solve(normal, right[..., None])[..., 0]
+    east, north, _, pm_east, pm_north = np.repeat(solution, sizes, axis=0).T
+    along = project(pm_east, pm_north, transits.scan_angle) / DAYS_PER_YEAR
+    across = project(-(north + pm_north * years), east + pm_east * years, transits.scan_angle)
+    return along, across
+
+
+def _clip(values: FloatArray, weight: FloatArray, starts: Any, sizes: Any) -> tuple[Any, Any]:
+    """Zero the weights of outliers, the worst first. Return each transit's χ² and CCD count."""
+    chi2, n_kept = np.zeros(len(starts)), sizes.copy()
+    active, rows = np.arange(len(starts)), slice(None)
+    while active.size:
+        counts, x, w = sizes[active], values[rows], weight[rows]
+        first = np.cumsum(counts) - counts
+        total = np.repeat(np.add.reduceat(w, first), counts)
+        squares = w * (x - np.repeat(np.add.reduceat(w * x, first), counts) / total) ** 2
+        chi2[active] = np.add.reduceat(squares, first)
+        # Against the mean of the others, so that a precise outlier cannot hide by its own weight.
+        squares /= np.maximum(1 - w / total, 1e-12)
+        worst = np.maximum.reduceat(squares, first)
+        # Most of a transit must remain: of two CCDs that disagree, neither is the outlier.
+        clipping = (worst > CLIP_SIGMAS**2) & (2 * (n_kept[active] - 1) > counts)
+        culprits = np.flatnonzero(squares == np.repeat(np.where(clipping, worst, -1), counts))
+        culprits = culprits[run_starts(np.searchsorted(first, culprits, side="right"))]
+        weight[culprits if isinstance(rows, slice) else rows[culprits]] = 0
+        active = active[clipping]
+        n_kept[active] -= 1
+        rows = spans(starts[active], sizes[active])
+    return chi2, n_kept

@@ -1,0 +1,1 @@
+"""Hipparcos intermediate astrometry, in its three releases."""

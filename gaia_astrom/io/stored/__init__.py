@@ -1,0 +1,1 @@
+"""The files that the library writes, and reads back."""

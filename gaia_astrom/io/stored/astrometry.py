@@ -1,0 +1,116 @@
+"""Epoch astrometry saved as one plain table, with all the rest of it in the header."""
+
+import io
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gaia_astrom.errors import DataError, warn
+from gaia_astrom.io.atomic import atomic_file
+from gaia_astrom.io.documents import decoding
+from gaia_astrom.io.stored import codec
+from gaia_astrom.io.stored.parquet import write_catalogue
+from gaia_astrom.io.stored.schema import is_stamped, stamp
+from gaia_astrom.io.stored.tables import StoredTables, fits_table
+from gaia_astrom.io.tabular.frame import Frame
+from gaia_astrom.observation import EpochAstrometry
+
+_ENDINGS = {".ecsv": "ecsv", ".fits": "fits", ".fit": "fits", ".parquet": "parquet"}
+_CONTENT = "EpochAstrometry"
+
+
+def write_astrometry(
+    obs: EpochAstrometry | Iterable[EpochAstrometry], path: Any, *, overwrite: bool = False
+) -> None:
+    """Save epoch astrometry, for `read_astrometry`, astropy or TOPCAT.
+
+    Parameters
+    ----------
+    obs : EpochAstrometry, or an iterable of them
+        One source; or for Parquet any number, each with its own ``source_id``. A generator is
+        written as it runs, so a catalogue need not fit in memory.
+    path : str or Path
+        Its ending decides the format. ``.ecsv`` and ``.fits`` lose nothing. ``.parquet`` keeps the
+        measurements, groups, correlations, reference epoch and origin, but of ``meta`` only
+        ``g_mag``.
+    overwrite : bool, optional
+        Whether to replace an existing file. A write that fails leaves it as it was.
+
+    Raises
+    ------
+    FileExistsError
+        If the file exists, and ``overwrite`` is false.
+    """
+    form = _ENDINGS.get(Path(path).suffix.lower())
+    if form is None:
+        raise DataError(f"The name {Path(path).name!r} must end in .ecsv, .fits or .parquet.")
+    if form == "parquet":
+        write_catalogue(
+            [obs] if isinstance(obs, EpochAstrometry) else obs, path, overwrite=overwrite
+        )
+    elif isinstance(obs, EpochAstrometry):
+        content = serialise(obs, form)
+        with atomic_file(path, overwrite=overwrite) as file:
+            file.write(content)
+    else:
+        raise DataError(
+            f"An {form.upper()} file holds one EpochAstrometry, got {type(obs).__name__}. For many "
+            "sources, write a .parquet file; for a fit, use write_result."
+        )
+
+
+def serialise(obs: EpochAstrometry, form: str) -> bytes:
+    """Return the ECSV or FITS file of a container."""
+    stored = StoredTables()
+    tree = codec.encode(
+        obs, lambda x, where, unit: stored.keep(x, where, unit) if len(where) == 1 else None
+    )
+    (columns,) = stored.tables.values()
+    if obs.source_id is not None:
+        columns = {"source_id": (np.full(len(obs), obs.source_id, np.int64), None), **columns}
+    keywords = stamp(_CONTENT) | {"TIMESYS": obs.time.scale.upper(), "NROWS": len(obs)}
+    keywords["STRUCT"] = codec.to_json(tree)
+    if form == "fits":
+        binary = io.BytesIO()
+        fits_table("ASTROMETRY", columns, keywords).writeto(binary)
+        return binary.getvalue()
+
+    from astropy.table import Column, Table
+
+    text = io.StringIO()
+    table = Table(
+        [Column(x, name, unit=unit) for name, (x, unit) in columns.items()], meta=keywords
+    )
+    table["time"].description = f"Julian date ({keywords['TIMESYS']})"
+    table.write(text, format="ascii.ecsv")
+    return text.getvalue().encode()
+
+
+def restore(frame: Frame) -> EpochAstrometry | None:
+    """Return the container that a table was saved from, or None if it is any other table."""
+    if not is_stamped(frame.meta):
+        return None
+    if (content := frame.meta.get("CONTENT")) != _CONTENT:
+        raise DataError(f"This is a saved {content!s:.60}, and not astrometry. Use read_result.")
+    columns = {column.name: column for column in frame.columns}
+    if "source_id" in columns and len(np.unique(columns["source_id"].cells)) > 1:
+        return None  # Saved tables that were stacked: the header is that of only one.
+
+    def fetch(reference: list[str]) -> tuple[Any, str]:
+        if reference[1] not in columns:
+            raise DataError(f"This saved table has lost its column {reference[1]!r:.60}.")
+        column = columns[reference[1]]
+        if np.ma.is_masked(column.cells):
+            raise DataError(f"Column {column.name!r} has empty cells. Delete those rows.")
+        return column.cells, column.unit
+
+    with decoding("saved astrometry"):
+        obs = codec.decode(json.loads(frame.meta["STRUCT"]), fetch)
+        if not isinstance(obs, EpochAstrometry):
+            raise ValueError("it holds something else")
+    if len(obs) != (n_saved := frame.meta.get("NROWS")):
+        warn(f"This table was saved with {n_saved} rows and has {len(obs)}: edited, or truncated.")
+    return obs

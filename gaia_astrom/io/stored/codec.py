@@ -1,0 +1,232 @@
+"""Results as a tree of JSON values, with their arrays set apart as the columns of tables."""
+
+import copy
+import dataclasses
+import json
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.time import Time
+
+from gaia_astrom.errors import DataError
+from gaia_astrom.io.stored.schema import stored_class, stored_name
+
+Where = tuple[str, ...]
+#: Is offered an array, its place in the tree and its unit. Returns a reference, or else None.
+Keep = Callable[[Any, Where, Any], Any]
+#: Returns the array of a reference, and the unit that its column has now.
+Fetch = Callable[[Any], tuple[Any, str]]
+
+_DTYPES = re.compile(r"bool|u?int(8|16|32|64)|float(16|32|64)|str")
+_CONTAINERS = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
+_COLUMN_NOTES = ("description", "format")
+
+
+def to_json(tree: Any) -> str:
+    """Write a tree in ASCII, without the signs that a FITS header treats specially."""
+    text = json.dumps(tree, separators=(",", ":"), allow_nan=False)
+    return re.sub("[ '&\x7f]", lambda sign: f"\\u{ord(sign[0]):04x}", text)
+
+
+def encode(value: Any, keep: Keep, where: Where = ()) -> Any:
+    """Return the tree of a value. Every node that is not a plain JSON value has a ``type``."""
+
+    def each(items: Any) -> dict[str, Any]:
+        return {name: encode(item, keep, (*where, name)) for name, item in items}
+
+    if isinstance(value, np.generic):
+        return {"type": "scalar", "value": _array(np.asarray(value), keep, where)}
+    if type(value) is float and not math.isfinite(value):
+        return {"type": "float", "value": repr(value)}
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    if type(value) in _CONTAINERS.values():
+        items = each((str(index), item) for index, item in enumerate(value))
+        return {"type": type(value).__name__, "items": list(items.values())}
+    if isinstance(value, dict):
+        pairs = [
+            [encode(k, keep, where), encode(x, keep, (*where, str(k)))] for k, x in value.items()
+        ]
+        return {"type": "dict", "items": pairs}
+    if name := stored_name(value):
+        names = getattr(value, "_fields", None) or [
+            x.name for x in dataclasses.fields(value) if x.init
+        ]
+        return {
+            "type": "object",
+            "class": name,
+            "fields": each((x, getattr(value, x)) for x in names),
+        }
+    if isinstance(value, u.UnitBase):
+        return {"type": "unit", "value": value.to_string()}
+    if isinstance(value, Time):
+        return _time(value, keep, where)
+    if isinstance(value, np.ndarray):
+        return _array(value, keep, where)
+
+    from astropy.coordinates import SkyCoord
+    from astropy.table import QTable, Table
+
+    if isinstance(value, SkyCoord):
+        return {"type": "sky", "fields": each(_sky_arguments(value).items())}
+    if isinstance(value, Table):
+        notes = {
+            x: [getattr(value[x].info, note) for note in _COLUMN_NOTES] for x in value.colnames
+        }
+        return {
+            "type": "QTable" if isinstance(value, QTable) else "Table",
+            "fields": each(value.columns.items()),
+            "notes": encode(notes, keep, (*where, "notes")),
+            "meta": encode(value.meta, keep, (*where, "meta")),
+        }
+    raise _unsaveable(type(value).__name__, where)
+
+
+def _unsaveable(kind: str, where: Where) -> DataError:
+    return DataError(
+        f"Cannot save {'.'.join(where) or 'this'}: it is of type {kind}. Files hold this library's "
+        "results, and in meta: numbers, text, lists, dicts, arrays, quantities, times and tables."
+    )
+
+
+def _array(value: Any, keep: Keep, where: Where, label: Any = None) -> dict[str, Any]:
+    unit, mask = getattr(value, "unit", None), getattr(value, "mask", None)
+    data = np.asarray(getattr(value, "unmasked", value))
+    if data.dtype.kind == "O" and all(isinstance(item, str) for item in data.flat):
+        data = data.astype(str)
+    dtype = "str" if data.dtype.kind == "U" else data.dtype.name
+    if not _DTYPES.fullmatch(dtype):
+        raise _unsaveable(f"array of {dtype}", where)
+    node: dict[str, Any] = {"type": "array", "dtype": dtype}
+    if (reference := keep(data, where, unit or label)) is not None:
+        node["column"] = reference
+    else:
+        node |= {"shape": data.shape, "values": [encode(x, keep) for x in data.ravel().tolist()]}
+    if unit is not None:
+        node["unit"] = unit.to_string()
+    if mask is not None:
+        node["mask"] = _array(np.broadcast_to(mask, data.shape), keep, _beside(where, "mask"))
+    return node
+
+
+def _beside(where: Where, ending: str) -> Where:
+    return (*where[:-1], f"{''.join(where[-1:])}_{ending}")
+
+
+def _time(time: Time, keep: Keep, where: Where) -> dict[str, Any]:
+    if np.any(time.mask):
+        raise _unsaveable("Time with masked values", where)
+    first, second = np.asarray(time.jd1), np.asarray(time.jd2)
+    # One float holds a Julian date to 40 µs, which is enough to plot; the second makes it exact.
+    jd = first + second
+    place = None if time.location is None else tuple(time.location.geocentric)
+    return {
+        "type": "time",
+        "jd": _array(np.asarray(jd), keep, where, u.day),
+        "remainder": _array(
+            np.asarray((first - jd) + second), keep, _beside(where, "remainder"), u.day
+        ),
+        "scale": time.scale,
+        "format": time.format,
+        "location": encode(place, keep, _beside(where, "location")),
+    }
+
+
+def _sky_arguments(sky: Any) -> dict[str, Any]:
+    from astropy.coordinates import frame_transform_graph
+
+    sky = copy.deepcopy(sky)  # In astropy 7.0, reading a proper motion alters the coordinate.
+    names = list(sky.representation_component_names)
+    if "s" in sky.data.differentials:
+        stored = sky.data.differentials["s"].components
+        motions = sky.get_representation_component_names("s")
+        names += [name for name, own in motions.items() if len(stored) == 3 or own in stored]
+    given = {name: getattr(sky, name) for name in names}
+    given = {name: x for name, x in given.items() if name != "distance" or x.unit != u.one}
+    for name in frame_transform_graph.frame_attributes:
+        if isinstance(value := getattr(sky, name, None), Time):
+            given[name] = value
+    return given | {
+        "frame": sky.frame.name,
+        "representation_type": sky.representation_type.__name__.removesuffix(
+            "Representation"
+        ).lower(),
+    }
+
+
+def decode(node: Any, fetch: Fetch) -> Any:
+    """Return the value of a tree."""
+    if not isinstance(node, dict):
+        return node
+    kind = node["type"]
+    fields = {name: decode(item, fetch) for name, item in node.get("fields", {}).items()}
+    if kind == "object":
+        return stored_class(node["class"])(**fields)
+    if kind in _CONTAINERS:
+        return _CONTAINERS[kind](decode(item, fetch) for item in node["items"])
+    if kind == "dict":
+        return {decode(name, fetch): decode(item, fetch) for name, item in node["items"]}
+    if kind == "sky":
+        from astropy.coordinates import SkyCoord
+
+        return SkyCoord(**fields)
+    if kind in ("Table", "QTable"):
+        return _restore_table(node, fields, fetch)
+    return {
+        "array": lambda: _restore_array(node, fetch),
+        "float": lambda: float(node["value"]),
+        "scalar": lambda: decode(node["value"], fetch)[()],
+        "time": lambda: _restore_time(node, fetch),
+        "unit": lambda: u.Unit(node["value"]),
+    }[kind]()
+
+
+def _restore_array(node: dict[str, Any], fetch: Fetch) -> Any:
+    if not _DTYPES.fullmatch(node["dtype"]):
+        raise ValueError("an array is of an unknown type")
+    if "column" in node:
+        values, labelled = fetch(node["column"])
+    else:
+        values, labelled = np.reshape([decode(x, fetch) for x in node["values"]], node["shape"]), ""
+    array = np.array(values, dtype=node["dtype"])
+    mask = decode(node.get("mask"), fetch)
+    if "unit" not in node:
+        return array if mask is None else np.ma.array(array, mask=mask)
+    unit = u.Unit(node["unit"])
+    # Someone may have converted the column since it was saved.
+    if labelled and (now := u.Unit(labelled)) != unit:
+        unit = now
+    quantity = u.Quantity(array, unit, dtype=array.dtype)
+    if mask is None:
+        return quantity
+    from astropy.utils.masked import Masked
+
+    return Masked(quantity, mask=mask)
+
+
+def _restore_time(node: dict[str, Any], fetch: Fetch) -> Time:
+    location = decode(node["location"], fetch)
+    if location is not None:
+        from astropy.coordinates import EarthLocation
+
+        location = EarthLocation.from_geocentric(*location)
+    parts = (decode(node[part], fetch) for part in ("jd", "remainder"))
+    time = Time(*parts, format="jd", scale=node["scale"], location=location)
+    time.format = node["format"]
+    return time
+
+
+def _restore_table(node: dict[str, Any], columns: dict[str, Any], fetch: Fetch) -> Any:
+    from astropy.table import QTable, Table
+
+    table = (QTable if node["type"] == "QTable" else Table)(
+        columns, meta=decode(node["meta"], fetch)
+    )
+    for name, notes in decode(node["notes"], fetch).items():
+        for note, text in zip(_COLUMN_NOTES, notes, strict=True):
+            setattr(table[name].info, note, text)
+    return table

@@ -1,0 +1,130 @@
+"""Results saved as FITS: plain tables, and a description from which the object is rebuilt."""
+
+import io
+import json
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.time import Time
+
+from gaia_astrom.errors import DataError
+from gaia_astrom.io.atomic import atomic_file
+from gaia_astrom.io.documents import decoding, naming, only_document, quietly
+from gaia_astrom.io.stored import astrometry as saved_astrometry
+from gaia_astrom.io.stored import codec
+from gaia_astrom.io.stored.schema import is_stamped, stamp, stored_name
+from gaia_astrom.io.stored.tables import StoredTables, fits_table
+from gaia_astrom.io.tabular.detect import find_format, read_frames
+from gaia_astrom.observation import EpochAstrometry
+
+_STRUCTURE = "STRUCTURE"
+# Where a result has one of these, it is the table that people open the file for.
+_MAIN_TABLES = ("SAMPLES", "PLANETS")
+
+
+def write_result(result: Any, path: Any, *, overwrite: bool = False) -> None:
+    """Save a result to a FITS file, whole: with its observations and its settings.
+
+    The first table is plain, for astropy or TOPCAT: a fit's ``to_table()``, a posterior's samples
+    or a forecast's planets. Nothing is pickled.
+
+    Parameters
+    ----------
+    result : OrbitFit, SingleStarFit, Posterior, YieldForecast, Completeness, ...
+        Any result, or a container such as `EpochAstrometry`, `RadialVelocities` or `Scans`.
+    path : str or Path
+        The file to write. An `EpochAstrometry` is saved as ECSV if the name ends in ``.ecsv``.
+    overwrite : bool, optional
+        Whether to replace an existing file. A write that fails leaves it as it was.
+
+    Raises
+    ------
+    FileExistsError
+        If the file exists, and ``overwrite`` is false.
+    DataError
+        If this is not a result, or its ``meta`` holds an object that has no stored form.
+    """
+    name = stored_name(result)
+    if name is None:
+        raise DataError(
+            f"Cannot save a {type(result).__name__}. Write write_result(result, path), with one "
+            "fit, posterior, forecast or other result of this library."
+        )
+    if isinstance(result, EpochAstrometry):
+        form = "ecsv" if str(path).lower().endswith(".ecsv") else "fits"
+        with atomic_file(path, overwrite=overwrite) as file:
+            file.write(saved_astrometry.serialise(result, form))
+        return
+    with atomic_file(path, overwrite=overwrite) as file:
+        _hdus(result, name).writeto(file, checksum=True)
+
+
+def _hdus(result: Any, name: str) -> Any:
+    from astropy.io import fits
+
+    stored = StoredTables()
+    tree = codec.encode(result, stored.keep)
+    tables = {title: stored.tables[title] for title in _MAIN_TABLES if title in stored.tables}
+    if not tables and hasattr(result, "to_table"):
+        tables["RESULT"] = _plain_columns(result.to_table())
+    primary = fits.PrimaryHDU()
+    primary.header.update(stamp(name))
+    structure = np.frombuffer(codec.to_json(tree).encode(), np.uint8)
+    hdus = [fits_table(title, x, stamp(name)) for title, x in (tables | stored.tables).items()]
+    return fits.HDUList([primary, *hdus, fits.ImageHDU(structure, name=_STRUCTURE)])
+
+
+def _plain_columns(table: Any) -> dict[str, tuple[Any, Any]]:
+    """Return a table's columns with times as TCB Julian dates, less those that are all masked."""
+    return {
+        name: (x.tcb.jd, u.day)
+        if isinstance(x, Time)
+        else (np.asarray(x), getattr(x, "unit", None))
+        for name, x in table.columns.items()
+        if not np.all(getattr(x, "mask", False))
+    }
+
+
+def read_result(path: Any) -> Any:
+    """Load what `write_result` saved.
+
+    Parameters
+    ----------
+    path : path or open file
+        It may be gzipped.
+
+    Returns
+    -------
+    object
+        Of the class that was saved. Only this library's own result classes can be built, and no
+        code in the file is ever run.
+
+    Raises
+    ------
+    DataError
+        If the file is damaged, was not written by `write_result`, or is in a newer format.
+    """
+    document = only_document(path)
+    with naming(document.name):
+        form = find_format(document.content)
+        if form == "fits" and (result := _from_fits(document.content)) is not None:
+            return result
+        if form in ("fits", "ecsv") and (obs := saved_astrometry.restore(read_frames(document)[0])):
+            return obs
+        raise DataError("This is not a file that write_result wrote, or it is truncated.")
+
+
+def _from_fits(content: bytes) -> Any:
+    from astropy.io import fits
+
+    with decoding("result"):
+        with quietly():  # Damage is reported below.
+            hdus = fits.open(io.BytesIO(content), lazy_load_hdus=False)
+            stamped = [is_stamped(hdu.header) for hdu in hdus]
+            if not stamped[0]:
+                return None
+            if hdus[-1].name != _STRUCTURE or any(hdu.verify_datasum() == 0 for hdu in hdus):
+                raise ValueError("its end is missing, or a checksum does not match")
+        tree = json.loads(hdus[_STRUCTURE].data.tobytes())
+        return codec.decode(tree, lambda reference: (hdus[reference[0]].data[reference[1]], ""))

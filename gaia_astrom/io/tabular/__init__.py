@@ -1,0 +1,1 @@
+"""Tables in any format, as frames of cells whose columns are yet to be interpreted."""

@@ -1,0 +1,1 @@
+"""Slow checks against independent references. ``make validate`` runs them all."""
