@@ -19,7 +19,7 @@ if __name__ == "__main__":
     print(f"peak memory, with compiling: {peak:.0f} MB")
     for kernel in (
         screen.try_lanes,
-        kepler.eccentric_anomalies,
+        kepler.solve_many,
         keplerian.chi_square,
         keplerian.linearise,
         projection.remove,

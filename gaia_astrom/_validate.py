@@ -9,10 +9,8 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import NDArray
 
+from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError
-
-FloatArray = NDArray[np.float64]
-Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 _ROWS_SHOWN = 5
 _DESIGNATION = re.compile(r"\s*(?:Gaia\s*E?DR\d\s+|HIP\s*)?(\d{1,40})\s*", re.IGNORECASE)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 
 __all__ = ["MODELS", "sigma_eta", "sigma_fov", "sigma_parallax", "z"]
@@ -44,7 +45,7 @@ _DR3_PER_CCD = (
 _DR4_PER_TRANSIT = ((9.0, 14.0, 14.3, 19.0, 19.8, 19.9, 20.5), (37, 53, 60, 784, 1215, 1372, 1667))
 
 
-def _magnitudes(g_mag: ArrayLike) -> _validate.FloatArray:
+def _magnitudes(g_mag: ArrayLike) -> FloatArray:
     if getattr(g_mag, "unit", None) == u.mag:
         g = _validate.in_unit(g_mag, u.mag, "g_mag")
     else:

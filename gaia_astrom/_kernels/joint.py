@@ -7,10 +7,21 @@ With ζ = (X + iY) exp(-iM₀), an orbit is two opposed circles on the sky and a
 Kepler's laws tie them: 4 P R = Z², with Z = V √(1 - e²) parallax / (2π f). The larger circle P and
 V are the parameters, so nothing is singular face-on or at e = 0, and -V is the other node.
 
-``data`` is laid out as in `projection`, with the velocities' columns after the positions', and
-ends with empty rows for the offsets and the trend. The parallax is not in its basis. ``side`` and
-``state`` are named below. ``work`` is ``data``, then a row for the parallax, the amplitudes, 3
-derivatives an orbit, the residual, 8 rows an orbit for `fill_base`, and the velocities' weights.
+``data`` is laid out as in `projection`. The velocities' columns follow the positions', and its last
+rows are left empty for the offsets and the trend. The parallax is kept out of its basis, because
+it also ties the circles to V. The rows of ``speeds`` and the columns of ``state`` are named below.
+``work`` starts as a copy of ``data``, and then holds, for n orbits of m amplitudes each:
+
+====  ============================================================
+1     the derivative by the parallax
+m n   the derivatives by each orbit's amplitudes
+3 n   the derivatives by each orbit's f, e and e·M₀
+1     the residuals
+8 n   what `fill_base` writes for each orbit
+1     the velocities' weights
+====  ============================================================
+
+The derivation is in docs/methods/velocities.rst.
 """
 
 import math
@@ -33,7 +44,8 @@ from gaia_astrom._kernels.projection import (
     remove,
 )
 
-# Rows of `side`. INSTRUMENT is -1 where there is no velocity; PARALLAX is a unit row.
+# Rows of `speeds`: the velocities, their variances and their instruments (-1 in other columns), the
+# parallax's unit basis vector, and from TERMS on the derivatives by the offsets and the trend.
 VELOCITY, VARIANCE, INSTRUMENT, PARALLAX, TERMS = 0, 1, 2, 3, 4
 
 # Columns of `state`, after (f, e, M₀). EXTRA is R if UNTIED, and ln(a0 / the star's axis) if FREE.
@@ -66,18 +78,18 @@ def joint_workspace(data: np.ndarray, setup: Setup, n_orbits: int) -> tuple[np.n
 
 @kernel
 def reweigh(
-    work: np.ndarray, side: np.ndarray, first: int, jitter: np.ndarray, triangle: np.ndarray
+    work: np.ndarray, speeds: np.ndarray, first: int, jitter: np.ndarray, triangle: np.ndarray
 ) -> float:
     """Weigh the velocities and project out their terms; return what that adds to -2 ln L."""
-    start, total = first - (side.shape[0] - TERMS), 0.0
+    start, total = first - (speeds.shape[0] - TERMS), 0.0
     for i in range(work.shape[1]):
-        if side[INSTRUMENT, i] >= 0:
-            variance = side[VARIANCE, i] + jitter[int(side[INSTRUMENT, i])] ** 2
+        if speeds[INSTRUMENT, i] >= 0:
+            variance = speeds[VARIANCE, i] + jitter[int(speeds[INSTRUMENT, i])] ** 2
             total += math.log(variance)
             weight = 1.0 / math.sqrt(variance)
-            work[work.shape[0] - 1, i], work[RESIDUAL, i] = weight, weight * side[VELOCITY, i]
+            work[work.shape[0] - 1, i], work[RESIDUAL, i] = weight, weight * speeds[VELOCITY, i]
             for row in range(start, first):
-                work[row, i] = weight * side[TERMS + row - start, i]
+                work[row, i] = weight * speeds[TERMS + row - start, i]
     orthonormalise(work, start, first, variable(RESIDUAL), triangle)
     for column in range(start - BASIS, first - BASIS):
         total += 2.0 * math.log(triangle[column, column])
@@ -148,7 +160,7 @@ def _add(
 
 
 @kernel
-def fill_amplitudes(work: np.ndarray, side: np.ndarray, setup: Setup, state: np.ndarray) -> None:
+def fill_amplitudes(work: np.ndarray, speeds: np.ndarray, setup: Setup, state: np.ndarray) -> None:
     """Write the residual, and the model's derivatives by the parallax and the amplitudes."""
     first, model, n_orbits = setup[0], setup[1], state.shape[0]
     start = derivative_row(setup, n_orbits)
@@ -157,8 +169,8 @@ def fill_amplitudes(work: np.ndarray, side: np.ndarray, setup: Setup, state: np.
         for i in range(work.shape[1]):
             work[row, i] = 0.0
     for i in range(work.shape[1]):
-        work[first, i] = side[PARALLAX, i]
-        work[residual, i] = work[RESIDUAL, i] - shift * side[PARALLAX, i]
+        work[first, i] = speeds[PARALLAX, i]
+        work[residual, i] = work[RESIDUAL, i] - shift * speeds[PARALLAX, i]
     tied = model in (TIED, FREE)
     for k in range(n_orbits):
         row, base, sense = first + 1 + model * k, residual + 1 + 8 * k, state[k, SENSE]
@@ -235,7 +247,7 @@ def _keep_larger_circle(state: np.ndarray, setup: Setup) -> bool:
 @kernel
 def fit_amplitudes(
     work: np.ndarray,
-    side: np.ndarray,
+    speeds: np.ndarray,
     setup: Setup,
     state: np.ndarray,
     triangle: np.ndarray,
@@ -247,7 +259,7 @@ def fit_amplitudes(
     residual, linear = start + 3 * n_orbits, model in (VELOCITY_ONLY, UNTIED)
     step, least, taken, value = np.zeros(triangle.shape[0]), np.inf, 0.0, np.inf
     for steps_left in range(24, -1, -1):
-        fill_amplitudes(work, side, setup, state)
+        fill_amplitudes(work, speeds, setup, state)
         value = dot(work, residual, residual)
         if steps_left and not value <= least:
             share, taken = -0.7 * taken, 0.3 * taken

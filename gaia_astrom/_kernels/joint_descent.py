@@ -1,7 +1,7 @@
 """Descent of the joint model, by the steps of `refine`, in turn with each instrument's jitter.
 
-The jitter maximises the restricted likelihood, which allows for what
-the model absorbs, under a prior of 1 / √(jitter² + typical error²).
+The jitter maximises the restricted likelihood, which allows for the degrees of freedom that the
+model absorbs, under a prior of 1 / √(jitter² + typical error²).
 """
 
 import math
@@ -50,7 +50,7 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 @kernel
 def _evaluate(
     work: np.ndarray,
-    side: np.ndarray,
+    speeds: np.ndarray,
     setup: Setup,
     state: np.ndarray,
     triangle: np.ndarray,
@@ -59,7 +59,7 @@ def _evaluate(
 ) -> float:
     """Return the least χ² at the state's (f, e, M₀), plus the eccentricity prior's term."""
     fill_base(work, setup, state, state.shape[0] > 0)  # A literal would compile it again.
-    value = fit_amplitudes(work, side, setup, state, triangle, 0.3 * tolerance)
+    value = fit_amplitudes(work, speeds, setup, state, triangle, 0.3 * tolerance)
     for k in range(state.shape[0]):
         value += prior_penalty(state[k, 1], limits[3], limits[4])
     return value
@@ -68,7 +68,7 @@ def _evaluate(
 @kernel
 def _descend(
     work: np.ndarray,
-    side: np.ndarray,
+    speeds: np.ndarray,
     setup: Setup,
     state: np.ndarray,
     triangle: np.ndarray,
@@ -81,7 +81,7 @@ def _descend(
     start = derivative_row(setup, n_orbits)
     origin = start - 4 * n_orbits  # Where `refine` takes the orbits' rows to begin.
     step, trial = np.zeros((HESSIAN + 6 * n_orbits, 3 * n_orbits)), np.zeros(state.shape)
-    value, damping = _evaluate(work, side, setup, state, triangle, limits, tolerance), 1e-4
+    value, damping = _evaluate(work, speeds, setup, state, triangle, limits, tolerance), 1e-4
     small_gains = 0
     while True:
         fill_derivatives(work, setup, state)
@@ -89,7 +89,7 @@ def _descend(
         if n_steps <= 0 or small_gains > 2:
             return value
         if face_downhill(work, origin, state):
-            value = _evaluate(work, side, setup, state, triangle, limits, tolerance)
+            value = _evaluate(work, speeds, setup, state, triangle, limits, tolerance)
             fill_derivatives(work, setup, state)
             reject(work, start, start + 3 * n_orbits, triangle)
         model_step(work, origin, state, limits, step)
@@ -100,7 +100,7 @@ def _descend(
             predicted = choose_step(step, damping)
             _copy(state, trial)
             move(state, step, trial)
-            gain = value - _evaluate(work, side, setup, trial, triangle, limits, tolerance)
+            gain = value - _evaluate(work, speeds, setup, trial, triangle, limits, tolerance)
             if gain > 0.0:
                 damping *= 0.1 if gain > 0.7 * predicted else 1.0 if gain > 0.3 * predicted else 3.0
             else:
@@ -110,12 +110,12 @@ def _descend(
             value, n_steps = value - gain, n_steps - 1
             small_gains = small_gains + 1 if gain < tolerance else 0
         else:
-            value, n_steps = _evaluate(work, side, setup, state, triangle, limits, tolerance), 0
+            value, n_steps = _evaluate(work, speeds, setup, state, triangle, limits, tolerance), 0
 
 
 @kernel
 def update_jitter(
-    side: np.ndarray,
+    speeds: np.ndarray,
     residuals: np.ndarray,
     freedom: np.ndarray,
     typical: np.ndarray,
@@ -131,9 +131,9 @@ def update_jitter(
         floor = typical[instrument] ** 2
         for _ in range(8):
             slope, curvature = -1.0 / (square + floor), 1.0 / (square + floor) ** 2
-            for i in range(side.shape[1]):
-                if side[INSTRUMENT, i] == instrument:
-                    weight = 1.0 / (side[VARIANCE, i] + square)
+            for i in range(speeds.shape[1]):
+                if speeds[INSTRUMENT, i] == instrument:
+                    weight = 1.0 / (speeds[VARIANCE, i] + square)
                     slope += weight * (weight * residuals[i] ** 2 - freedom[i])
                     curvature += weight * weight * freedom[i]
             square = max(square + slope / curvature, 0.0)
@@ -145,7 +145,7 @@ def update_jitter(
 @kernel
 def minimise(
     data: np.ndarray,
-    side: np.ndarray,
+    speeds: np.ndarray,
     setup: Setup,
     state: np.ndarray,
     jitter: np.ndarray,
@@ -166,19 +166,19 @@ def minimise(
     residual = start + 3 * n_orbits
     residuals, freedom = np.zeros(work.shape[1]), np.zeros(work.shape[1])
     while True:
-        noise = reweigh(work, side, first, jitter, triangle)
-        value = _descend(work, side, setup, state, triangle, limits, tolerance, n_steps)
+        noise = reweigh(work, speeds, first, jitter, triangle)
+        value = _descend(work, speeds, setup, state, triangle, limits, tolerance, n_steps)
         orthonormalise(work, start, residual, variable(SCRATCH), triangle)
         if n_rounds <= 0:
             break
         for i in range(work.shape[1]):
-            if side[INSTRUMENT, i] >= 0:
+            if speeds[INSTRUMENT, i] >= 0:
                 leverage = 0.0
                 for row in range(BASIS, residual):
                     leverage += work[row, i] ** 2
                 residuals[i] = work[residual, i] / work[work.shape[0] - 1, i]
                 freedom[i] = max(1.0 - leverage, 0.0)
-        change = update_jitter(side, residuals, freedom, typical, jitter)
+        change = update_jitter(speeds, residuals, freedom, typical, jitter)
         n_rounds = n_rounds - 1 if change > math.sqrt(tolerance) else 0
     for instrument in range(jitter.size):
         noise += math.log1p((jitter[instrument] / typical[instrument]) ** 2)
@@ -207,7 +207,7 @@ def _start_tied(untied: np.ndarray, k: int, setup: Setup, option: int, state: np
 
 @kernel
 def tie(
-    data: np.ndarray, side: np.ndarray, setup: Setup, shapes: np.ndarray, jitter: np.ndarray
+    data: np.ndarray, speeds: np.ndarray, setup: Setup, shapes: np.ndarray, jitter: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """Return the state with the best amplitudes for rows (f, e, M₀), and its χ²."""
     n_orbits, loose = shapes.shape[0], (setup[0], variable(UNTIED), setup[2], setup[3])
@@ -216,15 +216,15 @@ def tie(
         copy_row(shapes, k, untied, k)
         untied[k, SENSE] = 1.0
     work, triangle = joint_workspace(data, loose, n_orbits)
-    reweigh(work, side, setup[0], jitter, triangle)
+    reweigh(work, speeds, setup[0], jitter, triangle)
     fill_base(work, loose, untied, n_orbits > 0)
-    fit_amplitudes(work, side, loose, untied, triangle, 0.0)
+    fit_amplitudes(work, speeds, loose, untied, triangle, 0.0)
     _copy(untied, best)
     if setup[2] + setup[3] * best[0, SHIFT] < setup[3]:
         best[0, SHIFT] = 1.0 - setup[2] / setup[3]  # Of the two signs, try the physical one.
 
     work, triangle = joint_workspace(data, setup, n_orbits)
-    reweigh(work, side, setup[0], jitter, triangle)
+    reweigh(work, speeds, setup[0], jitter, triangle)
     fill_base(work, setup, best, n_orbits > 0)
     for k in range(n_orbits):
         _start_tied(untied, k, setup, variable(0), best)
@@ -233,7 +233,7 @@ def tie(
         for option in range(4):
             _copy(best, trial)
             _start_tied(untied, k, setup, option, trial)
-            value = fit_amplitudes(work, side, setup, trial, triangle, 0.1)
+            value = fit_amplitudes(work, speeds, setup, trial, triangle, 0.1)
             if value < least:
                 least = value
                 _copy(trial, best)

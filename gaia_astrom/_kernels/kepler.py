@@ -76,17 +76,8 @@ def solve(mean_anomaly: float, ecc: float) -> tuple[float, float, float]:
     )
 
 
-@inline
-def plane_motion(mean_anomaly: float, ecc: float) -> tuple[float, float, float, float]:
-    """Return X and Y (Perryman et al. 2014, eq. A2) and their derivatives by the mean anomaly."""
-    _, sine, cosine = solve(mean_anomaly, ecc)
-    root = math.sqrt(1.0 - ecc * ecc)
-    rate = 1.0 / (1.0 - ecc * cosine)
-    return cosine - ecc, root * sine, -sine * rate, root * cosine * rate
-
-
 @kernel
-def eccentric_anomalies(mean_anomaly: np.ndarray, ecc: np.ndarray, out: np.ndarray) -> None:
-    """Fill ``out`` with E, in the same revolution as each mean anomaly."""
-    for i in range(out.size):
-        out[i] = mean_anomaly[i] + ecc[i] * solve(mean_anomaly[i], ecc[i])[1]
+def solve_many(mean_anomaly: np.ndarray, ecc: np.ndarray, out: np.ndarray) -> None:
+    """Fill the rows of ``out`` with sin E and cos E."""
+    for i in range(ecc.size):
+        _, out[0, i], out[1, i] = solve(mean_anomaly[i], ecc[i])

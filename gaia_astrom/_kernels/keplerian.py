@@ -1,8 +1,16 @@
 """χ² of Keplerian orbits, with the Thiele–Innes constants and the linear model solved for.
 
-``orbits`` has a row (f, e, M₀) for each orbit: cycles a year, and radians at `TIME` zero. ``work``
-is ``data`` and, from row ``first`` on, 4 basis rows an orbit, 3 derivatives an orbit, the
-residual, then sin E and cos E of each orbit.
+``orbits`` has a row (f, e, M₀) for each of n orbits: cycles a year, and radians at `TIME` zero.
+``work`` starts as a copy of ``data`` (see `projection`), and from row ``first`` on it holds:
+
+====  ============================================================
+4 n   each orbit's coefficients of A, B, F and G
+3 n   each orbit's derivatives by f, e and e·M₀
+1     the residuals
+2 n   each orbit's sin E and cos E
+====  ============================================================
+
+The derivation is in docs/methods/search.rst.
 """
 
 import math

@@ -9,7 +9,7 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray, Seed
+from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.detectability.grid import checked_axis, even_in_log
 from gaia_astrom.detectability.observed import measured_parallax
 from gaia_astrom.detectability.results import checked_probability

@@ -6,7 +6,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
-from gaia_astrom._validate import Seed
+from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.detectability.trials import run_trials
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit, find_minimum, single_star_jitter
@@ -87,7 +87,7 @@ def simulate_false_alarms(
     generator = _validate.generator(rng)
     seed, n_rows = int(generator.integers(2**63)), len(problem.arrays.days)
 
-    def extra_scatter(k: int) -> _validate.FloatArray:
+    def extra_scatter(k: int) -> FloatArray:
         return jitter * np.random.default_rng([seed, k]).standard_normal(n_rows)
 
     found = run_trials(

@@ -7,7 +7,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.occurrence import BetaEccentricity
 from gaia_astrom.orbits import Elements, plain

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._validate import FloatArray, Seed
+from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.accuracy import AccuracyModel
 from gaia_astrom.detectability import grid
 from gaia_astrom.detectability.grid import Host, RandomOrbits

@@ -8,7 +8,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 
 if TYPE_CHECKING:
     from astropy.table import QTable

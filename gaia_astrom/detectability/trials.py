@@ -9,7 +9,7 @@ from astropy.time import Time
 
 from gaia_astrom import _validate
 from gaia_astrom._parallel import progress_bar, thread_map
-from gaia_astrom._validate import FloatArray, Seed
+from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.accuracy import AccuracyModel
 from gaia_astrom.fitting import (
     FitSettings,

@@ -9,6 +9,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 
 MAX_FREQUENCIES = 2_000_000
@@ -124,7 +125,7 @@ class FitSettings:
             )
         return 1 / (self.oversample * span)
 
-    def frequencies(self, span: float) -> _validate.FloatArray:
+    def frequencies(self, span: float) -> FloatArray:
         """Return the grid, in cycles a year. Its last step is cut short at the end of the range."""
         lowest, highest = self.frequency_range
         step = self.frequency_step(span)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.false_alarms import goodness_of_fit
 from gaia_astrom.fitting.astrometric.jitter import single_star_jitter
 from gaia_astrom.fitting.astrometric.space_motion import build_problem

@@ -8,7 +8,7 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._validate import FloatArray, Seed
+from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.forecast import dwarfs
 from gaia_astrom.forecast.hosts import HOST_UNITS, Hosts, random_directions, with_units
 from gaia_astrom.occurrence import M_DWARF_MASS

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.accuracy import AccuracyModel, sigma_fov
 from gaia_astrom.errors import DataError
 from gaia_astrom.forecast.hosts import HOST_UNITS, Hosts

@@ -11,7 +11,7 @@ from astropy.table import QTable
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, with_error
-from gaia_astrom._validate import FloatArray, Seed
+from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.occurrence import M_DWARF_MASS, checked_range
 

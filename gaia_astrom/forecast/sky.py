@@ -5,7 +5,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from scipy.spatial import KDTree
 
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.forecast.galaxy import unit_vectors
 from gaia_astrom.forecast.hosts import Hosts
 from gaia_astrom.scanning import Mission, scanning_law

@@ -7,7 +7,7 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._parallel import progress_bar, thread_map
 from gaia_astrom._time import to_days
-from gaia_astrom._validate import Seed
+from gaia_astrom._types import Seed
 from gaia_astrom.accuracy import AccuracyModel
 from gaia_astrom.errors import DataError
 from gaia_astrom.forecast.galaxy import GalaxyModel

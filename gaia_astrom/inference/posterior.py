@@ -13,7 +13,7 @@ from astropy.time import Time
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._time import J2000_JD, from_days, to_days
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit
 from gaia_astrom.inference.intervals import ONE_SIGMA, central_interval, with_interval

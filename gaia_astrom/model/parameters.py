@@ -10,7 +10,7 @@ import numpy as np
 
 from gaia_astrom._display import with_error
 from gaia_astrom._time import J2000_JD
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.observation import ASTROMETRIC_UNITS
 
 ORBIT_UNITS = {

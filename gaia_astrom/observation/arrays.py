@@ -6,7 +6,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR, warn_if_implausible
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError, warn
 
 # Observers near the Earth stay within 1.03 au of the barycentre.

@@ -10,7 +10,7 @@ from astropy.time import Time
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, with_error
 from gaia_astrom._time import from_days, to_days
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.observation.parameters import ASTROMETRIC_UNITS, AstrometricParameters
 from gaia_astrom.orbits import Orbit, plain

@@ -9,7 +9,7 @@ from astropy.time import Time
 
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR, to_days
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.observation.parameters import AstrometricParameters
 from gaia_astrom.orbits import Orbit

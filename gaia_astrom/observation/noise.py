@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 
 
 class Noise:

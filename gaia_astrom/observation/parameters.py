@@ -8,6 +8,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._types import FloatArray
 
 #: The five parameters in the order of every design matrix and covariance, with their units.
 ASTROMETRIC_UNITS = {
@@ -55,7 +56,7 @@ class AstrometricParameters(Summarised):
         return cls(**{name: value << unit for (name, unit), value in pairs})
 
     @property
-    def vector(self) -> _validate.FloatArray:
+    def vector(self) -> FloatArray:
         """The offsets east and north, the parallax and the proper motion, in mas and mas/yr."""
         return np.array([getattr(self, name).value for name in ASTROMETRIC_UNITS])
 

@@ -10,7 +10,7 @@ from astropy.time import Time
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, with_error
 from gaia_astrom._time import J2000_JD, to_days, warn_if_implausible
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.observation.velocities import METRES_PER_SECOND
 from gaia_astrom.orbits import Elements

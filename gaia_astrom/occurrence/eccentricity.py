@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._validate import FloatArray, Seed
+from gaia_astrom._types import FloatArray, Seed
 
 
 @dataclass(frozen=True)

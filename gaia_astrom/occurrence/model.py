@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._validate import FloatArray, Seed
+from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError
 from gaia_astrom.occurrence.mass_radius import radius_from_mass
 from gaia_astrom.occurrence.power_law import Box, sample_boxes

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._validate import Seed
+from gaia_astrom._types import Seed
 from gaia_astrom.occurrence.eccentricity import BetaEccentricity
 from gaia_astrom.occurrence.giants import JohnsonCumming, Montet
 from gaia_astrom.occurrence.model import PiecewiseModel, checked_hosts, planet_table

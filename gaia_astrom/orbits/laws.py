@@ -1,14 +1,14 @@
 """Kepler's third law, and the sizes and masses that follow from it."""
 
 import astropy.units as u
-import numpy as np
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
+from gaia_astrom._types import FloatArray
 from gaia_astrom.orbits import plain
 
 
-def checked_flux_ratio(flux_ratio: ArrayLike) -> _validate.FloatArray:
+def checked_flux_ratio(flux_ratio: ArrayLike) -> FloatArray:
     """Return the companion's flux over the star's as floats, refusing a negative one."""
     ratio = _validate.numbers(flux_ratio, "flux_ratio")
     _validate.require_all(ratio >= 0, ratio, "flux_ratio", "zero or positive")
@@ -147,4 +147,4 @@ def mass_from_mass_function(
     function = _validate.non_negative(mass_function, u.Msun, "mass_function")
     flux = checked_flux_ratio(flux_ratio)
     _validate.broadcast_shape(mass_function=function, star_mass=star, flux_ratio=flux)
-    return star * plain.mass_ratio(np.cbrt(function / star), flux) * u.Msun
+    return plain.companion_mass(function, star, flux) * u.Msun

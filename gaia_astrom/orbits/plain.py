@@ -12,7 +12,9 @@ import numpy as np
 from gaia_astrom._kernels.elements import campbell as campbell
 from gaia_astrom._kernels.elements import fold_node as fold_node
 from gaia_astrom._kernels.elements import thiele_innes as thiele_innes
-from gaia_astrom._kernels.kepler import eccentric_anomalies
+from gaia_astrom._kernels.kepler import solve_many
+from gaia_astrom._kernels.keplerian import MAX_ECCENTRICITY as MAX_ECCENTRICITY
+from gaia_astrom._types import FloatArray
 
 #: a^3 / (M P^2) in au, solar masses and Julian years: 0.99996, not quite 1.
 KEPLER_CONSTANT = float((const.GM_sun / (4 * np.pi**2)).to_value(u.au**3 / u.yr**2))
@@ -22,25 +24,30 @@ AU_PER_YEAR = float((u.au / u.yr).to(u.m / u.s))
 JUPITER_MASS = float(u.Mjup.to(u.Msun))
 
 
+def _sine_and_cosine(mean_anomaly: Any, ecc: Any) -> FloatArray:
+    """Return sin E and cos E, along a new first axis."""
+    mean, ecc = (np.array(x, float, order="C") for x in np.broadcast_arrays(mean_anomaly, ecc))
+    both = np.empty((2, mean.size))
+    solve_many(mean.ravel(), ecc.ravel(), both)
+    return both.reshape(2, *mean.shape)
+
+
 def eccentric_anomaly(mean_anomaly: Any, ecc: Any) -> Any:
     """Solve Kepler's equation (Perryman et al. 2014, eq. A3)."""
-    mean, ecc = (np.array(x, float, order="C") for x in np.broadcast_arrays(mean_anomaly, ecc))
-    anomaly = np.empty(mean.shape)
-    eccentric_anomalies(mean.ravel(), ecc.ravel(), anomaly.ravel())
-    return anomaly[()]
+    return mean_anomaly + ecc * _sine_and_cosine(mean_anomaly, ecc)[0]
 
 
 def true_anomaly(mean_anomaly: Any, ecc: Any) -> Any:
     """Return the true anomaly, in the same revolution as the mean anomaly."""
-    anomaly = eccentric_anomaly(mean_anomaly, ecc)
+    sine, cosine = _sine_and_cosine(mean_anomaly, ecc)
     beta = ecc / (1 + np.sqrt(1 - ecc**2))
-    return anomaly + 2 * np.arctan2(beta * np.sin(anomaly), 1 - beta * np.cos(anomaly))
+    return mean_anomaly + ecc * sine + 2 * np.arctan2(beta * sine, 1 - beta * cosine)
 
 
 def plane_position(mean_anomaly: Any, ecc: Any) -> tuple[Any, Any]:
     """Return X and Y, in semimajor axes (Perryman et al. 2014, eq. A2)."""
-    anomaly = eccentric_anomaly(mean_anomaly, ecc)
-    return np.cos(anomaly) - ecc, np.sqrt(1 - ecc**2) * np.sin(anomaly)
+    sine, cosine = _sine_and_cosine(mean_anomaly, ecc)
+    return cosine - ecc, np.sqrt(1 - ecc**2) * sine
 
 
 def sky_offsets(mean_anomaly: Any, ecc: Any, constants: Any) -> tuple[Any, Any]:
@@ -57,7 +64,10 @@ def velocity_amplitude(axis: Any, period: Any, ecc: Any, inclination: Any) -> An
 
 def velocity_curve(mean_anomaly: Any, ecc: Any, omega: Any) -> Any:
     """Return the radial velocity in units of K; positive is receding."""
-    return np.cos(true_anomaly(mean_anomaly, ecc) + omega) + ecc * np.cos(omega)
+    # cos(ν + ω) + e cos ω, written in the eccentric anomaly.
+    sine, cosine = _sine_and_cosine(mean_anomaly, ecc)
+    root = np.sqrt(1 - ecc**2)
+    return (root**2 * np.cos(omega) * cosine - root * np.sin(omega) * sine) / (1 - ecc * cosine)
 
 
 def mutual_inclination(first: Any, second: Any, node_difference: Any) -> Any:
@@ -94,3 +104,8 @@ def mass_ratio(amrf: Any, flux_ratio: Any = 0) -> Any:
     for _ in range(8):
         x = x - (x**2 * (x - scaled) - 1 - flux_ratio) / (x * (3 * x - 2 * scaled))
     return flux_ratio + scaled * x**2  # Equal to x³ - 1, which would cancel for a planet.
+
+
+def companion_mass(mass_function: Any, star_mass: Any, flux_ratio: Any = 0) -> Any:
+    """Return M2, given the photocentre's mass function and M1."""
+    return star_mass * mass_ratio(np.cbrt(mass_function / star_mass), flux_ratio)

@@ -9,6 +9,7 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._extras import require
 from gaia_astrom._time import julian_year
+from gaia_astrom._types import FloatArray
 from gaia_astrom.detectability import Completeness
 from gaia_astrom.errors import DataError
 from gaia_astrom.observation import EpochAstrometry
@@ -95,7 +96,7 @@ def completeness(result: Completeness, *, probability: Any = (0.5, 0.95), ax: An
     return ax
 
 
-def _edges(centres: _validate.FloatArray) -> _validate.FloatArray:
+def _edges(centres: FloatArray) -> FloatArray:
     """Return the bounds of cells on a logarithmic axis."""
     padded = np.pad(np.log(centres), 1, mode="reflect", reflect_type="odd")
     return np.exp((padded[1:] + padded[:-1]) / 2)

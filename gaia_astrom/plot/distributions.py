@@ -9,7 +9,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._extras import require
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.inference import ONE_SIGMA, Posterior, central_interval
 from gaia_astrom.model import ORBIT_UNITS, numbered

@@ -7,7 +7,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import julian_year
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit, SingleStarFit
 from gaia_astrom.inference import number_transits

@@ -7,7 +7,7 @@ import erfa
 import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR, J2000_JD, julian_year
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit, SingleStarFit
 from gaia_astrom.observation import EpochAstrometry, design_matrix
 from gaia_astrom.orbits import Elements, plain

@@ -12,7 +12,7 @@ from astropy.table import QTable, Table, vstack
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._parallel import worker_count
-from gaia_astrom._validate import Seed
+from gaia_astrom._types import Seed
 from gaia_astrom._version import __version__
 from gaia_astrom.io import read_known_planets
 from gaia_astrom.reproduce import fit_figures, paper, population_figures

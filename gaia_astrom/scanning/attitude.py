@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaia_astrom._kernels import scanning as kernels
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.scanning.precession import solve_precession
 
 # Fitted to forecasts of ESA's Gaia Observation Forecast Tool. Each segment has its first day, the

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
 from gaia_astrom._time import days_at, from_days, to_days
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 
 _OBMT_AT_J2015 = 1717.6256

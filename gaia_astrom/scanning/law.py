@@ -16,7 +16,7 @@ from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._kernels import scanning as kernels
 from gaia_astrom._time import from_days
-from gaia_astrom._validate import FloatArray, Seed
+from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.scanning.attitude import Plan, attitude_table
 from gaia_astrom.scanning.gaps import gap_edges, outside_gaps

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 
 _N_NODES = 1024
 _N_HARMONICS = 96

@@ -7,7 +7,7 @@ import numpy as np
 
 from gaia_astrom._kernels import noncentrality as kernels
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.observation import AstrometryArrays, Noise, design_matrix
 from gaia_astrom.orbits import Elements
 

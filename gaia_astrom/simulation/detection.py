@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
 from gaia_astrom._parallel import thread_map
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.accuracy import AccuracyModel
 from gaia_astrom.observation import AstrometryArrays, EpochAstrometry
 from gaia_astrom.orbits import Elements, Orbit

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._validate import Seed
+from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.accuracy import AccuracyModel
 from gaia_astrom.errors import DataError
 from gaia_astrom.observation import (
@@ -36,7 +36,7 @@ def true_positions(
     arrays: AstrometryArrays,
     orbit: Orbit | Sequence[Orbit] | None,
     astrometry: AstrometricParameters | None = None,
-) -> _validate.FloatArray:
+) -> FloatArray:
     """Return the noiseless positions in mas."""
     rows = Scans._unchecked(ScanArrays(*arrays[:3], arrays.ref_day), None)
     return along_scan(rows, astrometry=astrometry, orbit=orbit).value

@@ -6,6 +6,7 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
+from gaia_astrom._types import FloatArray
 from gaia_astrom.accuracy import CCDS_PER_TRANSIT, AccuracyModel, sigma_eta, sigma_fov
 from gaia_astrom.errors import DataError
 from gaia_astrom.observation import AstrometryArrays, EpochAstrometry
@@ -97,7 +98,7 @@ def split_into_ccds(transits: AstrometryArrays, g_mag: Any) -> AstrometryArrays:
     )
 
 
-def draw_noise(arrays: AstrometryArrays, generator: np.random.Generator) -> _validate.FloatArray:
+def draw_noise(arrays: AstrometryArrays, generator: np.random.Generator) -> FloatArray:
     """Return Gaussian noise with the stated errors and correlation, in mas."""
     normal = generator.standard_normal(len(arrays.days))
     if arrays.correlation is not None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.problem import Problem, Projection
 from gaia_astrom.fitting.settings import Jitter
 from gaia_astrom.observation import Noise

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaia_astrom._kernels.covariance import describe
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric import false_alarms
 from gaia_astrom.fitting.astrometric.jitter import settle_jitter, single_star_jitter
 from gaia_astrom.fitting.astrometric.multiple import Candidate, search_next

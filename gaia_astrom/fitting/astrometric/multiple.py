@@ -11,7 +11,7 @@ import numpy as np
 from gaia_astrom._kernels import keplerian
 from gaia_astrom._kernels import projection as layout
 from gaia_astrom._kernels.refine import ROUGH
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.problem import Projection
 from gaia_astrom.fitting.astrometric.search import peaks, polish, screen, search
 from gaia_astrom.fitting.settings import FitSettings

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.minimum import (
     Description,
     Minimum,

@@ -9,7 +9,7 @@ import numpy as np
 from gaia_astrom._kernels import projection as layout
 from gaia_astrom._kernels.covariance import describe_linear
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.observation import (
     ASTROMETRIC_UNITS,

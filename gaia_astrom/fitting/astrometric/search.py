@@ -13,7 +13,7 @@ from gaia_astrom._kernels.chained import search_at_once, search_stages
 from gaia_astrom._kernels.keplerian import prior_penalty
 from gaia_astrom._kernels.refine import EXACT, ROUGH
 from gaia_astrom._kernels.screen import merge_visits, screen_circular
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.problem import Projection
 from gaia_astrom.fitting.settings import FitSettings
 from gaia_astrom.orbits import plain

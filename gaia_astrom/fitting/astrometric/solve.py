@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.minimum import Minimum, describe_orbits, split_orbits
 from gaia_astrom.fitting.astrometric.multiple import Candidate
 from gaia_astrom.fitting.astrometric.outliers import Attempt, attempt, find_outliers

@@ -13,7 +13,7 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.observation import AstrometryArrays, EpochAstrometry, project, warn_of_repeats

@@ -9,7 +9,7 @@ from gaia_astrom._kernels import joint
 from gaia_astrom._kernels import projection as layout
 from gaia_astrom._kernels.joint_descent import minimise, tie
 from gaia_astrom._kernels.refine import ROUGH
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.problem import Projection
 from gaia_astrom.fitting.joint.velocity_search import Series, padded
 from gaia_astrom.fitting.settings import MAX_ORBITS
@@ -89,15 +89,15 @@ class Stack:
         self.data[: layout.BASIS, : self.n_positions] = rows[: layout.BASIS]
         self.data[layout.BASIS : len(rows) - 1, : self.n_positions] = basis[:-1]
         self.data[layout.TIME, self.n_positions :][: len(series.years)] = series.years
-        self.side = series.side_at(self.n_positions, width)
-        self.side[joint.PARALLAX, : self.n_positions] = basis[-1]
+        self.speeds = series.padded_speeds(self.n_positions, width)
+        self.speeds[joint.PARALLAX, : self.n_positions] = basis[-1]
         model = joint.FREE if self.settings.rv_amplitude == "free" else joint.TIED
         speed = 2 * math.pi * plain.AU_PER_YEAR
         self.setup = (n_rows, model, float(self.single_star[_PARALLAX]) / speed, error / speed)
 
     def start(self, shapes: FloatArray, jitter: FloatArray) -> tuple[FloatArray, float]:
         """Return the state with the best amplitudes for rows (f, e, M₀), and its χ²."""
-        return tie(self.data, self.side, self.setup, np.ascontiguousarray(shapes), jitter)
+        return tie(self.data, self.speeds, self.setup, np.ascontiguousarray(shapes), jitter)
 
     def descend(
         self,
@@ -114,16 +114,16 @@ class Stack:
         noise_model = jitter, self.series.typical
         limits = self.settings.limits(self.span)
         objective, noise, volume = minimise(
-            self.data, self.side, setup, state, *noise_model, limits, tolerance, n_steps, n_rounds
+            self.data, self.speeds, setup, state, *noise_model, limits, tolerance, n_steps, n_rounds
         )
         return Trial(state, jitter, objective, objective + noise, volume)
 
     def linearise(self, trial: Trial) -> tuple[FloatArray, FloatArray]:
         """Return the kernels' ``work``, with nothing projected, and the terms' triangle."""
         work, triangle = joint.joint_workspace(self.data, self.setup, len(trial.state))
-        joint.reweigh(work, self.side, self.setup[0], trial.jitter, triangle)
+        joint.reweigh(work, self.speeds, self.setup[0], trial.jitter, triangle)
         joint.fill_base(work, self.setup, trial.state, False)
-        joint.fill_amplitudes(work, self.side, self.setup, trial.state)
+        joint.fill_amplitudes(work, self.speeds, self.setup, trial.state)
         joint.fill_derivatives(work, self.setup, trial.state)
         return work, triangle
 

@@ -8,7 +8,7 @@ import numpy as np
 from gaia_astrom._kernels import joint
 from gaia_astrom._kernels import projection as layout
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting.joint.compiled import Stack, Trial
 from gaia_astrom.orbits import Elements

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaia_astrom._kernels.refine import ROUGH
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric import false_alarms
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Projection

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.observation import VelocityArrays
 from gaia_astrom.orbits import Elements
 

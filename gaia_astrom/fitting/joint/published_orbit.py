@@ -14,7 +14,7 @@ import numpy as np
 from gaia_astrom._kernels import projection as layout
 from gaia_astrom._kernels.keplerian import MAX_ECCENTRICITY
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric import false_alarms
 from gaia_astrom.fitting.astrometric.jitter import settle_jitter
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits

@@ -7,7 +7,8 @@ import numpy as np
 
 from gaia_astrom._kernels import projection as layout
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray, read_only
+from gaia_astrom._types import FloatArray
+from gaia_astrom._validate import read_only
 from gaia_astrom.fitting.astrometric.problem import Problem, Projection
 from gaia_astrom.orbits import Elements, plain
 

@@ -11,7 +11,7 @@ from gaia_astrom._kernels.joint_descent import minimise, update_jitter
 from gaia_astrom._kernels.refine import ROUGH
 from gaia_astrom._kernels.velocities import scan_velocities, screen_velocities
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric import false_alarms
 from gaia_astrom.fitting.astrometric.search import peaks, prior_term
 from gaia_astrom.fitting.joint.likelihood import velocity_design
@@ -63,19 +63,19 @@ class Series:
         ]
         self.typical = np.array([(x[len(x) // 2] + x[(len(x) - 1) // 2]) / 2 for x in errors])
         columns = arrays.velocity, arrays.velocity_error**2, arrays.instrument, 0 * self.years
-        self.side = np.vstack([*columns, self.design])
+        self.speeds = np.vstack([*columns, self.design])
 
     def less(self, curve: FloatArray, n_known: int) -> "Series":
         """Return what is left by the velocities of so many orbits."""
         arrays = self.arrays._replace(velocity=self.arrays.velocity - curve)
         return Series(arrays, self.settings, self.times, n_known)
 
-    def side_at(self, start: int, width: int) -> FloatArray:
-        """Return the kernels' ``side``, with the velocities from column ``start`` on."""
-        side = np.zeros((len(self.side), width))
-        side[joint.INSTRUMENT] = -1
-        side[:, start : start + len(self.years)] = self.side
-        return side
+    def padded_speeds(self, start: int, width: int) -> FloatArray:
+        """Return the kernels' ``speeds``, with the velocities from column ``start`` on."""
+        speeds = np.zeros((len(self.speeds), width))
+        speeds[joint.INSTRUMENT] = -1
+        speeds[:, start : start + len(self.years)] = self.speeds
+        return speeds
 
     def whiten(self, jitter: FloatArray, curve: FloatArray | float = 0.0) -> FloatArray:
         """Return the weights, the residuals about a curve and the terms, and the terms' basis."""
@@ -102,7 +102,7 @@ class Series:
         for _ in range(3):
             rows = self.whiten(jitter)
             freedom = np.maximum(1 - (rows[2:] ** 2).sum(axis=0), 0)
-            update_jitter(self.side, rows[1] / rows[0], freedom, self.typical, jitter)
+            update_jitter(self.speeds, rows[1] / rows[0], freedom, self.typical, jitter)
         return jitter
 
     @cached_property
@@ -164,21 +164,21 @@ class Series:
         years = self._whitened[0][0]
         data = np.zeros((layout.BASIS + len(self.design), len(years)))
         data[layout.TIME], data[layout.GROUP, 0] = years, -1
-        return data, self.side_at(0, len(years))
+        return data, self.padded_speeds(0, len(years))
 
     def polish(self, shape: FloatArray) -> tuple[FloatArray, float]:
         """Descend from (f, e, M₀); return where that ends, and χ² there."""
-        (data, side), turn = self._kernel_arrays, 2 * np.pi * self._whitened[1]
+        (data, speeds), turn = self._kernel_arrays, 2 * np.pi * self._whitened[1]
         state = np.zeros((1, joint.STATE_SIZE))
         state[0, :3] = shape[0], shape[1], shape[2] + turn * shape[0]
         setup = (len(data), joint.VELOCITY_ONLY, 1.0, 1.0)
         # As for the astrometry, the prior counts against the scatter that an orbit leaves.
         scale = math.sqrt(max(self.chi2_at(shape) / self.dof, 1e-6))
-        side = side.copy()
-        side[joint.VARIANCE] *= scale**2
+        speeds = speeds.copy()
+        speeds[joint.VARIANCE] *= scale**2
         limits = self.settings.limits(self.span)
         jitter = scale * self.search_jitter
-        value = minimise(data, side, setup, state, jitter, self.typical, limits, ROUGH, 25, 0)[0]
+        value = minimise(data, speeds, setup, state, jitter, self.typical, limits, ROUGH, 25, 0)[0]
         state[0, 2] -= turn * state[0, 0]
         return state[0, :3], max(value - prior_term(self.settings, state), 0.0) * scale**2
 

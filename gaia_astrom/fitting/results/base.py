@@ -8,7 +8,7 @@ import numpy as np
 from astropy.time import Time
 
 from gaia_astrom._display import Summarised
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.space_motion import reference_set
 from gaia_astrom.model import Errors, unit_of
 from gaia_astrom.observation import AstrometricParameters, EpochAstrometry

@@ -10,7 +10,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, with_error
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD, goodness_of_fit
 from gaia_astrom.fitting.astrometric.problem import Problem

@@ -7,7 +7,7 @@ import astropy.units as u
 
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._kernels.keplerian import circular_chi_square
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.problem import Projection
 from gaia_astrom.fitting.settings import FitSettings
 

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.minimum import split_orbits
 from gaia_astrom.fitting.results.velocity_solution import VelocitySolution
 from gaia_astrom.orbits import Elements

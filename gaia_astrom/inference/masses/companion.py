@@ -8,7 +8,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
-from gaia_astrom._validate import FloatArray, Seed
+from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit
 from gaia_astrom.inference.intervals import (
@@ -203,8 +203,8 @@ def companion_mass(
     if star_error:
         deviates = normal_quantiles(len(stars), above=-star / star_error)
         stars += star_error * _validate.generator(rng).permutation(deviates)
-    masses = stars * plain.mass_ratio(np.cbrt(own.draws / stars), flux)
-    best = star * plain.mass_ratio(np.cbrt(own.best / star), flux)
+    masses = plain.companion_mass(own.draws, stars, flux)
+    best = plain.companion_mass(own.best, star, flux)
     amrf = float(np.cbrt(photocentre.best / star))
     classes = np.searchsorted(limits, np.cbrt(photocentre.draws / stars))
     shares = np.bincount(classes, minlength=3) / len(classes)

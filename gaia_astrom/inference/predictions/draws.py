@@ -7,7 +7,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray, Seed
+from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit, velocity_curve
 from gaia_astrom.inference.misfit import warn_of_misfit

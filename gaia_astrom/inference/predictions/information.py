@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 
 _CELLS_PER_WIDTH = 4
 _REACH = 6  # In standard deviations: where a Gaussian is cut off.

@@ -8,7 +8,7 @@ from astropy.time import Time
 
 from gaia_astrom import _validate
 from gaia_astrom._time import to_days, warn_if_implausible
-from gaia_astrom._validate import FloatArray, Seed
+from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError
 from gaia_astrom.inference.predictions import tables
 from gaia_astrom.inference.predictions.branches import branches

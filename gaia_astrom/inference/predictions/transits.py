@@ -7,7 +7,7 @@ import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._validate import FloatArray, Seed
+from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.inference.predictions import tables
 from gaia_astrom.inference.predictions.branches import branches
 from gaia_astrom.inference.predictions.draws import Result, draws_of

@@ -9,7 +9,7 @@ the isotropic prior. The mean weight is unbiased, so the chains keep the exact p
 import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.inference.sampling.mixture import Mixture
 from gaia_astrom.inference.sampling.target import Coordinate, OrbitTarget
 from gaia_astrom.orbits import Elements, plain

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.inference.sampling import diagnostics
 from gaia_astrom.inference.sampling.mixture import Mixture
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 
 #: Chains have converged if every R̂ is below this.
 LARGEST_R_HAT = 1.1

@@ -9,7 +9,7 @@ import numpy as np
 
 from gaia_astrom._kernels.keplerian import MAX_ECCENTRICITY
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit, velocity_curve
 from gaia_astrom.inference.sampling.likelihood import VelocityLikelihood

@@ -7,7 +7,7 @@ import numpy as np
 
 from gaia_astrom._kernels import projection as layout
 from gaia_astrom._kernels.marginal import marginalise
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting import OrbitFit, velocity_design
 from gaia_astrom.model import numbered
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 
 _DEGREES_OF_FREEDOM = 8
 

@@ -9,7 +9,7 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._kernels.keplerian import MAX_ECCENTRICITY
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import FitSettings
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting import OrbitFit, split_orbits
 from gaia_astrom.inference.sampling.likelihood import AstrometricLikelihood, Jitters
 from gaia_astrom.inference.sampling.mixture import Mixture

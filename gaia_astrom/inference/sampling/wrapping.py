@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting import OrbitFit
 from gaia_astrom.model import numbered
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import (
     DETECTION_THRESHOLD,

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from gaia_astrom._time import DAYS_PER_YEAR, to_days
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.inference.vetting.case import Case
 from gaia_astrom.inference.vetting.verdict import Check, judge, skip
 from gaia_astrom.model import ORBIT_UNITS, numbered

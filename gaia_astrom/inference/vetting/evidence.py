@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from gaia_astrom._time import julian_year
-from gaia_astrom._validate import FloatArray, describe_rows
+from gaia_astrom._types import FloatArray
+from gaia_astrom._validate import describe_rows
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import DETECTION_THRESHOLD, Projection
 from gaia_astrom.inference.vetting.case import Case

@@ -10,7 +10,7 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom._kernels import projection as layout
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting import DETECTION_THRESHOLD, build_problem, reference_set
 from gaia_astrom.inference.vetting.case import Case, chance_of_gain
 from gaia_astrom.inference.vetting.verdict import Check, judge, skip

@@ -50,7 +50,7 @@ def twin(case: Case) -> Check:
         return skip("the orbit is too large for a pair of like stars, or its size is not known")
     mass, elements = pair.star_mass.value, case.elements
     function = plain.mass_function(elements.a0 / case.parallax, elements.period / DAYS_PER_YEAR)
-    dark_mass = mass * plain.mass_ratio(np.cbrt(function / mass))
+    dark_mass = plain.companion_mass(function, mass)
     star = f"a star of {mass:.3g} solar masses" if case.star_mass else "a Sun-like star (assumed)"
     message = (
         f"For {star}, a twin binary with a mass ratio of "

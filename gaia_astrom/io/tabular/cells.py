@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.tabular.frame import CellError, Column, Ragged
 

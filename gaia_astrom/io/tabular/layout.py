@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import astropy.units as u
 
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.frame import Column, Frame

@@ -9,7 +9,7 @@ from astropy.time import Time
 
 from gaia_astrom import _validate
 from gaia_astrom._time import J2000_JD, days_at, to_days
-from gaia_astrom._validate import FloatArray
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.documents import quietly
 from gaia_astrom.io.tabular import cells
