@@ -1,1 +1,1 @@
-"""Timings and long statistical checks. Run each as ``python -m benchmarks.<name>``."""
+"""Timings. Run each as ``python -m benchmarks.<name>``."""

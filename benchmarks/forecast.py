@@ -21,11 +21,8 @@ def main() -> None:
     started = time.perf_counter()
     import gaia_astrom as ga
 
-    forecast = ga.forecast_yields(rng=1)
+    ga.forecast_yields(rng=1)
     report("forecast_yields, with imports", started, 30)
-    table = forecast.to_table(host_types=["all"])
-    worst = max(table["count_error"] / table["count"])
-    print(f"largest sampling error of the {len(table)} totals: {worst:.2%} (limit 2%)")
     if "--reproduce" in sys.argv:
         started = time.perf_counter()
         with tempfile.TemporaryDirectory() as folder:

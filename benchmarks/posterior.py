@@ -15,8 +15,7 @@ import numpy as np
 
 import gaia_astrom as ga
 from tests.support.plain_posterior import PlainPosterior, run_emcee
-from tests.support.real_files import GAIA_4
-from validation.validate_posterior import PRERELEASE
+from tests.support.real_files import GAIA_4, PRERELEASE
 
 
 def main() -> None:

@@ -13,9 +13,8 @@ import numpy as np
 
 import gaia_astrom as ga
 from gaia_astrom.io.epochs.stream import stream_records
-from tests.support.real_files import DATA, GAIA_4
+from tests.support.real_files import GAIA_4, PRERELEASE
 
-FILE = DATA / "gaia_dr4/prerelease/GAIA_DR4_PRERELEASE_EPOCH_ASTROMETRY_RAW.xml"
 TRANSITS = 80
 
 
@@ -65,9 +64,9 @@ def compare_with_astropy() -> None:
     from astropy.table import Table
 
     with warnings.catch_warnings(action="ignore"):
-        peer = seconds(lambda: Table.read(FILE))
-    every = seconds(lambda: list(ga.iter_astrometry(FILE)))
-    one = seconds(lambda: ga.read_astrometry(FILE, source_id=GAIA_4))
+        peer = seconds(lambda: Table.read(PRERELEASE))
+    every = seconds(lambda: list(ga.iter_astrometry(PRERELEASE)))
+    one = seconds(lambda: ga.read_astrometry(PRERELEASE, source_id=GAIA_4))
     print(f"The pre-release file: Table.read {peer:.3f} s")
     print(f"  all 12 sources {every:.3f} s, {every / peer:.3f} times that (target: 1.2)")
     print(f"  one source {one:.3f} s, {one / peer:.3f} times that")

@@ -6,11 +6,8 @@ import sys
 import tempfile
 import time
 
-from tests.support.real_files import DATA, GAIA_4
+from tests.support.real_files import FIT_GAIA_4
 
-FILE = DATA / "gaia_dr4/prerelease/GAIA_DR4_PRERELEASE_EPOCH_ASTROMETRY_RAW.xml"
-FIT = f"import gaia_astrom as ga; print(ga.fit_orbit(ga.read_astrometry({str(FILE)!r}, "
-FIT += f"source_id={GAIA_4})))"
 DEPENDENCIES = (
     "import numpy, numba, tqdm, scipy.optimize, scipy.special, astropy.units, astropy.time, "
     "astropy.constants, astropy.coordinates, astropy.table, astropy.io.fits"
@@ -35,5 +32,6 @@ if __name__ == "__main__":
         f"from gaia_astrom import *: {seconds('from gaia_astrom import *') / peers:.2f} times that"
     )
     with tempfile.TemporaryDirectory() as cache:
-        print(f"first fit ever, from ESA's file: {seconds(FIT, 1, NUMBA_CACHE_DIR=cache):.1f} s")
-        print(f"first fit of a later process: {seconds(FIT, NUMBA_CACHE_DIR=cache):.2f} s")
+        ever, later = (seconds(FIT_GAIA_4, n, NUMBA_CACHE_DIR=cache) for n in (1, 5))
+    print(f"first fit ever, from ESA's file: {ever:.1f} s")
+    print(f"first fit of a later process: {later:.2f} s")

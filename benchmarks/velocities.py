@@ -11,7 +11,7 @@ import numpy as np
 
 import gaia_astrom as ga
 from tests.support.stars import benchmark_star
-from validation.validate_velocities import amplitude, measure, publish, real_stars
+from tests.support.velocity_stars import amplitude, measure, publish, real_stars
 
 
 def cost(obs: ga.EpochAstrometry, rv: object = None) -> float:

@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support.real_files import DATA, PAPER_DATA, needed
+from tests.support.real_files import DATA, PAPER_DATA, PRERELEASE, needed
 
 settings.register_profile(
     "seeded",
@@ -26,4 +26,4 @@ def paper_data_dir():
 
 @pytest.fixture(scope="session")
 def prerelease_file(data_dir):
-    return data_dir / "gaia_dr4/prerelease/GAIA_DR4_PRERELEASE_EPOCH_ASTROMETRY_RAW.xml"
+    return PRERELEASE

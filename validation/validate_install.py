@@ -13,8 +13,7 @@ import tempfile
 import tomllib
 from pathlib import Path
 
-from benchmarks.startup import FIT
-from tests.support.real_files import DATA
+from tests.support.real_files import DATA, FIT_GAIA_4
 
 ROOT = Path(__file__).resolve().parents[1]
 NEEDS_EXTRA = {
@@ -61,7 +60,11 @@ def routes(folder: Path, python: str) -> None:
     (wheel,), (sdist,) = (folder.glob(f"clone/dist/*.{end}") for end in ("whl", "tar.gz"))
     for route in (wheel, sdist, f"git+{(folder / 'clone').as_uri()}"):
         installed = environment_with(folder, python, route)
-        print(Path(route).name, run(installed, "-c", FIT, cwd=folder).splitlines()[1], flush=True)
+        print(
+            Path(route).name,
+            run(installed, "-c", FIT_GAIA_4, cwd=folder).splitlines()[1],
+            flush=True,
+        )
     for extra, call in NEEDS_EXTRA.items():
         message = run(installed, "-c", TRY.format(call), cwd=folder)
         assert f"gaia_astrom[{extra}]" in message, message

@@ -11,8 +11,8 @@ from gaia_astrom.detectability import Completeness
 from gaia_astrom.detectability.observed import with_jitter
 from gaia_astrom.orbits.orbit import Elements
 from gaia_astrom.simulation import detection_probability
+from tests.support.detection_trials import both_completenesses
 from tests.support.real_files import GAIA_4
-from validation.validate_detectability import both_completenesses
 
 SCANS = ga.scanning_law(SkyCoord(294.82786, 14.93098, unit="deg"))
 STAR = {"star_mass": 0.8 * u.Msun, "parallax": 25 * u.mas}

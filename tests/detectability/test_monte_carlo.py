@@ -7,7 +7,7 @@ import gaia_astrom as ga
 from gaia_astrom.detectability import monte_carlo
 from gaia_astrom.detectability.trials import _table
 from gaia_astrom.orbits.orbit import Elements
-from validation import validate_detectability as check
+from tests.support import detection_trials as check
 
 SCANS = ga.scanning_law(SkyCoord(294.82786, 14.93098, unit="deg"))
 ORBIT = ga.Orbit.from_elements(Elements(500.0, 0.4, 6400.0, 0.5, 1.0, 2.0, 1.5))

@@ -7,8 +7,8 @@ from astropy.time import Time
 
 import gaia_astrom as ga
 from gaia_astrom.fitting import VelocityOrbit
-from tests.fitting.test_velocities import SECOND, SPEED, changed, matches, speeds, velocities
 from tests.support.plain_model import EPOCH, PLANET, design, model, orbit_signal, scans_of, star
+from tests.support.plain_velocities import SECOND, SPEED, changed, matches, speeds, velocities
 
 SUN = {"star_mass": 1 * u.Msun}
 

@@ -12,8 +12,8 @@ from gaia_astrom._time import to_days
 from gaia_astrom.inference.sampling.likelihood import AstrometricLikelihood
 from gaia_astrom.orbits.orbit import Elements
 from gaia_astrom.orbits.plain import plane_position
+from tests.support import posterior_coverage as checks
 from tests.support.plain_posterior import PlainPosterior, gap_to_weighted, integrate
-from validation import validate_posterior as checks
 
 SCANS = ga.scanning_law(SkyCoord(40 * u.deg, 30 * u.deg))
 MOTION = ga.AstrometricParameters(parallax=20 * u.mas, pm_dec=30 * u.mas / u.yr)

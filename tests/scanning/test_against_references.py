@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from validation import validate_scanning as check
+from tests.support import scanning_references as check
 
 
 def test_gost_forecasts(data_dir):

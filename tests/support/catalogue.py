@@ -1,4 +1,4 @@
-"""A simulated catalogue of any size, for the benchmarks of surveys."""
+"""A simulated catalogue of any size, for surveys."""
 
 from collections.abc import Iterator
 from functools import cache

@@ -1,4 +1,4 @@
-"""Simulated stars on real Gaia cadences, for the benchmarks of the orbit search."""
+"""Simulated stars on real Gaia cadences."""
 
 from functools import cache
 

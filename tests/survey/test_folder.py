@@ -14,7 +14,7 @@ from astropy.table import QTable
 
 import gaia_astrom as ga
 from gaia_astrom.survey import inputs, many, read_survey, rows
-from validation.validate_survey import parts, require_equal, survey, values
+from tests.support.survey_runs import parts, require_equal, survey, values
 
 VERSION_1 = Path(__file__).with_name("version_1")
 

@@ -9,7 +9,7 @@ import pytest
 from astropy.table import Table
 
 import gaia_astrom as ga
-from validation.validate_survey import require_equal, survey, values
+from tests.support.survey_runs import require_equal, survey, values
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from astropy.table import QTable
 
 import gaia_astrom as ga
 from gaia_astrom.survey import report, write_report
-from validation.validate_survey import survey, values
+from tests.support.survey_runs import survey, values
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from astropy.utils.masked import Masked
 import gaia_astrom as ga
 from gaia_astrom.survey import rows
 from tests.support.real_files import GAIA_4, GAIA_BH3, HD_114762
-from validation.validate_survey import prescreen_losses, require_equal, survey, values
+from tests.support.survey_runs import prescreen_losses, require_equal, survey, values
 
 
 def one_by_one(stars, **options):

@@ -12,8 +12,8 @@ import pytest
 import gaia_astrom as ga
 from gaia_astrom.cli import main
 from gaia_astrom.survey import many, read_survey
-from validation import validate_survey as checks
-from validation.validate_survey import parts, require_equal, survey
+from tests.support import survey_disturbances as checks
+from tests.support.survey_runs import parts, require_equal, survey
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="these fork, and send signals"),

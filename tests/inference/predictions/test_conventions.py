@@ -8,7 +8,7 @@ import pytest
 
 import gaia_astrom as ga
 from tests.support.two_body import GRAVITY, START, launch
-from validation.validate_predictions import PLANES, integration_errors, posterior_of
+from tests.support.two_body_predictions import PLANES, integration_errors, posterior_of
 
 pair_in = cache(lambda plane: launch(*PLANES[plane]))
 

@@ -24,7 +24,7 @@ from tests.support.predicted_systems import (
     share_inside,
     with_draws,
 )
-from validation.validate_predictions import coverage
+from tests.support.prediction_coverage import coverage
 
 SPEED = u.m / u.s
 DEVIATES = np.random.default_rng(0).permutation(norm.ppf((np.arange(1000) + 0.5) / 1000))

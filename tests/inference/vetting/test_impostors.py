@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import gaia_astrom as ga
+from tests.support import impostors
 from tests.support.real_files import GAIA_4, GAIA_BH3, HD_114762
 from tests.support.vetting_stars import orbit, shifted, star, with_hipparcos
-from validation import validate_vetting
 
 KM_S = u.km / u.s
 
@@ -14,15 +14,15 @@ def vetted(obs, **options):
     return ga.vet(ga.fit_orbit(obs, **options))
 
 
-@pytest.mark.parametrize("name", validate_vetting.IMPOSTORS)
+@pytest.mark.parametrize("name", impostors.IMPOSTORS)
 def test_impostors_fail_for_the_right_reason(name):
-    _, failed, named = validate_vetting.caught(name, 40)
+    _, failed, named = impostors.caught(name, 40)
     assert failed >= 0.95
     assert named >= 0.95
 
 
 def test_weak_true_orbits_pass_although_gaias_cuts_reject_some():
-    number, passed, by_cuts, _ = validate_vetting.kept("λ 200 to 300", 80)
+    number, passed, by_cuts, _ = impostors.kept("λ 200 to 300", 80)
     assert number > 60
     assert passed >= 0.9
     assert by_cuts < passed
