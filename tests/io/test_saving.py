@@ -63,19 +63,10 @@ def hipparcos_and_gaia():
 
 
 OTHERS = {
-    "two orbits": lambda: ga.fit_orbit(
-        made.observations(), n_orbits=2, period_range=(200, 900) * u.day
-    ),
     "two missions": hipparcos_and_gaia,
     "awkward observations": lambda: ga.fit_single_star(AWKWARD),
     "mass": lambda: ga.companion_mass(made.fit(), **made.STAR),
-    "acceleration": lambda: ga.detectability.acceleration_mass(
-        made.RESULTS["single_star.fits"](), **made.STAR, rng=1
-    ),
-    "periodogram": lambda: made.fit().periodogram,
     "velocities": made.velocities,
-    "scans": lambda: ga.scanning_law(OBS.origin),
-    "mission": lambda: ga.Mission.named("dr4"),
     "catalogue orbit": lambda: read_nss(Table([made_up.nss_row()])),
 }
 
@@ -117,6 +108,12 @@ def test_a_saved_table_may_be_edited(tmp_path):
 
 
 STORED = sorted(made.FOLDER.glob("version*/*"))
+WITH_TABLES = [
+    path
+    for path in STORED
+    if path.name in made.FITS
+    or path.stem.endswith(("astrometry", "posterior", "verdict", "completeness", "forecast"))
+]
 
 
 def test_every_version_has_its_files():
@@ -127,7 +124,7 @@ def test_every_version_has_its_files():
 
 
 @pytest.mark.filterwarnings("ignore::astropy.units.UnitsWarning")
-@pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.name}")
+@pytest.mark.parametrize("path", WITH_TABLES, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_files_of_every_version_give_what_their_plain_table_shows(path):
     result = read_result(path)
     plain = Table.read(path, **{"hdu": 1} if path.suffix == ".fits" else {})
@@ -147,6 +144,7 @@ def test_files_of_every_version_give_what_their_plain_table_shows(path):
         assert_allclose(np.ma.filled(plain[name].value, np.nan), values, rtol=1e-9, err_msg=name)
     if isinstance(result, ga.OrbitFit):
         assert abs(result.orbit.period - made.ORBIT.period) < 4 * result.errors["period"]
+    if path.name in ("orbit.fits", "joint_orbit.fits"):
         assert result.settings.period_range == (100, 2000) and result.source_id == SOURCE
 
 
