@@ -16,6 +16,11 @@ def with_error(value: float, error: float, unit: object = "") -> str:
     return f"{value:.{decimals}f} ± {spread} {unit}".rstrip()
 
 
+def of_source(source_id: int | None) -> str:
+    """Return the words that name a star in a title, or none if it has no identifier."""
+    return "" if source_id is None else f" of source {source_id}"
+
+
 class Summarised:
     """Gives a class its text and HTML forms, from the title and rows of ``_summary``."""
 

@@ -1,10 +1,10 @@
 """Imports of optional dependencies."""
 
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
 
-def require(module: str, *, extra: str, purpose: str) -> Any:
+def require(module: str, *, extra: str, purpose: str) -> ModuleType:
     """Import ``module``, or raise an `ImportError` that names the extra which provides it."""
     try:
         return import_module(module)

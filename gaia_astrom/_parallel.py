@@ -6,9 +6,12 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from gaia_astrom import _validate
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -23,7 +26,7 @@ def worker_count(workers: int | None) -> int:
     return os.cpu_count() or 1
 
 
-def progress_bar(progress: bool, *, total: int | None, unit: str) -> Any:
+def progress_bar(progress: bool, *, total: int | None, unit: str) -> "tqdm":
     """Return a tqdm bar that shows in terminals and notebooks, and stays out of logs."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Without ipywidgets tqdm warns, then uses text.

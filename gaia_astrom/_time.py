@@ -1,10 +1,13 @@
 """Times as plain floats: TCB days from J2000.0, good to a tenth of a microsecond."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from astropy.time import Time
+from numpy.typing import ArrayLike
 
+from gaia_astrom import _validate
+from gaia_astrom._types import Broadcast, Floats
 from gaia_astrom.errors import DataError, warn
 
 J2000_JD = 2451545.0
@@ -14,7 +17,7 @@ DAYS_PER_YEAR = 365.25
 _PLAUSIBLE_YEARS = (1800.0, 2200.0)
 
 
-def to_days(time: Time, name: str = "time") -> Any:
+def to_days(time: Time, name: str = "time") -> Broadcast:
     """Return TCB days from J2000.0, refusing anything that is not a complete `Time`."""
     if not isinstance(time, Time):
         raise DataError(
@@ -33,22 +36,27 @@ def to_days(time: Time, name: str = "time") -> Any:
     return days
 
 
-def from_days(days: Any) -> Time:
+def single_day(time: Time, name: str) -> float:
+    """Return one date as TCB days from J2000.0."""
+    return _validate.scalar(to_days(time, name), name)
+
+
+def from_days(days: ArrayLike) -> Time:
     """Return the `Time` of TCB days from J2000.0."""
     return Time(J2000_JD, days, format="jd", scale="tcb")
 
 
-def julian_year(days: Any) -> Any:
+def julian_year(days: Floats) -> Broadcast:
     """Return the Julian epoch, such as 2017.5, of TCB days from J2000.0."""
     return 2000.0 + days / DAYS_PER_YEAR
 
 
-def days_at(year: Any) -> Any:
+def days_at(year: Floats) -> Broadcast:
     """Return the TCB days from J2000.0 of a Julian epoch."""
     return (year - 2000.0) * DAYS_PER_YEAR
 
 
-def warn_if_implausible(days: Any, name: str = "time") -> None:
+def warn_if_implausible(days: Floats | Sequence[float], name: str = "time") -> None:
     """Warn of dates so far off that their origin must have been mistaken."""
     first, last = julian_year(np.min(days)), julian_year(np.max(days))
     if first < _PLAUSIBLE_YEARS[0] or last > _PLAUSIBLE_YEARS[1]:

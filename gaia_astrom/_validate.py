@@ -7,16 +7,16 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from gaia_astrom._types import FloatArray, Seed
+from gaia_astrom._types import BoolArray, FloatArray, Floats, Seed
 from gaia_astrom.errors import DataError
 
 _ROWS_SHOWN = 5
 _DESIGNATION = re.compile(r"\s*(?:Gaia\s*E?DR\d\s+|HIP\s*)?(\d{1,40})\s*", re.IGNORECASE)
 
 
-def describe_rows(bad: NDArray[np.bool_]) -> str:
+def describe_rows(bad: BoolArray) -> str:
     """Name the first few positions where ``bad`` holds, counted from 0."""
     rows = np.flatnonzero(bad)
     shown = ", ".join(str(row) for row in rows[:_ROWS_SHOWN])
@@ -24,7 +24,7 @@ def describe_rows(bad: NDArray[np.bool_]) -> str:
     return f"row{'s' if len(rows) > 1 else ''} {shown}{more}"
 
 
-def require_all(holds: Any, values: Any, name: str, requirement: str) -> None:
+def require_all(holds: ArrayLike, values: ArrayLike, name: str, requirement: str) -> None:
     """Raise, naming the first offending value and its rows, unless ``holds`` everywhere."""
     holds = np.asarray(holds)
     if holds.all():
@@ -51,7 +51,7 @@ def unmasked(value: Any, name: str) -> Any:
     return value.unmasked if hasattr(value, "unmasked") else value.filled()
 
 
-def numbers(value: Any, name: str) -> FloatArray:
+def numbers(value: object, name: str) -> FloatArray:
     """Return a dimensionless input as finite floats."""
     if value is None:
         raise DataError(f"{name} must be numbers without a unit, got None.")
@@ -66,37 +66,37 @@ def numbers(value: Any, name: str) -> FloatArray:
     return values
 
 
-def in_unit(value: Any, unit: u.UnitBase, name: str) -> FloatArray:
+def in_unit(value: object, unit: u.UnitBase, name: str) -> FloatArray:
     """Return a `Quantity` as finite floats in ``unit``, refusing bare numbers."""
-    value = unmasked(value, name)
-    if not isinstance(value, u.Quantity):
+    given = unmasked(value, name)
+    if not isinstance(given, u.Quantity):
         try:
-            value = u.Quantity(value)
+            given = u.Quantity(given)
         except (TypeError, ValueError) as error:
             raise DataError(
-                f"{name} must be a Quantity in {unit} or the like, got {value!r:.80}."
+                f"{name} must be a Quantity in {unit} or the like, got {given!r:.80}."
             ) from error
     try:
         # Widened first: converting in single precision would round the data.
-        values = np.asarray(value.unit.to(unit, np.array(value.value, dtype=np.float64)))
+        values = np.asarray(given.unit.to(unit, np.array(given.value, dtype=np.float64)))
     except u.UnitsError as error:
-        if value.unit == u.one:
+        if given.unit == u.one:
             example = "u.deg or u.rad" if unit in (u.deg, u.rad) else f"u.Unit('{unit}')"
             raise DataError(
                 f"{name} needs a unit: a bare number is never guessed at. "
                 f"Multiply it by the unit that it is in, such as {example}."
             ) from None
-        raise DataError(f"{name} must be in {unit} or the like, got {value.unit}.") from error
+        raise DataError(f"{name} must be in {unit} or the like, got {given.unit}.") from error
     require_finite(values, name)
     return values
 
 
-def quantity(value: Any, name: str) -> u.Quantity:
+def quantity(value: object, name: str) -> u.Quantity:
     """Return input that `in_unit` has accepted as a plain `Quantity` of floats, in its own unit."""
     return u.Quantity(unmasked(value, name), dtype=float)
 
 
-def labels(value: Any, name: str) -> NDArray[Any]:
+def labels(value: object, name: str) -> NDArray[Any]:
     """Return labels of any type, refusing missing ones: they would all count as one label."""
     values = np.asarray(unmasked(value, name))
     if values.dtype.kind in "fO":
@@ -108,14 +108,14 @@ def labels(value: Any, name: str) -> NDArray[Any]:
     return values
 
 
-def positive(value: Any, unit: u.UnitBase, name: str) -> FloatArray:
+def positive(value: object, unit: u.UnitBase, name: str) -> FloatArray:
     """Return a `Quantity` as floats in ``unit`` that are above zero."""
     values = in_unit(value, unit, name)
     require_all(values > 0, values, name, "positive")
     return values
 
 
-def non_negative(value: Any, unit: u.UnitBase, name: str) -> FloatArray:
+def non_negative(value: object, unit: u.UnitBase, name: str) -> FloatArray:
     """Return a `Quantity` as floats in ``unit`` that are zero or more. A bare 0 needs no unit."""
     if isinstance(value, int | float) and value == 0:
         return np.zeros(())
@@ -124,21 +124,36 @@ def non_negative(value: Any, unit: u.UnitBase, name: str) -> FloatArray:
     return values
 
 
-def eccentricities(value: Any, name: str = "eccentricity") -> FloatArray:
+def eccentricities(value: object, name: str = "eccentricity") -> FloatArray:
     """Return eccentricities of bound orbits."""
     values = numbers(value, name)
     require_all((values >= 0) & (values < 1), values, name, "at least 0 and below 1")
     return values
 
 
-def scalar(values: Any, name: str) -> float:
+def scalar(values: Floats, name: str) -> float:
     """Return the one number in ``values``."""
     if np.ndim(values) != 0:
         raise DataError(f"{name} must be a single value, got shape {np.shape(values)}.")
     return float(values)
 
 
-def count(value: Any, name: str, *, minimum: int = 1) -> int:
+def number(value: object, name: str) -> float:
+    """Return a dimensionless input as one finite float."""
+    return scalar(numbers(value, name), name)
+
+
+def positive_scalar(value: object, unit: u.UnitBase, name: str) -> float:
+    """Return a `Quantity` as one float in ``unit`` that is above zero."""
+    return scalar(positive(value, unit, name), name)
+
+
+def non_negative_scalar(value: object, unit: u.UnitBase, name: str) -> float:
+    """Return a `Quantity` as one float in ``unit`` that is zero or more."""
+    return scalar(non_negative(value, unit, name), name)
+
+
+def count(value: object, name: str, *, minimum: int = 1) -> int:
     """Return a whole number of at least ``minimum``."""
     if isinstance(value, float) and value.is_integer():  # People write a million as 1e6.
         value = int(value)
@@ -157,13 +172,13 @@ def generator(rng: Seed) -> np.random.Generator:
         ) from None
 
 
-def choice(value: Any, allowed: Collection[Any], name: str) -> None:
+def choice(value: object, allowed: Collection[object], name: str) -> None:
     """Raise, listing what is allowed, unless ``value`` is among it."""
     if not any(np.isscalar(value) and value == option for option in allowed):
         raise DataError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}.")
 
 
-def instance(value: Any, kind: type | tuple[type, ...], name: str, hint: str = "") -> None:
+def instance(value: object, kind: type | tuple[type, ...], name: str, hint: str = "") -> None:
     """Raise unless ``value`` is of the given class; ``hint`` says how to get one."""
     if not isinstance(value, kind):
         wanted = " or ".join(k.__name__ for k in (kind if isinstance(kind, tuple) else (kind,)))
@@ -172,7 +187,7 @@ def instance(value: Any, kind: type | tuple[type, ...], name: str, hint: str = "
         )
 
 
-def same_length(**columns: Any) -> int:
+def same_length(**columns: ArrayLike) -> int:
     """Return the common length of one-dimensional arrays."""
     shapes = {name: np.shape(column) for name, column in columns.items()}
     if len(set(shapes.values())) > 1 or any(len(shape) != 1 for shape in shapes.values()):
@@ -194,7 +209,7 @@ def broadcast_shape(**values: Any) -> tuple[int, ...]:
         raise DataError(f"These shapes do not broadcast together: {found}.") from None
 
 
-def source_identifier(value: Any) -> int:
+def source_identifier(value: object) -> int:
     """Return a source identifier as an exact integer."""
     if isinstance(value, str) and (digits := _DESIGNATION.fullmatch(value)):
         value = int(digits[1])

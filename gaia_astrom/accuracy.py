@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import Broadcast, FloatArray, Floats
 from gaia_astrom.errors import DataError
 
 __all__ = ["MODELS", "sigma_eta", "sigma_fov", "sigma_parallax", "z"]
 
-AccuracyModel = str | Callable[[Any], u.Quantity]
+AccuracyModel = str | Callable[[FloatArray], u.Quantity]
 
 #: The named noise curves, and what each one is.
 MODELS: Mapping[str, str] = MappingProxyType(
@@ -55,38 +55,38 @@ def _magnitudes(g_mag: ArrayLike) -> FloatArray:
     return g
 
 
-def _inverse_flux(g: Any, gating: float) -> Any:
+def _inverse_flux(g: Floats, gating: float) -> Broadcast:
     return 10 ** (0.4 * (np.maximum(g, gating) - 15))
 
 
-def _ccd_variance(g: Any) -> Any:
+def _ccd_variance(g: Floats) -> Broadcast:
     inverse_flux = _inverse_flux(g, 12)
     return 53_000 * inverse_flux + 310 * inverse_flux**2
 
 
-def _paper(g: Any, floor_variance: Any = 2 * _DEFAULT_FLOOR**2) -> Any:
+def _paper(g: Floats, floor_variance: Floats = 2 * _DEFAULT_FLOOR**2) -> Broadcast:
     return np.sqrt(_ccd_variance(g) / CCDS_PER_TRANSIT + floor_variance)
 
 
-def _post_commissioning(g: Any) -> Any:
+def _post_commissioning(g: Floats) -> Broadcast:
     x = _inverse_flux(g, 12.09)
     parallax = np.sqrt(-1.631 + 680.766 * x + 32.732 * x**2) * (0.986 + 0.014 * 0.75)
     return np.maximum(_paper(g), parallax / _PARALLAX_PER_FOV)
 
 
-def _dr4_forecast(g: Any) -> Any:
+def _dr4_forecast(g: Floats) -> Broadcast:
     x = _inverse_flux(g, 13)
     return 0.749 * np.sqrt(40 + 800 * x + 30 * x**2) / _PARALLAX_PER_FOV
 
 
-def _dr3_measured(g: Any) -> Any:
+def _dr3_measured(g: Floats) -> Broadcast:
     # Past the last point, photon noise must go on growing: follow the paper's curve.
     faintest = _DR3_PER_CCD[0][-1]
     growth = _paper(np.maximum(g, faintest)) / _paper(faintest)
     return np.interp(g, *_DR3_PER_CCD) / np.sqrt(8) * growth
 
 
-def _dr4_prerelease(g: Any) -> Any:
+def _dr4_prerelease(g: Floats) -> Broadcast:
     # The points are too few to give a shape, so they rescale the paper's curve.
     nodes, scatter = np.array(_DR4_PER_TRANSIT)
     return _paper(g) * np.interp(g, nodes, scatter / _paper(nodes))
@@ -100,7 +100,7 @@ _LATER_CURVES = {
 }
 
 
-def z(g_mag: ArrayLike) -> Any:
+def z(g_mag: ArrayLike) -> Broadcast:
     """Return the inverse relative number of photons (Perryman et al. 2014, eq. 2).
 
     Parameters

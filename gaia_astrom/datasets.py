@@ -4,8 +4,8 @@ import hashlib
 import http.client
 import urllib.request
 from pathlib import Path
-from typing import Any
 
+from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import atomic_file, cache_folder, iter_documents
 
@@ -21,7 +21,7 @@ _LARGEST_DOWNLOAD = 2**26
 _TIMEOUT_SECONDS = 60
 
 
-def dr4_prerelease(*, folder: Any = None, url: str = _PRERELEASE_URL) -> Path:
+def dr4_prerelease(*, folder: FilePath | None = None, url: str = _PRERELEASE_URL) -> Path:
     """Return the path of ESA's pre-release of DR4 epoch astrometry, downloading it if need be.
 
     It holds twelve sources, among them Gaia BH3 (4318465066420528000), Gaia-4

@@ -169,7 +169,7 @@ def acceleration_mass(
     _validate.instance(fit, SingleStarFit, "fit", hint)
     if fit.acceleration is None:
         raise DataError(f"This fit has no acceleration. {hint}")
-    star = _validate.scalar(_validate.positive(star_mass, u.Msun, "star_mass"), "star_mass")
+    star = _validate.positive_scalar(star_mass, u.Msun, "star_mass")
     rows = [fit.parameter_names.index(x) for x in ("accel_ra_cosdec", "accel_dec", "parallax")]
     best, covariance = fit.parameter_values[rows], fit.covariance[np.ix_(rows, rows)]
     generator = _validate.generator(rng)
@@ -177,7 +177,7 @@ def acceleration_mass(
     if parallax is None:
         mas = measured_parallax(fit)
     else:
-        mas = _validate.scalar(_validate.positive(parallax, u.mas, "parallax"), "parallax")
+        mas = _validate.positive_scalar(parallax, u.mas, "parallax")
         draws[:, 2] = mas
     au = _separations(separation, mas)
     significance = float(np.sqrt(best[:2] @ np.linalg.solve(covariance[:2, :2], best[:2])))

@@ -65,10 +65,10 @@ def _expected_share(per_mas: FloatArray, a0: FloatArray, threshold: float) -> Fl
 
 
 def _host(scans: Any, star_mass: u.Quantity, parallax: u.Quantity | None) -> Host:
-    mass = _validate.scalar(_validate.positive(star_mass, u.Msun, "star_mass"), "star_mass")
+    mass = _validate.positive_scalar(star_mass, u.Msun, "star_mass")
     if parallax is None:
         return Host(mass, fitted_parallax(scans))
-    return Host(mass, _validate.scalar(_validate.positive(parallax, u.mas, "parallax"), "parallax"))
+    return Host(mass, _validate.positive_scalar(parallax, u.mas, "parallax"))
 
 
 def _assumptions(threshold: float, eccentricity: Any, jitter: float, cuts: bool) -> list[str]:

@@ -46,7 +46,7 @@ def _with_errors(obs: EpochAstrometry, errors: AstrometryArrays) -> EpochAstrome
 def chosen_jitter(jitter: Any, scans: Scans | EpochAstrometry, stated: AstrometryArrays) -> float:
     """Return the jitter in mas, as given or fitted."""
     if not isinstance(jitter, str):
-        return _validate.scalar(_validate.non_negative(jitter, u.mas, "jitter"), "jitter")
+        return _validate.non_negative_scalar(jitter, u.mas, "jitter")
     if jitter != "fit" or isinstance(scans, Scans):
         raise DataError(f'jitter must be an angle, or "fit" for observations; got {jitter!r}.')
     return float(fit_single_star(_with_errors(scans, stated), jitter="fit").jitter.to_value(u.mas))
@@ -55,11 +55,11 @@ def chosen_jitter(jitter: Any, scans: Scans | EpochAstrometry, stated: Astrometr
 def with_jitter(arrays: AstrometryArrays, jitter: float) -> AstrometryArrays:
     """Return errors that include an independent jitter."""
     error = np.hypot(arrays.position_error, jitter)
-    if arrays.correlation is None or not jitter:
+    if arrays.group is None or arrays.correlation is None or not jitter:
         return arrays._replace(position_error=error)
     # A group has one correlation: this one keeps the variance of the sum of its rows.
     before, after = (
-        np.bincount(arrays.group, x) ** 2 - np.bincount(arrays.group, x**2)
+        np.square(np.bincount(arrays.group, x)) - np.bincount(arrays.group, x**2)
         for x in (arrays.position_error, error)
     )
     kept = np.divide(before, after, out=np.zeros(len(after)), where=after > 0)

@@ -18,7 +18,7 @@ _PERIODS_SHOWN = 6
 
 def checked_probability(probability: float) -> float:
     """Return a probability strictly between 0 and 1."""
-    level = _validate.scalar(_validate.numbers(probability, "probability"), "probability")
+    level = _validate.number(probability, "probability")
     _validate.require_all(0 < level < 1, level, "probability", "above 0 and below 1")
     return level
 

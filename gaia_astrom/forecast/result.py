@@ -20,7 +20,7 @@ _HOST_TYPES = ("all", "m-dwarf", "fgk", "primary", "secondary")
 
 
 def _threshold(value: Any, name: str) -> float:
-    return _validate.scalar(_validate.numbers(value, name), name)
+    return _validate.number(value, name)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -138,7 +138,7 @@ def forecast_yields(
         )
     if secondaries is not None:
         _validate.choice(secondaries, ("resolved", "unresolved"), "secondaries")
-    min_snr = _validate.scalar(_validate.numbers(min_snr, "min_snr"), "min_snr")
+    min_snr = _validate.number(min_snr, "min_snr")
     _validate.require_all(min_snr >= 0, min_snr, "min_snr", "zero or positive")
 
     seed = int(_validate.generator(rng).integers(2**63))

@@ -13,7 +13,7 @@ ONE_SIGMA = math.erf(1 / math.sqrt(2))
 
 def checked_probability(probability: float) -> float:
     """Return a probability that is strictly between 0 and 1."""
-    value = _validate.scalar(_validate.numbers(probability, "probability"), "probability")
+    value = _validate.number(probability, "probability")
     _validate.require_all(0 < value < 1, value, "probability", "between 0 and 1, such as 0.95")
     return value
 

@@ -11,7 +11,7 @@ import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._display import Rows, Summarised, of_source
 from gaia_astrom._time import J2000_JD, from_days, to_days
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
@@ -249,5 +249,8 @@ class Posterior(Summarised):
         verdict = "converged" if self.converged else "NOT converged"
         rows.append(("effective_sample_size", f"{min(self.effective_sample_size.values()):.0f}"))
         rows.append(("r_hat", f"{max(self.r_hat.values()):.3f} ({verdict})"))
-        source = "" if self.source_id is None else f" of source {self.source_id}"
-        return f"Posterior{source}: medians and 68% intervals of {len(self.samples)} draws", rows
+        title = f"Posterior{of_source(self.source_id)}"
+        return (
+            f"{title}: medians and 68% intervals of {len(self.samples)} draws",
+            rows,
+        )

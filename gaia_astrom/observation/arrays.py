@@ -6,7 +6,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR, warn_if_implausible
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import FloatArray, IntArray, RowSelection
 from gaia_astrom.errors import DataError, warn
 
 # Observers near the Earth stay within 1.03 au of the barycentre.
@@ -29,15 +29,15 @@ class AstrometryArrays(NamedTuple):
     position: FloatArray
     position_error: FloatArray
     ref_day: float
-    group: Any = None
-    correlation: Any = None
+    group: IntArray | None = None
+    correlation: FloatArray | None = None
 
     @property
     def years(self) -> FloatArray:
         """Julian years from the reference epoch."""
         return (self.days - self.ref_day) / DAYS_PER_YEAR
 
-    def take(self, rows: Any) -> "AstrometryArrays":
+    def take(self, rows: RowSelection) -> "AstrometryArrays":
         """Return the chosen rows."""
         return AstrometryArrays._make(
             column[rows] if isinstance(column, np.ndarray) else column for column in self
@@ -62,15 +62,15 @@ class AstrometryArrays(NamedTuple):
             abs(position) < _LARGEST_VALUE, position, "position", f"under {_LARGEST_VALUE:g} mas"
         )
         if self.correlation is not None:
-            self._check_correlation()
+            self._check_correlation(self.correlation)
         warn_if_implausible(self.days)
         self._warn_of_doubtful_geometry()
         warn_of_repeats(self.days, self.scan_angle, self.position)
 
-    def _check_correlation(self) -> None:
+    def _check_correlation(self, rho: FloatArray) -> None:
         if self.group is None:
             raise DataError("correlation needs group, to say which rows are correlated.")
-        rho, size = self.correlation, np.bincount(self.group)[self.group]
+        size = np.bincount(self.group)[self.group]
         _validate.require_all(
             (abs(rho) < 1) & (1 + (size - 1) * rho > 0),
             rho,
@@ -119,7 +119,7 @@ def warn_of_repeats(days: FloatArray, *values: FloatArray) -> None:
         )
 
 
-def selected_rows(key: Any, length: int) -> Any:
+def selected_rows(key: Any, length: int) -> IntArray:
     """Return the row numbers that an index, slice or mask selects."""
     if isinstance(key, str):
         raise DataError(f"Brackets select rows. Columns are attributes: write, say, obs.{key}.")

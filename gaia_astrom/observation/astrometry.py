@@ -9,8 +9,9 @@ import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised
-from gaia_astrom._time import from_days, julian_year, to_days, warn_if_implausible
+from gaia_astrom._display import Rows, Summarised, of_source
+from gaia_astrom._time import from_days, julian_year, single_day, to_days, warn_if_implausible
+from gaia_astrom._types import RowSelection
 from gaia_astrom.errors import DataError
 from gaia_astrom.observation.arrays import AstrometryArrays, selected_rows
 
@@ -124,7 +125,7 @@ class EpochAstrometry(Summarised):
         if self.ref_epoch is None:
             ref_day = float(days.min() + days.max()) / 2 if length else 0.0
         else:
-            ref_day = _validate.scalar(to_days(self.ref_epoch, "ref_epoch"), "ref_epoch")
+            ref_day = single_day(self.ref_epoch, "ref_epoch")
             warn_if_implausible(ref_day, "ref_epoch")
         return AstrometryArrays(days=days, ref_day=ref_day, **columns)
 
@@ -177,14 +178,14 @@ class EpochAstrometry(Summarised):
     def __len__(self) -> int:
         return len(self.arrays.days)
 
-    def __getitem__(self, key: Any) -> Self:
+    def __getitem__(self, key: RowSelection) -> Self:
         rows = selected_rows(key, len(self))
         columns = {name: getattr(self, name) for name in (*_PER_ROW, "group", "correlation")}
         return self.replace(**{name: x[rows] for name, x in columns.items() if x is not None})
 
     def _summary(self) -> tuple[str, Rows]:
-        days = self.arrays.days
-        groups = "" if self.group is None else f" in {self.arrays.group.max() + 1} groups"
+        days, group = self.arrays.days, self.arrays.group
+        groups = "" if group is None else f" in {group.max() + 1} groups"
         rows = [
             ("measurements", f"{len(self)}{groups}"),
             ("dates", f"{julian_year(days.min()):.2f} to {julian_year(days.max()):.2f}"),
@@ -194,5 +195,4 @@ class EpochAstrometry(Summarised):
         rejected = self.meta.get("rejected")
         if isinstance(rejected, dict):
             rows += [("left out", f"{number} {reason}") for reason, number in rejected.items()]
-        source = "" if self.source_id is None else f" of source {self.source_id}"
-        return f"Epoch astrometry{source}", rows
+        return f"Epoch astrometry{of_source(self.source_id)}", rows

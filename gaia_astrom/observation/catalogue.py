@@ -8,7 +8,7 @@ import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised, with_error
+from gaia_astrom._display import Rows, Summarised, of_source, with_error
 from gaia_astrom._time import from_days, to_days
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
@@ -121,9 +121,8 @@ class CatalogueOrbit(Summarised):
             (name, with_error(u.Quantity(x).value, self.errors[name].value, self.errors[name].unit))
             for name, x in shown.items()
         ]
-        source = "" if self.source_id is None else f" of source {self.source_id}"
         kind = self.solution_type and f" ({self.solution_type})"
-        return f"Catalogue orbit{source}{kind}", rows
+        return f"Catalogue orbit{of_source(self.source_id)}{kind}", rows
 
 
 def _orbit(values: dict[str, float], ref_epoch: Time) -> Orbit:
@@ -141,7 +140,9 @@ def _orbit(values: dict[str, float], ref_epoch: Time) -> Orbit:
     )
 
 
-def _errors(values: dict[str, float], names: tuple[str, ...], covariance: FloatArray) -> Any:
+def _errors(
+    values: dict[str, float], names: tuple[str, ...], covariance: FloatArray
+) -> dict[str, u.Quantity]:
     sigmas = dict(zip(names, np.sqrt(np.diag(covariance)), strict=True))
     errors = {name: sigmas.get(name, 0.0) * _UNITS[name] for name in values}
     constants = np.array([values[name] for name in _CONSTANTS])

@@ -1,7 +1,7 @@
 """The along-scan observation equation (Perryman et al. 2014, eq. A1)."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Protocol
 
 import astropy.units as u
 import numpy as np
@@ -9,13 +9,24 @@ from astropy.time import Time
 
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR, to_days
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import Broadcast, FloatArray, Floats
 from gaia_astrom.errors import DataError
 from gaia_astrom.observation.parameters import AstrometricParameters
 from gaia_astrom.orbits import Orbit
 
 
-def project(east: Any, north: Any, scan_angle: Any) -> Any:
+class ScanGeometry(Protocol):
+    """When and how a star was scanned: a `Scans` or an `EpochAstrometry`."""
+
+    @property
+    def time(self) -> Time: ...  # noqa: D102
+    @property
+    def scan_angle(self) -> u.Quantity: ...  # noqa: D102
+    @property
+    def parallax_factor(self) -> FloatArray: ...  # noqa: D102
+
+
+def project(east: Floats, north: Floats, scan_angle: Floats) -> Broadcast:
     """Return the part of an offset that lies along a scan whose angle is in radians."""
     return east * np.sin(scan_angle) + north * np.cos(scan_angle)
 
@@ -49,7 +60,7 @@ def as_orbits(orbit: Orbit | Sequence[Orbit] | None) -> tuple[Orbit, ...]:
 
 
 def along_scan(
-    scans: Any,
+    scans: ScanGeometry,
     *,
     astrometry: AstrometricParameters | None = None,
     orbit: Orbit | Sequence[Orbit] | None = None,

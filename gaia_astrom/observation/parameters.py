@@ -1,7 +1,8 @@
 """The five parameters of a single star."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 import astropy.units as u
 import numpy as np
@@ -20,7 +21,7 @@ ASTROMETRIC_UNITS = {
 }
 
 
-def _zero(name: str) -> Any:
+def _zero(name: str) -> Callable[[], u.Quantity]:
     return lambda: 0.0 * ASTROMETRIC_UNITS[name]
 
 
@@ -50,7 +51,7 @@ class AstrometricParameters(Summarised):
             object.__setattr__(self, name, value << unit)
 
     @classmethod
-    def from_vector(cls, vector: Any) -> Self:
+    def from_vector(cls, vector: Iterable[float]) -> Self:
         """Build the parameters from five floats, as `vector` gives them."""
         pairs = zip(ASTROMETRIC_UNITS.items(), vector, strict=True)
         return cls(**{name: value << unit for (name, unit), value in pairs})

@@ -11,7 +11,7 @@ from astropy.time import Time
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._time import julian_year, to_days, warn_if_implausible
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import FloatArray, IntArray, RowSelection
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.observation.arrays import selected_rows, warn_of_repeats
 
@@ -28,7 +28,7 @@ class VelocityArrays(NamedTuple):
     days: FloatArray
     velocity: FloatArray
     velocity_error: FloatArray
-    instrument: Any
+    instrument: IntArray
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -113,7 +113,7 @@ class RadialVelocities(Summarised):
     def __len__(self) -> int:
         return len(self.arrays.days)
 
-    def __getitem__(self, key: Any) -> Self:
+    def __getitem__(self, key: RowSelection) -> Self:
         rows = selected_rows(key, len(self))
         names = ("time", "velocity", "velocity_error", "instrument")
         return self.replace(**{name: getattr(self, name)[rows] for name in names})

@@ -1,13 +1,12 @@
 """The eccentricities of the planet population."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._types import FloatArray, Seed
+from gaia_astrom._types import Broadcast, FloatArray, Seed
 
 
 @dataclass(frozen=True)
@@ -25,10 +24,10 @@ class BetaEccentricity:
 
     def __post_init__(self) -> None:
         for name in ("a", "b"):
-            shape = _validate.scalar(_validate.numbers(getattr(self, name), name), name)
+            shape = _validate.number(getattr(self, name), name)
             _validate.require_all(shape > 0, shape, f"The shape {name}", "positive")
 
-    def density(self, eccentricity: ArrayLike) -> Any:
+    def density(self, eccentricity: ArrayLike) -> Broadcast:
         """Return the probability per unit of eccentricity.
 
         Parameters
@@ -44,7 +43,7 @@ class BetaEccentricity:
 
         return beta.pdf(_validate.numbers(eccentricity, "eccentricity"), self.a, self.b)
 
-    def integral(self, low: ArrayLike = 0, high: ArrayLike = 1) -> Any:
+    def integral(self, low: ArrayLike = 0, high: ArrayLike = 1) -> Broadcast:
         """Return the share of orbits between two eccentricities.
 
         Parameters

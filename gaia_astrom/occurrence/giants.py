@@ -1,12 +1,12 @@
 """Giant planets, from radial-velocity surveys (Perryman et al. 2014, Section 3.2, items 2 to 4)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gaia_astrom._types import Broadcast, Floats
 from gaia_astrom.occurrence.mass_radius import GIANT_MASS
 from gaia_astrom.occurrence.model import PiecewiseModel, checked_hosts
 from gaia_astrom.occurrence.power_law import Box, PowerLaw
@@ -17,7 +17,7 @@ _LIGHTEST, _HEAVIEST = 0.1, 15.0  # Jupiter masses.
 _HIGHEST_METALLICITY = 0.4
 
 
-def _giant_boxes(coefficient: Any, mass_slope: float, period_slope: float) -> list[Box]:
+def _giant_boxes(coefficient: Floats, mass_slope: float, period_slope: float) -> list[Box]:
     """Spread a law over the paper's range, which leaves light, close planets to Kepler."""
     return [
         Box(
@@ -33,19 +33,19 @@ def _giant_boxes(coefficient: Any, mass_slope: float, period_slope: float) -> li
     ]
 
 
-def _cumming_boxes(factor: Any) -> list[Box]:
+def _cumming_boxes(factor: Floats) -> list[Box]:
     # 10.5% of Sun-like stars have a planet in the range that the survey covered.
     surveyed = Box(1.0, PowerLaw(0.3, 10, -0.31), PowerLaw(2, 2000, 0.26))
     return _giant_boxes(0.105 / surveyed.total * factor, surveyed.mass.slope, surveyed.period.slope)
 
 
-def _johnson(star_mass: Any, metallicity: Any) -> Any:
+def _johnson(star_mass: Floats, metallicity: Floats) -> Broadcast:
     return np.clip(star_mass, 0.5, 2.0) * 10 ** (
         1.2 * np.minimum(metallicity, _HIGHEST_METALLICITY)
     )
 
 
-def johnson_factor(*, star_mass: u.Quantity, metallicity: ArrayLike = 0) -> Any:
+def johnson_factor(*, star_mass: u.Quantity, metallicity: ArrayLike = 0) -> Broadcast:
     """Return how much more often a star has a giant planet than the Sun does.
 
     Johnson et al. (2010, PASP 122, 905) find M × 10^(1.2 [Fe/H]). As in the paper, it is held
@@ -73,7 +73,7 @@ class Cumming(PiecewiseModel):
     0.3 Jupiter masses from 418 days to 10 years. It is the same for every host.
     """
 
-    def _boxes(self, star_mass: Any, metallicity: Any) -> list[Box]:
+    def _boxes(self, star_mass: Floats, metallicity: Floats) -> list[Box]:
         return _cumming_boxes(1.0)
 
 
@@ -81,7 +81,7 @@ class Cumming(PiecewiseModel):
 class JohnsonCumming(PiecewiseModel):
     """`Cumming`'s giants, scaled for each host by `johnson_factor`."""
 
-    def _boxes(self, star_mass: Any, metallicity: Any) -> list[Box]:
+    def _boxes(self, star_mass: Floats, metallicity: Floats) -> list[Box]:
         return _cumming_boxes(_johnson(star_mass, metallicity))
 
 
@@ -94,7 +94,7 @@ class Montet(PiecewiseModel):
     takes a period of 2 days and 0.4, and the range of `Cumming`.
     """
 
-    def _boxes(self, star_mass: Any, metallicity: Any) -> list[Box]:
+    def _boxes(self, star_mass: Floats, metallicity: Floats) -> list[Box]:
         iron = np.minimum(metallicity, _HIGHEST_METALLICITY)
         planets = 0.039 * star_mass**0.8 * 10 ** (3.8 * iron)
         masses = PowerLaw(1, 13, -0.94)

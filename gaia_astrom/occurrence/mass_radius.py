@@ -1,11 +1,10 @@
 """The paper's relation between a planet's mass and its radius."""
 
-from typing import Any
-
 import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
+from gaia_astrom._types import Broadcast, Floats, IntArray
 from gaia_astrom.orbits import GIANT_RADIUS
 
 #: Jupiter masses above which every planet has Jupiter's radius.
@@ -18,13 +17,13 @@ _PIVOT = np.array([1.0, 1.0, 4.0, 6.0])
 _EXPONENT = np.array([3.45, 0.87, 2.07, 2.17])
 
 
-def earth_masses(radius: Any, piece: Any = None) -> Any:
+def earth_masses(radius: Floats, piece: int | np.integer | IntArray | None = None) -> Broadcast:
     """Return eq. 12 for Earth radii. At a break, ``piece`` says which side is meant."""
     piece = np.searchsorted(BREAKS, radius) if piece is None else piece
     return _COEFFICIENT[piece] * (radius / _PIVOT[piece]) ** _EXPONENT[piece]
 
 
-def earth_radii(mass: Any) -> Any:
+def earth_radii(mass: Floats) -> Broadcast:
     """Invert eq. 12. Masses within its jump of 3% at 1.5 Earth radii get that radius."""
     piece = np.searchsorted(earth_masses(BREAKS), mass)
     radius = _PIVOT[piece] * (mass / _COEFFICIENT[piece]) ** (1 / _EXPONENT[piece])

@@ -1,13 +1,13 @@
 """What a forecast asks of an occurrence model, and what the built-in models share."""
 
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._types import FloatArray, Seed
+from gaia_astrom._types import Broadcast, FloatArray, Floats, IntArray, Seed
 from gaia_astrom.errors import DataError
 from gaia_astrom.occurrence.mass_radius import radius_from_mass
 from gaia_astrom.occurrence.power_law import Box, sample_boxes
@@ -38,11 +38,11 @@ class OccurrenceModel(Protocol):
         period: u.Quantity,
         star_mass: u.Quantity,
         metallicity: ArrayLike,
-    ) -> Any:
+    ) -> Broadcast:
         """Return planets per star, per unit of ln mass and of ln period, for arrays of each."""
 
 
-def checked_metallicity(value: Any, name: str = "metallicity") -> FloatArray:
+def checked_metallicity(value: ArrayLike, name: str = "metallicity") -> FloatArray:
     """Return [Fe/H] as floats, from bare numbers or a quantity in dex."""
     if getattr(value, "unit", None) == u.dex:
         values = _validate.in_unit(value, u.dex, name)
@@ -54,7 +54,7 @@ def checked_metallicity(value: Any, name: str = "metallicity") -> FloatArray:
     return values
 
 
-def checked_hosts(star_mass: u.Quantity, metallicity: ArrayLike) -> tuple[Any, Any]:
+def checked_hosts(star_mass: u.Quantity, metallicity: ArrayLike) -> tuple[FloatArray, FloatArray]:
     """Return solar masses and [Fe/H], broadcast together."""
     mass = _validate.positive(star_mass, u.Msun, "star_mass")
     iron = checked_metallicity(metallicity)
@@ -62,7 +62,7 @@ def checked_hosts(star_mass: u.Quantity, metallicity: ArrayLike) -> tuple[Any, A
     return np.broadcast_to(mass, shape), np.broadcast_to(iron, shape)
 
 
-def checked_range(value: Any, unit: u.UnitBase, name: str) -> tuple[float, float]:
+def checked_range(value: u.Quantity, unit: u.UnitBase, name: str) -> tuple[float, float]:
     """Return a pair of quantities as floats, the lower first."""
     limits = _validate.non_negative(value, unit, name)
     if limits.shape != (2,) or limits[0] >= limits[1]:
@@ -86,7 +86,7 @@ def planet_table(mass: FloatArray, period: FloatArray) -> "QTable":
 class PiecewiseModel:
     """An occurrence model that is a power law within each of some boxes in mass and period."""
 
-    def _boxes(self, star_mass: Any, metallicity: Any) -> list[Box]:
+    def _boxes(self, star_mass: Floats, metallicity: Floats) -> list[Box]:
         """Return the boxes for hosts in solar masses. Only their coefficients vary by host."""
         raise NotImplementedError
 
@@ -109,7 +109,7 @@ class PiecewiseModel:
         period: u.Quantity,
         star_mass: u.Quantity = SUN,
         metallicity: ArrayLike = 0,
-    ) -> Any:
+    ) -> Broadcast:
         """Return the number of planets per star, per unit of ln mass and of ln period.
 
         Parameters
@@ -135,7 +135,7 @@ class PiecewiseModel:
         mass, days = np.broadcast_to(mass, shape), np.broadcast_to(days, shape)
         density = np.zeros(shape)
         # Most boxes hold few of the points, so each is evaluated only on its own masses.
-        inside: dict[tuple[float, float], Any] = {}
+        inside: dict[tuple[float, float], IntArray] = {}
         for box in self._boxes(*hosts):
             low, high, _ = box.mass
             if (low, high) not in inside:
@@ -155,7 +155,7 @@ class PiecewiseModel:
         period_range: u.Quantity | None = None,
         star_mass: u.Quantity = SUN,
         metallicity: ArrayLike = 0,
-    ) -> Any:
+    ) -> Broadcast:
         """Return the mean number of planets per star.
 
         Parameters

@@ -1,14 +1,14 @@
 """The whole planet population of Perryman et al. (2014), Section 3.2."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._types import Seed
+from gaia_astrom._types import Floats, Seed
 from gaia_astrom.occurrence.eccentricity import BetaEccentricity
 from gaia_astrom.occurrence.giants import JohnsonCumming, Montet
 from gaia_astrom.occurrence.model import PiecewiseModel, checked_hosts, planet_table
@@ -40,7 +40,7 @@ class Perryman2014(PiecewiseModel):
     def __post_init__(self) -> None:
         _validate.choice(self.m_dwarfs, ("montet", "johnson-cumming"), "m_dwarfs")
 
-    def _classes(self, star_mass: Any, metallicity: Any) -> list[list[Box]]:
+    def _classes(self, star_mass: Floats, metallicity: Floats) -> list[list[Box]]:
         """Return the boxes of each class of planet, of which a star has at most one."""
         is_dwarf = np.less(star_mass, M_DWARF_MASS) & (self.m_dwarfs == "montet")
         giants = [
@@ -51,7 +51,7 @@ class Perryman2014(PiecewiseModel):
         small = SIZE_CLASSES if self.small_planets else ()
         return [giants, *(Fressin(name)._boxes(star_mass, metallicity) for name in small)]
 
-    def _boxes(self, star_mass: Any, metallicity: Any) -> list[Box]:
+    def _boxes(self, star_mass: Floats, metallicity: Floats) -> list[Box]:
         return [box for boxes in self._classes(star_mass, metallicity) for box in boxes]
 
     def populate(

@@ -1,10 +1,10 @@
 """Power laws on plain arrays: the pieces that every occurrence model is made of."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import Broadcast, FloatArray, Floats
 
 
 class PowerLaw(NamedTuple):
@@ -14,7 +14,7 @@ class PowerLaw(NamedTuple):
     high: float
     slope: float = 0.0
 
-    def density(self, x: Any) -> Any:
+    def density(self, x: Floats) -> Broadcast:
         """Return dN / d ln x, which is zero outside the range."""
         return np.where((x > self.low) & (x <= self.high), x**self.slope, 0.0)
 
@@ -40,12 +40,12 @@ class Box(NamedTuple):
     The coefficient is one number, or one for each host star.
     """
 
-    coefficient: Any
+    coefficient: Broadcast
     mass: PowerLaw
     period: PowerLaw
 
     @property
-    def total(self) -> Any:
+    def total(self) -> Broadcast:
         """The number of planets per star in the whole box."""
         return self.coefficient * self.mass.integral() * self.period.integral()
 

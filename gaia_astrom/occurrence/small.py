@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
+from gaia_astrom._types import Floats
 from gaia_astrom.occurrence.mass_radius import BREAKS, GIANT_MASS, earth_masses, earth_radii
 from gaia_astrom.occurrence.model import PiecewiseModel
 from gaia_astrom.occurrence.power_law import Box, PowerLaw
@@ -75,6 +75,6 @@ class Fressin(PiecewiseModel):
         if self.size_class is not None:
             _validate.choice(self.size_class, SIZE_CLASSES, "size_class")
 
-    def _boxes(self, star_mass: Any, metallicity: Any) -> list[Box]:
+    def _boxes(self, star_mass: Floats, metallicity: Floats) -> list[Box]:
         names = SIZE_CLASSES if self.size_class is None else [self.size_class]
         return [box for name in names for box in _class_boxes(name, bool(self.restricted))]

@@ -1,16 +1,15 @@
 """Where a body is along its orbit."""
 
-from typing import Any
-
 import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
+from gaia_astrom._types import Broadcast, FloatArray
 from gaia_astrom.orbits import plain
 
 
-def _checked(mean_anomaly: u.Quantity, eccentricity: ArrayLike) -> tuple[Any, Any]:
+def _checked(mean_anomaly: u.Quantity, eccentricity: ArrayLike) -> tuple[FloatArray, FloatArray]:
     mean = _validate.in_unit(mean_anomaly, u.rad, "mean_anomaly")
     ecc = _validate.eccentricities(eccentricity)
     _validate.broadcast_shape(mean_anomaly=mean, eccentricity=ecc)
@@ -53,7 +52,7 @@ def true_anomaly(mean_anomaly: u.Quantity, eccentricity: ArrayLike) -> u.Quantit
     return plain.true_anomaly(*_checked(mean_anomaly, eccentricity)) * u.rad
 
 
-def to_uv(eccentricity: ArrayLike, mean_anomaly: u.Quantity) -> tuple[Any, Any]:
+def to_uv(eccentricity: ArrayLike, mean_anomaly: u.Quantity) -> tuple[Broadcast, Broadcast]:
     """Map (e, M₀) onto an unbounded plane (Perryman et al. 2014, eq. A6).
 
     Parameters
@@ -73,7 +72,7 @@ def to_uv(eccentricity: ArrayLike, mean_anomaly: u.Quantity) -> tuple[Any, Any]:
     return radius * np.cos(mean), radius * np.sin(mean)
 
 
-def from_uv(u_value: ArrayLike, v_value: ArrayLike) -> tuple[Any, u.Quantity]:
+def from_uv(u_value: ArrayLike, v_value: ArrayLike) -> tuple[Broadcast, u.Quantity]:
     """Invert `to_uv`.
 
     Parameters

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._time import DAYS_PER_YEAR, from_days, to_days
+from gaia_astrom._types import Broadcast, Floats
 from gaia_astrom.orbits import plain
 from gaia_astrom.orbits.laws import photocentre_semimajor_axis
 
@@ -27,37 +28,37 @@ class ThieleInnes(NamedTuple):
 class Elements(NamedTuple):
     """An orbit as plain floats or arrays: days, TCB days from J2000.0, mas and radians."""
 
-    period: Any
-    eccentricity: Any
-    t_periastron: Any
-    a0: Any
-    inclination: Any
-    arg_periastron: Any
-    node_angle: Any
+    period: Broadcast
+    eccentricity: Broadcast
+    t_periastron: Broadcast
+    a0: Broadcast
+    inclination: Broadcast
+    arg_periastron: Broadcast
+    node_angle: Broadcast
 
-    def mean_anomaly(self, days: Any) -> Any:
+    def mean_anomaly(self, days: Floats) -> Broadcast:
         """Return the mean anomaly at TCB days from J2000.0."""
         return 2 * np.pi * (days - self.t_periastron) / self.period
 
-    def thiele_innes(self) -> tuple[Any, Any, Any, Any]:
+    def thiele_innes(self) -> tuple[Broadcast, Broadcast, Broadcast, Broadcast]:
         """Return A, B, F and G in mas."""
         return plain.thiele_innes(self.a0, self.inclination, self.arg_periastron, self.node_angle)
 
-    def offsets(self, days: Any) -> tuple[Any, Any]:
+    def offsets(self, days: Floats) -> tuple[Broadcast, Broadcast]:
         """Return the offsets east and north in mas, at TCB days from J2000.0."""
         return plain.sky_offsets(self.mean_anomaly(days), self.eccentricity, self.thiele_innes())
 
-    def velocity_amplitude(self, parallax: Any) -> Any:
+    def velocity_amplitude(self, parallax: Floats) -> Broadcast:
         """Return K in m/s for a dark companion, given the parallax in mas."""
         return plain.velocity_amplitude(
             self.a0 / parallax, self.period / DAYS_PER_YEAR, self.eccentricity, self.inclination
         )
 
-    def velocity_curve(self, days: Any) -> Any:
+    def velocity_curve(self, days: Floats) -> Broadcast:
         """Return the radial velocity in units of K, at TCB days from J2000.0."""
         return plain.velocity_curve(self.mean_anomaly(days), self.eccentricity, self.arg_periastron)
 
-    def against(self, days: Any) -> "Elements":
+    def against(self, days: Floats) -> "Elements":
         """Add axes, so that every orbit broadcasts against every one of ``days``."""
         axes = (..., *(np.newaxis,) * np.ndim(days))
         return Elements(*(np.asarray(element)[axes] for element in self))

@@ -3,7 +3,7 @@
 Units are radians, Julian years, au and solar masses. Nothing here checks its input.
 """
 
-from typing import Any
+from collections.abc import Iterable
 
 import astropy.constants as const
 import astropy.units as u
@@ -14,7 +14,7 @@ from gaia_astrom._kernels.elements import fold_node as fold_node
 from gaia_astrom._kernels.elements import thiele_innes as thiele_innes
 from gaia_astrom._kernels.kepler import solve_many
 from gaia_astrom._kernels.keplerian import MAX_ECCENTRICITY as MAX_ECCENTRICITY
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import Broadcast, FloatArray, Floats
 
 #: a^3 / (M P^2) in au, solar masses and Julian years: 0.99996, not quite 1.
 KEPLER_CONSTANT = float((const.GM_sun / (4 * np.pi**2)).to_value(u.au**3 / u.yr**2))
@@ -24,7 +24,7 @@ AU_PER_YEAR = float((u.au / u.yr).to(u.m / u.s))
 JUPITER_MASS = float(u.Mjup.to(u.Msun))
 
 
-def _sine_and_cosine(mean_anomaly: Any, ecc: Any) -> FloatArray:
+def _sine_and_cosine(mean_anomaly: Floats, ecc: Floats) -> FloatArray:
     """Return sin E and cos E, along a new first axis."""
     mean, ecc = (np.array(x, float, order="C") for x in np.broadcast_arrays(mean_anomaly, ecc))
     both = np.empty((2, mean.size))
@@ -32,37 +32,39 @@ def _sine_and_cosine(mean_anomaly: Any, ecc: Any) -> FloatArray:
     return both.reshape(2, *mean.shape)
 
 
-def eccentric_anomaly(mean_anomaly: Any, ecc: Any) -> Any:
+def eccentric_anomaly(mean_anomaly: Floats, ecc: Floats) -> Broadcast:
     """Solve Kepler's equation (Perryman et al. 2014, eq. A3)."""
     return mean_anomaly + ecc * _sine_and_cosine(mean_anomaly, ecc)[0]
 
 
-def true_anomaly(mean_anomaly: Any, ecc: Any) -> Any:
+def true_anomaly(mean_anomaly: Floats, ecc: Floats) -> Broadcast:
     """Return the true anomaly, in the same revolution as the mean anomaly."""
     sine, cosine = _sine_and_cosine(mean_anomaly, ecc)
     beta = ecc / (1 + np.sqrt(1 - ecc**2))
     return mean_anomaly + ecc * sine + 2 * np.arctan2(beta * sine, 1 - beta * cosine)
 
 
-def plane_position(mean_anomaly: Any, ecc: Any) -> tuple[Any, Any]:
+def plane_position(mean_anomaly: Floats, ecc: Floats) -> tuple[Broadcast, Broadcast]:
     """Return X and Y, in semimajor axes (Perryman et al. 2014, eq. A2)."""
     sine, cosine = _sine_and_cosine(mean_anomaly, ecc)
     return cosine - ecc, np.sqrt(1 - ecc**2) * sine
 
 
-def sky_offsets(mean_anomaly: Any, ecc: Any, constants: Any) -> tuple[Any, Any]:
+def sky_offsets(
+    mean_anomaly: Floats, ecc: Floats, constants: Iterable[Floats]
+) -> tuple[Broadcast, Broadcast]:
     """Return the offsets east and north, given A, B, F and G (Perryman et al. 2014, eq. A1)."""
     x, y = plane_position(mean_anomaly, ecc)
     a, b, f, g = constants
     return b * x + g * y, a * x + f * y
 
 
-def velocity_amplitude(axis: Any, period: Any, ecc: Any, inclination: Any) -> Any:
+def velocity_amplitude(axis: Floats, period: Floats, ecc: Floats, inclination: Floats) -> Broadcast:
     """Return K in m/s, for a body whose barycentric semimajor axis is ``axis``."""
     return 2 * np.pi * AU_PER_YEAR * axis * np.sin(inclination) / (period * np.sqrt(1 - ecc**2))
 
 
-def velocity_curve(mean_anomaly: Any, ecc: Any, omega: Any) -> Any:
+def velocity_curve(mean_anomaly: Floats, ecc: Floats, omega: Floats) -> Broadcast:
     """Return the radial velocity in units of K; positive is receding."""
     # cos(ν + ω) + e cos ω, written in the eccentric anomaly.
     sine, cosine = _sine_and_cosine(mean_anomaly, ecc)
@@ -70,30 +72,32 @@ def velocity_curve(mean_anomaly: Any, ecc: Any, omega: Any) -> Any:
     return (root**2 * np.cos(omega) * cosine - root * np.sin(omega) * sine) / (1 - ecc * cosine)
 
 
-def mutual_inclination(first: Any, second: Any, node_difference: Any) -> Any:
+def mutual_inclination(first: Floats, second: Floats, node_difference: Floats) -> Broadcast:
     """Return the angle between two orbits' planes, from their inclinations and nodes."""
     cosine = np.cos(first) * np.cos(second)
     cosine = cosine + np.sin(first) * np.sin(second) * np.cos(node_difference)
     return np.arccos(np.clip(cosine, -1, 1))
 
 
-def semimajor_axis(total_mass: Any, period: Any) -> Any:
+def semimajor_axis(total_mass: Floats, period: Floats) -> Broadcast:
     """Return the semimajor axis of the relative orbit, by Kepler's third law."""
     return np.cbrt(KEPLER_CONSTANT * total_mass * period**2)
 
 
-def photocentre_axis(star_mass: Any, companion_mass: Any, period: Any, flux_ratio: Any = 0) -> Any:
+def photocentre_axis(
+    star_mass: Floats, companion_mass: Floats, period: Floats, flux_ratio: Floats = 0
+) -> Broadcast:
     """Return the photocentre's semimajor axis: negative if it is on the companion's side."""
     total = star_mass + companion_mass
     return semimajor_axis(total, period) * (companion_mass / total - flux_ratio / (1 + flux_ratio))
 
 
-def mass_function(axis: Any, period: Any) -> Any:
+def mass_function(axis: Floats, period: Floats) -> Broadcast:
     """Return M2³ / (M1 + M2)² for a dark companion, from the star's semimajor axis."""
     return axis**3 / (KEPLER_CONSTANT * period**2)
 
 
-def mass_ratio(amrf: Any, flux_ratio: Any = 0) -> Any:
+def mass_ratio(amrf: Floats, flux_ratio: Floats = 0) -> Broadcast:
     """Return q = M2 / M1 from the astrometric mass-ratio function, (f / M1)^(1/3).
 
     With x = (1 + q)^(1/3), the definition in Shahaf et al. (2019, MNRAS 487, 5610) is the cubic
@@ -106,6 +110,6 @@ def mass_ratio(amrf: Any, flux_ratio: Any = 0) -> Any:
     return flux_ratio + scaled * x**2  # Equal to x³ - 1, which would cancel for a planet.
 
 
-def companion_mass(mass_function: Any, star_mass: Any, flux_ratio: Any = 0) -> Any:
+def companion_mass(mass_function: Floats, star_mass: Floats, flux_ratio: Floats = 0) -> Broadcast:
     """Return M2, given the photocentre's mass function and M1."""
     return star_mass * mass_ratio(np.cbrt(mass_function / star_mass), flux_ratio)

@@ -4,8 +4,6 @@ Each function with units has a ``plain_`` twin on bare arrays, which checks noth
 radians, and any one unit for all lengths and one for all times.
 """
 
-from typing import Any
-
 import astropy.units as u
 import numpy as np
 from astropy.time import Time
@@ -13,13 +11,16 @@ from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
 from gaia_astrom._time import from_days, to_days
+from gaia_astrom._types import Broadcast, FloatArray, Floats
 from gaia_astrom.orbits.orbit import Elements, Orbit
 
 #: The radius that the paper gives every planet above 0.3 Jupiter masses.
 GIANT_RADIUS = 1 * u.Rjup
 
 
-def plain_probability(radii: Any, axis: Any, ecc: Any, omega: Any = None) -> Any:
+def plain_probability(
+    radii: Floats, axis: Floats, ecc: Floats, omega: Floats | None = None
+) -> Broadcast:
     """Return the chance of a transit; ``radii`` is the sum of the two radii.
 
     Without ω this is the mean over ω (Perryman et al. 2014, eq. 16).
@@ -28,19 +29,24 @@ def plain_probability(radii: Any, axis: Any, ecc: Any, omega: Any = None) -> Any
     return np.minimum(radii * nearness / (axis * (1 - ecc**2)), 1.0)
 
 
-def plain_depth(star_radius: Any, companion_radius: Any) -> Any:
+def plain_depth(star_radius: Floats, companion_radius: Floats) -> Broadcast:
     """Return the share of a uniform stellar disc that a central transit hides."""
     return np.minimum((companion_radius / star_radius) ** 2, 1.0)
 
 
-def plain_impact(axis: Any, ecc: Any, omega: Any, inclination: Any) -> Any:
+def plain_impact(axis: Floats, ecc: Floats, omega: Floats, inclination: Floats) -> Broadcast:
     """Return the distance on the sky between the two centres at conjunction, as a length."""
     return axis * np.abs(np.cos(inclination)) * (1 - ecc**2) / (1 + ecc * np.sin(omega))
 
 
 def plain_duration(
-    period: Any, radii: Any, axis: Any, ecc: Any, omega: Any = None, inclination: Any = None
-) -> Any:
+    period: Floats,
+    radii: Floats,
+    axis: Floats,
+    ecc: Floats,
+    omega: Floats | None = None,
+    inclination: Floats | None = None,
+) -> Broadcast:
     """Return the time from first to last contact, or 0 if the companion misses the star.
 
     An angle that is left out is averaged over the orbits that transit. The chord's mean is π/4
@@ -59,16 +65,16 @@ def plain_duration(
     return np.minimum(2 * np.arcsin(np.minimum(sine, 1.0)) / rate, period)
 
 
-def plain_mean_anomaly(true_anomaly: Any, ecc: Any) -> Any:
+def plain_mean_anomaly(true_anomaly: Floats, ecc: Floats) -> Broadcast:
     """Return the mean anomaly, from -π to π, at a true anomaly."""
     anomaly = np.arctan2(np.sqrt(1 - ecc**2) * np.sin(true_anomaly), ecc + np.cos(true_anomaly))
     return anomaly - ecc * np.sin(anomaly)
 
 
-def plain_times(elements: Elements, near: Any) -> tuple[Any, Any]:
+def plain_times(elements: Elements, near: Floats) -> tuple[Broadcast, Broadcast]:
     """Return the days nearest ``near`` at which ω + true anomaly is 90°, and 270°."""
 
-    def nearest(latitude: float) -> Any:
+    def nearest(latitude: float) -> Broadcast:
         mean = plain_mean_anomaly(latitude - elements.arg_periastron, elements.eccentricity)
         day = elements.t_periastron + elements.period * mean / (2 * np.pi)
         return day + elements.period * np.rint((near - day) / elements.period)
@@ -76,7 +82,7 @@ def plain_times(elements: Elements, near: Any) -> tuple[Any, Any]:
     return nearest(np.pi / 2), nearest(3 * np.pi / 2)
 
 
-def plain_catch_probability(duration: Any, period: Any, n_scans: Any) -> Any:
+def plain_catch_probability(duration: Floats, period: Floats, n_scans: Floats) -> Broadcast:
     """Return the chance that at least one of ``n_scans`` random instants is in a transit."""
     return 1 - (1 - duration / period) ** n_scans
 
@@ -87,8 +93,8 @@ def _geometry(
     semimajor_axis: u.Quantity,
     eccentricity: ArrayLike,
     arg_periastron: u.Quantity | None,
-    **others: Any,
-) -> tuple[Any, Any, Any, Any]:
+    **others: FloatArray | None,
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray | None]:
     """Return the sum of the radii and the axis in au, e, and ω in radians or None."""
     star = _validate.positive(star_radius, u.au, "star_radius")
     companion = _validate.non_negative(companion_radius, u.au, "companion_radius")
@@ -115,7 +121,7 @@ def transit_probability(
     companion_radius: u.Quantity = GIANT_RADIUS,
     eccentricity: ArrayLike = 0,
     arg_periastron: u.Quantity | None = None,
-) -> Any:
+) -> Broadcast:
     """Return the chance that a randomly inclined orbit transits (Perryman et al. 2014, eq. 16).
 
     Parameters
@@ -141,7 +147,9 @@ def transit_probability(
     )
 
 
-def transit_depth(*, star_radius: u.Quantity, companion_radius: u.Quantity = GIANT_RADIUS) -> Any:
+def transit_depth(
+    *, star_radius: u.Quantity, companion_radius: u.Quantity = GIANT_RADIUS
+) -> Broadcast:
     """Return the share of the star's light that a transit hides, without limb darkening.
 
     Parameters
@@ -229,7 +237,7 @@ def transit_times(orbit: Orbit, *, near: Time | None = None) -> tuple[Time, Time
 
 def transit_catch_probability(
     *, duration: u.Quantity, period: u.Quantity, n_scans: ArrayLike
-) -> Any:
+) -> Broadcast:
     """Return the chance that Gaia's own photometry has a point inside a transit.
 
     Field crossings are taken as independent instants. Real ones come in pairs 106.5 minutes

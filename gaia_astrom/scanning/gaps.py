@@ -1,6 +1,7 @@
 """Intervals in which no data were taken."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from astropy.time import Time
@@ -8,8 +9,14 @@ from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
 from gaia_astrom._time import days_at, from_days, to_days
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import BoolArray, FloatArray
 from gaia_astrom.errors import DataError
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+#: Columns ``start`` and ``end``, or pairs of a start and an end.
+Gaps: TypeAlias = "Table | Mapping[str, Time] | Sequence[Sequence[Time] | Time] | Time"
 
 _OBMT_AT_J2015 = 1717.6256
 _REVOLUTIONS_PER_DAY = 4.0
@@ -38,7 +45,7 @@ def time_from_obmt(revolutions: ArrayLike) -> Time:
     return from_days(days_at(2015.0) + since_2015 / _REVOLUTIONS_PER_DAY)
 
 
-def _ends(gaps: Any) -> tuple[Any, Any]:
+def _ends(gaps: Any) -> tuple[object, object]:
     if not isinstance(gaps, list | tuple | Time):
         return gaps["start"], gaps["end"]
     pairs = [gaps] if isinstance(gaps[0], Time) and gaps[0].isscalar else gaps
@@ -46,7 +53,7 @@ def _ends(gaps: Any) -> tuple[Any, Any]:
     return Time(list(starts)), Time(list(ends))
 
 
-def gap_edges(gaps: Any) -> FloatArray | None:
+def gap_edges(gaps: "Gaps | None") -> FloatArray | None:
     """Return the gaps' starts and ends as two rows of days, each sorted, or None for no gaps."""
     if gaps is None or (isinstance(gaps, list | tuple) and not gaps):
         return None
@@ -67,6 +74,6 @@ def gap_edges(gaps: Any) -> FloatArray | None:
     return np.sort([first, last])
 
 
-def outside_gaps(days: FloatArray, edges: FloatArray) -> Any:
+def outside_gaps(days: FloatArray, edges: FloatArray) -> BoolArray:
     """Return which days lie in no gap: as many gaps have ended by then as have begun."""
     return edges[0].searchsorted(days, "right") == edges[1].searchsorted(days, "right")

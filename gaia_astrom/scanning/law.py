@@ -15,18 +15,12 @@ from astropy.time import Time
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._kernels import scanning as kernels
-from gaia_astrom._time import from_days
+from gaia_astrom._time import from_days, single_day
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.scanning.attitude import Plan, attitude_table
-from gaia_astrom.scanning.gaps import gap_edges, outside_gaps
-from gaia_astrom.scanning.mission import (
-    DATE_SLACK,
-    Mission,
-    as_mission,
-    calendar_date,
-    single_day,
-)
+from gaia_astrom.scanning.gaps import Gaps, gap_edges, outside_gaps
+from gaia_astrom.scanning.mission import DATE_SLACK, Mission, as_mission, calendar_date
 from gaia_astrom.scanning.scans import ScanArrays, Scans
 
 if TYPE_CHECKING:
@@ -138,13 +132,13 @@ def _sequence(
     start: Time | None = None,
     end: Time | None = None,
     dead_time: float = 0.0,
-    gaps: Any = None,
+    gaps: "Gaps | None" = None,
     rng: Seed = None,
 ) -> ScansSequence:
     ra, dec = (angle.ravel() for angle in _icrs_degrees(coord))
     mission = as_mission(mission)
     plan = _window(mission, start, end)
-    lost = _validate.scalar(_validate.numbers(dead_time, "dead_time"), "dead_time")
+    lost = _validate.number(dead_time, "dead_time")
     _validate.require_all(0 <= lost < 1, lost, "dead_time", "a fraction below 1, such as 0.2")
     seed = int(_validate.generator(rng).integers(2**63)) if lost else 0
     edges = gap_edges(gaps)
@@ -160,7 +154,7 @@ def scanning_law(
     start: Time | None = None,
     end: Time | None = None,
     dead_time: float = 0.0,
-    gaps: Any = None,
+    gaps: "Gaps | None" = None,
     rng: Seed = None,
 ) -> Any:
     """Predict when and how Gaia scanned a position, with no network and no data file.

@@ -10,7 +10,7 @@ from astropy.time import Time
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
-from gaia_astrom._time import days_at, from_days, julian_year, to_days
+from gaia_astrom._time import days_at, from_days, julian_year, single_day
 from gaia_astrom.errors import DataError
 from gaia_astrom.scanning.attitude import FIRST_DAY, LAST_DAY, Plan
 
@@ -37,11 +37,6 @@ _GEOMETRY = {
     "basic_angle": (u.deg, 1, 179),
     "field_width": (u.deg, 0.01, 3),
 }
-
-
-def single_day(time: Time, name: str) -> float:
-    """Return one date as TCB days from J2000.0."""
-    return _validate.scalar(to_days(time, name), name)
 
 
 def calendar_date(day: float) -> str:

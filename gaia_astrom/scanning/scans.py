@@ -9,8 +9,8 @@ from astropy.time import Time
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
-from gaia_astrom._time import from_days, julian_year, to_days, warn_if_implausible
-from gaia_astrom._types import FloatArray
+from gaia_astrom._time import from_days, julian_year, single_day, to_days, warn_if_implausible
+from gaia_astrom._types import FloatArray, RowSelection
 from gaia_astrom.errors import DataError
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ class Scans(Summarised):
             warn_if_implausible(days)
         ref_day = None
         if self.ref_epoch is not None:
-            ref_day = _validate.scalar(to_days(self.ref_epoch, "ref_epoch"), "ref_epoch")
+            ref_day = single_day(self.ref_epoch, "ref_epoch")
         if self.origin is not None:
             from astropy.coordinates import SkyCoord  # Slow to import, and often not needed.
 
@@ -89,14 +89,14 @@ class Scans(Summarised):
         vars(scans).update(arrays=arrays, _ra_dec=ra_dec)
         return scans
 
-    def _build(self, name: str) -> Any:
+    def _build(self, name: str) -> object:
         if name == "origin":
             from astropy.coordinates import SkyCoord
 
             ra_dec = vars(self)["_ra_dec"]
             return ra_dec and SkyCoord(*(angle * u.deg for angle in ra_dec))
         if name == "ref_epoch":
-            return from_days(self.arrays.ref_day)
+            return None if self.arrays.ref_day is None else from_days(self.arrays.ref_day)
         if name == "parallax_factor":
             return _validate.read_only(self.arrays.parallax_factor)
         if name == "scan_angle":
@@ -113,7 +113,7 @@ class Scans(Summarised):
     def __len__(self) -> int:
         return len(self.arrays.days)
 
-    def __getitem__(self, key: Any) -> Self:
+    def __getitem__(self, key: RowSelection) -> Self:
         if isinstance(key, np.ndarray) and key.dtype == bool and key.shape != (len(self),):
             raise DataError(f"The mask has shape {key.shape}, but there are {len(self)} scans.")
         rows = np.atleast_1d(np.arange(len(self))[key])

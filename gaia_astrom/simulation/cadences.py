@@ -1,15 +1,17 @@
 """The noncentrality parameter on plain arrays, for loops over millions of orbits."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from gaia_astrom._kernels import noncentrality as kernels
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import FloatArray, Floats, IntArray
 from gaia_astrom.observation import AstrometryArrays, Noise, design_matrix
 from gaia_astrom.orbits import Elements
+from gaia_astrom.scanning import ScanArrays
+
+AnyScanArrays = ScanArrays | AstrometryArrays
 
 _N_PARAMETERS = 5
 # Scans are padded with zero weights to a multiple of this, so that no loop has a scalar remainder.
@@ -17,7 +19,7 @@ _VECTOR_LENGTH = 8
 _RANK_TOLERANCE = 1e-10
 
 
-def _single_star_basis(scans: Any, noise: Noise) -> FloatArray:
+def _single_star_basis(scans: AnyScanArrays, noise: Noise) -> FloatArray:
     """Return orthonormal rows that span the whitened model: zeros for what the scans leave free."""
     years = (scans.days - scans.days.mean()) / DAYS_PER_YEAR
     model = noise.whiten(design_matrix(years, scans.scan_angle, scans.parallax_factor))
@@ -27,7 +29,7 @@ def _single_star_basis(scans: Any, noise: Noise) -> FloatArray:
     return basis
 
 
-def _scan_rows(scans: Any, weight: Any) -> FloatArray:
+def _scan_rows(scans: AnyScanArrays, weight: Floats) -> FloatArray:
     angle = scans.scan_angle
     return np.array([scans.days, weight * np.sin(angle), weight * np.cos(angle)])
 
@@ -47,7 +49,7 @@ class Cadences:
         errors must be independent.
     """
 
-    def __init__(self, cadences: Iterable[Any]) -> None:
+    def __init__(self, cadences: Iterable[AnyScanArrays]) -> None:
         blocks = []
         for scans in cadences:
             length = len(scans.days)
@@ -63,7 +65,7 @@ class Cadences:
     def __len__(self) -> int:
         return len(self._starts) - 1
 
-    def noncentrality(self, elements: Elements, cadence: Any = 0) -> FloatArray:
+    def noncentrality(self, elements: Elements, cadence: int | IntArray = 0) -> FloatArray:
         """Return λ of each orbit, in a flat array, given the number of its cadence."""
         orbits = _orbit_columns(elements)
         cadence = np.array(np.broadcast_to(cadence, orbits.shape[1]), dtype=np.int64)

@@ -1,7 +1,6 @@
 """How detectable an orbit is, without noise or a fit (Perryman et al. 2014, appendix B)."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import astropy.units as u
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
 from gaia_astrom._parallel import thread_map
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import Broadcast, FloatArray
 from gaia_astrom.accuracy import AccuracyModel
 from gaia_astrom.observation import AstrometryArrays, EpochAstrometry
 from gaia_astrom.orbits import Elements, Orbit
@@ -33,10 +32,13 @@ _POSITIONS_PER_CHUNK = 2**20
 _CERTAIN_SIGMAS = 10.0
 
 
-def noncentralities(arrays: AstrometryArrays, elements: Elements, workers: int | None) -> Any:
+def noncentralities(
+    arrays: AstrometryArrays, elements: Elements, workers: int | None
+) -> FloatArray:
     """Return λ for elements of one common shape, a chunk at a time so that memory is bounded."""
+    of_chunk: Callable[[Elements], FloatArray]
     if arrays.correlation is None:
-        of_chunk: Any = Cadences([arrays]).noncentrality
+        of_chunk = Cadences([arrays]).noncentrality
     else:
         star = Unabsorbed(arrays)
 
@@ -50,9 +52,8 @@ def noncentralities(arrays: AstrometryArrays, elements: Elements, workers: int |
         rows = slice(first, first + step)
         result.flat[rows] = of_chunk(Elements(*(np.asarray(x).flat[rows] for x in elements)))
 
-    list(
-        thread_map(fill, range(0, result.size, step), workers=workers if result.size > step else 1)
-    )
+    starts = range(0, result.size, step)
+    list(thread_map(fill, starts, workers=workers if len(starts) > 1 else 1))
     return result
 
 
@@ -64,7 +65,7 @@ def noncentrality(
     position_error: u.Quantity | None = None,
     accuracy: AccuracyModel = DEFAULT_ACCURACY,
     workers: int | None = None,
-) -> Any:
+) -> Broadcast:
     """Return λ, the χ² that a single-star fit leaves of a noiseless orbit.
 
     This is eq. B1 of Perryman et al. (2014). A fit of the orbit to noisy data improves χ² by λ + 7
@@ -107,16 +108,16 @@ def noncentrality(
     return result if np.ndim(result) else float(result)
 
 
-def checked_threshold(threshold: Any) -> float:
+def checked_threshold(threshold: float) -> float:
     """Return a threshold of Δχ² as a positive float."""
-    value = _validate.scalar(_validate.numbers(threshold, "threshold"), "threshold")
+    value = _validate.number(threshold, "threshold")
     _validate.require_all(value > 0, value, "threshold", "positive")
     return value
 
 
 def detection_probability(
     noncentrality: ArrayLike, *, threshold: float = RELIABLE_DELTA_CHI2
-) -> Any:
+) -> Broadcast:
     """Return the probability that Δχ² passes a threshold, from the non-central χ² distribution.
 
     The period search raises Δχ² for weak signals, so this is no false-alarm probability at λ = 0.
@@ -149,7 +150,7 @@ def signal_to_noise(
     g_mag: ArrayLike | None = None,
     position_error: u.Quantity | None = None,
     accuracy: AccuracyModel = DEFAULT_ACCURACY,
-) -> Any:
+) -> Broadcast:
     """Return S/N = α / σ_fov, the signal in one transit (Perryman et al. 2014, eq. 13).
 
     Parameters
@@ -176,8 +177,5 @@ def signal_to_noise(
         error = _validate.positive(position_error, u.mas, "position_error")
     else:
         error = transit_error(g_mag, accuracy)
-    return (
-        size / error
-        if _validate.broadcast_shape(signature=size, noise=error)
-        else float(size / error)
-    )
+    shape = _validate.broadcast_shape(signature=size, noise=error)
+    return size / error if shape else float(size / error)

@@ -26,8 +26,8 @@ from gaia_astrom.simulation.template import (
 )
 
 
-def _number(value: Any, name: str, low: float, high: float) -> float:
-    number = _validate.scalar(_validate.numbers(value, name), name)
+def _number(value: float, name: str, low: float, high: float) -> float:
+    number = _validate.number(value, name)
     _validate.require_all(low <= number <= high, number, name, f"from {low:g} to {high:g}")
     return number
 
@@ -97,7 +97,7 @@ def simulate(
     """
     _validate.choice(level, ("transit", "ccd"), "level")
     arrays = scan_template(scans, g_mag, position_error, accuracy)
-    scatter = _validate.scalar(_validate.non_negative(jitter, u.mas, "jitter"), "jitter")
+    scatter = _validate.non_negative_scalar(jitter, u.mas, "jitter")
     fraction = _number(outlier_fraction, "outlier_fraction", 0, 1)
     scale = _number(outlier_scale, "outlier_scale", 1, 1e6)
     details: dict[str, Any] = {"origin": scans.origin}

@@ -1,12 +1,11 @@
 """Scans with their errors but no positions yet: what every simulation starts from."""
 
-from typing import Any
-
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import Broadcast, FloatArray
 from gaia_astrom.accuracy import CCDS_PER_TRANSIT, AccuracyModel, sigma_eta, sigma_fov
 from gaia_astrom.errors import DataError
 from gaia_astrom.observation import AstrometryArrays, EpochAstrometry
@@ -16,12 +15,18 @@ DEFAULT_ACCURACY = "perryman2014"
 _DAYS_BETWEEN_CCDS = 4.86 / 86_400
 
 
-def transit_error(g_mag: Any, accuracy: AccuracyModel) -> Any:
+def transit_error(g_mag: ArrayLike, accuracy: AccuracyModel) -> Broadcast:
     """Return σ_fov in mas."""
     return sigma_fov(g_mag, model=accuracy).to_value(u.mas)
 
 
-def check_noise_options(g_mag: Any, position_error: Any, accuracy: Any, *, required: bool) -> None:
+def check_noise_options(
+    g_mag: ArrayLike | None,
+    position_error: u.Quantity | None,
+    accuracy: AccuracyModel,
+    *,
+    required: bool,
+) -> None:
     """Raise unless the noise is given in one way only."""
     if g_mag is not None and position_error is not None:
         raise DataError("Give g_mag or position_error, not both: each one sets the noise.")
@@ -54,7 +59,7 @@ def unit_template(scans: Scans | EpochAstrometry) -> AstrometryArrays:
 
 def scan_template(
     scans: Scans | EpochAstrometry,
-    g_mag: Any = None,
+    g_mag: ArrayLike | None = None,
     position_error: u.Quantity | None = None,
     accuracy: AccuracyModel = DEFAULT_ACCURACY,
 ) -> AstrometryArrays:
@@ -73,7 +78,7 @@ def scan_template(
     return scans.arrays._replace(position=arrays.position)
 
 
-def split_into_ccds(transits: AstrometryArrays, g_mag: Any) -> AstrometryArrays:
+def split_into_ccds(transits: AstrometryArrays, g_mag: ArrayLike | None) -> AstrometryArrays:
     """Return nine rows for each transit.
 
     Errors from ``g_mag`` are split as in eq. 1 of Perryman et al. (2014): photon noise is each
@@ -101,7 +106,7 @@ def split_into_ccds(transits: AstrometryArrays, g_mag: Any) -> AstrometryArrays:
 def draw_noise(arrays: AstrometryArrays, generator: np.random.Generator) -> FloatArray:
     """Return Gaussian noise with the stated errors and correlation, in mas."""
     normal = generator.standard_normal(len(arrays.days))
-    if arrays.correlation is not None:
+    if arrays.group is not None and arrays.correlation is not None:
         # A group's mean and the departures from it are the covariance's eigenvectors.
         rho, size = arrays.correlation, np.bincount(arrays.group)[arrays.group]
         mean = np.bincount(arrays.group, normal)[arrays.group] / size

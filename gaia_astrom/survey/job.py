@@ -106,7 +106,7 @@ def make_job(options: dict[str, Any], *, vet: bool, prescreen: Any, star_masses:
 def _threshold(prescreen: Any) -> float | None:
     if prescreen is None or isinstance(prescreen, bool | np.bool_):
         return DEFAULT_PRESCREEN if prescreen else None
-    return _validate.scalar(_validate.numbers(prescreen, "prescreen"), "prescreen")
+    return _validate.number(prescreen, "prescreen")
 
 
 def _most_orbits(settings: FitSettings) -> int:

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._display import Rows, Summarised, of_source
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit
@@ -119,12 +119,11 @@ class CompanionMass(Summarised):
         mass, low, high = (x.to_value(unit) for x in (self.mass, *self.interval()))
         star = f"{self.star_mass.value:g} ± {self.star_mass_error.value:g} {u.Msun}"
         shares = ", ".join(f"{name} {p:.1%}" for name, p in self.class_probabilities.items())
-        source = "" if self.source_id is None else f" of source {self.source_id}"
         text = with_interval(mass, low, high, f"{unit} (68%)")
         if self.is_upper_limit:
             prior = "isotropy and the posterior's priors"
             text = f"< {self.upper_limit().to(unit):.3g} (95%, for {prior}); no astrometric orbit"
-        return f"Companion{source}", [
+        return f"Companion{of_source(self.source_id)}", [
             ("mass", text),
             ("star_mass", star),
             ("flux_ratio", f"{self.flux_ratio:g}"),
@@ -184,7 +183,7 @@ def companion_mass(
     """
     source = fit_or_posterior
     _validate.instance(source, (OrbitFit, Posterior, CatalogueOrbit), "fit_or_posterior")
-    star = _validate.scalar(_validate.positive(star_mass, u.Msun, "star_mass"), "star_mass")
+    star = _validate.positive_scalar(star_mass, u.Msun, "star_mass")
     error = 0 if star_mass_error is None else star_mass_error
     error = _validate.non_negative(error, u.Msun, "star_mass_error")
     star_error = _validate.scalar(error, "star_mass_error")

@@ -40,7 +40,7 @@ def amrf_limits(exponent: float = 5) -> tuple[float, float]:
         The largest astrometric mass-ratio function that one main-sequence companion can give, and
         that a close pair of equal ones can, while fainter than the star.
     """
-    beta = _validate.scalar(_validate.numbers(exponent, "exponent"), "exponent")
+    beta = _validate.number(exponent, "exponent")
     _validate.require_all(1 < beta <= 20, beta, "exponent", "above 1 and at most 20")
     return _largest_amrf(beta, 1), _largest_amrf(beta, 2)
 

@@ -99,11 +99,9 @@ class Draws(NamedTuple):
         rng: np.random.Generator,
     ) -> FloatArray:
         """Return the semimajor axis in au of a companion's orbit about the star."""
-        star = _validate.scalar(_validate.positive(star_mass, u.Msun, "star_mass"), "star_mass")
+        star = _validate.positive_scalar(star_mass, u.Msun, "star_mass")
         error = 0 if star_mass_error is None else star_mass_error
-        error = _validate.scalar(
-            _validate.non_negative(error, u.Msun, "star_mass_error"), "star_mass_error"
-        )
+        error = _validate.non_negative_scalar(error, u.Msun, "star_mass_error")
         flux = _validate.scalar(checked_flux_ratio(flux_ratio), "flux_ratio")
         if flux and "photocentre_ratio" in self.terms:
             raise DataError(

@@ -7,7 +7,7 @@ import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._time import to_days, warn_if_implausible
+from gaia_astrom._time import single_day, warn_if_implausible
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError
 from gaia_astrom.inference.predictions import tables
@@ -61,9 +61,7 @@ def rank_velocity_dates(
         column is the ``instrument``, or the date ``paired_with``.
     """
     time, days = tables.checked_dates(time)
-    noise = _validate.scalar(
-        _validate.positive(velocity_error, _SPEED, "velocity_error"), "velocity_error"
-    )
+    noise = _validate.positive_scalar(velocity_error, _SPEED, "velocity_error")
     if instrument is not None and paired_with is not None:
         raise DataError("Give instrument or paired_with, not both: either one sets the zero point.")
     draws = draws_of(result, rng)
@@ -96,7 +94,7 @@ def rank_velocity_dates(
     else:
         if paired_with is None:
             paired_with = time[_best_partner(days, lambda day: gains(days, day)[0])]
-        partner = _validate.scalar(to_days(paired_with, "paired_with"), "paired_with")
+        partner = single_day(paired_with, "paired_with")
         warn_if_implausible(partner, "paired_with")
         zero_point = {"paired_with": paired_with.reshape(1)[np.zeros(len(days), int)]}
 

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from astropy.time import Time
 
-from gaia_astrom import _validate
-from gaia_astrom._time import from_days, to_days, warn_if_implausible
+from gaia_astrom._time import from_days, single_day, to_days, warn_if_implausible
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.inference.intervals import checked_probability
@@ -37,7 +36,7 @@ def checked_range(time_range: Any) -> tuple[float, float]:
             "time_range must be two dates, the first and the last, such as "
             'Time(["2027-01-01", "2030-01-01"]).'
         )
-    first, last = (_validate.scalar(to_days(x, "time_range"), "time_range") for x in time_range)
+    first, last = (single_day(x, "time_range") for x in time_range)
     if first >= last:
         raise DataError("time_range is empty or reversed. Give the earlier date first.")
     warn_if_implausible([first, last], "time_range")

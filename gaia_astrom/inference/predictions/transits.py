@@ -90,10 +90,8 @@ def predict_transits(
     """
     span = tables.checked_range(time_range)
     levels = tables.checked_levels(probability)
-    radii = _validate.scalar(_validate.positive(star_radius, u.au, "star_radius"), "star_radius")
-    radii += _validate.scalar(
-        _validate.non_negative(companion_radius, u.au, "companion_radius"), "companion_radius"
-    )
+    radii = _validate.positive_scalar(star_radius, u.au, "star_radius")
+    radii += _validate.non_negative_scalar(companion_radius, u.au, "companion_radius")
     generator = _validate.generator(rng)
     draws = draws_of(result, generator, index)
 

@@ -59,7 +59,7 @@ class AcceptanceCuts:
 
     def __post_init__(self) -> None:
         for name in (each.name for each in fields(self)[1:]):
-            value = _validate.scalar(_validate.numbers(getattr(self, name), name), name)
+            value = _validate.number(getattr(self, name), name)
             object.__setattr__(self, name, value)
 
 

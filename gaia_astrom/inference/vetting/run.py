@@ -125,7 +125,7 @@ def _of_orbit(case: Case, checks: dict[str, Check]) -> dict[str, Check]:
 
 
 def _solar_masses(star_mass: u.Quantity) -> float:
-    return _validate.scalar(_validate.positive(star_mass, u.Msun, "star_mass"), "star_mass")
+    return _validate.positive_scalar(star_mass, u.Msun, "star_mass")
 
 
 def _checked_catalogue(catalogue: CatalogueOrbit, fit: OrbitFit) -> CatalogueOrbit:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import astropy.units as u
 
-from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._display import Rows, Summarised, of_source
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -193,5 +193,4 @@ class Verdict(Summarised):
         kept = "would keep" if self.passed_cuts else "would reject"
         rows.append((f"{self.cuts_name} cuts", f"{kept} it; they do not decide the verdict"))
         rows += [(f"  {name}", cut._line()) for name, cut in self.cuts.items()]
-        source = "" if self.source_id is None else f" of source {self.source_id}"
-        return f"Vetting{source}: {'passed' if self.passed else 'FAILED'}", rows
+        return f"Vetting{of_source(self.source_id)}: {'passed' if self.passed else 'FAILED'}", rows
