@@ -19,7 +19,7 @@ from numpy.testing import assert_allclose
 import gaia_astrom as ga
 from gaia_astrom import DataError, DataWarning, read_astrometry, read_result, write_result
 from gaia_astrom.io import read_nss, write_astrometry
-from gaia_astrom.io.stored.schema import FORMAT_VERSION
+from gaia_astrom.io.stored.schema import newest_version
 from tests.io import make_stored_files as made
 from tests.support import made_up_files as made_up
 from tests.support.made_up_files import SOURCE, assert_same, file_of
@@ -118,7 +118,7 @@ WITH_TABLES = [
 
 def test_every_version_has_its_files():
     assert {path.parent.name for path in STORED} == {
-        f"version{n + 1}" for n in range(FORMAT_VERSION)
+        f"version{n + 1}" for n in range(newest_version())
     }
     assert {path.name for path in STORED} >= set(made.RESULTS)
 
@@ -176,16 +176,14 @@ def test_a_file_is_replaced_only_when_asked_and_only_whole(saved, monkeypatch):
 
 
 def test_a_newer_version_is_refused(saved, tmp_path):
-    fits.setval(saved, "FMTVERS", value=FORMAT_VERSION + 1)
+    fits.setval(saved, "FMTVERS", value=newest_version() + 1)
     with pytest.raises(DataError, match=r"newer than version.*Upgrade"):
         read_result(saved)
     write_astrometry(OBS, tmp_path / "a.ecsv")
     content = (tmp_path / "a.ecsv").read_text()
     for version, message in (("99", "newer than version"), ("one", "damaged")):
         with pytest.raises(DataError, match=message):
-            read_astrometry(
-                file_of(content.replace(f"FMTVERS: {FORMAT_VERSION}", f"FMTVERS: {version}"))
-            )
+            read_astrometry(file_of(content.replace("FMTVERS: 1", f"FMTVERS: {version}")))
 
 
 def test_only_our_own_classes_are_built(tmp_path):

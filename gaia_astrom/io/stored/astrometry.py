@@ -13,7 +13,7 @@ from gaia_astrom.io.atomic import atomic_file
 from gaia_astrom.io.documents import decoding
 from gaia_astrom.io.stored import codec
 from gaia_astrom.io.stored.parquet import write_catalogue
-from gaia_astrom.io.stored.schema import is_stamped, stamp
+from gaia_astrom.io.stored.schema import stamp, stamped_version
 from gaia_astrom.io.stored.tables import StoredTables, fits_table
 from gaia_astrom.io.tabular.frame import Frame
 from gaia_astrom.observation import EpochAstrometry
@@ -71,8 +71,12 @@ def serialise(obs: EpochAstrometry, form: str) -> bytes:
     (columns,) = stored.tables.values()
     if obs.source_id is not None:
         columns = {"source_id": (np.full(len(obs), obs.source_id, np.int64), None), **columns}
-    keywords = stamp(_CONTENT) | {"TIMESYS": obs.time.scale.upper(), "NROWS": len(obs)}
-    keywords["STRUCT"] = codec.to_json(tree)
+    keywords = stamp(_CONTENT, codec.version_needed(tree))
+    keywords |= {
+        "TIMESYS": obs.time.scale.upper(),
+        "NROWS": len(obs),
+        "STRUCT": codec.to_json(tree),
+    }
     if form == "fits":
         binary = io.BytesIO()
         fits_table("ASTROMETRY", columns, keywords).writeto(binary)
@@ -91,7 +95,7 @@ def serialise(obs: EpochAstrometry, form: str) -> bytes:
 
 def restore(frame: Frame) -> EpochAstrometry | None:
     """Return the container that a table was saved from, or None if it is any other table."""
-    if not is_stamped(frame.meta):
+    if (version := stamped_version(frame.meta)) is None:
         return None
     if (content := frame.meta.get("CONTENT")) != _CONTENT:
         raise DataError(f"This is a saved {content!s:.60}, and not astrometry. Use read_result.")
@@ -108,7 +112,7 @@ def restore(frame: Frame) -> EpochAstrometry | None:
         return column.cells, column.unit
 
     with decoding("saved astrometry"):
-        obs = codec.decode(json.loads(frame.meta["STRUCT"]), fetch)
+        obs = codec.decode(json.loads(frame.meta["STRUCT"]), fetch, version)
         if not isinstance(obs, EpochAstrometry):
             raise ValueError("it holds something else")
     if len(obs) != (n_saved := frame.meta.get("NROWS")):

@@ -1,11 +1,11 @@
 """Results as a tree of JSON values, with their arrays set apart as the columns of tables."""
 
 import copy
-import dataclasses
 import json
 import math
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import astropy.units as u
@@ -14,12 +14,15 @@ from astropy.time import Time
 
 from gaia_astrom.errors import DataError
 from gaia_astrom.io.stored.schema import stored_class, stored_name
+from gaia_astrom.io.stored.upgrade import upgrade
 
 Where = tuple[str, ...]
 #: Is offered an array, its place in the tree and its unit. Returns a reference, or else None.
 Keep = Callable[[Any, Where, Any], Any]
 #: Returns the array of a reference, and the unit that its column has now.
 Fetch = Callable[[Any], tuple[Any, str]]
+#: Returns the value of a part of a tree.
+Read = Callable[[Any], Any]
 
 _DTYPES = re.compile(r"bool|u?int(8|16|32|64)|float(16|32|64)|str")
 _CONTAINERS = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
@@ -53,14 +56,8 @@ def encode(value: Any, keep: Keep, where: Where = ()) -> Any:
         ]
         return {"type": "dict", "items": pairs}
     if name := stored_name(value):
-        names = getattr(value, "_fields", None) or [
-            x.name for x in dataclasses.fields(value) if x.init
-        ]
-        return {
-            "type": "object",
-            "class": name,
-            "fields": each((x, getattr(value, x)) for x in names),
-        }
+        fields = stored_class(name).fields_of(value)
+        return {"type": "object", "class": name, "fields": each(fields.items())}
     if isinstance(value, u.UnitBase):
         return {"type": "unit", "value": value.to_string()}
     if isinstance(value, Time):
@@ -84,6 +81,19 @@ def encode(value: Any, keep: Keep, where: Where = ()) -> Any:
             "meta": encode(value.meta, keep, (*where, "meta")),
         }
     raise _unsaveable(type(value).__name__, where)
+
+
+def version_needed(tree: Any) -> int:
+    """Return the earliest format version that can hold a tree."""
+    if isinstance(tree, list):
+        return max(map(version_needed, tree), default=1)
+    if not isinstance(tree, dict):
+        return 1
+    needed = version_needed([*tree.get("fields", {}).values(), tree.get("items"), tree.get("meta")])
+    if tree["type"] != "object":
+        return needed
+    versions = stored_class(tree["class"]).versions
+    return max(needed, *(versions[name] for name in tree["fields"]))
 
 
 def _unsaveable(kind: str, where: Where) -> DataError:
@@ -158,42 +168,42 @@ def _sky_arguments(sky: Any) -> dict[str, Any]:
     }
 
 
-def decode(node: Any, fetch: Fetch) -> Any:
-    """Return the value of a tree."""
+def decode(node: Any, fetch: Fetch, version: int) -> Any:
+    """Return the value of a tree from a file of this format version."""
     if not isinstance(node, dict):
         return node
-    kind = node["type"]
-    fields = {name: decode(item, fetch) for name, item in node.get("fields", {}).items()}
+    kind, read = node["type"], partial(decode, fetch=fetch, version=version)
+    fields = {name: read(item) for name, item in node.get("fields", {}).items()}
     if kind == "object":
-        return stored_class(node["class"])(**fields)
+        return stored_class(node["class"]).build(upgrade(node["class"], fields, version))
     if kind in _CONTAINERS:
-        return _CONTAINERS[kind](decode(item, fetch) for item in node["items"])
+        return _CONTAINERS[kind](read(item) for item in node["items"])
     if kind == "dict":
-        return {decode(name, fetch): decode(item, fetch) for name, item in node["items"]}
+        return {read(name): read(item) for name, item in node["items"]}
     if kind == "sky":
         from astropy.coordinates import SkyCoord
 
         return SkyCoord(**fields)
     if kind in ("Table", "QTable"):
-        return _restore_table(node, fields, fetch)
+        return _restore_table(node, fields, read)
     return {
-        "array": lambda: _restore_array(node, fetch),
+        "array": lambda: _restore_array(node, fetch, read),
         "float": lambda: float(node["value"]),
-        "scalar": lambda: decode(node["value"], fetch)[()],
-        "time": lambda: _restore_time(node, fetch),
+        "scalar": lambda: read(node["value"])[()],
+        "time": lambda: _restore_time(node, read),
         "unit": lambda: u.Unit(node["value"]),
     }[kind]()
 
 
-def _restore_array(node: dict[str, Any], fetch: Fetch) -> Any:
+def _restore_array(node: dict[str, Any], fetch: Fetch, read: Read) -> Any:
     if not _DTYPES.fullmatch(node["dtype"]):
         raise ValueError("an array is of an unknown type")
     if "column" in node:
         values, labelled = fetch(node["column"])
     else:
-        values, labelled = np.reshape([decode(x, fetch) for x in node["values"]], node["shape"]), ""
+        values, labelled = np.reshape([read(x) for x in node["values"]], node["shape"]), ""
     array = np.array(values, dtype=node["dtype"])
-    mask = decode(node.get("mask"), fetch)
+    mask = read(node.get("mask"))
     if "unit" not in node:
         return array if mask is None else np.ma.array(array, mask=mask)
     unit = u.Unit(node["unit"])
@@ -208,25 +218,23 @@ def _restore_array(node: dict[str, Any], fetch: Fetch) -> Any:
     return Masked(quantity, mask=mask)
 
 
-def _restore_time(node: dict[str, Any], fetch: Fetch) -> Time:
-    location = decode(node["location"], fetch)
+def _restore_time(node: dict[str, Any], read: Read) -> Time:
+    location = read(node["location"])
     if location is not None:
         from astropy.coordinates import EarthLocation
 
         location = EarthLocation.from_geocentric(*location)
-    parts = (decode(node[part], fetch) for part in ("jd", "remainder"))
+    parts = (read(node[part]) for part in ("jd", "remainder"))
     time = Time(*parts, format="jd", scale=node["scale"], location=location)
     time.format = node["format"]
     return time
 
 
-def _restore_table(node: dict[str, Any], columns: dict[str, Any], fetch: Fetch) -> Any:
+def _restore_table(node: dict[str, Any], columns: dict[str, Any], read: Read) -> Any:
     from astropy.table import QTable, Table
 
-    table = (QTable if node["type"] == "QTable" else Table)(
-        columns, meta=decode(node["meta"], fetch)
-    )
-    for name, notes in decode(node["notes"], fetch).items():
+    table = (QTable if node["type"] == "QTable" else Table)(columns, meta=read(node["meta"]))
+    for name, notes in read(node["notes"]).items():
         for note, text in zip(_COLUMN_NOTES, notes, strict=True):
             setattr(table[name].info, note, text)
     return table

@@ -13,7 +13,7 @@ from gaia_astrom.io.atomic import atomic_file
 from gaia_astrom.io.documents import decoding, naming, only_document, quietly
 from gaia_astrom.io.stored import astrometry as saved_astrometry
 from gaia_astrom.io.stored import codec
-from gaia_astrom.io.stored.schema import is_stamped, stamp, stored_name
+from gaia_astrom.io.stored.schema import stamp, stamped_version, stored_name
 from gaia_astrom.io.stored.tables import StoredTables, fits_table
 from gaia_astrom.io.tabular.detect import find_format, read_frames
 from gaia_astrom.observation import EpochAstrometry
@@ -68,10 +68,11 @@ def _hdus(result: Any, name: str) -> Any:
     tables = {title: stored.tables[title] for title in _MAIN_TABLES if title in stored.tables}
     if not tables and hasattr(result, "to_table"):
         tables["RESULT"] = _plain_columns(result.to_table())
+    keywords = stamp(name, codec.version_needed(tree))
     primary = fits.PrimaryHDU()
-    primary.header.update(stamp(name))
+    primary.header.update(keywords)
     structure = np.frombuffer(codec.to_json(tree).encode(), np.uint8)
-    hdus = [fits_table(title, x, stamp(name)) for title, x in (tables | stored.tables).items()]
+    hdus = [fits_table(title, x, keywords) for title, x in (tables | stored.tables).items()]
     return fits.HDUList([primary, *hdus, fits.ImageHDU(structure, name=_STRUCTURE)])
 
 
@@ -121,10 +122,10 @@ def _from_fits(content: bytes) -> Any:
     with decoding("result"):
         with quietly():  # Damage is reported below.
             hdus = fits.open(io.BytesIO(content), lazy_load_hdus=False)
-            stamped = [is_stamped(hdu.header) for hdu in hdus]
-            if not stamped[0]:
+            version, *_ = [stamped_version(hdu.header) for hdu in hdus]
+            if version is None:
                 return None
             if hdus[-1].name != _STRUCTURE or any(hdu.verify_datasum() == 0 for hdu in hdus):
                 raise ValueError("its end is missing, or a checksum does not match")
         tree = json.loads(hdus[_STRUCTURE].data.tobytes())
-        return codec.decode(tree, lambda reference: (hdus[reference[0]].data[reference[1]], ""))
+        return codec.decode(tree, lambda place: (hdus[place[0]].data[place[1]], ""), version)
