@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar
 
@@ -38,7 +38,7 @@ def progress_bar(progress: bool, *, total: int | None, unit: str) -> "tqdm":
 
 def thread_map(
     function: Callable[[Item], Result], items: Iterable[Item], *, workers: int | None = None
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield ``function(item)`` in order, reading only a few items ahead of the consumer."""
     n_threads = worker_count(workers)
     if n_threads == 1:

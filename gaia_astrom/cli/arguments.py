@@ -5,18 +5,28 @@ import math
 import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+if TYPE_CHECKING:
+    import astropy.units as u
+
+# argparse has no public names for these: a parser's commands, and a parser or a group in it.
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+Options: TypeAlias = argparse._ActionsContainer
 
 _READER_OPTIONS = ("level", "format", "columns", "units", "time_format", "time_scale", "catalogue")
 _FIT_OPTIONS = ("period_range", "oversample", "jitter", "search", "n_orbits", "outliers")
 
 
 def add_command(
-    commands: Any, name: str, run: Callable[[Any], None], examples: Sequence[str]
+    commands: Commands,
+    name: str,
+    run: Callable[[argparse.Namespace], None],
+    examples: Sequence[str],
 ) -> argparse.ArgumentParser:
     """Add a command, whose help is the docstring of ``run``."""
     summary, _, details = (run.__doc__ or "").partition("\n\n")
-    parser: argparse.ArgumentParser = commands.add_parser(
+    parser = commands.add_parser(
         name,
         help=summary[:1].lower() + summary[1:].rstrip("."),
         description=f"{summary}\n\n{textwrap.fill(' '.join(details.split()), 78)}".strip(),
@@ -28,10 +38,10 @@ def add_command(
     return parser
 
 
-def quantity(unit: str) -> Callable[[str], Any]:
+def quantity(unit: str) -> "Callable[[str], u.Quantity]":
     """Return a parser of text such as ``3yr``. A bare number is in ``unit``, as the help says."""
 
-    def parse(text: str) -> Any:
+    def parse(text: str) -> "u.Quantity":
         import astropy.units as u
 
         try:
@@ -57,7 +67,7 @@ def whole_number(least: int) -> Callable[[str], int]:
     return parse
 
 
-def pairs(text: str) -> dict[str, Any]:
+def pairs(text: str) -> dict[str, int | str]:
     """Parse ``name=value,name=value``. A value of digits is a column's number."""
     items = [item.partition("=") for item in text.split(",")]
     if not all(name and value for name, _, value in items):
@@ -65,12 +75,12 @@ def pairs(text: str) -> dict[str, Any]:
     return {name.strip(): int(x) if x.isdecimal() else x.strip() for name, _, x in items}
 
 
-def given(arguments: Any, *names: str) -> dict[str, Any]:
+def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     """Return those of the named arguments that were given: the defaults stay the library's."""
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
-def add_seed(parser: Any, default: int | None = None) -> None:
+def add_seed(parser: argparse.ArgumentParser, default: int | None = None) -> None:
     """Add ``--seed``, which the library calls ``rng``."""
     text = "of the random numbers" + ("" if default is None else f" (default: {default})")
     parser.add_argument(
@@ -78,7 +88,7 @@ def add_seed(parser: Any, default: int | None = None) -> None:
     )
 
 
-def add_workers(parser: Any) -> None:
+def add_workers(parser: argparse.ArgumentParser) -> None:
     """Add ``--workers`` and ``--quiet``."""
     parser.add_argument(
         "--workers", type=whole_number(1), metavar="N", help="threads (default: all cores)"
@@ -86,12 +96,12 @@ def add_workers(parser: Any) -> None:
     parser.add_argument("--quiet", dest="progress", action="store_false", help="no progress bar")
 
 
-def add_overwrite(parser: Any, what: str = "existing files") -> None:
+def add_overwrite(parser: argparse.ArgumentParser, what: str = "existing files") -> None:
     """Add ``--overwrite``."""
     parser.add_argument("--overwrite", action="store_true", help=f"replace {what}")
 
 
-def add_mission(parser: Any, default: str) -> None:
+def add_mission(parser: Options, default: str) -> None:
     """Add ``--mission``."""
     text = f"dr3, dr4, dr5, nominal-5yr or nominal-10yr (default: {default})"
     parser.add_argument("--mission", default=default, help=text)
@@ -109,7 +119,7 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
     add("--catalogue", metavar="PATH", help="Main_Cat.d, for files from the Hipparcos DVD")
 
 
-def reader_options(arguments: Any) -> dict[str, Any]:
+def reader_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `read_astrometry`."""
     return given(arguments, *_READER_OPTIONS)
 
@@ -151,13 +161,13 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     prior("--no-prior", action="store_true", help="pure least squares")
 
 
-def fit_options(arguments: Any) -> dict[str, Any]:
+def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `fit_orbit`."""
     options = given(arguments, *_FIT_OPTIONS, "eccentricity_prior")
     return options | ({"eccentricity_prior": None} if arguments.no_prior else {})
 
 
-def check_outputs(arguments: Any, *paths: Path | None) -> None:
+def check_outputs(arguments: argparse.Namespace, *paths: Path | None) -> None:
     """Refuse, before any work is done, files that could not be written."""
     for path in filter(None, paths):
         if path.is_dir():

@@ -86,7 +86,7 @@ def _describe(error: Exception) -> str:
     return str(error) or type(error).__name__
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     _say("warning", str(message))
 
 

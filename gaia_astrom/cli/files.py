@@ -2,9 +2,14 @@
 
 import io
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gaia_astrom.errors import DataError
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+    from gaia_astrom.fitting import OrbitFit
 
 _TABLE_FORMATS = {".ecsv": "ascii.ecsv", ".csv": "ascii.csv", ".fits": "fits"}
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
@@ -30,7 +35,7 @@ def is_text_table(path: Path) -> bool:
     return _TABLE_FORMATS.get(path.suffix.lower(), "").startswith("ascii")
 
 
-def save_table(table: Any, path: Path) -> None:
+def save_table(table: "Table", path: Path) -> None:
     """Write a table in the format that its name says. CSV has the units in its header."""
     from astropy.table import Table
     from astropy.time import Time
@@ -57,7 +62,7 @@ def save_table(table: Any, path: Path) -> None:
     print(f"Wrote {path}")
 
 
-def save_summary_plot(fit: Any, path: Path) -> None:
+def save_summary_plot(fit: "OrbitFit", path: Path) -> None:
     """Draw a fit into a file."""
     from gaia_astrom.survey import save_summary
 
@@ -65,7 +70,7 @@ def save_summary_plot(fit: Any, path: Path) -> None:
     print(f"Wrote {path}")
 
 
-def print_table(table: Any, number_format: str) -> None:
+def print_table(table: "Table", number_format: str) -> None:
     """Print every row and column."""
     for column in table.itercols():
         if column.dtype.kind == "f":
@@ -73,7 +78,7 @@ def print_table(table: Any, number_format: str) -> None:
     print("\n".join(table.pformat(max_lines=-1, max_width=-1)))
 
 
-def read_table(path: Path) -> Any:
+def read_table(path: Path) -> "Table":
     """Read a user's table with astropy."""
     from astropy.table import Table
 

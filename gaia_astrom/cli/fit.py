@@ -1,7 +1,7 @@
 """``fit`` and ``demo``: one star."""
 
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any
 
 import gaia_astrom as ga
 from gaia_astrom.cli import arguments as shared
@@ -9,7 +9,7 @@ from gaia_astrom.cli import files
 from gaia_astrom.cli.arguments import given, quantity
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: shared.Commands) -> None:
     """Add the commands of this module."""
     parser = shared.add_command(commands, "demo", demo, ["", "--plot demo.png --seed 7"])
     _add_outputs(parser)
@@ -48,7 +48,7 @@ def add_commands(commands: Any) -> None:
     shared.add_reader_options(parser)
 
 
-def _add_outputs(parser: Any) -> None:
+def _add_outputs(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--plot",
         nargs="?",
@@ -66,12 +66,12 @@ def _add_outputs(parser: Any) -> None:
     shared.add_overwrite(parser)
 
 
-def _check_outputs(arguments: Any) -> None:
+def _check_outputs(arguments: Namespace) -> None:
     files.require_figure_name(arguments.plot)
     shared.check_outputs(arguments, arguments.plot, arguments.output)
 
 
-def _save(result: Any, arguments: Any) -> None:
+def _save(result: "ga.OrbitFit", arguments: Namespace) -> None:
     if arguments.output and files.is_text_table(arguments.output):
         files.save_table(result.to_table(), arguments.output)
     elif arguments.output:
@@ -81,7 +81,7 @@ def _save(result: Any, arguments: Any) -> None:
         files.save_summary_plot(result, arguments.plot)
 
 
-def fit(arguments: Any) -> None:
+def fit(arguments: Namespace) -> None:
     """Search one star's epoch astrometry for an orbit.
 
     The best orbit is printed whether or not it is real: read the false-alarm probability and the
@@ -112,7 +112,7 @@ def fit(arguments: Any) -> None:
     _save(result, arguments)
 
 
-def _read_velocities(arguments: Any) -> Any:
+def _read_velocities(arguments: Namespace) -> "ga.RadialVelocities":
     paths = arguments.rv if len(arguments.rv) > 1 else arguments.rv[0]
     try:
         return ga.read_rv(paths, units=arguments.rv_unit, time_format=arguments.rv_time_format)
@@ -121,7 +121,7 @@ def _read_velocities(arguments: Any) -> Any:
         raise
 
 
-def demo(arguments: Any) -> None:
+def demo(arguments: Namespace) -> None:
     """Simulate a star with a planet, and find the planet blind.
 
     The star is scanned as Gaia scanned its position for DR4. No file or network is needed.

@@ -1,7 +1,7 @@
 """``forecast`` and ``reproduce``: what Gaia can find."""
 
+from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
 import gaia_astrom as ga
 from gaia_astrom.cli import arguments as shared
@@ -9,7 +9,7 @@ from gaia_astrom.cli import files
 from gaia_astrom.cli.arguments import given
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: shared.Commands) -> None:
     """Add the commands of this module."""
     examples = ["", "--mission dr4 --accuracy dr4-prerelease --output planets.fits"]
     parser = shared.add_command(commands, "forecast", forecast, examples)
@@ -37,7 +37,7 @@ def add_commands(commands: Any) -> None:
     shared.add_workers(parser)
 
 
-def forecast(arguments: Any) -> None:
+def forecast(arguments: Namespace) -> None:
     """Predict how many planets a mission finds.
 
     The defaults are those of Perryman et al. (2014). For dr4 and dr5, choose a measured accuracy.
@@ -52,7 +52,7 @@ def forecast(arguments: Any) -> None:
         files.save_table(result.planets, arguments.output)
 
 
-def reproduce(arguments: Any) -> None:
+def reproduce(arguments: Namespace) -> None:
     """Write the tables and figures of Perryman et al. (2014).
 
     The tables have the paper's values and ours side by side.

@@ -1,18 +1,25 @@
 """``simulate`` and ``scans``: what Gaia would measure."""
 
+from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import gaia_astrom as ga
 from gaia_astrom.cli import arguments as shared
 from gaia_astrom.cli import files
 from gaia_astrom.cli.arguments import given, quantity
 
+if TYPE_CHECKING:
+    import astropy.units as u
+    import numpy as np
+    from astropy.coordinates import SkyCoord
+    from astropy.table import QTable
+
 _ANGLES = ("inclination", "arg_periastron", "node_angle")
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: shared.Commands) -> None:
     """Add the commands of this module."""
     examples = [
         "--output star.ecsv --ra 210 --dec 31 --period 800 --companion-mass 5",
@@ -50,7 +57,7 @@ def add_commands(commands: Any) -> None:
     shared.add_overwrite(parser)
 
 
-def _add_scanning(parser: Any, *, required: bool, dead_time: float) -> None:
+def _add_scanning(parser: shared.Options, *, required: bool, dead_time: float) -> None:
     text = "ICRS" if required else "ICRS (default: anywhere on the sky)"
     for name in ("--ra", "--dec"):
         parser.add_argument(name, type=quantity("deg"), required=required, metavar="DEG", help=text)
@@ -59,7 +66,7 @@ def _add_scanning(parser: Any, *, required: bool, dead_time: float) -> None:
     parser.add_argument("--dead-time", type=float, default=dead_time, metavar="X", help=text)
 
 
-def _position(ra: Any, dec: Any) -> Any:
+def _position(ra: "u.Quantity | None", dec: "u.Quantity | None") -> "SkyCoord":
     from astropy.coordinates import SkyCoord
 
     if ra is None or dec is None:
@@ -69,7 +76,7 @@ def _position(ra: Any, dec: Any) -> Any:
     return SkyCoord(ra, dec)
 
 
-def scans(arguments: Any) -> None:
+def scans(arguments: Namespace) -> None:
     """List when and how Gaia scanned a position.
 
     These are the transits that the scanning law allows. About a fifth gave no usable measurement.
@@ -96,7 +103,7 @@ def scans(arguments: Any) -> None:
         files.print_table(table, ".5f")
 
 
-def simulate(arguments: Any) -> None:
+def simulate(arguments: Namespace) -> None:
     """Simulate the epoch astrometry of one star, or of many alike.
 
     A position, angles and a phase that are not given are drawn at random for each star. Several
@@ -122,7 +129,7 @@ def simulate(arguments: Any) -> None:
         files.save_table(_truth(arguments.source_id, positions, orbits), arguments.truth)
 
 
-def _draw_positions(arguments: Any, rng: Any) -> Any:
+def _draw_positions(arguments: Namespace, rng: "np.random.Generator") -> "SkyCoord":
     import numpy as np
     from astropy.coordinates import SkyCoord
 
@@ -133,7 +140,7 @@ def _draw_positions(arguments: Any, rng: Any) -> Any:
     return np.broadcast_to(_position(arguments.ra, arguments.dec), size)
 
 
-def _draw_orbits(arguments: Any, rng: Any) -> Any:
+def _draw_orbits(arguments: Namespace, rng: "np.random.Generator") -> "ga.Orbit | None":
     """Return the orbits of all the stars as one array, or None if they are single."""
     import astropy.units as u
     import numpy as np
@@ -156,11 +163,16 @@ def _draw_orbits(arguments: Any, rng: Any) -> Any:
     return ga.Orbit.from_masses(**drawn | elements | given(arguments, "star_mass", "parallax"))
 
 
-def _orbit(orbits: Any, index: int) -> Any:
-    return ga.Orbit.from_elements(orbits.elements._make(x[index] for x in orbits.elements))
+def _orbit(orbits: "ga.Orbit", index: int) -> "ga.Orbit":
+    return ga.Orbit.from_elements(type(orbits.elements)(*(x[index] for x in orbits.elements)))
 
 
-def _observe(arguments: Any, positions: Any, orbits: Any, rng: Any) -> Iterator[Any]:
+def _observe(
+    arguments: Namespace,
+    positions: "SkyCoord",
+    orbits: "ga.Orbit | None",
+    rng: "np.random.Generator",
+) -> "Iterator[ga.EpochAstrometry]":
     motion = ga.AstrometricParameters(**given(arguments, "parallax", "pm_ra_cosdec", "pm_dec"))
     noise = given(arguments, "g_mag", "accuracy")
     cadences = ga.scanning_law(positions, rng=rng, **given(arguments, "mission", "dead_time"))
@@ -170,7 +182,7 @@ def _observe(arguments: Any, positions: Any, orbits: Any, rng: Any) -> Iterator[
         yield obs.replace(source_id=arguments.source_id + index)
 
 
-def _truth(first_id: int, positions: Any, orbits: Any) -> Any:
+def _truth(first_id: int, positions: "SkyCoord", orbits: "ga.Orbit | None") -> "QTable":
     import numpy as np
     from astropy.table import QTable
 

@@ -1,8 +1,9 @@
 """``survey`` and ``report``: many stars."""
 
+from argparse import ArgumentParser, Namespace
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import gaia_astrom as ga
 from gaia_astrom._extras import require
@@ -10,11 +11,14 @@ from gaia_astrom.cli import arguments as shared
 from gaia_astrom.cli import files
 from gaia_astrom.cli.arguments import given, whole_number
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 _SHOWN = ("rank", "source_id", "period", "eccentricity", "a0", "delta_chi2", "vet_passed", "flags")
 _ROWS_SHOWN = 10
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: shared.Commands) -> None:
     """Add the commands of this module."""
     examples = [
         "epoch_astrometry.xml --output results --vet --report candidates",
@@ -47,12 +51,12 @@ def add_commands(commands: Any) -> None:
     shared.add_overwrite(parser, "an earlier report")
 
 
-def _add_plots(parser: Any) -> None:
+def _add_plots(parser: ArgumentParser) -> None:
     text = "how many candidates to plot (default: 10)"
     parser.add_argument("--n-plots", type=whole_number(0), default=10, metavar="N", help=text)
 
 
-def survey(arguments: Any) -> None:
+def survey(arguments: Namespace) -> None:
     """Search many stars for orbits, in a run that can be resumed.
 
     There is one row for each source. A bad source or file becomes a row that names the cause; the
@@ -84,7 +88,7 @@ def survey(arguments: Any) -> None:
         _report(arguments.output, arguments.report, arguments.inputs, arguments.n_plots, True)
 
 
-def _client(address: str | None) -> AbstractContextManager[Any]:
+def _client(address: str | None) -> "AbstractContextManager[Client | None]":
     if address is None:
         return nullcontext()
     dask = require("distributed", extra="survey", purpose="--scheduler")
@@ -97,7 +101,7 @@ def _client(address: str | None) -> AbstractContextManager[Any]:
         ) from error
 
 
-def report(arguments: Any) -> None:
+def report(arguments: Namespace) -> None:
     """Rank the detections of a survey, and plot the best.
 
     The report is a web page, index.html, with all its rows in candidates.ecsv.
@@ -107,7 +111,9 @@ def report(arguments: Any) -> None:
     )
 
 
-def _report(folder: Path, output: Path, sources: Any, n_plots: int, overwrite: bool) -> None:
+def _report(
+    folder: Path, output: Path, sources: list[str] | None, n_plots: int, overwrite: bool
+) -> None:
     ranked = ga.survey.write_report(
         folder, output, sources=sources, n_plots=n_plots, overwrite=overwrite
     )

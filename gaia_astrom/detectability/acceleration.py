@@ -1,24 +1,21 @@
 """The companion's mass against its separation, from the acceleration that it gives the star."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._types import FloatArray, Seed
+from gaia_astrom._types import BoolArray, FloatArray, Seed
 from gaia_astrom.detectability.grid import checked_axis, even_in_log
 from gaia_astrom.detectability.observed import measured_parallax
 from gaia_astrom.detectability.results import checked_probability
 from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting import SingleStarFit
 from gaia_astrom.orbits import plain
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 _GRAVITY = 4 * np.pi**2 * plain.KEPLER_CONSTANT  # G, in au, solar masses and years.
 # A circular orbit this many time spans long has a fitted acceleration within 10% of the true one.
@@ -57,7 +54,7 @@ class AccelerationMass(Summarised):
     separation: u.Quantity
     minimum_mass: u.Quantity
     mass: u.Quantity
-    valid: Any
+    valid: BoolArray
     position_angle: u.Quantity
     position_angle_error: u.Quantity
     parallax: u.Quantity
@@ -86,10 +83,8 @@ class AccelerationMass(Summarised):
         low, high = np.interp([(1 - level) / 2, (1 + level) / 2], nodes, self.mass_ratios)
         return low * self.mass, high * self.mass
 
-    def to_table(self) -> "QTable":
+    def to_table(self) -> QTable:
         """Return a row for each separation; ``mass_low`` and ``mass_high`` hold 68%."""
-        from astropy.table import QTable
-
         names = ("separation", "angular_separation", "minimum_mass", "mass", "valid")
         table = QTable({name: getattr(self, name) for name in names})
         table["mass_low"], table["mass_high"] = self.interval()

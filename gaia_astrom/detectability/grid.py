@@ -1,13 +1,14 @@
 """The periods, masses and random orbits over which completeness is found."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import Broadcast, FloatArray, Floats
 from gaia_astrom.errors import DataError
 from gaia_astrom.occurrence import BetaEccentricity
 from gaia_astrom.orbits import Elements, plain
@@ -22,14 +23,13 @@ class Host(NamedTuple):
     mass: float
     parallax: float
 
-    def a0(self, companion_mass: Any, years: Any) -> Any:
+    def a0(self, companion_mass: Floats, years: Floats) -> Broadcast:
         """Return the reflex orbit's size in mas, for a dark companion in solar masses."""
         return self.parallax * plain.photocentre_axis(self.mass, companion_mass, years)
 
-    def companion_mass(self, a0: Any, years: Any) -> Any:
+    def companion_mass(self, a0: Floats, years: Floats) -> Broadcast:
         """Return the inverse of `a0`."""
-        amrf = np.cbrt(plain.mass_function(a0 / self.parallax, years) / self.mass)
-        return self.mass * plain.mass_ratio(amrf)
+        return plain.companion_mass(plain.mass_function(a0 / self.parallax, years), self.mass)
 
 
 class RandomOrbits(NamedTuple):
@@ -42,7 +42,12 @@ class RandomOrbits(NamedTuple):
     node_angle: FloatArray
 
     @classmethod
-    def draw(cls, n: int, eccentricity: Any, generator: np.random.Generator) -> "RandomOrbits":
+    def draw(
+        cls,
+        n: int,
+        eccentricity: ArrayLike | BetaEccentricity | None,
+        generator: np.random.Generator,
+    ) -> "RandomOrbits":
         """Draw isotropic orientations and uniform phases; see `completeness` for the rest."""
         source = BetaEccentricity() if eccentricity is None else eccentricity
         if isinstance(source, BetaEccentricity):
@@ -56,7 +61,7 @@ class RandomOrbits(NamedTuple):
         turn = 2 * np.pi
         return cls(eccentricities, phase, np.arccos(2 * height - 1), turn * omega, turn * node)
 
-    def elements(self, years: Any, a0: Any, ref_day: float) -> Elements:
+    def elements(self, years: Floats, a0: Floats, ref_day: float) -> Elements:
         """Return elements of one common shape, the last axis being that of the draws."""
         days = years * DAYS_PER_YEAR
         periastron = ref_day + days * self.phase

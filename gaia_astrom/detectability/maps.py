@@ -5,23 +5,20 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.accuracy import AccuracyModel
 from gaia_astrom.detectability import grid
 from gaia_astrom.detectability.grid import Host, RandomOrbits
-from gaia_astrom.detectability.observed import (
-    chosen_jitter,
-    doubts,
-    fitted_parallax,
-    with_jitter,
-)
+from gaia_astrom.detectability.observed import chosen_jitter, doubts, fitted_parallax, with_jitter
 from gaia_astrom.detectability.results import Completeness
 from gaia_astrom.detectability.trials import Experiment, recovered, require_fittable
 from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting import OrbitFit
 from gaia_astrom.observation import EpochAstrometry
+from gaia_astrom.occurrence import BetaEccentricity
 from gaia_astrom.orbits import plain
 from gaia_astrom.scanning import Scans
 from gaia_astrom.simulation import (
@@ -49,10 +46,8 @@ def _default_masses(
     lightest = host.companion_mass(np.sqrt(threshold / 10 / best), years).min()
     heaviest = host.companion_mass((np.sqrt(threshold) + 3) / np.sqrt(worst), years).max()
     low, high = np.minimum([lightest, heaviest], [_HEAVIEST_DEFAULT / 10, _HEAVIEST_DEFAULT])
-    return (
-        grid.even_in_log(low / plain.JUPITER_MASS, high / plain.JUPITER_MASS, per_decade)
-        * plain.JUPITER_MASS
-    )
+    jupiter = plain.JUPITER_MASS
+    return grid.even_in_log(low / jupiter, high / jupiter, per_decade) * jupiter
 
 
 def _expected_share(per_mas: FloatArray, a0: FloatArray, threshold: float) -> FloatArray:
@@ -64,18 +59,21 @@ def _expected_share(per_mas: FloatArray, a0: FloatArray, threshold: float) -> Fl
     return np.array([np.interp(np.outer(*row), nodes, curve).mean(axis=1) for row in rows])
 
 
-def _host(scans: Any, star_mass: u.Quantity, parallax: u.Quantity | None) -> Host:
+def _host(
+    scans: Scans | EpochAstrometry, star_mass: u.Quantity, parallax: u.Quantity | None
+) -> Host:
     mass = _validate.positive_scalar(star_mass, u.Msun, "star_mass")
     if parallax is None:
         return Host(mass, fitted_parallax(scans))
     return Host(mass, _validate.positive_scalar(parallax, u.mas, "parallax"))
 
 
-def _assumptions(threshold: float, eccentricity: Any, jitter: float, cuts: bool) -> list[str]:
+def _assumptions(
+    threshold: float, eccentricity: ArrayLike | BetaEccentricity | None, jitter: float, cuts: bool
+) -> list[str]:
     extra = f", with a jitter of {jitter:.3g} mas" if jitter else ""
-    shapes = (
-        "Kipping's (2013) eccentricities" if eccentricity is None else "eccentricities as given"
-    )
+    kipping = eccentricity is None
+    shapes = "Kipping's (2013) eccentricities" if kipping else "eccentricities as given"
     return [
         f"detected means Δχ² > {threshold:g}" + (" and passing the given cuts" if cuts else ""),
         f"one dark companion; any orientation and phase; {shapes}",
@@ -94,7 +92,7 @@ def completeness(
     position_error: u.Quantity | None = None,
     accuracy: AccuracyModel = DEFAULT_ACCURACY,
     jitter: u.Quantity | str | float = 0,
-    eccentricity: Any = None,
+    eccentricity: ArrayLike | BetaEccentricity | None = None,
     threshold: float = RELIABLE_DELTA_CHI2,
     method: str = "noncentrality",
     n_trials: int | None = None,

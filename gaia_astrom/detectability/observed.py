@@ -1,7 +1,5 @@
 """What completeness takes from real positions: a parallax, a jitter, and reasons for doubt."""
 
-from typing import Any
-
 import astropy.units as u
 import numpy as np
 
@@ -43,7 +41,9 @@ def _with_errors(obs: EpochAstrometry, errors: AstrometryArrays) -> EpochAstrome
     return obs.replace(position_error=errors.position_error * u.mas, correlation=errors.correlation)
 
 
-def chosen_jitter(jitter: Any, scans: Scans | EpochAstrometry, stated: AstrometryArrays) -> float:
+def chosen_jitter(
+    jitter: u.Quantity | str | float, scans: Scans | EpochAstrometry, stated: AstrometryArrays
+) -> float:
     """Return the jitter in mas, as given or fitted."""
     if not isinstance(jitter, str):
         return _validate.non_negative_scalar(jitter, u.mas, "jitter")

@@ -1,17 +1,14 @@
 """The map of detection probability, and the mass limits that follow from it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._types import FloatArray
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 _PERIODS_SHOWN = 6
 
@@ -61,7 +58,7 @@ class Completeness(Summarised):
 
     period: u.Quantity
     companion_mass: u.Quantity
-    probability: Any
+    probability: FloatArray
     star_mass: u.Quantity
     parallax: u.Quantity
     jitter: u.Quantity
@@ -90,10 +87,8 @@ class Completeness(Summarised):
         limits = [_crossing(log_mass, row[order], level) for row in self.probability]
         return np.exp(limits) * self.companion_mass.unit
 
-    def to_table(self) -> "QTable":
+    def to_table(self) -> QTable:
         """Return a table of ``period``, ``companion_mass`` and ``probability``, a row a cell."""
-        from astropy.table import QTable
-
         period, mass = np.meshgrid(self.period, self.companion_mass, indexing="ij")
         columns = {"period": period, "companion_mass": mass, "probability": self.probability}
         return QTable(

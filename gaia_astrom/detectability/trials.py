@@ -1,10 +1,11 @@
 """Fits of simulated data, many at a time: Monte Carlo errors, and injection and recovery."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 from astropy.time import Time
 
 from gaia_astrom import _validate
@@ -30,9 +31,6 @@ from gaia_astrom.simulation import (
     scan_template,
     true_positions,
 )
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 Result = TypeVar("Result")
 
@@ -110,9 +108,7 @@ def recovered(
     )
 
 
-def _table(rows: list[dict[str, Any]]) -> "QTable":
-    from astropy.table import QTable
-
+def _table(rows: list[dict[str, Any]]) -> QTable:
     table = QTable()
     for name in max(rows, key=len):  # With n_orbits="auto", some rows have more orbits.
         values = np.array([row.get(name, np.nan) for row in rows])
@@ -139,7 +135,7 @@ def monte_carlo(
     workers: int | None = None,
     progress: bool = True,
     **fit_options: Any,
-) -> "QTable":
+) -> QTable:
     """Fit one system under many realisations of the noise (Perryman et al. 2014, section 5.1).
 
     The scatter of the fits is a better guide to precision than formal errors when the signal is

@@ -1,8 +1,8 @@
 """The mean main sequence, thinned from E. Mamajek's table (Pecaut & Mamajek 2013, ApJS 208, 9)."""
 
-from typing import Any
-
 import numpy as np
+
+from gaia_astrom._types import Broadcast, Floats
 
 # Absolute G, solar masses, solar radii, kelvin, and an approximate Sloan r minus G.
 _SEQUENCE = np.array(
@@ -32,12 +32,12 @@ _SEQUENCE = np.array(
 _ABSOLUTE_G, _MASS = _SEQUENCE[:2]
 
 
-def properties(absolute_g: Any) -> tuple[Any, Any, Any, Any]:
+def properties(absolute_g: Floats) -> tuple[Broadcast, Broadcast, Broadcast, Broadcast]:
     """Return a dwarf's mass, radius, temperature and r - G; constant beyond the table's ends."""
     mass, radius, teff, colour = (np.interp(absolute_g, _ABSOLUTE_G, row) for row in _SEQUENCE[1:])
     return mass, radius, teff, colour
 
 
-def absolute_magnitude(mass: Any) -> Any:
+def absolute_magnitude(mass: Floats) -> Broadcast:
     """Return the absolute G of a dwarf of so many solar masses."""
     return np.interp(mass, _MASS[::-1], _ABSOLUTE_G[::-1])

@@ -2,19 +2,16 @@
 
 from dataclasses import dataclass, field
 from functools import cache
-from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 
 from gaia_astrom import _validate
-from gaia_astrom._types import FloatArray, Seed
+from gaia_astrom._types import Broadcast, FloatArray, Floats, Seed
 from gaia_astrom.forecast import dwarfs
 from gaia_astrom.forecast.hosts import HOST_UNITS, Hosts, random_directions, with_units
 from gaia_astrom.occurrence import M_DWARF_MASS
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 # Stars per 1000 pc³ per magnitude at absolute G = 1, 2, ... 16: the Gaia Catalogue of Nearby
 # Stars (Gaia Collaboration, Smart et al. 2021, A&A 649, A6), as read off by Lammers & Winn.
@@ -76,7 +73,7 @@ def _draw_populations(mass: FloatArray, rng: np.random.Generator) -> tuple[Float
 def _dust_path(distance: FloatArray, sin_b: FloatArray) -> FloatArray:
     """Return the length of mid-plane dust that equals the dust along each sight line."""
 
-    def column(height: Any) -> Any:
+    def column(height: Floats) -> Broadcast:
         return -np.sign(height) * _DUST_HEIGHT * np.expm1(-np.abs(height) / _DUST_HEIGHT)
 
     slope = np.where(np.abs(sin_b) < 1e-8, 1e-8, sin_b)
@@ -153,7 +150,7 @@ class GalaxyModel:
         weight *= (distance > 1) & (g_mag > -2)
         return Hosts(mass, radius, teff, metallicity, distance, g_mag, ra, dec, weight)
 
-    def sample(self, n_stars: int = 200_000, *, rng: Seed = None) -> "QTable":
+    def sample(self, n_stars: int = 200_000, *, rng: Seed = None) -> QTable:
         """Draw weighted stars: any count is a sum of the column ``weight``.
 
         Parameters

@@ -1,19 +1,18 @@
 """Host stars as plain arrays: from a user's table, and as the secondaries of binaries."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable, Table
+from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.forecast import dwarfs
 from gaia_astrom.occurrence import checked_metallicity
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 # TRILEGAL's defaults, which the paper kept.
 _BINARY_FRACTION = 0.3
@@ -33,7 +32,7 @@ class Hosts(NamedTuple):
     dec: FloatArray
     weight: FloatArray
 
-    def take(self, rows: Any) -> "Hosts":
+    def take(self, rows: IntArray | BoolArray) -> "Hosts":
         """Return some of the stars."""
         return Hosts(*(column[rows] for column in self))
 
@@ -74,10 +73,8 @@ _PLAUSIBLE = {
 }
 
 
-def with_units(columns: Mapping[str, Any], units: Mapping[str, u.UnitBase]) -> "QTable":
+def with_units(columns: Mapping[str, np.ndarray], units: Mapping[str, u.UnitBase]) -> QTable:
     """Return plain columns as a table, without copying them."""
-    from astropy.table import QTable
-
     return QTable(
         {name: x << units[name] if name in units else x for name, x in columns.items()}, copy=False
     )
@@ -88,7 +85,7 @@ def random_directions(size: int, rng: np.random.Generator) -> tuple[FloatArray, 
     return rng.uniform(0, 360, size), np.degrees(np.arcsin(rng.uniform(-1, 1, size)))
 
 
-def _find_columns(table: Any) -> dict[str, Any]:
+def _find_columns(table: Table) -> dict[str, str]:
     """Return the table's own name for each column that it has."""
     if not hasattr(table, "keys"):
         raise DataError(
@@ -114,7 +111,7 @@ def _find_columns(table: Any) -> dict[str, Any]:
     return found
 
 
-def _checked_column(name: str, label: str, column: Any) -> FloatArray:
+def _checked_column(name: str, label: str, column: ArrayLike) -> FloatArray:
     """Return the column that the user calls ``label`` in the units of `Hosts`."""
     described = f"The host table's column '{label}'"
     if name == "metallicity":
@@ -135,7 +132,7 @@ def _checked_column(name: str, label: str, column: Any) -> FloatArray:
     return values
 
 
-def hosts_from_table(table: Any, rng: np.random.Generator) -> Hosts:
+def hosts_from_table(table: Table, rng: np.random.Generator) -> Hosts:
     """Check a user's table of stars, and fill in the columns that are optional."""
     columns = {
         name: _checked_column(name, str(label), table[label])
@@ -152,7 +149,7 @@ def hosts_from_table(table: Any, rng: np.random.Generator) -> Hosts:
 
 def secondaries_of(
     primaries: Hosts, *, resolved: bool, rng: np.random.Generator
-) -> tuple[Hosts, Any]:
+) -> tuple[Hosts, FloatArray]:
     """Return the companion stars, and the share of their motion that Gaia sees.
 
     Perryman et al. (2014), Section 7.2: a resolved secondary is measured by its own light; an

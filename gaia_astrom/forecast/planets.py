@@ -1,13 +1,15 @@
 """One weighted planet for each host, and what Gaia would see of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.accuracy import AccuracyModel, sigma_fov
 from gaia_astrom.errors import DataError
 from gaia_astrom.forecast.hosts import HOST_UNITS, Hosts
@@ -59,21 +61,28 @@ def proposal_for(occurrence: OccurrenceModel) -> list[Box]:
     return [box._replace(coefficient=box.coefficient**2 / box.total) for box in boxes]
 
 
+class EccentricityModel(Protocol):
+    """A distribution of eccentricities, such as `BetaEccentricity`."""
+
+    def sample(self, n_planets: int, /, *, rng: np.random.Generator) -> ArrayLike:
+        """Draw so many."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Observer:
     """The assumptions that turn hosts into rows of the planet table."""
 
     occurrence: OccurrenceModel
     proposal: list[Box]
-    eccentricity: Any
+    eccentricity: EccentricityModel
     accuracy: AccuracyModel
     sky: SkyCadences
     ref_day: float
     min_snr: float
 
     def observe(
-        self, hosts: Hosts, light_share: Any, rng: np.random.Generator
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+        self, hosts: Hosts, light_share: Floats, rng: np.random.Generator
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """Return which hosts have a planet above ``min_snr``, and those planets' columns."""
         mass, period = sample_boxes(self.proposal, len(hosts.weight), rng)
         rows = np.flatnonzero(hosts.weight > 0)
@@ -106,7 +115,7 @@ class Observer:
         keep = columns["weight"] > 0
         return rows[keep], {name: x[keep] for name, x in columns.items()}
 
-    def _importance(self, columns: dict[str, Any]) -> FloatArray:
+    def _importance(self, columns: dict[str, np.ndarray]) -> FloatArray:
         """Return the occurrence over the density drawn from: planets per star, for each draw."""
         mass, period = columns["companion_mass"], columns["period"]
         result = self.occurrence.density(
@@ -133,7 +142,7 @@ class Observer:
         _validate.same_length(eccentricity=drawn, planets=shapes["inclination"])
         return {"eccentricity": drawn} | shapes
 
-    def _detectability(self, columns: dict[str, Any]) -> dict[str, Any]:
+    def _detectability(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         cadence = self.sky.assign(columns["ra"], columns["dec"])
         # The library's errors are 1, so the orbit's size is the S/N.
         orbits = elements_of(columns, self.ref_day)._replace(a0=columns["snr"])
@@ -146,7 +155,7 @@ class Observer:
         }
 
 
-def elements_of(columns: Any, ref_day: float) -> Elements:
+def elements_of(columns: Mapping[str, ArrayLike], ref_day: float) -> Elements:
     """Return the hosts' orbits, from columns in `PLANET_UNITS` and the epoch of mean_anomaly."""
     period = np.asarray(columns["period"])
     return Elements(
@@ -160,7 +169,7 @@ def elements_of(columns: Any, ref_day: float) -> Elements:
     )
 
 
-def _transit_columns(columns: dict[str, Any]) -> dict[str, FloatArray]:
+def _transit_columns(columns: dict[str, np.ndarray]) -> dict[str, FloatArray]:
     radius = radius_from_mass(columns["companion_mass"] << u.Mjup)
     radii = (radius + columns["star_radius"] * u.Rsun).to_value(u.au)
     return {

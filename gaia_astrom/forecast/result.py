@@ -8,19 +8,16 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
+from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, with_error
-from gaia_astrom._types import FloatArray, Seed
+from gaia_astrom._types import BoolArray, FloatArray, Seed
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.occurrence import M_DWARF_MASS, checked_range
 
 _FGK_KELVIN = (4000, 7500)
 _HOST_TYPES = ("all", "m-dwarf", "fgk", "primary", "secondary")
-
-
-def _threshold(value: Any, name: str) -> float:
-    return _validate.number(value, name)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -61,10 +58,10 @@ class YieldForecast(Summarised):
     accuracy: str
     secondaries: str
 
-    def _column(self, name: str) -> Any:
+    def _column(self, name: str) -> np.ndarray:
         return np.asarray(self.planets[name])
 
-    def _of_host_type(self, host_type: str) -> Any:
+    def _of_host_type(self, host_type: str) -> bool | BoolArray:
         _validate.choice(host_type, _HOST_TYPES, "host_type")
         if host_type == "m-dwarf":
             return self._column("star_mass") < M_DWARF_MASS
@@ -80,12 +77,12 @@ class YieldForecast(Summarised):
         *,
         distance: u.Quantity | None = None,
         host_type: str = "all",
-        where: Any = None,
+        where: ArrayLike | None = None,
     ) -> FloatArray:
         """Return what each row adds to a count."""
         keep = np.ones(len(self.planets), bool) & self._of_host_type(host_type)
         if snr is not None:
-            if _threshold(snr, "snr") < self.min_snr:
+            if _validate.number(snr, "snr") < self.min_snr:
                 raise DataError(
                     f"snr={snr:g} is below the {self.min_snr:g} at which this forecast stops. "
                     f"Run forecast_yields with min_snr={max(snr, 0):g}."
@@ -93,7 +90,9 @@ class YieldForecast(Summarised):
             keep &= self._column("snr") > snr
         if expected_delta_chi2 is not None:
             name = "expected_delta_chi2_edge_on" if transiting else "expected_delta_chi2"
-            keep &= self._column(name) > _threshold(expected_delta_chi2, "expected_delta_chi2")
+            keep &= self._column(name) > _validate.number(
+                expected_delta_chi2, "expected_delta_chi2"
+            )
         if distance is not None:
             near, far = checked_range(distance, u.pc, "distance")
             keep &= (self._column("distance") > near) & (self._column("distance") <= far)
@@ -134,7 +133,7 @@ class YieldForecast(Summarised):
         *,
         distance: u.Quantity | None = None,
         host_type: str = "all",
-        where: Any = None,
+        where: ArrayLike | None = None,
     ) -> float:
         """Return the expected number of planets that pass every cut given.
 

@@ -1,18 +1,17 @@
 """The planet yield of a mission (Perryman et al. 2014, Sections 3 to 7)."""
 
-from typing import Any
-
 import numpy as np
+from astropy.table import Table
 
 from gaia_astrom import _validate
 from gaia_astrom._parallel import progress_bar, thread_map
 from gaia_astrom._time import to_days
-from gaia_astrom._types import Seed
+from gaia_astrom._types import Floats, Seed
 from gaia_astrom.accuracy import AccuracyModel
 from gaia_astrom.errors import DataError
 from gaia_astrom.forecast.galaxy import GalaxyModel
 from gaia_astrom.forecast.hosts import Hosts, hosts_from_table, secondaries_of, with_units
-from gaia_astrom.forecast.planets import PLANET_UNITS, Observer, proposal_for
+from gaia_astrom.forecast.planets import PLANET_UNITS, EccentricityModel, Observer, proposal_for
 from gaia_astrom.forecast.result import YieldForecast
 from gaia_astrom.forecast.sky import SkyCadences
 from gaia_astrom.occurrence import BetaEccentricity, OccurrenceModel, Perryman2014
@@ -29,7 +28,9 @@ _DRAWS_PER_CADENCE, _CADENCE_RANGE = 200, (200, 2000)
 class _HostSource:
     """Hands out the host of each draw, weighted so that all draws add up to the real stars."""
 
-    def __init__(self, hosts: Any, n_samples: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, hosts: GalaxyModel | Table | None, n_samples: int, rng: np.random.Generator
+    ) -> None:
         self.table: Hosts | None = None
         if hosts is None or isinstance(hosts, GalaxyModel):
             self._galaxy = hosts or GalaxyModel()
@@ -54,7 +55,7 @@ class _HostSource:
         return stars._replace(weight=stars.weight / self._repeats), rows
 
 
-def _label(model: Any) -> str:
+def _label(model: object) -> str:
     """Name a model, without the memory address that Python's default would show."""
     if isinstance(model, str):
         return model
@@ -65,9 +66,9 @@ def _label(model: Any) -> str:
 def forecast_yields(
     *,
     mission: str | Mission = "nominal-5yr",
-    hosts: Any = None,
+    hosts: GalaxyModel | Table | None = None,
     occurrence: OccurrenceModel | None = None,
-    eccentricity: Any = None,
+    eccentricity: EccentricityModel | None = None,
     accuracy: AccuracyModel = "perryman2014",
     secondaries: str | None = None,
     dead_time: float = DEAD_TIME,
@@ -157,11 +158,11 @@ def forecast_yields(
         min_snr=min_snr,
     )
 
-    def run(task: tuple[bool, int]) -> tuple[int, float, dict[str, Any]]:
+    def run(task: tuple[bool, int]) -> tuple[int, float, dict[str, np.ndarray]]:
         secondary, first = task
         generator = np.random.default_rng([seed, 1 + secondary, first])
         stars, table_rows = source.chunk(first, generator)
-        light_share = 1.0
+        light_share: Floats = 1.0
         if secondary:
             resolved = secondaries == "resolved"
             stars, light_share = secondaries_of(stars, resolved=resolved, rng=generator)

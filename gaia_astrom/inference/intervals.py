@@ -1,11 +1,11 @@
 """Credible intervals of samples, and how they are printed."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from gaia_astrom import _validate
+from gaia_astrom._types import Broadcast, FloatArray
 
 #: The probability within one standard deviation of a Gaussian's mean.
 ONE_SIGMA = math.erf(1 / math.sqrt(2))
@@ -18,7 +18,7 @@ def checked_probability(probability: float) -> float:
     return value
 
 
-def central_interval(samples: Any, probability: float) -> tuple[Any, Any]:
+def central_interval(samples: FloatArray, probability: float) -> tuple[Broadcast, Broadcast]:
     """Return the bounds that leave equal shares of the samples below and above."""
     tail = (1 - checked_probability(probability)) / 2
     low, high = np.quantile(samples, [tail, 1 - tail])

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 from astropy.time import Time
 
 from gaia_astrom import _validate
@@ -21,14 +21,12 @@ from gaia_astrom.inference.sampling.diagnostics import LARGEST_R_HAT
 from gaia_astrom.inference.sampling.priors import Priors
 from gaia_astrom.inference.sampling.wrapping import continuous
 from gaia_astrom.model import ORBIT_UNITS, numbered
+from gaia_astrom.observation import EpochAstrometry, RadialVelocities
 from gaia_astrom.orbits import Orbit
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 Name = str | tuple[str, int]
 
-_MODE_GAP = 0.25  # Cycles over the time span, without a draw, that part two modes.
+_MODE_GAP = 0.25  # A gap between draws of this many cycles over the time span separates modes.
 _LEAST_MODE_SHOWN = 0.01
 _NEAR_EDGE = 0.9
 
@@ -58,7 +56,7 @@ class Posterior(Summarised):
     """
 
     fit: OrbitFit
-    samples: "QTable"
+    samples: QTable
     priors: Priors
     effective_sample_size: dict[str, float]
     r_hat: dict[str, float]
@@ -100,13 +98,13 @@ class Posterior(Summarised):
         _validate.choice(key, self.samples.colnames, "name")
         return key
 
-    def _restore(self, key: str, value: Any) -> Any:
+    def _restore(self, key: str, value: float) -> u.Quantity | Time:
         column = self.samples[key]
         if isinstance(column, Time):
             return from_days(value)
         return value * (u.one if column.unit is None else column.unit)
 
-    def median(self, name: Name) -> Any:
+    def median(self, name: Name) -> u.Quantity | Time:
         """Return a parameter's median; an angle's is taken round the circle.
 
         Parameters
@@ -121,7 +119,9 @@ class Posterior(Summarised):
         key = self._key(name)
         return self._restore(key, np.median(self._columns[key]))
 
-    def interval(self, name: Name, probability: float = ONE_SIGMA) -> tuple[Any, Any]:
+    def interval(
+        self, name: Name, probability: float = ONE_SIGMA
+    ) -> tuple[u.Quantity | Time, u.Quantity | Time]:
         """Return a parameter's central credible interval.
 
         Parameters
@@ -141,7 +141,7 @@ class Posterior(Summarised):
         low, high = central_interval(self._columns[key], probability)
         return self._restore(key, low), self._restore(key, high)
 
-    def summary(self, probability: float = ONE_SIGMA) -> "QTable":
+    def summary(self, probability: float = ONE_SIGMA) -> QTable:
         """Return a table with a row for each parameter.
 
         Parameters
@@ -155,8 +155,6 @@ class Posterior(Summarised):
             ``name``, ``median``, ``low``, ``high``, ``unit``, ``effective_sample_size`` and
             ``r_hat``. Times are Julian dates (TCB).
         """
-        from astropy.table import QTable
-
         rows = []
         for name, draws in zip(self.samples.colnames, self.to_array().T, strict=True):
             column = self.samples[name]
@@ -170,7 +168,7 @@ class Posterior(Summarised):
         table["effective_sample_size"].format, table["r_hat"].format = ".0f", ".3f"
         return table
 
-    def period_modes(self, index: int = 0) -> "QTable":
+    def period_modes(self, index: int = 0) -> QTable:
         """Return the separate ranges of period that hold draws, likeliest first.
 
         Parameters
@@ -183,10 +181,11 @@ class Posterior(Summarised):
         QTable
             Each mode's median ``period``, ``shortest``, ``longest`` and ``probability``.
         """
-        from astropy.table import QTable
-
         periods = np.sort(self._columns[self._key(("period", index))])
-        sets: list[Any] = [*self.fit.observations, self.fit.rv]
+        sets: list[EpochAstrometry | RadialVelocities | None] = [
+            *self.fit.observations,
+            self.fit.rv,
+        ]
         span = np.ptp(np.concatenate([each.arrays.days for each in sets if each is not None]))
         gaps = -np.diff(span / periods) > _MODE_GAP
         modes = sorted(np.split(periods, np.flatnonzero(gaps) + 1), key=len, reverse=True)

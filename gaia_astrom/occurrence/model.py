@@ -1,9 +1,10 @@
 """What a forecast asks of an occurrence model, and what the built-in models share."""
 
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
@@ -11,9 +12,6 @@ from gaia_astrom._types import Broadcast, FloatArray, Floats, IntArray, Seed
 from gaia_astrom.errors import DataError
 from gaia_astrom.occurrence.mass_radius import radius_from_mass
 from gaia_astrom.occurrence.power_law import Box, sample_boxes
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 SUN = 1 * u.Msun
 _METALLICITY_RANGE = (-10.0, 2.0)
@@ -73,10 +71,8 @@ def checked_range(value: u.Quantity, unit: u.UnitBase, name: str) -> tuple[float
     return float(limits[0]), float(limits[1])
 
 
-def planet_table(mass: FloatArray, period: FloatArray) -> "QTable":
+def planet_table(mass: FloatArray, period: FloatArray) -> QTable:
     """Return a table of planets, given in Jupiter masses and days."""
-    from astropy.table import QTable
-
     radius = radius_from_mass(mass * u.Mjup)
     return QTable(
         {"companion_mass": mass * u.Mjup, "companion_radius": radius, "period": period * u.day}
@@ -185,7 +181,7 @@ class PiecewiseModel:
         star_mass: u.Quantity = SUN,
         metallicity: float = 0,
         rng: Seed = None,
-    ) -> "QTable":
+    ) -> QTable:
         """Draw planets in proportion to `density`.
 
         Parameters

@@ -1,10 +1,10 @@
 """The whole planet population of Perryman et al. (2014), Section 3.2."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
@@ -14,9 +14,6 @@ from gaia_astrom.occurrence.giants import JohnsonCumming, Montet
 from gaia_astrom.occurrence.model import PiecewiseModel, checked_hosts, planet_table
 from gaia_astrom.occurrence.power_law import Box, sample_boxes
 from gaia_astrom.occurrence.small import SIZE_CLASSES, Fressin
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 #: The paper calls a star below this many solar masses an M dwarf.
 M_DWARF_MASS = 0.6
@@ -56,7 +53,7 @@ class Perryman2014(PiecewiseModel):
 
     def populate(
         self, *, star_mass: u.Quantity, metallicity: ArrayLike = 0, rng: Seed = None
-    ) -> "QTable":
+    ) -> QTable:
         """Give each star its planets: at most one giant, and one of each of Kepler's classes.
 
         The law for M dwarfs passes one giant a star at high metallicity. Such a star gets one

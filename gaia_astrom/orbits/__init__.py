@@ -20,6 +20,7 @@ from gaia_astrom.orbits.transit import (
 # isort: split
 # For the library's other packages. Only the names in __all__ are public.
 from gaia_astrom.orbits import plain as plain
+from gaia_astrom.orbits import transit as transit
 from gaia_astrom.orbits.laws import checked_flux_ratio as checked_flux_ratio
 from gaia_astrom.orbits.orbit import Elements as Elements
 from gaia_astrom.orbits.transit import GIANT_RADIUS as GIANT_RADIUS

@@ -1,7 +1,8 @@
 """What a star's scans can show: their dates and directions, and the companions within reach."""
 
+from collections.abc import Sequence
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
@@ -16,8 +17,11 @@ from gaia_astrom.observation import EpochAstrometry
 from gaia_astrom.plot import style
 from gaia_astrom.scanning import Scans
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def scan_coverage(scans: Scans | EpochAstrometry, *, ax: Any = None) -> Any:
+
+def scan_coverage(scans: Scans | EpochAstrometry, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the scan angle against time, coloured by the parallax factor.
 
     Parameters
@@ -37,22 +41,20 @@ def scan_coverage(scans: Scans | EpochAstrometry, *, ax: Any = None) -> Any:
     days, angle, factor = scans.arrays[:3]
     reach = abs(factor).max(initial=0.7)
     look = {"cmap": style.COLOUR_MAP, "vmin": -reach, "vmax": reach, "edgecolors": style.INK}
-    dots = ax.scatter(
-        julian_year(days),
-        np.degrees(angle) % 360,
-        28,
-        factor,
-        linewidths=0.4,
-        clip_on=False,
-        **look,
-    )
+    years, degrees = julian_year(days), np.degrees(angle) % 360
+    dots = ax.scatter(years, degrees, s=28, c=factor, linewidths=0.4, clip_on=False, **look)
     ax.figure.colorbar(dots, ax=ax, label="Parallax factor", pad=0.02)
     ax.set(ylabel="Scan angle (deg)", ylim=(0, 360), yticks=range(0, 361, 90))
     style.year_axis(ax)
     return ax
 
 
-def completeness(result: Completeness, *, probability: Any = (0.5, 0.95), ax: Any = None) -> Any:
+def completeness(
+    result: Completeness,
+    *,
+    probability: float | Sequence[float] = (0.5, 0.95),
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Draw the probability of detection over period and mass, with the mass limits.
 
     Parameters
@@ -79,7 +81,7 @@ def completeness(result: Completeness, *, probability: Any = (0.5, 0.95), ax: An
     limits = {x: result.mass_limit(x).value[by_period] for x in sorted(np.ravel(probability))}
     ax = style.axes(ax, (6.4, 4.6))
     values = result.probability[np.ix_(by_period, by_mass)].T
-    look = {"cmap": style.COLOUR_MAP, "vmin": 0, "vmax": 1, "rasterized": True}
+    look: style.Look = {"cmap": style.COLOUR_MAP, "vmin": 0, "vmax": 1, "rasterized": True}
     mesh = ax.pcolormesh(_edges(periods), _edges(masses), values, **look)
     ax.figure.colorbar(mesh, ax=ax, label="Probability of detection", pad=0.02)
     effects = require("matplotlib.patheffects", extra="plot", purpose="Plotting")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence, Sized
-from typing import Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
@@ -14,6 +14,10 @@ from gaia_astrom.errors import DataError
 from gaia_astrom.inference import ONE_SIGMA, Posterior, central_interval
 from gaia_astrom.model import ORBIT_UNITS, numbered
 from gaia_astrom.plot import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
 
 _SYMBOLS = {
     "period": "$P$",
@@ -33,7 +37,12 @@ _CONTOURS = (ONE_SIGMA, 0.95)
 _PANEL_INCHES = 1.45
 
 
-def corner(posterior: Posterior, *, names: Sequence[Any] | None = None, ax: Any = None) -> Any:
+def corner(
+    posterior: Posterior,
+    *,
+    names: Sequence[str | tuple[str, int]] | None = None,
+    ax: "Axes | style.Panels | None" = None,
+) -> "Figure | SubFigure":
     """Draw each parameter's distribution, and that of each pair.
 
     Dashed lines mark the median and the 68% interval; contours hold 68% and 95% of the draws.
@@ -101,7 +110,9 @@ def _default_names(posterior: Posterior) -> list[str]:
     return [numbered(name, k) for k in range(n_orbits) for name in names]
 
 
-def _columns(posterior: Posterior, names: Sequence[Any]) -> tuple[list[str], list[FloatArray]]:
+def _columns(
+    posterior: Posterior, names: Sequence[str | tuple[str, int]]
+) -> tuple[list[str], list[FloatArray]]:
     if not isinstance(names, Sized) or not len(names):
         raise DataError('names is empty or no list. Give some, such as ["period", "a0"].')
     labels, columns = [], []
@@ -123,7 +134,7 @@ def _columns(posterior: Posterior, names: Sequence[Any]) -> tuple[list[str], lis
     return labels, columns
 
 
-def _panels(ax: Any, size: int) -> Any:
+def _panels(ax: "Axes | style.Panels | None", size: int) -> np.ndarray:
     panels = style.given_panels(ax, size**2)
     if panels is not None:
         return np.reshape(np.array(panels, dtype=object), (size, size))
@@ -142,7 +153,7 @@ def _limits(draws: FloatArray) -> tuple[float, float]:
     return (low, high) if high > low else (low - 0.5, high + 0.5)
 
 
-def _histogram(panel: Any, draws: FloatArray, limits: tuple[float, float]) -> None:
+def _histogram(panel: "Axes", draws: FloatArray, limits: tuple[float, float]) -> None:
     counts, edges = np.histogram(draws, 30, limits)
     panel.stairs(counts, edges, color=style.BLUE, fill=True, alpha=0.2)
     panel.stairs(counts, edges, color=style.BLUE)

@@ -11,11 +11,10 @@ from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit, SingleStarFit
 from gaia_astrom.inference import number_transits
-from gaia_astrom.observation import EpochAstrometry, Noise
+from gaia_astrom.observation import AstrometryArrays, EpochAstrometry, Noise
 from gaia_astrom.orbits import Elements
 from gaia_astrom.plot import style
 
-_FIT_HINT = "fit_orbit(obs) gives one."
 _BEHIND = {"zorder": 2, "alpha": 0.6}
 
 
@@ -33,19 +32,18 @@ class Layer(NamedTuple):
 
     name: str
     points: Points
-    look: dict[str, Any]
+    look: style.Look
     bars: bool = True
     precise: bool = True
 
 
-def require_fit(fit: Any, *, single_star: bool = False) -> None:
+def require_fit(fit: object, *, single_star: bool = False) -> None:
     """Raise unless this is an orbit fit or, if allowed, a single-star fit."""
-    _validate.instance(
-        fit, (OrbitFit, SingleStarFit) if single_star else OrbitFit, "fit", _FIT_HINT
-    )
+    kinds = (OrbitFit, SingleStarFit) if single_star else OrbitFit
+    _validate.instance(fit, kinds, "fit", "fit_orbit(obs) gives one.")
 
 
-def chosen_orbit(fit: Any, index: int) -> Elements:
+def chosen_orbit(fit: OrbitFit, index: int) -> Elements:
     """Return one of a fit's orbits."""
     require_fit(fit)
     if _validate.count(index, "index", minimum=0) >= len(fit.orbits):
@@ -88,7 +86,7 @@ def layers(fit: OrbitFit | SingleStarFit, residuals: FloatArray | None = None) -
         yield Layer(name, Points(*np.hstack(outliers)), look, precise=False)
 
 
-def _transit_means(arrays: Any, residuals: FloatArray, jitter: float) -> Points:
+def _transit_means(arrays: AstrometryArrays, residuals: FloatArray, jitter: float) -> Points:
     transit = number_transits(arrays)
     noise = Noise(arrays.position_error, jitter, arrays.group, arrays.correlation)
     weight = noise.weigh(np.ones(len(transit)))

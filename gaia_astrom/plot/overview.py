@@ -2,7 +2,7 @@
 
 from collections.abc import Sized
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gaia_astrom._display import with_error
 from gaia_astrom.fitting import OrbitFit
@@ -12,11 +12,15 @@ from gaia_astrom.plot.series import periodogram, residuals
 from gaia_astrom.plot.sky import is_detected, orbit
 from gaia_astrom.plot.velocity import velocities
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
+
 _WIDTH, _STRIP_HEIGHT, _SKY_HEIGHT, _CURVE_HEIGHT = 11.5, 2.0, 4.2, 2.8  # Inches.
 _SMALLEST_SHOWN = 1e-10
 
 
-def summary(fit: OrbitFit, *, ax: Any = None) -> Any:
+def summary(fit: OrbitFit, *, ax: "Axes | style.Panels | None" = None) -> "Figure | SubFigure":
     """Draw a fit at a glance: the orbit, residuals against time and phase, and the periodogram.
 
     Each further orbit adds a panel of the sky and one of phase, and velocities add theirs.
@@ -47,20 +51,23 @@ def summary(fit: OrbitFit, *, ax: Any = None) -> Any:
     panels = style.given_panels(ax, len(drawings)) or _panels(ax, skies, strips, curves)
     for draw, panel in zip(drawings, panels, strict=True):
         draw(fit, ax=panel)
-        if draw in phases and panel.get_legend():  # The same as that of the panel above.
-            panel.get_legend().remove()
+        if draw in phases and (legend := panel.get_legend()):  # The panel above has the same.
+            legend.remove()
     if ax is None:
         panels[0].figure.suptitle(_title(fit), fontsize="medium")
     return panels[0].figure
 
 
-def _panels(ax: Any, skies: Sized, strips: Sized, curves: Sized) -> list[Any]:
+def _panels(
+    ax: "Axes | style.Panels | None", skies: Sized, strips: Sized, curves: Sized
+) -> "list[Axes]":
     """Put the sky on the left, the strips on the right, and any velocities in pairs below."""
     heights = [max(_STRIP_HEIGHT * len(strips), _SKY_HEIGHT * len(skies))]
     heights += [_CURVE_HEIGHT] * ((len(curves) + 1) // 2)
     figure, place = style.region(ax, (_WIDTH, sum(heights) + 0.4))
     grid = place.subgridspec(len(heights), 2, width_ratios=(1, 1.15), height_ratios=heights)
-    cells = [*grid[0].subgridspec(len(skies), 1), *grid[1].subgridspec(len(strips), 1)]
+    left, right = grid[0].subgridspec(len(skies), 1), grid[1].subgridspec(len(strips), 1)
+    cells = [side[k] for side in (left, right) for k in range(side.nrows)]
     cells += [grid[2 + k] for k in range(len(curves))]
     if len(curves) % 2:
         cells[-1] = grid[-1, :]

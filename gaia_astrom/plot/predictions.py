@@ -1,39 +1,43 @@
 """Figures of the tables that `gaia_astrom.inference` predicts."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
+from astropy.time import Time
 
 from gaia_astrom import _validate
 from gaia_astrom._time import julian_year, to_days
+from gaia_astrom._types import Broadcast, FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.plot import style
 
 if TYPE_CHECKING:
-    from astropy.table import QTable
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
 
 _LINE_STYLES = ("-", "--", "-.", ":")
 _FEWEST_FOR_A_CURVE = 20
 
 
-def _years(time: Any) -> Any:
+def _years(time: Time) -> Broadcast:
     return julian_year(to_days(time))
 
 
-def _interval(table: "QTable", name: str, unit: u.UnitBase) -> Any:
+def _interval(table: QTable, name: str, unit: u.UnitBase) -> FloatArray:
     return np.array([table[name + end].to_value(unit) for end in ("", "_low", "_high")])
 
 
-def _bars(values: Any) -> Any:
+def _bars(values: FloatArray) -> FloatArray:
     return abs(values[1:] - values[0])
 
 
-def _title(table: "QTable") -> str:
+def _title(table: QTable) -> str:
     return f"{100 * table.meta['probability']:g}% intervals"
 
 
-def _curve(ax: Any, years: Any, values: Any, number: int = 0) -> Any:
+def _curve(ax: "Axes", years: FloatArray, values: FloatArray, number: int = 0) -> object:
     """Draw a median in its band, or a few dates as points, and return the handle for a legend."""
     if np.isfinite(years).sum() < _FEWEST_FOR_A_CURVE:
         return style.points(ax, years, values[0], _bars(values), number)
@@ -43,7 +47,7 @@ def _curve(ax: Any, years: Any, values: Any, number: int = 0) -> Any:
     return ax.plot(years, values[0], color=colour, linestyle=dashes, linewidth=1.2)[0]
 
 
-def _branches(table: "QTable") -> list[tuple[int, "QTable", str]]:
+def _branches(table: QTable) -> list[tuple[int, QTable, str]]:
     """Return each branch's number, its rows, and its nodes in words."""
     found = []
     for number in np.unique(table["branch"]):
@@ -53,7 +57,7 @@ def _branches(table: "QTable") -> list[tuple[int, "QTable", str]]:
     return found
 
 
-def _velocity(table: "QTable", ax: Any) -> None:
+def _velocity(table: QTable, ax: "Axes") -> None:
     fast = abs(table["velocity"]).max() > 5 * u.km / u.s
     unit, name = (u.km / u.s, "km/s") if fast else (u.m / u.s, "m/s")
     entries = []
@@ -64,12 +68,12 @@ def _velocity(table: "QTable", ax: Any) -> None:
     style.legend(ax, entries, title=_title(table), **_above(2))
 
 
-def _above(columns: int) -> dict[str, Any]:
+def _above(columns: int) -> style.Look:
     place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
     return place | {"ncols": columns, "alignment": "left", "title_fontsize": "small"}
 
 
-def _position(table: "QTable", upper: Any, lower: Any) -> None:
+def _position(table: QTable, upper: "Axes", lower: "Axes") -> None:
     years, angle = _years(table["time"]), _interval(table, "position_angle", u.deg)
     _curve(upper, years, _interval(table, "separation", u.mas))
     # Break the curve where it wraps, and draw again the part of a band that passes 0 or 360°.
@@ -83,7 +87,7 @@ def _position(table: "QTable", upper: Any, lower: Any) -> None:
     lower.set(ylabel="Position angle (deg)", ylim=(0, 360), yticks=range(0, 361, 90))
 
 
-def _elongations(table: "QTable", ax: Any) -> None:
+def _elongations(table: QTable, ax: "Axes") -> None:
     years = np.array([_years(table["time" + end]) for end in ("", "_low", "_high")])
     separation = _interval(table, "separation", u.mas)
     angles = table["position_angle"].to_value(u.deg)
@@ -96,7 +100,7 @@ def _elongations(table: "QTable", ax: Any) -> None:
     style.legend(ax, entries, title=_title(table), **_above(2))
 
 
-def _transits(table: "QTable", ax: Any) -> None:
+def _transits(table: QTable, ax: "Axes") -> None:
     entries = []
     for number, rows, nodes in _branches(table):
         days = np.array([to_days(rows[name]) for name in ("time", "window_start", "window_end")])
@@ -108,7 +112,7 @@ def _transits(table: "QTable", ax: Any) -> None:
     style.legend(ax, entries, title=_title(table), **_above(2))
 
 
-def _velocity_dates(table: "QTable", ax: Any) -> None:
+def _velocity_dates(table: QTable, ax: "Axes") -> None:
     years, bits = _years(table["time"]), table["information"].to_value(u.bit)
     # Points, since a line would bridge the seasons in which the star cannot be observed.
     ax.plot(years, bits, ".", color=style.BLUE, markersize=3)
@@ -131,7 +135,9 @@ _ONE_PANEL = {
 }
 
 
-def prediction(table: "QTable", *, ax: Any = None) -> Any:
+def prediction(
+    table: QTable, *, ax: "Axes | style.Panels | None" = None
+) -> "Axes | Figure | SubFigure":
     """Draw a prediction against time, with its intervals and each of its branches.
 
     Parameters
@@ -149,8 +155,6 @@ def prediction(table: "QTable", *, ax: Any = None) -> Any:
     matplotlib.axes.Axes or matplotlib.figure.Figure
         The axes, or for a position the figure.
     """
-    from astropy.table import QTable
-
     hint = "Pass what a function such as inference.predict_velocity returns."
     _validate.instance(table, QTable, "table", f"{hint} Read a saved one with QTable.read.")
     kind = table.meta.get("prediction")
@@ -166,7 +170,8 @@ def prediction(table: "QTable", *, ax: Any = None) -> Any:
         return ax
     panels = style.given_panels(ax, 2)
     if panels is None:
-        panels = style.region(ax, (6.4, 4.8))[1].subgridspec(2, 1).subplots(sharex=True)
+        grid = style.region(ax, (6.4, 4.8))[1].subgridspec(2, 1)
+        panels = list(grid.subplots(sharex=True, squeeze=False).flat)
     _position(table, *panels)
     style.year_axis(panels[1])
     return panels[0].figure

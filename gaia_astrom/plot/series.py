@@ -1,6 +1,6 @@
 """Residuals against time, phase or scan angle, and the periodogram."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from gaia_astrom.plot.measurements import (
     single_star_residuals,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 def residuals(
     fit: OrbitFit | SingleStarFit,
@@ -24,8 +27,8 @@ def residuals(
     index: int = 0,
     single_star: bool = False,
     normalise: bool | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Draw the along-scan residuals. Error bars include the jitter.
 
     Parameters
@@ -49,7 +52,9 @@ def residuals(
     """
     _validate.choice(against, ("time", "phase", "scan_angle"), "against")
     require_fit(fit, single_star=against != "phase")
-    elements = chosen_orbit(fit, index) if against == "phase" else None
+    elements = (
+        chosen_orbit(fit, index) if against == "phase" and isinstance(fit, OrbitFit) else None
+    )
     left = single_star_residuals(fit) if single_star and isinstance(fit, OrbitFit) else None
     normalise = len(fit.observations) > 1 if normalise is None else normalise
     ax = style.axes(ax)
@@ -75,7 +80,7 @@ def residuals(
     return ax
 
 
-def periodogram(fit: OrbitFit, *, ax: Any = None) -> Any:
+def periodogram(fit: OrbitFit, *, ax: "Axes | None" = None) -> "Axes":
     """Draw Δχ² of a circular orbit against its period, and mark the fitted and rival periods.
 
     Parameters
@@ -98,11 +103,12 @@ def periodogram(fit: OrbitFit, *, ax: Any = None) -> Any:
     style.plain_log_ticks(ax.xaxis)
     ax.ticklabel_format(axis="y", style="plain")  # The legend would hide a power of ten.
 
-    top = {"linestyle": "none", "marker": "v", "color": style.VERMILION, "clip_on": False}
-    top["transform"] = ax.get_xaxis_transform()
+    top: style.Look = {"linestyle": "none", "marker": "v", "color": style.VERMILION}
+    top |= {"clip_on": False, "transform": ax.get_xaxis_transform()}
     fitted = [each.period for each in fit.solution.orbits]
     rivals = [each.elements.period for rival in fit.alternatives for each in rival.orbits]
-    entries = [(ax.plot(fitted, [0.92] * len(fitted), zorder=5, **top)[0], "Fitted")]
+    marks = ax.plot(fitted, [0.92] * len(fitted), zorder=5, **top)
+    entries: list[style.Entry] = [(marks[0], "Fitted")]
     if rivals:
         marks = ax.plot(rivals, [0.92] * len(rivals), markerfacecolor="none", markersize=4, **top)
         entries.append((marks[0], "Nearly as good"))

@@ -1,10 +1,11 @@
 """The star on the sky: its orbit, and its whole path."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import erfa
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gaia_astrom._time import DAYS_PER_YEAR, J2000_JD, julian_year
 from gaia_astrom._types import FloatArray
@@ -14,11 +15,14 @@ from gaia_astrom.orbits import Elements, plain
 from gaia_astrom.plot import style
 from gaia_astrom.plot.measurements import Layer, Points, chosen_orbit, layers, require_fit
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _SIZE = (5.6, 5.8)
 _MOST_STEPS = 50_000
 
 
-def orbit(fit: OrbitFit, *, index: int = 0, ax: Any = None) -> Any:
+def orbit(fit: OrbitFit, *, index: int = 0, ax: "Axes | None" = None) -> "Axes":
     """Draw the star's orbit on the sky, with the measurements.
 
     A measurement fixes only the coordinate along its scan. Each is drawn at the fitted position,
@@ -52,7 +56,7 @@ def orbit(fit: OrbitFit, *, index: int = 0, ax: Any = None) -> Any:
         covered = [lap]
     for days in covered:
         curve = ax.plot(*elements.offsets(days), color=colour, linewidth=1.2)[0]
-    entries = [(curve, name if real else f"{name} (not detected)")]
+    entries: list[style.Entry] = [(curve, name if real else f"{name} (not detected)")]
     entries += _landmarks(ax, elements, lap, colour)
     for layer in layers(fit):
         if layer.bars:
@@ -79,9 +83,9 @@ def _evenly(elements: Elements, first: float, last: float) -> FloatArray:
     return elements.t_periastron + elements.period * (anomaly - ecc * np.sin(anomaly)) / (2 * np.pi)
 
 
-def _landmarks(ax: Any, elements: Elements, lap: FloatArray, colour: str) -> list[tuple[Any, str]]:
+def _landmarks(ax: "Axes", elements: Elements, lap: FloatArray, colour: str) -> list[style.Entry]:
     """Mark the barycentre, the periastron and the sense of the motion."""
-    top = {"linestyle": "none", "color": style.INK, "zorder": 5}
+    top: style.Look = {"linestyle": "none", "color": style.INK, "zorder": 5}
     centre = ax.plot(0, 0, marker="+", markersize=9, **top)[0]
     periastron = elements.offsets(elements.t_periastron)
     star = ax.plot(*periastron, marker="*", markersize=11, markerfacecolor="white", **top)[0]
@@ -92,12 +96,12 @@ def _landmarks(ax: Any, elements: Elements, lap: FloatArray, colour: str) -> lis
     return [(centre, "Barycentre"), (star, "Periastron")]
 
 
-def _measurements(ax: Any, layer: Layer, model: Any) -> tuple[Any, str]:
+def _measurements(ax: "Axes", layer: Layer, model: ArrayLike) -> style.Entry:
     """Draw one-dimensional measurements about their fitted positions."""
     _, angle, residual, error = layer.points
     along, model = np.array([np.sin(angle), np.cos(angle)]), np.array(model)
     where = model + residual * along
-    look = {"markersize": 3.2, "zorder": 3, "alpha": 1.0} | layer.look
+    look: style.Look = {"markersize": 3.2, "zorder": 3, "alpha": 1.0} | layer.look
     bars = {"color": look["color"], "zorder": look["zorder"], "alpha": 0.65 * look["alpha"]}
     ax.plot(*_segments(model, where), color=style.FAINT, linewidth=0.6, zorder=1)
     ax.plot(*_segments(where - error * along, where + error * along), linewidth=0.8, **bars)
@@ -108,7 +112,9 @@ def _segments(starts: FloatArray, ends: FloatArray) -> FloatArray:
     return np.stack([starts, ends, np.full(starts.shape, np.nan)], axis=-1).reshape(2, -1)
 
 
-def sky_path(fit: OrbitFit | SingleStarFit, *, proper_motion: bool = True, ax: Any = None) -> Any:
+def sky_path(
+    fit: OrbitFit | SingleStarFit, *, proper_motion: bool = True, ax: "Axes | None" = None
+) -> "Axes":
     """Draw the star's path on the sky: proper motion, parallax and orbits.
 
     Parameters
@@ -150,7 +156,8 @@ def sky_path(fit: OrbitFit | SingleStarFit, *, proper_motion: bool = True, ax: A
     first, last = arrays.days.min(), arrays.days.max()
     shortest = min([DAYS_PER_YEAR, *(each.period for each in orbits)])
     days = np.linspace(first, last, min(int(200 * (1 + (last - first) / shortest)), _MOST_STEPS))
-    entries = [(ax.plot(*path(days), color=style.INK, linewidth=0.9)[0], "Fitted path")]
+    line = ax.plot(*path(days), color=style.INK, linewidth=0.9)[0]
+    entries: list[style.Entry] = [(line, "Fitted path")]
     if orbits:
         line = ax.plot(*path(days, False), "--", color=style.ORANGE, linewidth=1, zorder=1)[0]
         entries.append((line, "Barycentre"))
@@ -161,8 +168,8 @@ def sky_path(fit: OrbitFit | SingleStarFit, *, proper_motion: bool = True, ax: A
             entries.append(_measurements(ax, shown, path(shown.points.days)))
     backed = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
     for day, end in zip((first, last), path(np.array([first, last])).T, strict=True):
-        place = {"xytext": (0, 9), "textcoords": "offset points", "ha": "center", "zorder": 6}
-        ax.annotate(f"{julian_year(day):.1f}", end, fontsize="small", bbox=backed, **place)
+        place: style.Look = {"textcoords": "offset points", "ha": "center", "zorder": 6}
+        ax.annotate(f"{julian_year(day):.1f}", end, (0, 9), fontsize="small", bbox=backed, **place)
     ax.margins(0.08)
     style.sky_axes(ax)
     style.legend_above(ax, entries)

@@ -1,13 +1,22 @@
 """What all figures share. Matplotlib is imported on first use, and its settings are left alone."""
 
 from collections.abc import Sequence
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gaia_astrom._extras import require
 from gaia_astrom.errors import DataError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.container import ErrorbarContainer
+    from matplotlib.figure import Figure, SubFigure
+    from matplotlib.gridspec import SubplotSpec
 
 # The Okabe–Ito colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
@@ -17,20 +26,27 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "*")
 INK, GREY, FAINT = "#1A1A1A", "#767676", "#C8C8C8"
 COLOUR_MAP = "cividis"
 
+#: Keyword arguments of a Matplotlib call.
+Look = dict[str, Any]
+#: A line of a legend: what was drawn, and its text.
+Entry = tuple[object, str]
+#: One `Axes` for each panel of a figure, in a list or as ``plt.subplots`` returns them.
+Panels: TypeAlias = "Sequence[Axes] | np.ndarray"
+
 _UNIT_NAMES = {u.Mjup: "$M_\\mathrm{J}$", u.Msun: "$M_\\odot$", u.Mearth: "$M_\\oplus$"}
 
 
-def pyplot() -> Any:
+def pyplot() -> ModuleType:
     """Return ``matplotlib.pyplot``, or raise an `ImportError` that names the ``plot`` extra."""
     return require("matplotlib.pyplot", extra="plot", purpose="Plotting")
 
 
-def figure(size: tuple[float, float]) -> Any:
+def figure(size: tuple[float, float]) -> "Figure":
     """Return an empty figure that lays itself out; the size is in inches."""
     return pyplot().figure(figsize=size, layout="constrained")
 
 
-def axes(ax: Any = None, size: tuple[float, float] = (6.4, 3.6)) -> Any:
+def axes(ax: object = None, size: tuple[float, float] = (6.4, 3.6)) -> "Axes":
     """Return the user's axes as they are, or those of a new figure."""
     if ax is None:
         return figure(size).add_subplot()
@@ -42,19 +58,20 @@ def axes(ax: Any = None, size: tuple[float, float] = (6.4, 3.6)) -> Any:
     return ax
 
 
-def region(ax: Any, size: tuple[float, float]) -> tuple[Any, Any]:
+def region(ax: object, size: tuple[float, float]) -> "tuple[Figure | SubFigure, SubplotSpec]":
     """Return a figure and the part of it to divide into panels: all, or the place of ``ax``."""
     if ax is None:
         whole = figure(size)
         return whole, whole.add_gridspec(1, 1)[0]
-    whole, place = axes(ax).figure, ax.get_subplotspec()
+    given = axes(ax)
+    parent, place = given.figure, given.get_subplotspec()
     if place is None:
         raise DataError("ax must belong to a grid, as those of plt.subplots() do, to be divided.")
-    ax.remove()
-    return whole, place
+    given.remove()
+    return parent, place
 
 
-def given_panels(ax: Any, number: int) -> list[Any] | None:
+def given_panels(ax: object, number: int) -> "list[Axes] | None":
     """Return the user's several axes as a flat list, or None if there is at most one."""
     if not isinstance(ax, Sequence | np.ndarray):
         return None
@@ -67,18 +84,20 @@ def given_panels(ax: Any, number: int) -> list[Any] | None:
     return panels
 
 
-def series(index: int) -> dict[str, Any]:
+def series(index: int) -> Look:
     """Return the colour and the marker of one of several series, so that colour is never alone."""
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
-def points(ax: Any, x: Any, y: Any, error: Any, index: int = 0, **changes: Any) -> Any:
+def points(
+    ax: "Axes", x: ArrayLike, y: ArrayLike, error: ArrayLike | None, index: int = 0, **changes: Any
+) -> "ErrorbarContainer":
     """Draw measurements with error bars, and return the handle for a legend."""
-    options = {"linestyle": "none", "markersize": 3.5, "elinewidth": 0.7, "zorder": 3}
+    options: Look = {"linestyle": "none", "markersize": 3.5, "elinewidth": 0.7, "zorder": 3}
     return ax.errorbar(x, y, error, **(options | series(index) | changes))
 
 
-def label(name: str, unit: Any = None) -> str:
+def label(name: str, unit: u.UnitBase | str | None = None) -> str:
     """Return an axis label such as ``Period (d)``."""
     if unit is None or unit == u.one:
         return name
@@ -86,24 +105,25 @@ def label(name: str, unit: Any = None) -> str:
     return f"{name} ({text})"
 
 
-def legend(ax: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
+def legend(ax: "Axes", entries: Sequence[Entry], **options: Any) -> None:
     """Add a legend of (handle, text) pairs. The text is shown as it is, never as TeX."""
     if not entries:
         return
-    defaults = {"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", "handlelength": 1.5}
+    look: Look = {"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", "handlelength": 1.5}
     # Matplotlib would hide a label that starts with an underscore, so the text goes in afterwards.
-    box = ax.legend([handle for handle, _ in entries], ["-"] * len(entries), **defaults | options)
+    handles: list[Any] = [handle for handle, _ in entries]
+    box = ax.legend(handles, ["-"] * len(entries), **look | options)
     for text, (_, words) in zip(box.get_texts(), entries, strict=True):
         text.set(text=words, parse_math=False, usetex=False)
 
 
-def legend_above(ax: Any, entries: Sequence[tuple[Any, str]], columns: int = 4) -> None:
+def legend_above(ax: "Axes", entries: Sequence[Entry], columns: int = 4) -> None:
     """Add a legend above the axes, where it hides no data."""
     place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1, "borderpad": 0.2}
     legend(ax, entries, ncols=columns, columnspacing=1.2, handletextpad=0.5, **place)
 
 
-def plain_log_ticks(axis: Any) -> None:
+def plain_log_ticks(axis: "Axis") -> None:
     """Label a logarithmic axis 0.1, 1, 10, and not in powers of ten."""
     ticker = require("matplotlib.ticker", extra="plot", purpose="Plotting")
     low, high = sorted(axis.get_view_interval())
@@ -115,19 +135,19 @@ def plain_log_ticks(axis: Any) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def year_axis(ax: Any) -> None:
+def year_axis(ax: "Axes") -> None:
     """Label the horizontal axis in Julian years, written out in full."""
     ax.set_xlabel("Time (Julian year)")
     ax.ticklabel_format(axis="x", useOffset=False, style="plain")
 
 
-def sky_axes(ax: Any) -> None:
+def sky_axes(ax: "Axes") -> None:
     """Label offsets on the sky: north up, east to the left, and to one scale."""
     ax.set(xlabel="East, Δα cos δ (mas)", ylabel="North, Δδ (mas)")
     ax.set_aspect("equal", adjustable="datalim")
     ax.xaxis.set_inverted(True)
 
 
-def phase_axis(ax: Any, period: float) -> None:
+def phase_axis(ax: "Axes", period: float) -> None:
     """Label the horizontal axis in orbital phase, given the period in days."""
     ax.set(xlabel=f"Phase from periastron (periods of {period:.5g} d)", xlim=(-0.5, 0.5))

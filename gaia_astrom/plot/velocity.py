@@ -1,6 +1,6 @@
 """The radial velocities of a joint fit."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from gaia_astrom.fitting import OrbitFit
 from gaia_astrom.observation import DEFAULT_INSTRUMENT
 from gaia_astrom.plot import style
 from gaia_astrom.plot.measurements import chosen_orbit, phase_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _STEPS_A_CYCLE, _MOST_STEPS = 300, 50_000
 _MANY_CYCLES = 20  # More than this, and the curve would hide the points.
@@ -23,8 +26,8 @@ def velocities(
     against: Literal["phase", "time"] = "phase",
     index: int = 0,
     residuals: bool = False,
-    ax: Any = None,
-) -> Any:
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Draw the radial velocities, less each instrument's offset, and the fitted curve.
 
     Parameters

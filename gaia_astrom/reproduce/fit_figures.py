@@ -1,14 +1,15 @@
 """Figures 4 to 6 and 8 to 11: fits to simulated observations."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
-from astropy.coordinates import get_body_barycentric
+from astropy.coordinates import SkyCoord, get_body_barycentric
 from astropy.table import QTable
 from astropy.time import Time
 
 from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom._types import BoolArray, FloatArray
 from gaia_astrom.fitting import fit_single_star
 from gaia_astrom.observation import AstrometricParameters, along_scan
 from gaia_astrom.orbits import plain_times
@@ -20,11 +21,15 @@ from gaia_astrom.reproduce.tables import ecliptic
 from gaia_astrom.scanning import Mission, scanning_law
 from gaia_astrom.simulation import ORBIT_PARAMETERS, simulate
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 _GAIA_OVER_EARTH = 1.01  # The ratio of their distances from the Sun.
 _RUNNING_POINTS = 21
 
 
-def _path(star: AstrometricParameters, coord: Any, time: Time, epoch: Time) -> Any:
+def _path(star: AstrometricParameters, coord: SkyCoord, time: Time, epoch: Time) -> FloatArray:
     """Return a single star's offsets east and north, in mas."""
     ra, dec = coord.ra.rad, coord.dec.rad
     east = [-np.sin(ra), np.cos(ra), 0]
@@ -34,7 +39,7 @@ def _path(star: AstrometricParameters, coord: Any, time: Time, epoch: Time) -> A
     return offset + motion * (time - epoch).to_value(u.yr) - parallax * ([east, north] @ observer)
 
 
-def sky_path(rng: np.random.Generator) -> Any:
+def sky_path(rng: np.random.Generator) -> "Figure":
     """Draw Figure 4. The paper's Hipparcos star is not named, so this one is simulated."""
     coord, mission = ecliptic(60, 50).icrs, Mission.named(paper.MISSIONS[5])
     start, end = mission.ref_epoch + [-1.5, 1.5] * u.yr
@@ -65,14 +70,14 @@ def sky_path(rng: np.random.Generator) -> Any:
     return figure
 
 
-def _trials(ax: Any, x: Any, y: Any, detected: Any) -> None:
+def _trials(ax: "Axes", x: FloatArray, y: FloatArray, detected: BoolArray) -> None:
     ax.scatter(
         x[detected], y[detected], s=16, facecolors="none", edgecolors=style.BLUE, linewidths=0.8
     )
     ax.scatter(x[~detected], y[~detected], s=20, marker="x", color=style.VERMILION, linewidths=0.9)
 
 
-def _limits(values: Any, true: float) -> tuple[float, float]:
+def _limits(values: FloatArray, true: float) -> tuple[float, float]:
     """Return a range that holds the true value and all but the wild fits."""
     low, high = np.percentile(values, [10, 90])
     reach = 1.5 * (high - low) + 1e-6
@@ -81,7 +86,7 @@ def _limits(values: Any, true: float) -> tuple[float, float]:
     return low - 0.06 * (high - low), high + 0.06 * (high - low)
 
 
-def _transit_predictions(ax: Any, example: Example, detected: Any) -> None:
+def _transit_predictions(ax: "Axes", example: Example, detected: BoolArray) -> None:
     true, fitted = example.orbit, elements_in(example.fits, "fitted")
     reach, trial = 2.2 * true.period / DAYS_PER_YEAR, np.arange(1, len(detected) + 1)
     cycles = np.arange(-6, 7)[:, np.newaxis]
@@ -93,7 +98,7 @@ def _transit_predictions(ax: Any, example: Example, detected: Any) -> None:
     ax.set(xlim=(-reach, reach), xlabel="predicted transits, from mid-mission (yr)", ylabel="trial")
 
 
-def repeated_fits(example: Example) -> Any:
+def repeated_fits(example: Example) -> "Figure":
     """Draw Figure 5 or 6."""
     system, chi2 = example.system, np.asarray(example.fits["delta_chi2"])
     detected = chi2 >= 30
@@ -128,7 +133,7 @@ def repeated_fits(example: Example) -> Any:
     return figure
 
 
-def delta_chi2_against_snr(fits: QTable) -> Any:
+def delta_chi2_against_snr(fits: QTable) -> "Figure":
     """Draw Figure 8, from the transiting sample and its extension down to S/N = 1."""
     figure, (ax,) = panels(f"Figure 8. Fits to {len(fits)} transiting systems, half below S/N = 2")
     short = fits["period"] < 5 * u.yr
@@ -145,7 +150,7 @@ def delta_chi2_against_snr(fits: QTable) -> Any:
     return figure
 
 
-def delta_chi2_histogram(fits: QTable) -> Any:
+def delta_chi2_histogram(fits: QTable) -> "Figure":
     """Draw Figure 9, from the transiting sample."""
     figure, (ax,) = panels(f"Figure 9. Fits to {len(fits)} transiting systems with S/N > 2")
     chi2 = np.sort(fits["delta_chi2"])
@@ -160,7 +165,7 @@ def delta_chi2_histogram(fits: QTable) -> Any:
     return figure
 
 
-def inclinations(transiting: QTable, inclined: QTable) -> Any:
+def inclinations(transiting: QTable, inclined: QTable) -> "Figure":
     """Draw Figure 10, from the transiting sample and from one of random inclinations."""
     figure, (ax,) = panels(r"Figure 10. Fitted inclinations of systems with $\Delta\chi^2$ > 100")
     edge_on, others = (x["fitted_cos_i"][x["delta_chi2"] > 100] for x in (transiting, inclined))
@@ -175,7 +180,7 @@ def inclinations(transiting: QTable, inclined: QTable) -> Any:
     return figure
 
 
-def delta_chi2_against_noncentrality(fits: QTable) -> Any:
+def delta_chi2_against_noncentrality(fits: QTable) -> "Figure":
     """Draw Figure 11, from the transiting sample."""
     figure, (ax,) = panels(f"Figure 11. Fits to {len(fits)} transiting systems with S/N > 2")
     order = np.argsort(fits["noncentrality"])

@@ -11,6 +11,7 @@ from astropy.table import QTable
 
 from gaia_astrom._parallel import thread_map
 from gaia_astrom._time import DAYS_PER_YEAR, to_days
+from gaia_astrom._types import FloatArray, Floats, Seed
 from gaia_astrom.fitting import PAPER, fit_orbit
 from gaia_astrom.forecast import DEAD_TIME, elements_of
 from gaia_astrom.orbits import Elements, Orbit, plain_times
@@ -62,7 +63,7 @@ def elements_in(fits: QTable, kind: str) -> Elements:
     return Elements(*(np.asarray(fits[f"{kind}_{name}"]) for name in Elements._fields))
 
 
-def transit_time_errors(fits: QTable) -> Any:
+def transit_time_errors(fits: QTable) -> FloatArray:
     """Return how far the better of a fit's two conjunctions is from the transit, in periods.
 
     The transit is the one nearest the middle of the mission.
@@ -73,7 +74,7 @@ def transit_time_errors(fits: QTable) -> Any:
     return np.abs(predicted - transit).min(axis=0) / true.period
 
 
-def _fit_one(scans: Scans, true: Elements, g_mag: float, seed: Any) -> dict[str, float]:
+def _fit_one(scans: Scans, true: Elements, g_mag: float, seed: Seed) -> dict[str, float]:
     orbit = Orbit.from_elements(true)
     shortest, longest = PAPER["period_range"]
     # The paper extends the search to 1.1 times the true frequency, which real data cannot do.
@@ -95,9 +96,9 @@ class Fitter:
 
     rng: np.random.Generator
     workers: int | None
-    tick: Callable[[], Any]
+    tick: Callable[[], object]
 
-    def _fit(self, scans: Sequence[Scans], orbits: Elements, g_mag: Any) -> QTable:
+    def _fit(self, scans: Sequence[Scans], orbits: Elements, g_mag: Floats) -> QTable:
         *columns, magnitudes = np.broadcast_arrays(*orbits, g_mag, np.empty(len(scans)))[:-1]
         seed = int(self.rng.integers(2**63))
 

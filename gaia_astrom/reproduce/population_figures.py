@@ -1,6 +1,6 @@
 """Figures 1, 2, 3, 7 and 12: known planets, and the planets that Gaia finds."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
@@ -11,6 +11,10 @@ from gaia_astrom.errors import DataError
 from gaia_astrom.occurrence import Perryman2014
 from gaia_astrom.plot import style
 from gaia_astrom.reproduce.canvas import DOTS, GUIDE, LABELS, letter, log_bins, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _UNKNOWN_DISTANCE = 1000 * u.pc
 _N_NAMED = 10
@@ -36,7 +40,7 @@ def with_signatures(catalogue: QTable) -> QTable:
     return planets
 
 
-def known_planets(planets: QTable) -> Any:
+def known_planets(planets: QTable) -> "Figure":
     """Draw Figure 1, from what `with_signatures` returns."""
     figure, axes = panels(
         f"Figure 1. The {len(planets)} of {planets.meta['n_listed']} known planets with a mass, a "
@@ -69,16 +73,11 @@ def known_planets(planets: QTable) -> Any:
     return figure
 
 
-def _input_masses(ax: Any, stars: QTable, rng: np.random.Generator) -> None:
+def _input_masses(ax: "Axes", stars: QTable, rng: np.random.Generator) -> None:
     weights = np.asarray(stars["weight"])
     hosts = stars[rng.choice(len(stars), _N_INPUT_STARS, p=weights / weights.sum())]
-    masses = (
-        Perryman2014()
-        .populate(star_mass=hosts["star_mass"], metallicity=hosts["metallicity"], rng=rng)[
-            "companion_mass"
-        ]
-        .value
-    )
+    of_hosts = {name: hosts[name] for name in ("star_mass", "metallicity")}
+    masses = Perryman2014().populate(**of_hosts, rng=rng)["companion_mass"].value
     edges = log_bins(masses, 30)
     ax.stairs(np.histogram(masses, edges)[0] / np.diff(edges), edges, color=style.BLUE, fill=True)
     ends = np.array([0.3, 15])
@@ -90,7 +89,7 @@ def _input_masses(ax: Any, stars: QTable, rng: np.random.Generator) -> None:
     ax.legend(frameon=False)
 
 
-def histograms(planets: QTable, stars: QTable, rng: np.random.Generator) -> Any:
+def histograms(planets: QTable, stars: QTable, rng: np.random.Generator) -> "Figure":
     """Draw Figure 2, from a mock catalogue of the detections and from the weighted stars."""
     figure, axes = panels(f"Figure 2. The {len(planets):,} planets with S/N > 2 ({_HOSTS})", 2, 3)
     names = ("g_mag", "distance", "companion_mass", "semimajor_axis", "eccentricity")
@@ -102,7 +101,7 @@ def histograms(planets: QTable, stars: QTable, rng: np.random.Generator) -> Any:
     return figure
 
 
-def _scatters(title: str, planets: QTable, pairs: list[tuple[str, str]]) -> Any:
+def _scatters(title: str, planets: QTable, pairs: list[tuple[str, str]]) -> "Figure":
     figure, axes = panels(f"{title} ({_HOSTS})", 2, 3)
     for ax, (x, y) in zip(axes, pairs, strict=True):
         ax.scatter(np.asarray(planets[x]), np.asarray(planets[y]), color=style.BLUE, **DOTS)
@@ -114,7 +113,7 @@ def _scatters(title: str, planets: QTable, pairs: list[tuple[str, str]]) -> Any:
     return figure
 
 
-def scatter_diagrams(planets: QTable) -> Any:
+def scatter_diagrams(planets: QTable) -> "Figure":
     """Draw Figure 3, from a mock catalogue of the detections."""
     pairs = [
         ("g_mag", "star_mass"),
@@ -127,14 +126,14 @@ def scatter_diagrams(planets: QTable) -> Any:
     return _scatters("Figure 3. One in ten of the planets with S/N > 2", planets[::10], pairs)
 
 
-def transiting_properties(planets: QTable) -> Any:
+def transiting_properties(planets: QTable) -> "Figure":
     """Draw Figure 7, from the sample of transiting planets."""
     names = ("distance", "star_mass", "g_mag", "companion_mass", "semimajor_axis", "eccentricity")
     title = f"Figure 7. {len(planets)} transiting planets with S/N > 2"
     return _scatters(title, planets, [("snr", name) for name in names])
 
 
-def transit_depths(planets: QTable) -> Any:
+def transit_depths(planets: QTable) -> "Figure":
     """Draw Figure 12, from the sample of transiting planets."""
     figure, (ax,) = panels(f"Figure 12. {len(planets)} transits with S/N > 2\n({_HOSTS})")
     depth = orbits.transit_depth(

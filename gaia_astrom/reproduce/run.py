@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 from astropy.table import QTable, Table, vstack
@@ -12,13 +12,16 @@ from astropy.table import QTable, Table, vstack
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._parallel import worker_count
-from gaia_astrom._types import Seed
+from gaia_astrom._types import FilePath, Seed
 from gaia_astrom._version import __version__
 from gaia_astrom.io import read_known_planets
 from gaia_astrom.reproduce import fit_figures, paper, population_figures
 from gaia_astrom.reproduce.canvas import figure_class
 from gaia_astrom.reproduce.entries import STATUSES, as_text, short
 from gaia_astrom.reproduce.study import FULL, QUICK, Study, run_study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _TABLES = ("table1", "table2", "table3", "table4", "table5", "text")
 _N_FIGURES = 12
@@ -85,7 +88,7 @@ def _prepare(folder: Path, overwrite: bool) -> None:
 
 def _figures(
     study: Study, known: QTable | None, rng: np.random.Generator
-) -> Iterator[tuple[int, Any]]:
+) -> "Iterator[tuple[int, Figure]]":
     if known is not None:
         yield 1, population_figures.known_planets(known)
     yield 2, population_figures.histograms(study.detections, study.stars, rng)
@@ -115,9 +118,9 @@ def _report(tables: dict[str, Table], notes: list[str]) -> str:
 
 
 def reproduce(
-    outdir: str | os.PathLike[str],
+    outdir: FilePath,
     *,
-    known_planets: Any = None,
+    known_planets: FilePath | IO[bytes] | IO[str] | Table | None = None,
     quick: bool = False,
     overwrite: bool = False,
     rng: Seed = 2014,

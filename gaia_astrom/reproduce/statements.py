@@ -1,13 +1,15 @@
 """The numbers in the text of Sections 4 to 7, and in the captions."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, SupportsFloat
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
 from gaia_astrom import accuracy, orbits
+from gaia_astrom._types import BoolArray
+from gaia_astrom.accuracy import AccuracyModel
 from gaia_astrom.forecast import YieldForecast
 from gaia_astrom.reproduce.entries import Entry, quoted
 from gaia_astrom.reproduce.fits import Example, transit_time_errors
@@ -19,11 +21,11 @@ _COLUMN = "value"
 _N_RESAMPLED = 50_000
 
 
-def _entry(row: str, printed: float, value: Any, error: float = np.nan) -> Entry:
+def _entry(row: str, printed: float, value: SupportsFloat, error: float = np.nan) -> Entry:
     return Entry(row, _COLUMN, printed, float(value), error)
 
 
-def _share(row: str, printed: float, passes: Any) -> Entry:
+def _share(row: str, printed: float, passes: BoolArray) -> Entry:
     share = np.mean(passes)
     return _entry(row, printed, share, np.sqrt(share * (1 - share) / len(passes)))
 
@@ -93,7 +95,7 @@ def about_variants(nominal: YieldForecast, run: Callable[..., YieldForecast]) ->
         for snr, value in zip((1, 2), printed, strict=True):
             row = f"S/N > {snr}, {kind} secondaries"
             yield counted(row, _COLUMN, value, forecast, snr=snr, host_type="secondary")
-    models: dict[str, tuple[float, Any]] = {
+    models: dict[str, tuple[float, AccuracyModel]] = {
         "2.5 times better accuracy": (6, lambda g_mag: accuracy.sigma_fov(g_mag) / 2.5),
         "post-commissioning accuracy (about 1)": (1, "post-commissioning"),
     }

@@ -10,6 +10,7 @@ from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
 from gaia_astrom import accuracy
+from gaia_astrom._types import BoolArray, Floats
 from gaia_astrom.forecast import DEAD_TIME, YieldForecast, even_directions
 from gaia_astrom.occurrence import M_DWARF_MASS, Fressin, JohnsonCumming
 from gaia_astrom.reproduce import paper
@@ -23,7 +24,7 @@ _YIELD_COLUMNS = [
 ]
 
 
-def ecliptic(longitude: Any, latitude: Any) -> SkyCoord:
+def ecliptic(longitude: Floats, latitude: Floats) -> SkyCoord:
     """Return positions given in degrees of ecliptic longitude and latitude."""
     return SkyCoord(longitude * u.deg, latitude * u.deg, frame="barycentricmeanecliptic")
 
@@ -95,7 +96,7 @@ def _confirmed(
         yield from _planets(row, values, forecast, expected_delta_chi2=chi2, **cuts)
 
 
-def _stars(row: str, printed: float, stars: QTable, keep: Any, *, calibrated: bool) -> Entry:
+def _stars(row: str, printed: float, stars: QTable, keep: BoolArray, *, calibrated: bool) -> Entry:
     weights = np.asarray(stars["weight"]) * keep
     error = weights.std() * np.sqrt(len(weights))
     status = "calibrated" if calibrated else "predicted"

@@ -1,14 +1,14 @@
 """Rows of a survey as plain arrays, and the astropy table that they make."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
+from astropy.table import MaskedColumn, QTable
 from astropy.time import Time
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
+from astropy.utils.masked import Masked
+from numpy.typing import ArrayLike
 
 OK = "ok"
 SCREENED = "screened out: a single star fits"
@@ -33,7 +33,7 @@ TEXT = Column("string")
 
 
 def is_date(name: str) -> bool:
-    """Tell a column of Julian dates (TCB)."""
+    """Say whether a column holds Julian dates (TCB)."""
     return name.startswith("t_periastron") and not name.endswith("_error")
 
 
@@ -50,10 +50,8 @@ def to_block(rows: Sequence[Row], schema: Schema) -> Block:
     return block
 
 
-def to_table(blocks: Iterable[Block], n_rows: int, schema: Schema, meta: Any) -> "QTable":
+def to_table(blocks: Iterable[Block], n_rows: int, schema: Schema, meta: dict[str, str]) -> QTable:
     """Join blocks, holding only one at a time beside the table. What is missing is masked."""
-    from astropy.table import QTable
-
     arrays = {
         name: np.empty(n_rows, "int64" if name == "source_id" else "float64")
         for name, column in schema.items()
@@ -78,10 +76,7 @@ def to_table(blocks: Iterable[Block], n_rows: int, schema: Schema, meta: Any) ->
     return QTable(columns, meta=meta, copy=False)
 
 
-def _column(name: str, values: Any, column: Column) -> Any:
-    from astropy.table import MaskedColumn
-    from astropy.utils.masked import Masked
-
+def _column(name: str, values: np.ndarray, column: Column) -> ArrayLike | Time:
     missing = values == NO_SOURCE if name == "source_id" else np.isnan(values)
     masked = missing.any()
     if is_date(name):

@@ -7,14 +7,14 @@ from concurrent.futures import CancelledError
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gaia_astrom import _validate
 from gaia_astrom._extras import require
 from gaia_astrom._parallel import thread_map, worker_count
 from gaia_astrom._version import __version__
 from gaia_astrom.errors import DataError
-from gaia_astrom.io import SourceRecord
+from gaia_astrom.io import Piece, SourceRecord
 from gaia_astrom.survey.columns import Block, Row, to_block
 from gaia_astrom.survey.job import Job
 from gaia_astrom.survey.parts import PartWriter
@@ -22,6 +22,9 @@ from gaia_astrom.survey.reading import Star
 from gaia_astrom.survey.rows import fit_row
 from gaia_astrom.survey.summary import SurveySummary, summarise
 from gaia_astrom.survey.tasks import Task
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 _BATCH_SECONDS = 0.2  # Long enough to hide the pool's overhead. Ctrl-C waits this long.
 _TASKS_PER_THREAD = 3  # Queued on a cluster, so that no thread waits for the client.
@@ -76,7 +79,7 @@ class Work:
 class Threads:
     """The calling thread reads and writes, while a pool fits small batches of sources.
 
-    Threads so share even a single file that cannot be cut.
+    In this way all threads are busy even on one file that cannot be split into tasks.
     """
 
     files_ahead = 0
@@ -85,17 +88,17 @@ class Threads:
         self._n_threads = worker_count(workers)
         self._seconds_per_star = 0.0
 
-    def start(self, function: Callable[[], Any]) -> Callable[[], Any]:
+    def start(self, function: Callable[[], Piece | None]) -> Callable[[], Piece | None]:
         """Leave a function to be run when its result is wanted."""
         return function
 
     def run(
-        self, tasks: Iterable[Task], work: Work, advance: Callable[[int], Any]
+        self, tasks: Iterable[Task], work: Work, advance: Callable[[int], object]
     ) -> Generator[Outcome, None, None]:
         """Yield the outcomes in order, telling ``advance`` of the sources as they are fitted."""
         rows: list[Row] = []
         batches = self._batches(tasks, work.job)
-        results: Any = thread_map(partial(self._fit, work.job), batches, workers=self._n_threads)
+        results = thread_map(partial(self._fit, work.job), batches, workers=self._n_threads)
         with closing(results):
             for fitted, ended in results:
                 rows += fitted
@@ -131,29 +134,31 @@ class Cluster:
 
     files_ahead = 64
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: "Client") -> None:
         self._dask = require("distributed", extra="survey", purpose="Running on a cluster")
         hint = "For an address or a cluster, pass dask.distributed.Client(it)."
         _validate.instance(client, self._dask.Client, "client", hint)
         self._client = client
 
-    def _submit(self, function: Callable[..., Any], *futures: Any, **options: Any) -> Any:
+    def _submit(
+        self, function: Callable[..., object], *futures: "Future", **options: Any
+    ) -> "Future":
         # Arguments are bound beforehand, or Dask would search them all for futures.
         key = f"fit_many-{uuid.uuid4().hex}"
         return self._client.submit(function, *futures, key=key, **options)
 
-    def start(self, function: Callable[[], Any]) -> Callable[[], Any]:
+    def start(self, function: Callable[[], Piece | None]) -> Callable[[], Piece | None]:
         """Run a function on a worker, before any task that is waiting."""
         return self._submit(function, priority=1).result
 
     def run(
-        self, tasks: Iterable[Task], work: Work, advance: Callable[[int], Any]
+        self, tasks: Iterable[Task], work: Work, advance: Callable[[int], object]
     ) -> Generator[Outcome, None, None]:
         """Yield the outcomes as they come, with only a few tasks for each thread in flight."""
         # Sent once. Unlike scattered data, a task's result is made again if its worker is lost.
         shared = self._submit(partial(replace, work))
         finished = self._dask.as_completed(loop=self._client.loop)
-        running: set[Any] = set()
+        running: set[Future] = set()
 
         def collect() -> Outcome:
             future = next(finished)
@@ -167,7 +172,9 @@ class Cluster:
                 if number % _FEWEST_QUEUED == 0:  # Workers come and go.
                     n_threads = sum(self._client.nthreads().values())
                     room = max(_TASKS_PER_THREAD * n_threads, _FEWEST_QUEUED)
-                future = self._submit(partial(Work.do, task=_light(task, work.job)), shared)
+                future = self._submit(
+                    partial(Work.do, task=_without_containers(task, work.job)), shared
+                )
                 running.add(future)
                 finished.add(future)
                 while len(running) >= room:
@@ -181,7 +188,7 @@ class Cluster:
                 self._client.cancel([*running, shared])
 
 
-def _light(task: Task, job: Job) -> Task:
+def _without_containers(task: Task, job: Job) -> Task:
     """Leave out the containers, which are slow to pickle, unless the job needs them."""
     if job.vet or job.settings.radial_velocity is not None:
         return task

@@ -10,7 +10,7 @@ from gaia_astrom.plot import style
 
 def save_summary(fit: OrbitFit, path: Path) -> None:
     """Write `~gaia_astrom.plot.summary` in the format that the name says, and close it."""
-    figure = plot.summary(fit)
+    figure = plot.summary(fit).figure
     try:
         with atomic_file(path, overwrite=True) as file:
             figure.savefig(file, format=path.suffix[1:].lower())

@@ -11,10 +11,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import compress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from astropy.table import QTable
 
 from gaia_astrom import _validate
 from gaia_astrom._extras import require
+from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io import arrow, atomic_file
 from gaia_astrom.survey import parts
@@ -22,17 +25,14 @@ from gaia_astrom.survey.columns import Block, Column, to_table
 from gaia_astrom.survey.summary import SurveySummary
 from gaia_astrom.survey.tasks import Task
 
-if TYPE_CHECKING:
-    from astropy.table import QTable
-
 _MANIFEST, _LOCK, _PARTS = "_survey.json", ".lock", "part-*-*.parquet"
 _FORMAT = "gaia_astrom survey"
 _MANIFEST_KEYS = {"survey_id", "library_version", "settings", "inputs", "columns", "chunk_size"}
 _START_AFRESH = "Choose another output folder, or pass overwrite=True to discard this one's rows."
 
 
-def folder_path(folder: Any) -> Path:
-    """Return the one true name of a folder."""
+def folder_path(folder: FilePath) -> Path:
+    """Return a folder's absolute path, with links resolved."""
     _validate.instance(folder, (str, os.PathLike), "The survey's folder")
     return Path(os.path.realpath(Path(folder).expanduser()))
 
@@ -54,7 +54,7 @@ class OutputFolder:
             identity = json.dumps([wanted["settings"], wanted["inputs"]], sort_keys=True)
             self._manifest = {"format": _FORMAT, "format_version": parts.FORMAT_VERSION, **wanted}
             self._save(survey_id=hashlib.sha256(identity.encode()).hexdigest()[:16], finished=None)
-        self._unclaimed = {part.stem for part in path.glob(_PARTS)}
+        self._unmatched_parts = {part.stem for part in path.glob(_PARTS)}
         self.writer = parts.PartWriter(path, self._manifest["survey_id"])
         #: The first run's: the parts must be cut as they were then.
         self.chunk_size: int | None = self._manifest["chunk_size"]
@@ -77,7 +77,7 @@ class OutputFolder:
                 f"{self.path} holds a survey with other settings: {changes}. To continue it, "
                 f"repeat the first call. {_START_AFRESH}"
             )
-        # Between a list and a stream, only the parts can tell whether the sources are the same.
+        # A stream of inputs has no digest here, and is compared part by part in `claim`.
         before, now = stored["inputs"], wanted["inputs"]
         if before["digest"] and now["digest"] and before != now:
             counts = _differences(before, now | {"digest": before["digest"]})
@@ -92,9 +92,9 @@ class OutputFolder:
         finished = self._manifest["finished"]
         if finished and task.name > finished["last_part"]:
             raise self._changed("there are more of them")
-        if task.name not in self._unclaimed:
+        if task.name not in self._unmatched_parts:
             return None
-        self._unclaimed.remove(task.name)
+        self._unmatched_parts.remove(task.name)
         try:
             digest, summary = parts.read_header(self.writer.path(task), self.writer.survey_id)
         except DataError:
@@ -105,8 +105,8 @@ class OutputFolder:
 
     def finish(self) -> None:
         """Record that every task is done."""
-        if self._unclaimed:
-            raise self._changed(f"none of them belongs in {min(self._unclaimed)}.parquet")
+        if self._unmatched_parts:
+            raise self._changed(f"none of them belongs in {min(self._unmatched_parts)}.parquet")
         if not self._manifest["finished"]:
             self._save(finished={"n_parts": self._n_parts, "last_part": self._last_part})
 
@@ -144,7 +144,7 @@ def locked(path: Path) -> Iterator[None]:
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    """Return what a folder says of itself."""
+    """Return the folder's record of its survey: settings, inputs, columns and progress."""
     folder.stat()
     try:
         manifest = dict(json.loads((folder / _MANIFEST).read_bytes()))
@@ -171,8 +171,8 @@ def table_meta(manifest: dict[str, Any]) -> dict[str, str]:
 
 
 def read_survey(
-    folder: Any, *, columns: Sequence[str] | None = None, detected_only: bool = False
-) -> "QTable":
+    folder: FilePath, *, columns: Sequence[str] | None = None, detected_only: bool = False
+) -> QTable:
     """Read the output folder of `fit_many`, or as much of it as fits in memory.
 
     Parameters

@@ -7,20 +7,23 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
+from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import SourceRecord, failure, files_in, is_table
 from gaia_astrom.observation import EpochAstrometry
 from gaia_astrom.survey.reading import InputFile, read_documents
 
-# So many bytes of input are known by their content, so that a copy of them is the same input.
-# Reading more would delay every start, so the rest are known by their sizes and dates.
+# Files are hashed up to this many bytes in all, so that a copy of them counts as the same input.
+# Hashing more would delay every start, so later files are identified by size and date.
 _HASHED_BYTES = 2**28
 
 Input = InputFile | SourceRecord
+#: What a user may name: a path, observations, a table or an open file, or an iterable of those.
+Sources = FilePath | EpochAstrometry | Iterable[object]
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Inputs:
     names: list[str]
 
     def describe(self) -> dict[str, Any]:
-        """Return what tells these inputs from others. A stream is checked only as it is read."""
+        """Return the counts and a hash of the inputs. A stream has none until it is read."""
         if not isinstance(self.items, list):
             return {"n_files": None, "n_observations": None, "digest": None}
         n_files = sum(isinstance(item, InputFile) for item in self.items)
@@ -53,23 +56,23 @@ def digest(items: Iterable[Input]) -> str:
     return total.hexdigest()
 
 
-def _is_path(source: Any) -> bool:
+def _is_path(source: object) -> TypeGuard[FilePath]:
     return isinstance(source, str | os.PathLike)
 
 
-def _is_one(source: Any) -> bool:
-    """Tell what stands for itself, even if it can be iterated."""
+def _is_single_source(source: object) -> bool:
+    """Say whether this is one input and not a collection, even if it can be iterated."""
     single = isinstance(source, EpochAstrometry | bytes) or hasattr(source, "read")
     return single or _is_path(source) or is_table(source)
 
 
 def find_inputs(
-    sources: Any, reader_options: dict[str, Any], *, output: Path | None = None
+    sources: Sources, reader_options: dict[str, Any], *, output: Path | None = None
 ) -> Inputs:
     """Expand folders and patterns. With ``output``, leave that folder out and fingerprint files."""
     if isinstance(sources, dict) and isinstance(next(iter(sources.values()), 0), EpochAstrometry):
         sources = sources.values()
-    elif _is_one(sources):
+    elif _is_single_source(sources):
         sources = [sources]
     elif not isinstance(sources, Iterable):
         raise DataError(
@@ -85,19 +88,16 @@ def find_inputs(
     sources = sorted(sources, key=str) if isinstance(sources, set | frozenset) else list(sources)
     paths = [Path(each).expanduser() for each in sources if _is_path(each)]
     names = [os.path.abspath(path) for path in paths] if len(paths) <= 1000 else []
-    if (
-        paths
-        and len(paths) == len(sources)
-        and not any(_exists(x) or _is_pattern(x) for x in paths)
-    ):
+    only_paths = paths and len(paths) == len(sources)
+    if only_paths and not any(os.path.lexists(x) or _is_pattern(x) for x in paths):
         paths[0].stat()  # One missing file of many is a row, but this is a mistake in the call.
     items = _expand(sources, reader_options, output)
-    held = all(_is_path(each) or isinstance(each, EpochAstrometry) for each in sources)
-    return Inputs(list(items) if held else items, names)
+    can_be_listed = all(_is_path(each) or isinstance(each, EpochAstrometry) for each in sources)
+    return Inputs(list(items) if can_be_listed else items, names)
 
 
 def _expand(
-    sources: Iterable[Any], reader_options: dict[str, Any], output: Path | None
+    sources: Iterable[object], reader_options: dict[str, Any], output: Path | None
 ) -> Iterator[Input]:
     seen: set[Path] = set()
     budget = 0 if output is None else _HASHED_BYTES
@@ -113,7 +113,7 @@ def _expand(
                     file = InputFile.at(Path(os.path.abspath(path)), hash_up_to=budget)
                     budget -= file.size if file.size <= budget else 0
                     yield file
-        elif _is_one(source):
+        elif _is_single_source(source):
             yield from (record for record, _ in read_documents(source, reader_options))
         else:
             yield failure(
@@ -123,12 +123,8 @@ def _expand(
             )
 
 
-def _exists(path: Path) -> bool:
-    return os.path.lexists(path)
-
-
 def _is_pattern(path: Path) -> bool:
-    return not _exists(path) and glob.escape(str(path)) != str(path)
+    return not os.path.lexists(path) and glob.escape(str(path)) != str(path)
 
 
 def _files(path: Path, output: Path | None) -> list[Path]:

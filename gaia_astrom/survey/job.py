@@ -7,16 +7,11 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from astropy.table import Table
 
 from gaia_astrom import _validate
 from gaia_astrom.errors import DataError
-from gaia_astrom.fitting import (
-    MAX_ORBITS,
-    FitSettings,
-    column_unit,
-    solution_row,
-    solve,
-)
+from gaia_astrom.fitting import MAX_ORBITS, FitSettings, column_unit, solution_row, solve
 from gaia_astrom.io import Options
 from gaia_astrom.observation import AstrometryArrays
 from gaia_astrom.survey.columns import TEXT, Column, Schema
@@ -63,7 +58,7 @@ def restore_options(described: dict[str, Any]) -> tuple[FitSettings, dict[str, A
     return FitSettings(**settings), {x: described[x] for x in described if x in _READER_OPTIONS}
 
 
-def _as_json(value: Any) -> Any:
+def _as_json(value: object) -> object:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Mapping):
@@ -71,7 +66,13 @@ def _as_json(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
-def make_job(options: dict[str, Any], *, vet: bool, prescreen: Any, star_masses: Any) -> Job:
+def make_job(
+    options: dict[str, Any],
+    *,
+    vet: bool,
+    prescreen: bool | float | None,
+    star_masses: Table | None,
+) -> Job:
     """Check the options, so that a mistake in them is one error and not a million rows."""
     for name in _FOR_JOINT_FITS:
         if options.pop(name, None) is not None:
@@ -103,7 +104,7 @@ def make_job(options: dict[str, Any], *, vet: bool, prescreen: Any, star_masses:
     )
 
 
-def _threshold(prescreen: Any) -> float | None:
+def _threshold(prescreen: bool | float | None) -> float | None:
     if prescreen is None or isinstance(prescreen, bool | np.bool_):
         return DEFAULT_PRESCREEN if prescreen else None
     return _validate.number(prescreen, "prescreen")

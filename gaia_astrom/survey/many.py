@@ -1,4 +1,4 @@
-"""The front door: from many sources to a row for each."""
+"""`fit_many`: from many sources to a row for each."""
 
 import sys
 from collections.abc import Iterator
@@ -6,40 +6,42 @@ from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from astropy.table import QTable, Table
 
 from gaia_astrom import _validate
 from gaia_astrom._parallel import progress_bar
+from gaia_astrom._types import FilePath
 from gaia_astrom._version import __version__
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.survey import tasks
 from gaia_astrom.survey.columns import NO_SOURCE, to_table
 from gaia_astrom.survey.engines import Cluster, Outcome, Threads, Work
 from gaia_astrom.survey.folder import OutputFolder, folder_path, locked, read_survey, table_meta
-from gaia_astrom.survey.inputs import Inputs, find_inputs
+from gaia_astrom.survey.inputs import Inputs, Sources, find_inputs
 from gaia_astrom.survey.job import Job, make_job
 from gaia_astrom.survey.summary import SurveySummary, warn_of_faults
 
 if TYPE_CHECKING:
-    from astropy.table import QTable
+    from distributed import Client
 
 _MOST_COMPARED = 10_000_000  # Identifiers that are loaded just to look for repeats.
 
 
 def fit_many(
-    sources: Any,
+    sources: Sources,
     *,
-    output: Any = None,
+    output: FilePath | None = None,
     workers: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: bool = True,
     vet: bool = False,
-    star_masses: Any = None,
+    star_masses: Table | None = None,
     prescreen: bool | float = False,
     load: bool = True,
     overwrite: bool = False,
     chunk_size: int | None = None,
     **fit_options: Any,
-) -> Any:
+) -> QTable | SurveySummary:
     """Search many stars for orbits, as `~gaia_astrom.fit_orbit` does one.
 
     A source or a file that cannot be used becomes a row that names the cause, and the run goes on.
@@ -164,7 +166,7 @@ def _run(
         if known:  # How many sources a file holds is learnt only by reading it.
             bar.total = max(round(n_rows * whole_weight / weight), bar.n)
 
-    def undone() -> Iterator[tasks.Task]:
+    def remaining_tasks() -> Iterator[tasks.Task]:
         indexed = tasks.index_files(
             inputs.items, job.reader_options, chunk_size, engine.start, engine.files_ahead
         )
@@ -179,7 +181,7 @@ def _run(
     work = Work(job, None if folder is None else folder.writer)
     with (
         progress_bar(progress, total=None, unit="sources") as bar,
-        closing(engine.run(undone(), work, bar.update)) as finished,
+        closing(engine.run(remaining_tasks(), work, bar.update)) as finished,
     ):
         for outcome in finished:
             record(outcome)
@@ -190,7 +192,7 @@ def _total(outcomes: list[Outcome]) -> SurveySummary:
     return sum((outcome.summary for outcome in outcomes), SurveySummary())
 
 
-def _warn_of_repeats(table: "QTable") -> None:
+def _warn_of_repeats(table: QTable) -> None:
     ids = np.sort(np.ma.getdata(table["source_id"].data))
     repeated = np.unique(ids[1:][(ids[1:] == ids[:-1]) & (ids[1:] != NO_SOURCE)])
     if repeated.size:

@@ -3,13 +3,15 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import astropy.units as u
 import numpy as np
+from astropy.table import Table
+from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import Solution
 from gaia_astrom.inference import estimate_mass, mass_inputs
@@ -30,8 +32,8 @@ def mass_columns(n_orbits: int) -> dict[str, Column]:
     return columns
 
 
-def inputs_of(solution: Solution) -> Row:
-    """Return what a row must carry to be weighed. A correction to a parallax weighs nothing."""
+def weighing_inputs(solution: Solution) -> Row:
+    """Return what `StarMasses.weigh` needs of a fit: nothing, if it lacks the whole parallax."""
     if "corrections_only" in solution.flags:
         return {}
     return {_INPUTS: [mass_inputs(solution, k) for k in range(solution.n_orbits)]}
@@ -41,13 +43,13 @@ def inputs_of(solution: Solution) -> Row:
 class StarMasses:
     """A user's table in order of source_id, in solar masses."""
 
-    source_id: Any
+    source_id: IntArray
     mass: FloatArray
     error: FloatArray
     flux_ratio: FloatArray
 
     @classmethod
-    def from_table(cls, table: Any) -> Self:
+    def from_table(cls, table: Table) -> Self:
         """Check a table. A masked mass is one that is not known, and a masked error is zero."""
         names = getattr(table, "colnames", None) or (list(table) if hasattr(table, "keys") else [])
         if not {"source_id", "star_mass"} <= set(names):
@@ -77,7 +79,7 @@ class StarMasses:
         return cls(ids, mass[order], error[order], flux[order])
 
     def digest(self) -> str:
-        """Return what tells this table from another."""
+        """Return a hash of the table, by which a continued run sees that it has changed."""
         content = hashlib.sha256(b"".join(column.tobytes() for column in vars(self).values()))
         return f"{len(self.mass)} rows with the digest {content.hexdigest()[:12]}"
 
@@ -98,12 +100,12 @@ class StarMasses:
             block[numbered("amrf", k)][chosen] = estimate.amrf
 
 
-def _mask(column: Any) -> Any:
+def _mask(column: np.ndarray) -> BoolArray:
     mask = getattr(column, "mask", False)
     return np.broadcast_to(False if callable(mask) else mask, len(column))  # A method in pandas.
 
 
-def _filled(column: Any, number: float) -> Any:
+def _filled(column: np.ndarray, number: float) -> ArrayLike:
     """Return a column with a harmless number, in its own unit, wherever it is masked."""
     if not _mask(column).any():
         return column

@@ -4,9 +4,11 @@ import json
 from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from astropy.table import Column as AstropyColumn
+from astropy.table.meta import get_yaml_from_header
 
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import arrow, atomic_file, decoding, naming
@@ -14,6 +16,9 @@ from gaia_astrom.survey.columns import Block, Column, Schema, is_date
 from gaia_astrom.survey.inputs import digest
 from gaia_astrom.survey.summary import SurveySummary
 from gaia_astrom.survey.tasks import Task
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 FORMAT_VERSION = 1
 
@@ -23,7 +28,7 @@ _PANDAS_TYPES = {"int64": "Int64", "bool": "boolean"}
 
 
 def task_digest(task: Task) -> str:
-    """Return what tells the input of a part from any other."""
+    """Return a hash of a task's input, by which a continued run sees that it has changed."""
     extent = "whole" if task.piece is None else len(task.piece.source_ids)
     return f"{digest(task.items)} {extent}"
 
@@ -64,7 +69,7 @@ class PartWriter:
             file.write(buffer.getvalue())
 
 
-def _to_arrow(values: Any, kind: Any) -> Any:
+def _to_arrow(values: list[str] | np.ndarray, kind: "pa.DataType") -> "pa.Array":
     if isinstance(values, list) or values.dtype != float:
         return arrow().array(values, kind)
     missing = np.isnan(values)
@@ -73,16 +78,15 @@ def _to_arrow(values: Any, kind: Any) -> Any:
 
 
 @cache
-def _arrow_schema(columns: tuple[tuple[str, Column], ...]) -> Any:
+def _arrow_schema(columns: tuple[tuple[str, Column], ...]) -> "pa.Schema":
     """Return the schema, with the units also in the header from which astropy takes them."""
-    from astropy.table.meta import get_yaml_from_header
-
     pa, fields, for_astropy, for_pandas = arrow(), [], [], []
     for name, column in columns:
         notes = {"unit": column.unit} if column.unit else {}
         notes |= {"description": "Julian date (TCB)"} if is_date(name) else {}
         fields.append(pa.field(name, pa.type_for_alias(column.kind), metadata=notes or None))
-        for_astropy.append(_astropy_column(name, column.kind, notes))
+        dtype = str if column.kind == "string" else column.kind
+        for_astropy.append(AstropyColumn(name=name, dtype=dtype, **notes))
         if column.kind in _PANDAS_TYPES and name != "source_id":
             types = {"pandas_type": column.kind, "numpy_type": _PANDAS_TYPES[column.kind]}
             for_pandas.append({"name": name, "field_name": name, "metadata": None} | types)
@@ -92,12 +96,6 @@ def _arrow_schema(columns: tuple[tuple[str, Column], ...]) -> Any:
         "pandas": json.dumps({"columns": for_pandas, "index_columns": [], "column_indexes": []}),
     }
     return pa.schema(fields, metadata=metadata)
-
-
-def _astropy_column(name: str, kind: str, notes: dict[str, str]) -> Any:
-    from astropy.table import Column as AstropyColumn
-
-    return AstropyColumn(name=name, dtype=str if kind == "string" else kind, **notes)
 
 
 def read_header(path: Path, survey_id: str) -> tuple[str, SurveySummary]:

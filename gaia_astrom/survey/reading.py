@@ -1,4 +1,4 @@
-"""Reading for a survey, in which a fault becomes a record and a warning stays with its source."""
+"""Reading for a survey: errors and warnings are kept with their source, and not raised."""
 
 import hashlib
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ class InputFile:
     def at(cls, path: Path, *, hash_up_to: int = 0) -> Self:
         """Describe a file by its content if it is small enough, and else by its date."""
         size, modified = _size_and_date(path)
-        content: Any = modified
+        content: object = modified
         if size <= hash_up_to:
             try:
                 with path.open("rb") as file:
@@ -64,8 +64,8 @@ def read_file(file: InputFile, piece: Piece | None, options: dict[str, Any]) -> 
     file.require_unchanged()
 
 
-def read_documents(source: Any, options: dict[str, Any], name: str = "") -> Iterator[Star]:
-    """Yield the sources of a file or a table. A bad member of a zip file costs only itself."""
+def read_documents(source: object, options: dict[str, Any], name: str = "") -> Iterator[Star]:
+    """Yield the sources of a file or a table. One bad member of a zip does not stop the rest."""
     name, n_documents = printable(name), 0
     try:
         for document in iter_documents(source):
@@ -90,8 +90,8 @@ def _read_piece(piece: Piece, options: dict[str, Any], name: str) -> Iterator[St
             yield record, name
 
 
-def _records(source: Any, options: dict[str, Any]) -> Iterator[SourceRecord]:
-    """Yield the records, and last a fault of the whole file. The file's warnings join the next."""
+def _records(source: object, options: dict[str, Any]) -> Iterator[SourceRecord]:
+    """Yield the records, then any error of the file. A warning goes with the next record."""
     records = stream_records(source, **options)
     doubts: list[str] = []
     while True:

@@ -5,13 +5,15 @@ import os
 from collections.abc import Iterator
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable, Row
 
 from gaia_astrom import _validate
 from gaia_astrom._display import with_error
+from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.fitting import FitSettings, OrbitFit
 from gaia_astrom.io import SourceRecord, atomic_file, read_astrometry, record_of
@@ -19,13 +21,10 @@ from gaia_astrom.plot import style
 from gaia_astrom.survey.columns import NO_SOURCE
 from gaia_astrom.survey.figures import save_summary
 from gaia_astrom.survey.folder import folder_path, read_survey
-from gaia_astrom.survey.inputs import find_inputs
+from gaia_astrom.survey.inputs import Sources, find_inputs
 from gaia_astrom.survey.job import restore_options
 from gaia_astrom.survey.reading import InputFile
 from gaia_astrom.survey.rows import printable, problem_of, solution_of
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 _PAGE, _TABLE, _PLOTS = "index.html", "candidates.ecsv", "candidate-*.png"
 _ROWS_ON_PAGE = 1000
@@ -37,8 +36,13 @@ _STYLE = (
 
 
 def write_report(
-    survey: Any, output: Any, *, sources: Any = None, n_plots: int = 10, overwrite: bool = False
-) -> "QTable":
+    survey: FilePath | QTable,
+    output: FilePath,
+    *,
+    sources: Sources | None = None,
+    n_plots: int = 10,
+    overwrite: bool = False,
+) -> QTable:
     """Rank a survey's detections, and plot the best.
 
     Those that passed vetting, if the survey was vetted, come first. Then the order is that of
@@ -65,7 +69,7 @@ def write_report(
     n_plots, folder = _validate.count(n_plots, "n_plots", minimum=0), folder_path(output)
     on_disk = isinstance(survey, str | os.PathLike)
     check_report_folder(folder, survey if on_disk else None, n_plots=n_plots, overwrite=overwrite)
-    table = read_survey(survey, detected_only=True) if on_disk else survey
+    table: QTable = read_survey(survey, detected_only=True) if on_disk else survey
     if "survey" not in getattr(table, "meta", ()):
         raise DataError("survey must be the output folder of fit_many, or a table that it made.")
     made = json.loads(table.meta["survey"])
@@ -91,7 +95,9 @@ def write_report(
     return ranked
 
 
-def check_report_folder(folder: Path, survey: Any, *, n_plots: int, overwrite: bool) -> None:
+def check_report_folder(
+    folder: Path, survey: FilePath | None, *, n_plots: int, overwrite: bool
+) -> None:
     """Raise at once if a report could not be written of the survey in a folder, or in memory."""
     if survey is not None and folder_path(folder).is_relative_to(folder_path(survey)):
         raise DataError("Put the report outside the survey's folder, which holds only its parts.")
@@ -101,7 +107,7 @@ def check_report_folder(folder: Path, survey: Any, *, n_plots: int, overwrite: b
         raise FileExistsError(f"{folder} holds a report. Pass overwrite=True to replace it.")
 
 
-def _rank(table: "QTable") -> "QTable":
+def _rank(table: QTable) -> QTable:
     found = table[np.ma.filled(table["detected"], False)]
     keys = [-np.asarray(found["delta_chi2"]), np.asarray(found["false_alarm_probability"])]
     if "vet_passed" in found.colnames:
@@ -111,7 +117,9 @@ def _rank(table: "QTable") -> "QTable":
     return found[("rank", *(name for name in found.colnames if name != "rank"))]
 
 
-def _fit_again(best: "QTable", sources: Any, stored: Any) -> Iterator[tuple[int, OrbitFit]]:
+def _fit_again(
+    best: QTable, sources: Sources, stored: dict[str, Any]
+) -> Iterator[tuple[int, OrbitFit]]:
     """Yield the number and the fit of each row whose data still give its Δχ²."""
     settings, reader_options = restore_options(stored)
     waiting = dict(enumerate(np.ma.filled(best["source_id"], NO_SOURCE).tolist()))
@@ -141,11 +149,11 @@ def _fit_again(best: "QTable", sources: Any, stored: Any) -> Iterator[tuple[int,
 
 
 def _fit(record: SourceRecord, settings: FitSettings) -> OrbitFit:
-    solution = solution_of(record, problem_of(record, settings), settings, whole=True)
+    solution = solution_of(record, problem_of(record, settings), settings, all_rivals=True)
     return OrbitFit(observations=(record.to_astrometry(),), settings=settings, solution=solution)
 
 
-def _cells(row: Any) -> dict[str, str]:
+def _cells(row: Row) -> dict[str, str]:
     """Return what the page shows of a candidate, by heading."""
     cells = {name: str(row[name]) for name in ("rank", "source_id")}
     measured = _MEASURED | ({"companion_mass": u.Mjup} if "companion_mass" in row.colnames else {})
@@ -163,7 +171,7 @@ def _cells(row: Any) -> dict[str, str]:
     return cells | {name: str(row[name]) for name in ("flags", "warnings")}
 
 
-def _page(ranked: "QTable", plots: dict[int, str]) -> str:
+def _page(ranked: QTable, plots: dict[int, str]) -> str:
     rows = [_cells(row) for row in ranked[:_ROWS_ON_PAGE]]
     title = f"{len(ranked):,} candidate{'s' * (len(ranked) != 1)}"
     lines = [

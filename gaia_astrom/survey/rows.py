@@ -15,6 +15,7 @@ from gaia_astrom.fitting import (
     solution_row,
     solve,
 )
+from gaia_astrom.inference import vet
 from gaia_astrom.io import SourceRecord, about
 from gaia_astrom.survey import masses
 from gaia_astrom.survey.columns import NO_SOURCE, OK, SCREENED, Row
@@ -23,7 +24,7 @@ from gaia_astrom.survey.job import Job
 #: Faults of the machine or the installation. Another run may not have them, so they end this one.
 FATAL = (MemoryError, ImportError)
 
-_LONGEST_MESSAGE = 400  # In a table of astropy's, every row pays for the longest.
+_LONGEST_MESSAGE = 400  # Astropy stores every row at the length of the longest.
 
 
 def describe(error: Exception) -> str:
@@ -71,10 +72,10 @@ def problem_of(record: SourceRecord, settings: FitSettings) -> Problem:
 
 
 def solution_of(
-    record: SourceRecord, problem: Problem, settings: FitSettings, *, whole: bool
+    record: SourceRecord, problem: Problem, settings: FitSettings, *, all_rivals: bool
 ) -> Solution:
-    """Return the solution that `fit_orbit` would. A row needs only to know of one rival."""
-    solution = solve(problem, settings, most_rivals=None if whole else 1, threaded=True)
+    """Solve as `fit_orbit` does. One rival period is enough to set the flag in a row."""
+    solution = solve(problem, settings, most_rivals=None if all_rivals else 1, threaded=True)
     if record.meta.get("absolute", True):
         return solution
     return solution._replace(flags=(*solution.flags, "corrections_only"))
@@ -84,11 +85,11 @@ def _fit(record: SourceRecord, job: Job) -> Row:
     problem = problem_of(record, job.settings)
     if job.prescreen is not None and (row := _screen(problem, job.prescreen)):
         return row
-    solution = solution_of(record, problem, job.settings, whole=job.vet)
+    solution = solution_of(record, problem, job.settings, all_rivals=job.vet)
     row = solution_row(solution)
     row["status"] = OK
     if job.masses is not None:
-        row |= masses.inputs_of(solution)
+        row |= masses.weighing_inputs(solution)
     if job.vet:
         row |= _verdict(record, solution, job)
     return row
@@ -107,8 +108,6 @@ def _screen(problem: Problem, threshold: float) -> Row | None:
 
 
 def _verdict(record: SourceRecord, solution: Solution, job: Job) -> Row:
-    from gaia_astrom.inference import vet
-
     observations = (record.to_astrometry(),)
     verdict = vet(OrbitFit(observations=observations, settings=job.settings, solution=solution))
     return {

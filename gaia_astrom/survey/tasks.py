@@ -22,7 +22,7 @@ _SMALLEST, _LARGEST, _GROWTH = 50, 2000, 0.25
 _BYTES_PER_SOURCE = 3000  # Of Parquet. Other formats take more bytes, and more time to read.
 
 #: Starts a function, perhaps elsewhere, and returns another that waits for its result.
-Start = Callable[[Callable[[], Any]], Callable[[], Any]]
+Start = Callable[[Callable[[], Piece | None]], Callable[[], Piece | None]]
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def index_files(
     ahead: int,
 ) -> Iterator[tuple[Input, Piece | None]]:
     """Pair each large Parquet file with the rows of its sources, looking some files ahead."""
-    waiting: deque[tuple[Input, Callable[[], Any]]] = deque()
+    waiting: deque[tuple[Input, Callable[[], Piece | None]]] = deque()
     for item in items:
         large = weight(item) > _size(chunk_size, 0)
         if large and isinstance(item, InputFile):

@@ -97,10 +97,7 @@ def test_plain_form_agrees(mass, flux_ratio):
     plain = estimate_mass(*mass_inputs(fit.solution), 1.0, 0.03, flux_ratio)
     assert plain.mass == pytest.approx(full.mass.value)
     assert plain.mass_error == pytest.approx(full.error.value, rel=0.03)
-    assert plain.amrf_class == len(full.amrf_class)
-    assert plain.class_probabilities == pytest.approx(
-        list(full.class_probabilities.values()), abs=0.01
-    )
+    assert plain.amrf == pytest.approx(full.amrf)
 
 
 def test_plain_form_on_the_check_vector_and_a_bad_row():
@@ -108,7 +105,7 @@ def test_plain_form_on_the_check_vector_and_a_bad_row():
     assert rows.mass[0] == pytest.approx((10 * u.Mjup).to_value(u.Msun), rel=1e-4)
     assert rows.amrf[0] == pytest.approx(0.009486, rel=1e-4)
     assert np.isnan(rows.mass[1])
-    assert rows.amrf_class.tolist() == [1, 0]
+    assert np.isnan(rows.amrf[1])
 
 
 def test_class_boundaries(planet):

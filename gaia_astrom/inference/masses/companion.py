@@ -1,7 +1,6 @@
 """The companion's mass, from the exact mass function, and what kind of object it can be."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -185,8 +184,7 @@ def companion_mass(
     _validate.instance(source, (OrbitFit, Posterior, CatalogueOrbit), "fit_or_posterior")
     star = _validate.positive_scalar(star_mass, u.Msun, "star_mass")
     error = 0 if star_mass_error is None else star_mass_error
-    error = _validate.non_negative(error, u.Msun, "star_mass_error")
-    star_error = _validate.scalar(error, "star_mass_error")
+    star_error = _validate.non_negative_scalar(error, u.Msun, "star_mass_error")
     flux = _validate.scalar(checked_flux_ratio(flux_ratio), "flux_ratio")
     limits = _checked_limits(amrf_limits)
 
@@ -196,14 +194,14 @@ def companion_mass(
     if is_limit and isinstance(source, OrbitFit) and has_velocities(source):
         # The velocities show a companion, but the inclination's formal error means nothing.
         source = sample_posterior(source, rng=rng)
-    photocentre, own = mass_functions(source, index)
+    photocentre, reflex = mass_functions(source, index)
 
-    stars = star + np.zeros(len(own.draws))
+    stars = star + np.zeros(len(reflex.draws))
     if star_error:
         deviates = normal_quantiles(len(stars), above=-star / star_error)
         stars += star_error * _validate.generator(rng).permutation(deviates)
-    masses = plain.companion_mass(own.draws, stars, flux)
-    best = plain.companion_mass(own.best, star, flux)
+    masses = plain.companion_mass(reflex.draws, stars, flux)
+    best = plain.companion_mass(reflex.best, star, flux)
     amrf = float(np.cbrt(photocentre.best / star))
     classes = np.searchsorted(limits, np.cbrt(photocentre.draws / stars))
     shares = np.bincount(classes, minlength=3) / len(classes)
@@ -222,7 +220,7 @@ def companion_mass(
     )
 
 
-def _checked_limits(limits: Any) -> FloatArray:
+def _checked_limits(limits: tuple[float, float] | None) -> FloatArray:
     values = _validate.numbers(amrf_limits() if limits is None else limits, "amrf_limits")
     if values.shape != (2,) or not 0 < values[0] < values[1]:
         raise DataError(

@@ -1,6 +1,6 @@
 """The mass function of a fit, a posterior or a catalogue's orbit, and draws of it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ Inputs = tuple[float, float, float, FloatArray]  # P, a0, ϖ and their covarianc
 _N_DRAWS = 10_000
 _LEAST_PARALLAX_SIGNIFICANCE = 5.0
 _LINEAR_PERIOD_ERROR = 0.1  # Beyond this fractional error, a partial arc is far from Gaussian.
-_WIDEST_LINEAR_ERROR = 10.0  # In ln AMRF: any more says nothing new, and overflows.
+_WIDEST_LINEAR_ERROR = 10.0  # In ln AMRF. The mass is unbounded by then, and draws would overflow.
 
 
 class MassFunction(NamedTuple):
@@ -38,10 +38,15 @@ def normal_quantiles(size: int, above: float = -np.inf) -> FloatArray:
     return -ndtri(ndtr(-above) * (np.arange(size, 0, -1) - 0.5) / size)
 
 
-def mass_functions(source: Any, index: int) -> tuple[MassFunction, MassFunction]:
-    """Return the photocentre's, and the one to weigh by: the star's own, if the fit has that."""
+def mass_functions(
+    source: OrbitFit | Posterior | CatalogueOrbit, index: int
+) -> tuple[MassFunction, MassFunction]:
+    """Return the mass functions of the photocentre's orbit and of the star's reflex orbit.
+
+    They differ only if the fit measured the second from velocities, with a free amplitude.
+    """
     if isinstance(source, CatalogueOrbit):
-        return (_linearised(*_catalogue_inputs(source)),) * 2
+        return (_lognormal_mass_function(*_catalogue_inputs(source)),) * 2
     ratio = numbered("photocentre_ratio", index)
     if isinstance(source, Posterior):
         names = numbered("period", index), numbered("a0", index), "parallax"
@@ -49,18 +54,19 @@ def mass_functions(source: Any, index: int) -> tuple[MassFunction, MassFunction]
         own = a0 / source.to_array([ratio])[:, 0] if ratio in source.samples.colnames else a0
         first, second = (mass_function(period, x, parallax)[parallax > 0] for x in (a0, own))
         return MassFunction(np.median(first), first), MassFunction(np.median(second), second)
-    photocentre = _linearised(*mass_inputs(source.solution, index))
+    photocentre = _lognormal_mass_function(*mass_inputs(source.solution, index))
     if ratio not in source.parameter_names:
         return photocentre, photocentre
-    return photocentre, _linearised(*_star_inputs(source, index))
+    return photocentre, _lognormal_mass_function(*_star_inputs(source, index))
 
 
-def _linearised(period: float, a0: float, parallax: float, covariance: FloatArray) -> MassFunction:
-    """Take the logarithm to be Gaussian, which keeps a0 ∝ P^(2/3) exact along a partial arc."""
+def _lognormal_mass_function(
+    period: float, a0: float, parallax: float, covariance: FloatArray
+) -> MassFunction:
+    """Draw with a Gaussian logarithm: a partial arc's degeneracy, a0 ∝ P^(2/3), is linear in it."""
     best = mass_function(period, a0, parallax)
-    spread = (
-        min(log_amrf_error(period, a0, parallax, covariance), _WIDEST_LINEAR_ERROR) if a0 else 0
-    )
+    error = log_amrf_error(period, a0, parallax, covariance) if a0 else 0
+    spread = min(error, _WIDEST_LINEAR_ERROR)
     return MassFunction(best, best * np.exp(3 * spread * normal_quantiles(_N_DRAWS)))
 
 
@@ -87,9 +93,8 @@ def check_source(
     source: OrbitFit | CatalogueOrbit, index: int, flux_ratio: float, *, linearised: bool
 ) -> None:
     """Refuse an orbit that gives no mass, and warn of one that gives a doubtful mass."""
-    _validate.choice(
-        index, range(len(source.orbits) if isinstance(source, OrbitFit) else 1), "index"
-    )
+    n_orbits = len(source.orbits) if isinstance(source, OrbitFit) else 1
+    _validate.choice(index, range(n_orbits), "index")
     if isinstance(source, OrbitFit):
         if "corrections_only" in source.flags:
             raise DataError(
@@ -115,11 +120,13 @@ def check_source(
             "from above. Draws without a positive parallax are left out.",
             FitWarning,
         )
-    if isinstance(source, OrbitFit) and (doubt := _doubt(source, index, flux_ratio, linearised)):
+    if isinstance(source, OrbitFit) and (
+        doubt := _reason_for_doubt(source, index, flux_ratio, linearised)
+    ):
         warn(doubt, FitWarning)
 
 
-def _doubt(fit: OrbitFit, index: int, flux_ratio: float, linearised: bool) -> str | None:
+def _reason_for_doubt(fit: OrbitFit, index: int, flux_ratio: float, linearised: bool) -> str | None:
     if not fit.seen_in_astrometry[index]:
         unsampled = linearised and not has_velocities(fit)
         result = "companion_mass(sample_posterior(fit), ...)" if unsampled else "the result"

@@ -1,12 +1,13 @@
 """Companion masses and their linearised errors on plain arrays, which broadcast."""
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom._types import Broadcast, FloatArray, Floats
 from gaia_astrom.fitting import Solution
 from gaia_astrom.model import numbered, parameter_names
 from gaia_astrom.orbits import plain
@@ -15,15 +16,11 @@ AMRF_CLASSES = ("I", "II", "III")
 
 
 class MassEstimate(NamedTuple):
-    """Masses in solar masses. Without a positive parallax they are NaN, and the class is 0."""
+    """Solar masses, and the mass-ratio function. Without a positive parallax, all are NaN."""
 
-    mass: Any
-    mass_error: Any
-    mass_function: Any
-    amrf: Any
-    amrf_error: Any
-    amrf_class: Any
-    class_probabilities: Any
+    mass: Broadcast
+    mass_error: Broadcast
+    amrf: Broadcast
 
 
 def amrf_limits(exponent: float = 5) -> tuple[float, float]:
@@ -47,24 +44,26 @@ def amrf_limits(exponent: float = 5) -> tuple[float, float]:
 
 @cache
 def _largest_amrf(exponent: float, n_stars: int) -> float:
-    each = np.linspace(0, n_stars ** (-1 / exponent), 2001)
-    return float(plain.photocentre_axis(1, n_stars * each, 1, n_stars * each**exponent).max()) / (
-        plain.KEPLER_CONSTANT ** (1 / 3)
-    )
+    """Try ``n_stars`` equal companions of every mass at which the star outshines them."""
+    mass = np.linspace(0, n_stars ** (-1 / exponent), 2001)
+    axis = plain.photocentre_axis(1, n_stars * mass, 1, n_stars * mass**exponent)
+    return float(axis.max()) / plain.KEPLER_CONSTANT ** (1 / 3)
 
 
-def mass_function(period: Any, a0: Any, parallax: Any) -> Any:
+def mass_function(period: Floats, a0: Floats, parallax: Floats) -> Broadcast:
     """Return the astrometric mass function, from days and mas."""
     return plain.mass_function(a0 / parallax, period / DAYS_PER_YEAR)
 
 
-def log_amrf_error(period: Any, a0: Any, parallax: Any, covariance: Any) -> Any:
+def log_amrf_error(
+    period: Floats, a0: Floats, parallax: Floats, covariance: FloatArray
+) -> Broadcast:
     """Return the error of ln(a0 / ϖ / P^(2/3)), from the covariance of P, a0 and ϖ."""
     slope = np.stack(np.broadcast_arrays(-2 / 3 / period, 1 / a0, -1 / parallax), axis=-1)
     return np.sqrt(np.einsum("...i,...ij,...j->...", slope, covariance, slope).clip(0))
 
 
-def mass_inputs(solution: Solution, index: int = 0) -> tuple[float, float, float, Any]:
+def mass_inputs(solution: Solution, index: int = 0) -> tuple[float, float, float, FloatArray]:
     """Return the period, a0 and parallax of a solution's orbit, and their covariance."""
     names = parameter_names(solution.linear_names, solution.n_orbits)
     rows = [names.index(x) for x in (numbered("period", index), numbered("a0", index), "parallax")]
@@ -73,38 +72,22 @@ def mass_inputs(solution: Solution, index: int = 0) -> tuple[float, float, float
 
 
 def estimate_mass(
-    period: Any,
-    a0: Any,
-    parallax: Any,
-    covariance: Any,
-    star_mass: Any,
-    star_mass_error: Any = 0.0,
-    flux_ratio: Any = 0.0,
+    period: Floats,
+    a0: Floats,
+    parallax: Floats,
+    covariance: FloatArray,
+    star_mass: Floats,
+    star_mass_error: Floats = 0.0,
+    flux_ratio: Floats = 0.0,
 ) -> MassEstimate:
     """Return masses from days, mas and solar masses; ``covariance`` is of P, a0 and ϖ."""
-    from scipy.special import ndtr
-
     parallax = np.where(parallax > 0, parallax, np.nan)
     a0 = np.where(a0 > 0, a0, np.nan)
-    function = mass_function(period, a0, parallax)
-    amrf = np.cbrt(function / star_mass)
+    amrf = np.cbrt(mass_function(period, a0, parallax) / star_mass)
     ratio = plain.mass_ratio(amrf, flux_ratio)
     # d ln q / d ln A, from A (1 + S) = (q - S) / (1 + q)^(2/3).
     slope = 1 / (ratio / (ratio - flux_ratio) - 2 / 3 * ratio / (1 + ratio))
-    of_orbit, of_star = (
-        log_amrf_error(period, a0, parallax, covariance),
-        star_mass_error / star_mass,
-    )
-    spread = np.hypot(of_orbit, of_star / 3)
-    single, pair = amrf_limits()
-    with np.errstate(divide="ignore"):
-        first, third = ndtr(np.log(single / amrf) / spread), ndtr(np.log(amrf / pair) / spread)
-    return MassEstimate(
-        mass=ratio * star_mass,
-        mass_error=ratio * star_mass * np.hypot(slope * of_orbit, (1 - slope / 3) * of_star),
-        mass_function=function,
-        amrf=amrf,
-        amrf_error=amrf * spread,
-        amrf_class=np.isfinite(amrf).astype(int) + (amrf > single) + (amrf > pair),
-        class_probabilities=np.stack([first, (1 - first - third).clip(0), third], axis=-1),
-    )
+    orbit_error = log_amrf_error(period, a0, parallax, covariance)
+    star_error = star_mass_error / star_mass
+    fractional_error = np.hypot(slope * orbit_error, (1 - slope / 3) * star_error)
+    return MassEstimate(ratio * star_mass, ratio * star_mass * fractional_error, amrf)

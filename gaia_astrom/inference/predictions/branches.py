@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gaia_astrom.inference.predictions.draws import Draws
+from gaia_astrom.inference.sampling.wrapping import has_velocities
 from gaia_astrom.orbits import Elements
 
-# A branch with fewer draws has no interval worth the name.
+# A branch with fewer draws is left out: they are too few to give an interval.
 _FEWEST_DRAWS = 10
 
 
@@ -26,7 +27,7 @@ def _line_of_nodes(orbit: Elements, near: float) -> float:
     return near + np.angle(np.mean(np.exp(2j * (orbit.node_angle - near)))) / 2
 
 
-def _turned(orbit: Elements, turn: np.ndarray) -> Elements:
+def _flip_node(orbit: Elements, turn: np.ndarray) -> Elements:
     return orbit._replace(
         arg_periastron=orbit.arg_periastron + np.pi * turn,
         node_angle=orbit.node_angle + np.pi * turn,
@@ -44,15 +45,15 @@ def branches(draws: Draws, indices: Sequence[int] | None = None) -> list[Branch]
     lines = np.array([_line_of_nodes(*pair) for pair in zip(draws.orbits, best, strict=True)])
     far_side = np.cos([orbit.node_angle for orbit in draws.orbits] - lines[:, None]) < 0
     chosen = range(len(lines)) if indices is None else indices
-    is_open = np.array([k in chosen and draws.node_is_open(k) for k in range(len(lines))])
+    ambiguous = np.array([k in chosen and draws.node_is_ambiguous(k) for k in range(len(lines))])
 
     found = []
-    for sides in product(*((False, True) if each else (False,) for each in is_open)):
-        elsewhere = (far_side != np.array(sides)[:, None]) & is_open[:, None]
+    for sides in product(*((False, True) if each else (False,) for each in ambiguous)):
+        other_node = (far_side != np.array(sides)[:, None]) & ambiguous[:, None]
         nodes = tuple((lines + np.pi * np.array(sides)) % (2 * np.pi))
-        if not draws.has_velocities:
-            orbits = tuple(map(_turned, draws.orbits, elsewhere))
-            found.append(Branch(0.5 ** is_open.sum(), nodes, draws._replace(orbits=orbits)))
-        elif (own := ~elsewhere.any(axis=0)).sum() >= _FEWEST_DRAWS:
+        if not has_velocities(fit):
+            orbits = tuple(map(_flip_node, draws.orbits, other_node))
+            found.append(Branch(0.5 ** ambiguous.sum(), nodes, draws._replace(orbits=orbits)))
+        elif (own := ~other_node.any(axis=0)).sum() >= _FEWEST_DRAWS:
             found.append(Branch(own.mean(), nodes, draws.take(own)))
     return sorted(found, key=lambda branch: -branch.probability)

@@ -13,10 +13,11 @@ from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit, velocity_curve
 from gaia_astrom.inference.misfit import warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.sample import sample_posterior
+from gaia_astrom.inference.sampling.wrapping import has_velocities
 from gaia_astrom.model import numbered
 from gaia_astrom.orbits import Elements, checked_flux_ratio, plain
 
-Result = OrbitFit | Posterior
+FitOrPosterior = OrbitFit | Posterior
 
 _FEWEST_DRAWS = 100
 # The share of draws that may be left out for a parallax that is not positive.
@@ -37,14 +38,9 @@ class Draws(NamedTuple):
         return len(self.parallax)
 
     @property
-    def anchor(self) -> float:
+    def middle_day(self) -> float:
         """The middle of the astrometry, where phases are best known."""
         return float(self.fit.obs.arrays.days.mean())
-
-    @property
-    def has_velocities(self) -> bool:
-        """Whether the fit has measured velocities or a published velocity orbit."""
-        return self.fit.rv is not None or bool(self.fit.velocity_orbits)
 
     @property
     def last_instrument(self) -> str | None:
@@ -52,9 +48,9 @@ class Draws(NamedTuple):
         rv = self.fit.rv
         return None if rv is None else rv.instruments[rv.arrays.instrument[rv.arrays.days.argmax()]]
 
-    def node_is_open(self, index: int) -> bool:
+    def node_is_ambiguous(self, index: int) -> bool:
         """Return whether an orbit has two solutions, with opposite nodes ascending."""
-        if not self.has_velocities:
+        if not has_velocities(self.fit):
             return True
         # An orbit that only the velocities show has no line of nodes, and its sign is known.
         return self.fit.seen_in_astrometry[index] and not self.fit.nodes_settled[index]
@@ -119,7 +115,7 @@ class Draws(NamedTuple):
         return plain.semimajor_axis(masses * (1 + plain.mass_ratio(amrf, flux)), years)
 
 
-def draws_of(result: Result, rng: Seed, index: int | None = None) -> Draws:
+def draws_of(result: FitOrPosterior, rng: Seed, index: int | None = None) -> Draws:
     """Return a posterior's draws, or sample a fit's. ``index`` is the one orbit of interest.
 
     Gaussian draws from a fit's covariance would not do: they fail for orbits that are nearly
@@ -129,7 +125,7 @@ def draws_of(result: Result, rng: Seed, index: int | None = None) -> Draws:
     fit = result.fit if isinstance(result, Posterior) else result
     _check_fit(fit, index)
     if isinstance(result, Posterior):
-        warn_of_misfit(fit)  # Sampling does so itself.
+        warn_of_misfit(fit)  # For a fit, sample_posterior gives this warning.
     posterior = result if isinstance(result, Posterior) else sample_posterior(fit, rng=rng)
     samples = posterior.samples
     if len(samples) < _FEWEST_DRAWS:
@@ -139,14 +135,14 @@ def draws_of(result: Result, rng: Seed, index: int | None = None) -> Draws:
         )
     terms = {name: u.Quantity(samples[name]).value for name in fit.solution.extra_names}
     orbits = tuple(
-        _stars_own(orbit.elements, terms.get(numbered("photocentre_ratio", k), 1.0))
+        _reflex_orbit(orbit.elements, terms.get(numbered("photocentre_ratio", k), 1.0))
         for k, orbit in enumerate(posterior.orbits)
     )
     draws = Draws(fit, orbits, samples["parallax"].to_value(u.mas), terms)
-    return _with_distances(draws)
+    return _keep_positive_parallaxes(draws)
 
 
-def _stars_own(photocentre: Elements, ratio: FloatArray | float) -> Elements:
+def _reflex_orbit(photocentre: Elements, ratio: FloatArray | float) -> Elements:
     """Return the star's orbit, given the photocentre's axis over the star's."""
     omega = photocentre.arg_periastron + np.pi * (ratio < 0)
     return photocentre._replace(a0=photocentre.a0 / abs(ratio), arg_periastron=omega)
@@ -154,9 +150,8 @@ def _stars_own(photocentre: Elements, ratio: FloatArray | float) -> Elements:
 
 def _check_fit(fit: OrbitFit, index: int | None) -> None:
     if index is not None:
-        _validate.choice(
-            _validate.count(index, "index", minimum=0), range(len(fit.orbits)), "index"
-        )
+        number = _validate.count(index, "index", minimum=0)
+        _validate.choice(number, range(len(fit.orbits)), "index")
     if "corrections_only" in fit.flags:
         raise DataError(
             'A prediction needs the whole parallax, but this fit has the flag "corrections_only": '
@@ -172,12 +167,12 @@ def _check_fit(fit: OrbitFit, index: int | None) -> None:
         )
 
 
-def _with_distances(draws: Draws) -> Draws:
+def _keep_positive_parallaxes(draws: Draws) -> Draws:
     lost = np.mean(draws.parallax <= 0)
     if lost > _MOST_WITHOUT_DISTANCE:
         raise DataError(
             f"A prediction needs a positive parallax, but this one is {draws.parallax.mean():.3g} "
-            f"± {draws.parallax.std():.2g} mas. With a distance from elsewhere, use "
+            f"± {draws.parallax.std():.2g} mas. With a distance from other_node, use "
             "posterior.orbit.radial_velocity(time, parallax)."
         )
     if lost:

@@ -12,7 +12,7 @@ _MOST_EVENTS = 20_000
 def recurrences(
     event: FloatArray,
     period: FloatArray,
-    anchor: float,
+    middle_day: float,
     span: tuple[float, float],
     levels: FloatArray,
     margin: float = 0,
@@ -23,7 +23,7 @@ def recurrences(
     ----------
     event, period : ndarray
         For each draw, any one date of the event, and the days until the next.
-    anchor : float
+    middle_day : float
         A date at which the phase is well known, from which cycles are counted.
     span : pair of float
         The first and the last date.
@@ -37,10 +37,10 @@ def recurrences(
     ndarray
         Of shape (3, number of events).
     """
-    turns = np.exp(2j * np.pi * (event - anchor) / period)
+    turns = np.exp(2j * np.pi * (event - middle_day) / period)
     centre = np.angle(turns.mean())
     phase = (centre + np.angle(turns / np.exp(1j * centre))) / (2 * np.pi)
-    origin = anchor + period * phase
+    origin = middle_day + period * phase
 
     first, last = (np.median((day - origin) / period) for day in span)
     if last - first > _MOST_EVENTS:
@@ -51,7 +51,7 @@ def recurrences(
 
     def quantiles(cycles: FloatArray) -> FloatArray:
         expected = np.median(origin + period * cycles[:, None], axis=1, keepdims=True)
-        # An observer needs some passage, not the nth: a draw that has slipped a cycle still counts.
+        # Each draw gives its event nearest the expected date, whichever cycle that is for it.
         nearest = origin + period * np.rint((expected - origin) / period)
         return np.quantile(nearest, levels, axis=1)
 

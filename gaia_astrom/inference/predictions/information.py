@@ -6,7 +6,7 @@ from gaia_astrom._types import FloatArray
 
 _CELLS_PER_WIDTH = 4
 _REACH = 6  # In standard deviations: where a Gaussian is cut off.
-# Draws cannot resolve detail that is finer than this share of them spans.
+# The density is smoothed over at least the range that this share of the draws covers.
 _FINEST_SHARE = 0.02
 
 

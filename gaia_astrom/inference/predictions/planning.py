@@ -1,9 +1,10 @@
 """The dates on which one more radial velocity would tell most."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 from astropy.time import Time
 
 from gaia_astrom import _validate
@@ -12,24 +13,21 @@ from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError
 from gaia_astrom.inference.predictions import tables
 from gaia_astrom.inference.predictions.branches import branches
-from gaia_astrom.inference.predictions.draws import Result, draws_of
+from gaia_astrom.inference.predictions.draws import FitOrPosterior, draws_of
 from gaia_astrom.inference.predictions.information import expected_gain
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 _SPEED = u.m / u.s
 
 
 def rank_velocity_dates(
-    result: Result,
+    result: FitOrPosterior,
     time: Time,
     *,
     velocity_error: u.Quantity,
     instrument: str | None = None,
     paired_with: Time | None = None,
     rng: Seed = None,
-) -> "QTable":
+) -> QTable:
     """Rank dates by how much one more radial velocity would tell about the orbits.
 
     A velocity tells nothing until its zero point is known. If the fit has velocities, the new one
@@ -81,7 +79,7 @@ def rank_velocity_dates(
         zero = 0 if partner is None else velocity(np.array([partner]))
         error = np.hypot(noise, noise if instrument is None else draws.jitter(instrument))
 
-        def assess(block: FloatArray) -> list[Any]:
+        def assess(block: FloatArray) -> list[FloatArray]:
             values = velocity(block) - zero
             spread = np.sqrt((values - (values @ weights)[:, None]) ** 2 @ weights)
             gain = [expected_gain(row, weights, branch, error) for row in values]
@@ -109,7 +107,7 @@ def rank_velocity_dates(
     return tables.table("velocity_dates", columns | zero_point, draws)
 
 
-def _best_partner(days: FloatArray, information_with: Any) -> int:
+def _best_partner(days: FloatArray, information_with: Callable[[float], FloatArray]) -> int:
     """Return the row of the earlier of the two dates that tell most together.
 
     Each date of the pair is improved in turn, which costs far less than trying every pair.

@@ -1,20 +1,16 @@
 """Where the companion is on the sky, seen from its star."""
 
-from typing import TYPE_CHECKING, Any
-
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 from astropy.time import Time
 
 from gaia_astrom import _validate
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.inference.predictions import tables
-from gaia_astrom.inference.predictions.draws import Draws, Result, draws_of
+from gaia_astrom.inference.predictions.draws import Draws, FitOrPosterior, draws_of
 from gaia_astrom.inference.predictions.events import recurrences
 from gaia_astrom.orbits import Elements
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 # The squared separation has two harmonics of the eccentric anomaly, so this grid is ample.
 _STEP = 2 * np.pi / 240
@@ -32,7 +28,7 @@ def _polar(east: FloatArray, north: FloatArray, levels: FloatArray) -> list[Floa
     return [separation, tables.angle_quantiles(np.arctan2(east, north), levels)]
 
 
-def _polar_columns(separation: FloatArray, angle: FloatArray) -> dict[str, Any]:
+def _polar_columns(separation: FloatArray, angle: FloatArray) -> dict[str, u.Quantity]:
     return {
         **tables.interval("separation", separation * u.mas),
         **tables.interval("position_angle", angle * u.deg),
@@ -40,7 +36,7 @@ def _polar_columns(separation: FloatArray, angle: FloatArray) -> dict[str, Any]:
 
 
 def predict_position(
-    result: Result,
+    result: FitOrPosterior,
     time: Time,
     *,
     star_mass: u.Quantity,
@@ -49,7 +45,7 @@ def predict_position(
     index: int = 0,
     probability: float = 0.9,
     rng: Seed = None,
-) -> "QTable":
+) -> QTable:
     """Predict the companion's separation and position angle from its star.
 
     Both are the same whichever node is ascending, so astrometry alone gives them.
@@ -101,7 +97,7 @@ def predict_position(
 
 
 def _elongations(orbit: Elements) -> FloatArray:
-    """Return two dates a draw at which the separation peaks: the same twice if it peaks once."""
+    """Return each draw's two dates of greatest separation, which are equal if it has one peak."""
     _, ecc, _, _, inclination, omega, _ = orbit
     anomaly = np.arange(0, 2 * np.pi, _STEP)[:, None]
     x, y = np.cos(anomaly) - ecc, np.sqrt(1 - ecc**2) * np.sin(anomaly)
@@ -119,7 +115,7 @@ def _elongations(orbit: Elements) -> FloatArray:
 
 
 def predict_elongations(
-    result: Result,
+    result: FitOrPosterior,
     time_range: Time | tuple[Time, Time],
     *,
     star_mass: u.Quantity,
@@ -128,7 +124,7 @@ def predict_elongations(
     index: int = 0,
     probability: float = 0.9,
     rng: Seed = None,
-) -> "QTable":
+) -> QTable:
     """Predict the epochs of greatest elongation, when the companion is easiest to resolve.
 
     The separation peaks once or twice an orbit, and every peak is listed. For an orbit that is
@@ -167,7 +163,7 @@ def predict_elongations(
             continue  # Most draws have no peak on this side.
         day = np.choose(alignment.argmax(axis=0), peaks)
         polar = _polar(*orbit.offsets(day), levels)
-        events = recurrences(day, orbit.period, draws.anchor, span, levels)
+        events = recurrences(day, orbit.period, draws.middle_day, span, levels)
         rows += [[event, *polar] for event in events.T]
     rows.sort(key=lambda row: row[0][0])
     days, separation, angle = np.reshape(rows, (-1, 3, 3)).transpose(1, 2, 0)

@@ -1,19 +1,19 @@
 """The dates that predictions are asked for, and the tables that they come back in."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from typing import Any
 
+import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 from astropy.time import Time
+from numpy.typing import ArrayLike
 
 from gaia_astrom._time import from_days, single_day, to_days, warn_if_implausible
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.inference.intervals import checked_probability
 from gaia_astrom.inference.predictions.draws import Draws
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 # Draws × dates held at once, which bounds the memory for any number of dates.
 _BLOCK = 250_000
@@ -28,7 +28,7 @@ def checked_dates(time: Time) -> tuple[Time, FloatArray]:
     return time.reshape(-1), days
 
 
-def checked_range(time_range: Any) -> tuple[float, float]:
+def checked_range(time_range: Time | tuple[Time, Time]) -> tuple[float, float]:
     """Return a first and a last date as TCB days from J2000.0."""
     is_pair = isinstance(time_range, tuple | list) and len(time_range) == 2
     if not is_pair and getattr(time_range, "shape", None) != (2,):
@@ -49,7 +49,9 @@ def checked_levels(probability: float) -> FloatArray:
     return np.array([0.5, (1 - value) / 2, (1 + value) / 2])
 
 
-def in_blocks(function: Callable[[FloatArray], Any], days: FloatArray, n_draws: int) -> FloatArray:
+def in_blocks(
+    function: Callable[[FloatArray], ArrayLike], days: FloatArray, n_draws: int
+) -> FloatArray:
     """Apply a function to a few dates at a time, and join its results along their last axis."""
     n_blocks = min(1 + days.size * n_draws // _BLOCK, max(days.size, 1))
     return np.concatenate([function(block) for block in np.array_split(days, n_blocks)], axis=-1)
@@ -73,15 +75,15 @@ def dates(days: FloatArray) -> Time:
     return time
 
 
-def interval(name: str, quantiles: Any) -> dict[str, Any]:
+def interval(name: str, quantiles: Iterable[u.Quantity | Time]) -> dict[str, u.Quantity | Time]:
     """Return the columns of a median and of the ends of its interval."""
     return dict(zip((name, f"{name}_low", f"{name}_high"), quantiles, strict=True))
 
 
-def table(prediction: str, columns: dict[str, Any], draws: Draws, **meta: Any) -> "QTable":
+def table(
+    prediction: str, columns: dict[str, ArrayLike | Time], draws: Draws, **meta: Any
+) -> QTable:
     """Return the columns as a table that says what it predicts, and of which star."""
-    from astropy.table import QTable
-
     result = QTable(columns, meta={"prediction": prediction, **meta})
     if draws.fit.source_id is not None:
         result.meta["source_id"] = draws.fit.source_id

@@ -1,21 +1,17 @@
 """Whether the companion transits its star, and when to look (Perryman et al. 2014, sec. 6)."""
 
-from typing import TYPE_CHECKING
-
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 from astropy.time import Time
 
 from gaia_astrom import _validate
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.inference.predictions import tables
 from gaia_astrom.inference.predictions.branches import branches
-from gaia_astrom.inference.predictions.draws import Result, draws_of
+from gaia_astrom.inference.predictions.draws import FitOrPosterior, draws_of
 from gaia_astrom.inference.predictions.events import recurrences
 from gaia_astrom.orbits import Elements, transit
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 # With fewer draws near edge-on, all draws give a better window than those alone.
 _FEWEST_TRANSITING = 100
@@ -26,7 +22,8 @@ def _transit_chances(orbit: Elements, reach: FloatArray) -> FloatArray:
     """Return each draw's share of the transit probability; ``reach`` is (R★ + R) / a.
 
     A transit needs |cos i| below about 0.003, which few draws meet. So each is spread into a
-    Gaussian in cos i, of Silverman's width, after a shrinking that keeps the variance as it was.
+    Gaussian in cos i: a kernel density estimate with Silverman's bandwidth. The draws are first
+    moved towards their mean, so that the smoothing adds no variance.
     """
     from scipy.special import ndtr
 
@@ -48,7 +45,7 @@ def _transiting_rows(chances: FloatArray) -> np.ndarray:
 
 
 def predict_transits(
-    result: Result,
+    result: FitOrPosterior,
     time_range: Time | tuple[Time, Time],
     *,
     star_mass: u.Quantity,
@@ -59,7 +56,7 @@ def predict_transits(
     index: int = 0,
     probability: float = 0.9,
     rng: Seed = None,
-) -> "QTable":
+) -> QTable:
     """Predict the chance that the companion transits, and the windows in which it would.
 
     Astrometry cannot tell at which conjunction the companion is in front, so there are two windows
@@ -106,8 +103,8 @@ def predict_transits(
         orbit = branch.draws.take(kept).orbits[index]
         shape = (orbit.eccentricity, orbit.arg_periastron, np.pi / 2)
         duration = np.median(transit.plain_duration(orbit.period, radii, axis[kept], *shape))
-        day = transit.plain_times(orbit, draws.anchor)[0]
-        events = recurrences(day, orbit.period, draws.anchor, span, levels, duration / 2)
+        day = transit.plain_times(orbit, draws.middle_day)[0]
+        events = recurrences(day, orbit.period, draws.middle_day, span, levels, duration / 2)
         rows += [(*event, duration, chance, number, branch.nodes[index]) for event in events.T]
 
     middle, low, high, duration, chance, numbers, node = np.reshape(sorted(rows), (-1, 7)).T

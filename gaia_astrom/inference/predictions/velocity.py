@@ -1,30 +1,27 @@
 """The star's radial velocity at any dates."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 from astropy.time import Time
 
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.inference.predictions import tables
 from gaia_astrom.inference.predictions.branches import branches
-from gaia_astrom.inference.predictions.draws import Draws, Result, draws_of
+from gaia_astrom.inference.predictions.draws import Draws, FitOrPosterior, draws_of
 from gaia_astrom.model import numbered
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 
 def predict_velocity(
-    result: Result,
+    result: FitOrPosterior,
     time: Time,
     *,
     probability: float = 0.9,
     instrument: str | None = None,
     rng: Seed = None,
-) -> "QTable":
+) -> QTable:
     """Predict the star's radial velocity, on every branch that the data leave open.
 
     Astrometry cannot tell which node is ascending, so it leaves the sign of each orbit's velocity

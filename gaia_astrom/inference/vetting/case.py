@@ -1,5 +1,6 @@
 """One orbit under examination, and the computations that its checks share."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import (
     DETECTION_THRESHOLD,
@@ -26,10 +27,11 @@ from gaia_astrom.orbits import Elements
 _SAME_PERIOD = 0.5
 
 
-def chance_of_gain(before: float, after: float, n_terms: int, dof: int) -> float:
+def f_test_probability(before: float, after: float, n_terms: int, dof: int) -> float:
     """Return the chance that linear terms lower the χ² of noise this far (an F test).
 
-    ``dof`` is what is left with the terms. Errors may be understated, but not overstated.
+    ``dof`` counts the degrees of freedom after the terms are fitted. The errors are scaled up if
+    χ² / dof is then above 1, but never down.
     """
     if dof < 1 or n_terms < 1 or after >= before:
         return 1.0
@@ -49,7 +51,7 @@ class Refit(NamedTuple):
         return self.false_alarm_probability < DETECTION_THRESHOLD
 
     @property
-    def chance_of_same(self) -> float:
+    def false_alarm_at_same_period(self) -> float:
         """The false-alarm probability of the original period: 1 if another one is found."""
         return 1.0 if self.moved else self.false_alarm_probability
 
@@ -70,7 +72,7 @@ class Case:
     radial_velocity: float | None = None
     catalogue: CatalogueOrbit | None = None
     # The searches already made, which the orbits of one fit share.
-    searches: dict[Any, Any] = field(default_factory=dict)
+    searches: dict[Hashable, Any] = field(default_factory=dict)
 
     @cached_property
     def elements(self) -> Elements:
@@ -104,17 +106,17 @@ class Case:
         return float(np.sqrt(self.fit.covariance[row, row]))
 
     @cached_property
-    def transits(self) -> Any:
+    def transits(self) -> IntArray:
         """The transit of each row that was fitted."""
         return number_transits(self.fit.problem.arrays)
 
     @cached_property
     def background(self) -> Projection:
-        """The fitted rows, with the star's motion and any other orbits taken out."""
+        """The data with the star's motion and other orbits projected out: this orbit, and noise."""
         return self.background_of(self.fit.problem)
 
     def background_of(self, problem: Problem) -> Projection:
-        """Return the same for other rows."""
+        """Return `background` for another selection of the data."""
         projection = problem.project(self.fit.solution.jitter)
         return project_out_orbits(
             projection, np.delete(self._shapes(projection), self.index, axis=0)
@@ -126,14 +128,14 @@ class Case:
         rows = [(DAYS_PER_YEAR / x.period, x.eccentricity, x.mean_anomaly(middle)) for x in orbits]
         return np.array(rows)
 
-    def with_orbit(self, background: Projection) -> Projection:
-        """Take this orbit out too, with its period, eccentricity and phase held."""
+    def remove_orbit(self, background: Projection) -> Projection:
+        """Project this orbit out too, at its fitted period, eccentricity and phase."""
         return project_out_orbits(background, self._shapes(background)[[self.index]], movable=False)
 
     @cached_property
     def remainder(self) -> Projection:
-        """The fitted rows, with everything taken out."""
-        return self.with_orbit(self.background)
+        """The data with the whole model projected out, which should leave only noise."""
+        return self.remove_orbit(self.background)
 
     @cached_property
     def backed_by_velocities(self) -> bool:
@@ -144,34 +146,35 @@ class Case:
         days, _, error, instrument = rv.arrays
         jitter = np.array([each.value for each in fitted.jitters.values()])
         weight = 1 / np.hypot(error, jitter[instrument])
-        left = fitted.residuals.value * weight
+        residual = fitted.residuals.value * weight
         signal = fitted.amplitudes[self.index].value * self.elements.velocity_curve(days) * weight
         years = (days - days.mean()) / DAYS_PER_YEAR
         drift = np.column_stack([np.eye(len(jitter))[instrument], years, years**2])
         drift *= weight[:, np.newaxis]
-        rival = left + signal - drift @ np.linalg.lstsq(drift, left + signal, rcond=None)[0]
+        data = residual + signal
+        rival = data - drift @ np.linalg.lstsq(drift, data, rcond=None)[0]
         dof = len(days) - len(jitter) - 5  # Five elements, where the drift has two terms.
-        return chance_of_gain(rival @ rival, left @ left, 3, dof) < DETECTION_THRESHOLD
+        return f_test_probability(rival @ rival, residual @ residual, 3, dof) < DETECTION_THRESHOLD
 
-    def refit_without(self, rows: Any) -> Refit:
-        """Look for the orbit again, without a mask of the fitted rows."""
+    def refit_without(self, rows: BoolArray) -> Refit:
+        """Look for the orbit again, leaving out the fitted rows at which ``rows`` is True."""
         return self.refit(self.fit.problem.take(~rows), key=rows.tobytes())
 
-    def refit(self, problem: Problem, key: Any) -> Refit:
-        """Look for the orbit again in other data, which ``key`` names."""
+    def refit(self, problem: Problem, key: Hashable) -> Refit:
+        """Look for the orbit again in other data. The search is cached under ``key``."""
         try:
-            return (
-                self._measure(problem) if self.backed_by_velocities else self._search(problem, key)
-            )
+            if self.backed_by_velocities:
+                return self._test_known_orbit(problem)
+            return self._search(problem, key)
         except DataError:  # What is left cannot determine an orbit.
             return Refit(1.0, self.elements.period, False)
 
-    def _measure(self, problem: Problem) -> Refit:
+    def _test_known_orbit(self, problem: Problem) -> Refit:
         before = self.background_of(problem)
-        chance = chance_of_gain(before.chi2, self.with_orbit(before).chi2, 4, before.dof - 4)
+        chance = f_test_probability(before.chi2, self.remove_orbit(before).chi2, 4, before.dof - 4)
         return Refit(chance, self.elements.period, False)
 
-    def _search(self, problem: Problem, key: Any) -> Refit:
+    def _search(self, problem: Problem, key: Hashable) -> Refit:
         if key not in self.searches:
             settings = replace(
                 self.fit.settings, search="fast", n_orbits=self.fit.solution.n_orbits

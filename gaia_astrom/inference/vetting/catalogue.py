@@ -1,8 +1,8 @@
 """The comparison with a published orbit.
 
-It is made in parameters that stay regular for circular and face-on orbits, and that are the same
-for either node and for any passage of periastron: the parallax, the frequency, the eccentricity as
-a vector, and the Thiele–Innes constants turned to the catalogue's reference epoch.
+It is made in parameters that stay well defined for circular and face-on orbits, and that are the
+same for either node and for any passage of periastron: the parallax, the frequency, the
+eccentricity as a vector, and the Thiele–Innes constants rotated to the catalogue's epoch.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ _CHANCE = 1e-3
 _STEP = 1e-4  # Of a standard error, in numerical derivatives.
 
 
-def _regular(values: FloatArray) -> FloatArray:
+def _nonsingular(values: FloatArray) -> FloatArray:
     """Convert rows in the order of ``_NAMES``; the periastron counts from the reference epoch."""
     parallax, period, ecc, periastron, a, b, f, g = values
     turn = np.exp(2j * np.pi * periastron / period)
@@ -30,8 +30,8 @@ def _regular(values: FloatArray) -> FloatArray:
     return np.array([parallax, DAYS_PER_YEAR / period, *pairs.real, *pairs.imag])
 
 
-def _regular_of_campbell(values: FloatArray) -> FloatArray:
-    return _regular(np.array([*values[:4], *plain.thiele_innes(*values[4:])]))
+def _nonsingular_from_campbell(values: FloatArray) -> FloatArray:
+    return _nonsingular(np.array([*values[:4], *plain.thiele_innes(*values[4:])]))
 
 
 def _propagate(
@@ -52,7 +52,7 @@ def catalogue(case: Case) -> Check:
     chosen = np.array([[x == name for x in published.parameter_names] for name in _NAMES], float)
     values = np.array([published.values[name] for name in _NAMES])
     theirs, their_covariance = _propagate(
-        _regular, values, chosen @ published.covariance @ chosen.T
+        _nonsingular, values, chosen @ published.covariance @ chosen.T
     )
 
     period = published.values["period"]
@@ -61,7 +61,7 @@ def catalogue(case: Case) -> Check:
     rows = [fit.parameter_names.index(name) for name in names]
     values, covariance = fit.solution.values[rows], fit.solution.covariance[np.ix_(rows, rows)]
     values[3] -= to_days(published.ref_epoch)
-    ours, our_covariance = _propagate(_regular_of_campbell, values, covariance)
+    ours, our_covariance = _propagate(_nonsingular_from_campbell, values, covariance)
 
     total = their_covariance + our_covariance * max(1.0, fit.chi2 / fit.dof)
     sigmas = np.sqrt(total.diagonal())

@@ -1,11 +1,9 @@
 """Checks that an orbit is detected, and by more than a few measurements."""
 
-from typing import Any
-
 import numpy as np
 
 from gaia_astrom._time import julian_year
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom._validate import describe_rows
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import DETECTION_THRESHOLD, Projection
@@ -13,7 +11,7 @@ from gaia_astrom.inference.vetting.case import Case
 from gaia_astrom.inference.vetting.verdict import Check, Outcome, judge, skip
 
 _MOST_TRANSITS = 3
-_DOMINANT = 0.4  # A transit with this share of the χ² that is left may hide behind the first.
+_DOMINANT = 0.4  # A further transit is left out too if it holds this share of the remaining χ².
 _MOST_OF_SIGNAL = 0.5
 
 
@@ -72,7 +70,7 @@ def single_transit(case: Case) -> Check:
     )
     return judge(
         "false-alarm probability without the weightiest transit",
-        refit.chance_of_same,
+        refit.false_alarm_at_same_period,
         "<",
         DETECTION_THRESHOLD,
         outcome,
@@ -80,10 +78,11 @@ def single_transit(case: Case) -> Check:
     )
 
 
-def _most_influential(case: Case) -> tuple[Any, float]:
+def _most_influential(case: Case) -> tuple[BoolArray, float]:
     """Return the rows of the transit that adds most to Δχ², and its share of Δχ².
 
-    Any further transit that then dominates goes with it, since two bad ones cover for each other.
+    A transit that dominates once it is gone is included: with two outliers, the false orbit
+    survives the removal of either one.
     """
     transits = case.transits
     before, after = case.background, case.remainder
@@ -91,7 +90,7 @@ def _most_influential(case: Case) -> tuple[Any, float]:
     rows = np.zeros(len(transits), dtype=bool)
     for removed in range(_MOST_TRANSITS):
         kept = transits[~rows]
-        gains = _deletion_gains(before, kept) - _deletion_gains(after, kept)
+        gains = _chi2_drop_per_transit(before, kept) - _chi2_drop_per_transit(after, kept)
         if removed and gains.max() < _DOMINANT * before.chi2:
             break
         rows |= transits == gains.argmax()
@@ -99,11 +98,11 @@ def _most_influential(case: Case) -> tuple[Any, float]:
             before = case.background_of(case.fit.problem.take(~rows))
         except DataError:  # Without these rows, not even a single star can be fitted.
             return rows, 1.0
-        after = case.with_orbit(before)
+        after = case.remove_orbit(before)
     return rows, 1 - (before.chi2 - after.chi2) / whole
 
 
-def _deletion_gains(projection: Projection, transits: Any) -> FloatArray:
+def _chi2_drop_per_transit(projection: Projection, transits: IntArray) -> FloatArray:
     """Return about how far χ² would fall without each transit, allowing for its leverage."""
     basis, residuals = projection.basis[:, : len(transits)], projection.residuals[: len(transits)]
     leverage = np.bincount(transits, (basis**2).sum(axis=0))

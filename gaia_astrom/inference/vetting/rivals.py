@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import NDArray
 
-from gaia_astrom._kernels import projection as layout
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting import DETECTION_THRESHOLD, build_problem, reference_set
-from gaia_astrom.inference.vetting.case import Case, chance_of_gain
+from gaia_astrom.inference.vetting.case import Case, f_test_probability
 from gaia_astrom.inference.vetting.verdict import Check, judge, skip
 from gaia_astrom.observation import design_matrix
 from gaia_astrom.orbits import plain
@@ -39,13 +39,13 @@ _PERSPECTIVE = -2e3 / plain.AU_PER_YEAR * float(u.mas.to(u.rad))
 class _Rival(NamedTuple):
     """A fitted rival, the orbit's lead over it, and the chance that noise gave its gain."""
 
-    coefficients: FloatArray
+    coefficients: NDArray[np.floating]
     lead: float
     chance: float
 
 
 def _unexplained(case: Case, columns: FloatArray) -> FloatArray:
-    """Whiten columns, and return the part of them that the background does not absorb."""
+    """Whiten a model's columns, and remove what the star's motion and other orbits can fit."""
     projection = case.background
     basis = projection.basis
     whitened = np.zeros((len(columns), basis.shape[1]))
@@ -54,27 +54,27 @@ def _unexplained(case: Case, columns: FloatArray) -> FloatArray:
 
 
 def _fit(case: Case, columns: FloatArray) -> _Rival:
-    """Fit unexplained columns in place of the orbit."""
+    """Fit columns from `_unexplained` in place of the orbit, and compare the two fits."""
     before, orbit = case.background, case.remainder
-    residual = before.data[layout.RESIDUAL]
+    residual = before.residuals
     coefficients = np.linalg.lstsq(columns.T, residual, rcond=1e-9)[0]
     chi2, n_terms = float(np.sum((residual - coefficients @ columns) ** 2)), len(columns)
     n_elements = 4 if case.backed_by_velocities else 7
     variance = max(1.0, min(orbit.chi2 / max(orbit.dof, 1), chi2 / max(before.dof - n_terms, 1)))
     lead = (chi2 - orbit.chi2) / variance + 2 * (n_terms - n_elements)
-    chance = chance_of_gain(before.chi2, chi2, n_terms, before.dof - n_terms)
+    chance = f_test_probability(before.chi2, chi2, n_terms, before.dof - n_terms)
     return _Rival(coefficients, lead, chance)
 
 
 def _compare(case: Case, rival: _Rival, name: str, message: str, n_tried: int = 1) -> Check:
-    """Judge the orbit's lead. If velocities show the orbit, the burden of proof is the rival's."""
+    """Require the orbit to beat the rival or, if velocities confirm it, only not to lose."""
     needed = -_MARGIN if case.backed_by_velocities else _MARGIN
     if rival.lead <= needed and rival.chance * n_tried > DETECTION_THRESHOLD:
         return skip(f"the data show no {name}")
     return judge(f"lead in AIC over the {name}", rival.lead, ">", needed, "fail", message)
 
 
-def _standing(rival: _Rival) -> str:
+def _how_well(rival: _Rival) -> str:
     return "better than" if rival.lead < -_MARGIN else "as well as"
 
 
@@ -87,7 +87,7 @@ def acceleration(case: Case) -> Check:
     rival = rivals[size]
     message = (
         f"An acceleration of {np.hypot(*rival.coefficients[:2]):.3g} mas/yr² (the {size}-parameter "
-        f"model) explains the data {_standing(rival)} the orbit does. There may be a companion "
+        f"model) explains the data {_how_well(rival)} the orbit does. There may be a companion "
         "with a long period, but these elements are not measured."
     )
     return _compare(case, rival, "acceleration", message, len(rivals))
@@ -110,7 +110,7 @@ def scan_angle(case: Case) -> Check:
     orders = min(rivals, key=lambda x: rivals[x].lead)
     message = (
         f"A signal that depends only on the scan angle (harmonic{'s' * (len(orders) > 1)} "
-        f"{', '.join(map(str, orders))}) explains the data {_standing(rivals[orders])} the orbit "
+        f"{', '.join(map(str, orders))}) explains the data {_how_well(rivals[orders])} the orbit "
         "does. A partly resolved pair or a galaxy's core makes such a signal."
     )
     return _compare(case, rivals[orders], "scan-angle signal", message, len(rivals))
@@ -123,8 +123,8 @@ def _perspective_column(case: Case) -> FloatArray:
     return (_PERSPECTIVE * case.parallax * travelled * problem.arrays.years / 2)[np.newaxis]
 
 
-def _perspective_is_known(case: Case) -> str:
-    """Return why perspective needs no guess at the radial velocity, or nothing if it does."""
+def _why_perspective_is_skipped(case: Case) -> str:
+    """Return why no radial velocity need be guessed, or an empty string if one must be."""
     if "corrections_only" in case.fit.flags:
         return "the data lack the whole proper motion and parallax"
     if case.fit.settings.radial_velocity is not None:
@@ -139,7 +139,7 @@ def perspective(case: Case) -> Check:
     fit, velocity = case.fit, case.radial_velocity
     if velocity is not None and velocity != fit.settings.radial_velocity:
         return _without_perspective(case, velocity)
-    if why := _perspective_is_known(case):
+    if why := _why_perspective_is_skipped(case):
         return skip(why)
     rival = _fit(case, _unexplained(case, _perspective_column(case)))
     velocity = float(rival.coefficients[0])
@@ -147,7 +147,7 @@ def perspective(case: Case) -> Check:
         return skip(f"it would need a radial velocity over {_FASTEST_STAR:g} km/s")
     message = (
         f"Perspective acceleration at a radial velocity of {velocity:.0f} km/s explains the data "
-        f"{_standing(rival)} the orbit does. Give the star's own as fit_orbit(radial_velocity=)."
+        f"{_how_well(rival)} the orbit does. Give the star's own as fit_orbit(radial_velocity=)."
     )
     return _compare(case, rival, "perspective acceleration", message)
 
@@ -165,12 +165,14 @@ def _without_perspective(case: Case, velocity: float) -> Check:
         f"{refit.describe()}. Fit again with fit_orbit(radial_velocity=)."
     )
     quantity = "false-alarm probability without perspective"
-    return judge(quantity, refit.chance_of_same, "<", DETECTION_THRESHOLD, "fail", message)
+    return judge(
+        quantity, refit.false_alarm_at_same_period, "<", DETECTION_THRESHOLD, "fail", message
+    )
 
 
 def perspective_bias(case: Case) -> Check:
     """Warn if the fit leaves in a perspective acceleration that the data could feel."""
-    if why := _perspective_is_known(case):
+    if why := _why_perspective_is_skipped(case):
         return skip(why)
     velocity = _TYPICAL_STAR if case.radial_velocity is None else case.radial_velocity
     size = abs(velocity) * np.linalg.norm(_unexplained(case, _perspective_column(case)))

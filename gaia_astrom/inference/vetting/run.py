@@ -1,4 +1,4 @@
-"""The front door, and the list of checks. A check is a function from a `Case` to a `Check`."""
+"""`vet`, and the list of its checks. A check is a function from a `Case` to a `Check`."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -82,9 +82,10 @@ def vet(
     """
     _validate.instance(fit, OrbitFit, "fit", "fit_orbit(obs) gives one.")
     _validate.instance(cuts, AcceptanceCuts, "cuts")
+    mass = None if star_mass is None else _validate.positive_scalar(star_mass, u.Msun, "star_mass")
     first = Case(
         fit=fit,
-        star_mass=None if star_mass is None else _solar_masses(star_mass),
+        star_mass=mass,
         radial_velocity=checked_velocity(radial_velocity),
         catalogue=None if catalogue is None else _checked_catalogue(catalogue, fit),
     )
@@ -92,9 +93,9 @@ def vet(
     checks: dict[str, Check] = {}
     applied: dict[str, Check] = {}
     for case in cases:
-        checks |= _of_orbit(case, _examine(case, _TESTS, _IF_DETECTED))
-        applied |= _of_orbit(case, apply_cuts(case, cuts))
-    checks |= _examine(cases[0], _TESTS_OF_FIT, _IF_FIT_DETECTED)
+        checks |= _name_the_orbit(case, _run_checks(case, _TESTS, _IF_DETECTED))
+        applied |= _name_the_orbit(case, apply_cuts(case, cuts))
+    checks |= _run_checks(cases[0], _TESTS_OF_FIT, _IF_FIT_DETECTED)
     return Verdict(
         checks=checks,
         cuts=applied,
@@ -104,14 +105,14 @@ def vet(
     )
 
 
-def _examine(case: Case, always: _Checks, if_detected: _Checks) -> dict[str, Check]:
+def _run_checks(case: Case, always: _Checks, if_detected: _Checks) -> dict[str, Check]:
     return {check.__name__: check(case) for check in always} | {
         check.__name__: check(case) if case.detected else skip("the orbit is not detected")
         for check in if_detected
     }
 
 
-def _of_orbit(case: Case, checks: dict[str, Check]) -> dict[str, Check]:
+def _name_the_orbit(case: Case, checks: dict[str, Check]) -> dict[str, Check]:
     """Say in the names and the messages which of several orbits is meant."""
     if case.fit.solution.n_orbits == 1:
         return checks
@@ -122,10 +123,6 @@ def _of_orbit(case: Case, checks: dict[str, Check]) -> dict[str, Check]:
         else check
         for name, check in checks.items()
     }
-
-
-def _solar_masses(star_mass: u.Quantity) -> float:
-    return _validate.positive_scalar(star_mass, u.Msun, "star_mass")
 
 
 def _checked_catalogue(catalogue: CatalogueOrbit, fit: OrbitFit) -> CatalogueOrbit:

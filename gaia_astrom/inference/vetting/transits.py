@@ -1,15 +1,14 @@
 """Which rows were measured together."""
 
-from typing import Any
-
 import numpy as np
 
+from gaia_astrom._types import IntArray
 from gaia_astrom.observation import AstrometryArrays
 
 _TRANSIT_DAYS = 60 / 86400  # The CCDs of a Gaia transit span 40 s.
 
 
-def number_transits(arrays: AstrometryArrays, gap: float = _TRANSIT_DAYS) -> Any:
+def number_transits(arrays: AstrometryArrays, gap: float = _TRANSIT_DAYS) -> IntArray:
     """Return numbers in order of time; rows of one group, or within ``gap`` days, share one."""
     days = arrays.days
     if arrays.group is not None:

@@ -2,14 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import astropy.units as u
+from astropy.table import QTable
 
 from gaia_astrom._display import Rows, Summarised, of_source
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 Outcome = Literal["pass", "warn", "fail", "skip"]
 
@@ -166,7 +164,7 @@ class Verdict(Summarised):
     def __bool__(self) -> bool:
         return self.passed
 
-    def to_table(self) -> "QTable":
+    def to_table(self) -> QTable:
         """Return a row for each check and each cut.
 
         Returns
@@ -175,8 +173,6 @@ class Verdict(Summarised):
             ``name``, the attributes of `Check`, and ``decides``, which is False for the cuts.
             Symbols are spelled out, since FITS and VOTable columns hold only ASCII.
         """
-        from astropy.table import QTable
-
         return QTable(
             [
                 {"name": name, **vars(check), "decides": group is self.checks}
