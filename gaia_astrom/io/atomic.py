@@ -5,11 +5,13 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
+
+from gaia_astrom._types import FilePath
 
 
 @contextmanager
-def atomic_file(path: Any, *, overwrite: bool) -> Iterator[BinaryIO]:
+def atomic_file(path: FilePath, *, overwrite: bool) -> Iterator[BinaryIO]:
     """Yield a new file that takes the name ``path`` only once it is whole and on disk."""
     target = Path(os.path.realpath(Path(path).expanduser()))
     exists = FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")

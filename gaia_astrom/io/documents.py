@@ -6,29 +6,38 @@ import os
 import threading
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, TypeAlias, cast
 
+from astropy.units import UnitBase
 from astropy.utils.exceptions import AstropyWarning
 from erfa import ErfaWarning
 
+from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import limits
 
 _ZIP, _GZIP, PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"PAR1"
 # What travels with data in a download or a folder, and is never data.
-_PAPERWORK = ("readme", "licen", "manifest", "md5sum", "sha256sum", "citation", "thumbs.db")
+_NOT_DATA = ("readme", "licen", "manifest", "md5sum", "sha256sum", "citation", "thumbs.db")
 _CHUNK_BYTES = 2**24
 _FILTERS = threading.RLock()
+#: An astropy, pandas, Arrow or NumPy table, or a dict of columns. They share no class or protocol.
+AnyTable: TypeAlias = Any
+#: What every reader takes.
+Readable: TypeAlias = FilePath | bytes | IO[bytes] | IO[str] | AnyTable | Sequence["Readable"]
+#: The readers' ``columns``: each role's column by name or number, or the names of all in order.
+ColumnChoice = Mapping[str, str | int | None] | Sequence[str] | None
+UnitChoice = Mapping[str, str | UnitBase] | None
 
 
 class Document(NamedTuple):
     """One file's bytes, a table in memory, or the path of a Parquet file to be streamed."""
 
     name: str
-    content: Any
+    content: Any  # ``find_format`` tells which.
     #: Whether it was found in a folder or a zip file, and not named by the caller.
     found: bool = False
 
@@ -67,7 +76,7 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def iter_documents(source: Any) -> Iterator[Document]:
+def iter_documents(source: Readable) -> Iterator[Document]:
     """Yield what a path, an open file, a table, or a list of them holds."""
     if isinstance(source, Document):
         yield source
@@ -77,7 +86,7 @@ def iter_documents(source: Any) -> Iterator[Document]:
         for each in source:
             yield from iter_documents(each)
     elif isinstance(source, dict) and any(
-        isinstance(x, list) and _are_tables(x) for x in source.values()
+        isinstance(x, list) and x and is_table(x[0]) for x in source.values()
     ):
         yield from iter_documents(list(source.values()))  # What astroquery's load_data returns.
     elif is_table(source):
@@ -87,7 +96,7 @@ def iter_documents(source: Any) -> Iterator[Document]:
     elif hasattr(source, "read"):
         name = os.path.basename(str(getattr(source, "name", "") or "The file"))
         with naming(name), decoding("readable"):
-            content = _read_within(source, limits.MAX_FILE_BYTES, "bytes or more")
+            content = _read_within(cast(IO[Any], source), limits.MAX_FILE_BYTES, "bytes or more")
         yield from _unpacked(name, content, found=False)
     else:
         raise DataError(
@@ -96,7 +105,7 @@ def iter_documents(source: Any) -> Iterator[Document]:
         )
 
 
-def only_document(source: Any) -> Document:
+def only_document(source: Readable) -> Document:
     """Return the one document in ``source``."""
     found = iter_documents(source)
     first, second = next(found, None), next(found, None)
@@ -107,14 +116,14 @@ def only_document(source: Any) -> Document:
     return first
 
 
-def is_table(source: Any) -> bool:
+def is_table(source: object) -> bool:
     """Tell an astropy, pandas, Arrow or NumPy table, or a dict of columns."""
     if any(hasattr(source, name) for name in ("colnames", "columns", "to_table")):
         return True
     return isinstance(source, dict) or bool(getattr(getattr(source, "dtype", None), "names", None))
 
 
-def is_parquet_file(source: Any) -> bool:
+def is_parquet_file(source: object) -> bool:
     """Tell whether ``source`` is the path of a Parquet file."""
     if not (isinstance(source, str | os.PathLike) and os.path.isfile(source)):
         return False
@@ -122,14 +131,10 @@ def is_parquet_file(source: Any) -> bool:
         return file.read(4) == PARQUET
 
 
-def _are_tables(items: list[Any]) -> bool:
-    return bool(items) and is_table(items[0])
-
-
 def files_in(folder: Path) -> list[Path]:
-    """Return the files in a folder and below it, in order, less hidden ones and paperwork."""
+    """Return the files in a folder and below it, in order, less hidden ones and READMEs."""
     found = sorted(folder.rglob("*"))
-    return [x for x in found if x.is_file() and not _is_paperwork(x.relative_to(folder).parts)]
+    return [x for x in found if x.is_file() and not _is_not_data(x.relative_to(folder).parts)]
 
 
 def _at_path(path: Path, *, found: bool) -> Iterator[Document]:
@@ -155,14 +160,14 @@ def _at_path(path: Path, *, found: bool) -> Iterator[Document]:
         yield from _unpacked(path.name, content, found=found)
 
 
-def _is_paperwork(parts: Any) -> bool:
+def _is_not_data(parts: Sequence[str]) -> bool:
     hidden = any(part.startswith((".", "__MACOSX")) and part not in (".", "..") for part in parts)
     name = parts[-1].lower()
     # Spark and ESA's bulk downloads mark their own files with an underscore.
-    return hidden or name.startswith(("_", *_PAPERWORK))
+    return hidden or name.startswith(("_", *_NOT_DATA))
 
 
-def _read_within(file: Any, limit: int, what: str) -> bytes:
+def _read_within(file: IO[Any] | gzip.GzipFile, limit: int, what: str) -> bytes:
     chunks, size = [], 0
     while chunk := file.read(_CHUNK_BYTES):
         chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
@@ -191,7 +196,7 @@ def _members(name: str, file: IO[bytes], *, depth: int) -> Iterator[Document]:
         if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
             raise DataError("This is a spreadsheet's own format. Save the sheet as CSV.")
     for member in archive.infolist():
-        if member.filename.endswith("/") or _is_paperwork(member.filename.split("/")):
+        if member.filename.endswith("/") or _is_not_data(member.filename.split("/")):
             continue
         with naming(name), decoding("zip"):
             limits.require_within(member.file_size, limits.MAX_UNPACKED_BYTES, "unpacked bytes")

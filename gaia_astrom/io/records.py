@@ -1,8 +1,9 @@
-"""One source as a light record: what streams yield, before any astropy object is built."""
+"""One source as plain numbers, which are much quicker to make than an `EpochAstrometry`."""
 
 from typing import Any, NamedTuple
 
 import astropy.units as u
+import numpy as np
 from astropy.time import Time
 
 from gaia_astrom._time import julian_year
@@ -19,12 +20,12 @@ class SourceRecord(NamedTuple):
     origin: tuple[float, float] | None
     meta: dict[str, Any]
     error: DataError | None = None
-    #: What the reader has to warn of.
+    #: The warnings to give when the source is used.
     doubts: tuple[str, ...] = ()
     #: False if the arrays are so ordinary that they are sure to pass `AstrometryArrays.check`.
     unusual: bool = True
     #: The file's own labels of the groups, such as transit identifiers.
-    labels: Any = None
+    labels: np.ndarray | None = None
     #: The container, if the file held one whole.
     stored: EpochAstrometry | None = None
 
@@ -61,7 +62,7 @@ class SourceRecord(NamedTuple):
 
 
 def about(source_id: int | None, message: str) -> str:
-    """Say which source a message is about."""
+    """Put a source's identifier before a message."""
     return message if source_id is None else f"Source {source_id}: {message}"
 
 

@@ -72,6 +72,7 @@ def cut(indexed: Iterable[tuple[Input, Piece | None]], chunk_size: int | None) -
             held.append(item)
             filled += weight(item)
             continue
+        assert whole.edges is not None  # A file that cannot be cut comes without a piece.
         start, n_sources = 0, len(whole.source_ids)
         while start < n_sources:
             stop = min(start + _size(chunk_size, before + start), n_sources)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from gaia_astrom import DataError, DataWarning, iter_astrometry, read_astrometry, read_rv
 from gaia_astrom.io import iter_nss, limits, read_gost
-from gaia_astrom.io.stored import astrometry as saved_astrometry
+from gaia_astrom.io.stored.astrometry import astrometry_file
 from tests.support import made_up_files as made_up
 from tests.support.made_up_files import file_of, nested, text, votable
 
@@ -142,7 +142,7 @@ SAMPLES = {
     "binary2": (read_astrometry, votable(nested(n=2))),
     "tabledata": (read_astrometry, votable(nested(n=2), "tabledata")),
     "zip": (read_astrometry, zipped({"a.csv": text()})),
-    "saved": (read_astrometry, saved_astrometry.serialise(read_astrometry(nested(n=3)), "ecsv")),
+    "saved": (read_astrometry, astrometry_file(read_astrometry(nested(n=3)), "ecsv")),
     "hipparcos 1997": (read_astrometry, made_up.hipparcos_1997(SCANS)),
     "hipparcos 2007": (read_astrometry, made_up.hipparcos_2007(SCANS, tool=False)),
     "hipparcos 2014": (read_astrometry, made_up.hipparcos_2007(SCANS, n_observed=len(SCANS) - 1)),

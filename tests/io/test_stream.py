@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 from gaia_astrom import DataError, DataWarning, iter_astrometry, read_astrometry
 from gaia_astrom.io import limits, write_astrometry
 from gaia_astrom.io.epochs.stream import split_parquet, stream_records
-from gaia_astrom.io.stored import parquet as catalogue_file
 from gaia_astrom.io.tabular import parquet
 from tests.support import made_up_files as made_up
 from tests.support.made_up_files import SOURCE, as_rows, flattened, nested, write_parquet
@@ -87,7 +86,7 @@ def test_arrays_of_unequal_length_cost_one_source():
 
 
 def test_a_catalogue_is_written_and_read_again(tmp_path, monkeypatch):
-    monkeypatch.setattr(catalogue_file, "_ROWS_IN_GROUP", 100)
+    monkeypatch.setattr("gaia_astrom.io.stored.parquet._ROWS_IN_GROUP", 100)
     sources = [
         read_astrometry(made_up.file_of(made_up.text()), source_id=1),
         read_astrometry(made_up.file_of(made_up.hipparcos_1997(made_up.hipparcos_scans()))),

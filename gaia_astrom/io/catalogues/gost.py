@@ -1,14 +1,13 @@
 """Forecasts of ESA's Gaia Observation Forecast Tool (GOST)."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
 
 from gaia_astrom._time import from_days, julian_year
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.documents import naming, only_document
+from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, naming, only_document
 from gaia_astrom.io.epochs.columns import PARALLAX_FACTOR, SCAN_ANGLE, TIME_ALIASES
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import only_frame
@@ -16,6 +15,9 @@ from gaia_astrom.io.tabular.layout import Layout, find_layout, role
 from gaia_astrom.io.tabular.times import read_days
 from gaia_astrom.observation import AstrometryArrays
 from gaia_astrom.scanning import Scans
+
+if TYPE_CHECKING:
+    from astropy.coordinates import SkyCoord
 
 _ROLES = {
     "time": role("ObservationTimeAtBarycentre time", TIME_ALIASES, required=True),
@@ -26,11 +28,11 @@ _ROLES = {
 
 
 def read_gost(
-    source: Any,
+    source: Readable,
     *,
     target: str | None = None,
-    columns: Mapping[str, Any] | None = None,
-    units: Mapping[str, Any] | None = None,
+    columns: ColumnChoice = None,
+    units: UnitChoice = None,
     time_format: str | None = None,
 ) -> Scans:
     """Read the transits that the Gaia Observation Forecast Tool predicts for a star.
@@ -86,7 +88,7 @@ def _one_target(layout: Layout, target: str | None) -> Layout:
     return layout.take(np.flatnonzero(names == str(target)))
 
 
-def _origin(layout: Layout) -> Any:
+def _origin(layout: Layout) -> "SkyCoord | None":
     if not {"ra", "dec"} <= layout.columns.keys():
         return None
     from astropy.coordinates import SkyCoord

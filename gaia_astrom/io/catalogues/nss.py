@@ -1,15 +1,15 @@
 """Rows of Gaia's table of non-single stars, ``nss_two_body_orbit``."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
+from gaia_astrom._types import FloatArray, IntArray
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.documents import naming, only_document
+from gaia_astrom.io.documents import Document, Readable, naming, only_document
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import only_frame
 from gaia_astrom.io.tabular.layout import Layout, find_layout, role
@@ -48,7 +48,7 @@ _ROLES = {
 _DR3_EPOCH = 2016.0
 
 
-def read_nss(source: Any, *, source_id: int | str | None = None) -> CatalogueOrbit:
+def read_nss(source: Readable, *, source_id: int | str | None = None) -> CatalogueOrbit:
     """Read one astrometric orbit from rows of Gaia DR3's ``nss_two_body_orbit``.
 
     Parameters
@@ -88,7 +88,7 @@ def read_nss(source: Any, *, source_id: int | str | None = None) -> CatalogueOrb
         return next(_orbits(layout.take(orbits), ids[orbits], kinds[orbits]))
 
 
-def iter_nss(source: Any) -> Iterator[CatalogueOrbit]:
+def iter_nss(source: Readable) -> Iterator[CatalogueOrbit]:
     """Read every astrometric orbit in rows of Gaia DR3's ``nss_two_body_orbit``.
 
     Parameters
@@ -113,7 +113,7 @@ def iter_nss(source: Any) -> Iterator[CatalogueOrbit]:
             yield from _orbits(layout.take(rows), ids[rows], kinds[rows])
 
 
-def _open(document: Any) -> tuple[Layout, Any, Any]:
+def _open(document: Document) -> tuple[Layout, IntArray, np.ndarray]:
     frame = only_frame(document)
     try:
         layout = find_layout(frame, _ROLES)
@@ -126,7 +126,7 @@ def _open(document: Any) -> tuple[Layout, Any, Any]:
     return layout, ids, cells.labels(layout.columns["nss_solution_type"])
 
 
-def _orbits(layout: Layout, ids: Any, kinds: Any) -> Iterator[CatalogueOrbit]:
+def _orbits(layout: Layout, ids: IntArray, kinds: np.ndarray) -> Iterator[CatalogueOrbit]:
     blank = np.full(len(ids), np.nan)
     columns = layout.columns
     table = {name: cells.floats(columns[name]) if name in columns else blank for name in _NUMBERS}
@@ -142,7 +142,7 @@ def _orbits(layout: Layout, ids: Any, kinds: Any) -> Iterator[CatalogueOrbit]:
             raise DataError(f"Source {source_id}: {error}") from None
 
 
-def _orbit(row: dict[str, float], source_id: int, kind: str, vector: Any) -> CatalogueOrbit:
+def _orbit(row: dict[str, float], source_id: int, kind: str, vector: FloatArray) -> CatalogueOrbit:
     from astropy.coordinates import SkyCoord
 
     order = _ORDERS[kind]
@@ -183,7 +183,7 @@ def _fitted(row: dict[str, float], order: tuple[str, ...]) -> tuple[str, ...]:
     return marked if set(marked) <= set(with_errors) else with_errors
 
 
-def _correlations(vector: Any, size: int) -> Any:
+def _correlations(vector: FloatArray, size: int) -> FloatArray:
     """Fill a matrix from its values above the diagonal, column by column."""
     vector, needed = vector[~np.isnan(vector)], size * (size - 1) // 2
     if len(vector) < needed or vector[needed:].any():  # Some exports pad it with zeros.

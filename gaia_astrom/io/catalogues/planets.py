@@ -1,13 +1,13 @@
 """Catalogues of known planets."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
 
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import BoolArray, FloatArray
 from gaia_astrom.errors import DataError
-from gaia_astrom.io.documents import naming, only_document
+from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, naming, only_document
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import only_frame
 from gaia_astrom.io.tabular.layout import Layout, find_layout, key, role
@@ -52,13 +52,13 @@ def _measurements(layout: Layout, name: str, unit: u.UnitBase) -> FloatArray:
     return np.where(values > 0, values, np.nan)
 
 
-def _flags(layout: Layout, name: str) -> Any:
+def _flags(layout: Layout, name: str) -> BoolArray:
     if name not in layout.columns:
         return np.zeros(layout.frame.n_rows, bool)
     return np.abs(cells.flags(layout.columns[name])) > 0
 
 
-def _transiting(layout: Layout) -> Any:
+def _transiting(layout: Layout) -> BoolArray:
     if "transiting" in layout.columns or "method" not in layout.columns:
         return _flags(layout, "transiting")
     methods = cells.labels(layout.columns["method"])
@@ -66,7 +66,9 @@ def _transiting(layout: Layout) -> Any:
     return np.array(["transit" in key(x) and "timing" not in key(x) for x in methods], dtype=bool)
 
 
-def read_known_planets(source: Any, *, columns: Any = None, units: Any = None) -> "QTable":
+def read_known_planets(
+    source: Readable, *, columns: ColumnChoice = None, units: UnitChoice = None
+) -> "QTable":
     """Read a table from the NASA Exoplanet Archive, exoplanet.eu or the Open Exoplanet Catalogue.
 
     Parameters
@@ -95,11 +97,8 @@ def read_known_planets(source: Any, *, columns: Any = None, units: Any = None) -
         mass, minimum = values["companion_mass"], _measurements(layout, "minimum_mass", u.Mjup)
         values["companion_mass"] = np.where(np.isnan(mass), minimum, mass)
         names = layout.columns.get("name")
-        return QTable(
-            {
-                "name": np.full(len(mass), "") if names is None else cells.labels(names),
-                **{name: values[name] * unit for name, unit in _UNITS.items()},
-                "mass_is_limit": _flags(layout, "mass_is_limit"),
-                "transiting": _transiting(layout),
-            }
-        )
+        table = {"name": np.full(len(mass), "") if names is None else cells.labels(names)}
+        table |= {name: values[name] * unit for name, unit in _UNITS.items()}
+        table["mass_is_limit"] = _flags(layout, "mass_is_limit")
+        table["transiting"] = _transiting(layout)
+        return QTable(table)

@@ -1,15 +1,15 @@
 """The stars of a TRILEGAL simulation (Girardi et al. 2005, A&A 436, 895), as hosts of planets."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import astropy.constants as const
 import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.documents import Document, naming, only_document
+from gaia_astrom.io.documents import Document, Readable, naming, only_document
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import find_format, only_frame
 from gaia_astrom.io.tabular.frame import Column, Frame
@@ -27,7 +27,7 @@ _HOT_STARS = 10_000 * u.K
 _RANGES = {"Mact": (1e-3, 1e3), "logg": (-3, 11), "logTe": (2, 7), "m-M0": (-5, 30)}
 
 
-def gaia_g_from_sloan(g: Any, z: Any) -> Any:
+def gaia_g_from_sloan(g: FloatArray, z: FloatArray) -> FloatArray:
     """Return G from Sloan g and z (Perryman et al. 2014, eq. 8, after Jordi et al. 2010)."""
     colour = g - z
     return g - 0.1154 - 0.4175 * colour - 0.0497 * colour**2 + 0.0016 * colour**3
@@ -99,12 +99,12 @@ def _position(coord: "SkyCoord", size: int) -> dict[str, u.Quantity]:
     return {name: np.full(size, _validate.scalar(x, "coord")) * u.deg for name, x in angles.items()}
 
 
-def _limit(value: Any, name: str) -> float:
+def _limit(value: Floats, name: str) -> float:
     return _validate.scalar(_validate.numbers(value, name), name)
 
 
 def read_trilegal(
-    source: Any,
+    source: Readable,
     *,
     coord: "SkyCoord | None" = None,
     field_area: u.Quantity | None = None,

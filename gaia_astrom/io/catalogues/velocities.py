@@ -2,15 +2,16 @@
 
 import os
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import PurePath
-from typing import Any
 
 import numpy as np
+from astropy.units import UnitBase
 
 from gaia_astrom._time import from_days
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.documents import iter_documents, naming
+from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, iter_documents, naming
 from gaia_astrom.io.epochs.columns import TIME_ALIASES, has_transit_ids
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import only_frame
@@ -49,11 +50,11 @@ _PLAIN = ("time", "velocity", "velocity_error")
 
 
 def read_rv(
-    source: Any,
+    source: Readable,
     *,
     instrument: str | None = None,
-    columns: Mapping[str, Any] | Sequence[str] | None = None,
-    units: Any = None,
+    columns: ColumnChoice = None,
+    units: UnitChoice | str | UnitBase = None,
     time_format: str | None = None,
     time_scale: str | None = None,
 ) -> RadialVelocities:
@@ -91,9 +92,7 @@ def read_rv(
     if units is not None and not isinstance(units, Mapping):
         units = dict.fromkeys(("velocity", "velocity_error"), units)
     if isinstance(source, dict) and all(isinstance(x, str | os.PathLike) for x in source.values()):
-        found = [
-            (str(name), each) for name, path in source.items() for each in iter_documents(path)
-        ]
+        found = [(str(name), x) for name, path in source.items() for x in iter_documents(path)]
     else:
         found = [(instrument, each) for each in iter_documents(source)]  # type: ignore[misc]
     if not found:
@@ -120,7 +119,7 @@ def read_rv(
     )
 
 
-def _warn_of_spellings(names: Any) -> None:
+def _warn_of_spellings(names: np.ndarray) -> None:
     spelled: dict[str, str] = {}
     for name in sorted(set(names.tolist())):
         if (other := spelled.setdefault(key(name), name)) != name:
@@ -136,15 +135,14 @@ def _distinct_names(files: list[str]) -> list[str]:
     return [x if stems.count(x) == 1 else f"{x} {i + 1}" for i, x in enumerate(stems)]
 
 
-def _layout(frame: Frame, columns: Any, units: Any) -> Layout:
+def _layout(frame: Frame, columns: ColumnChoice, units: UnitChoice) -> Layout:
     if columns is None and lacks_header(frame, _ROLES):
         if len(frame.columns) == len(_BH3) and has_transit_ids(frame):
             frame = with_names(frame, _BH3)
         else:
             _require_plain_order(frame)
-            frame = with_names(
-                frame, (*_PLAIN, "instrument") if _fourth_is_label(frame) else _PLAIN
-            )
+            names = (*_PLAIN, "instrument") if _fourth_is_label(frame) else _PLAIN
+            frame = with_names(frame, names)
     layout = find_layout(frame, _ROLES, columns, units)
     if "star" in layout.columns:
         stars = sorted(set(cells.labels(layout.columns["star"]).tolist()) - {""})
@@ -178,7 +176,7 @@ def _fourth_is_label(frame: Frame) -> bool:
     return bool(np.isin(values[~np.isnan(values)], range(20)).all() and not np.isnan(values).all())
 
 
-def _velocities(layout: Layout) -> list[Any]:
+def _velocities(layout: Layout) -> list[FloatArray]:
     unit = layout.unit("velocity", METRES_PER_SECOND)
     if unit is None and layout.named("velocity", "mnvel"):  # RadVel's files are in m/s.
         unit = METRES_PER_SECOND
@@ -186,7 +184,7 @@ def _velocities(layout: Layout) -> list[Any]:
     return [velocity, layout.values("velocity_error", METRES_PER_SECOND, unit)]
 
 
-def _instruments(layout: Layout, given: str | None, file: str | None) -> Any:
+def _instruments(layout: Layout, given: str | None, file: str | None) -> np.ndarray:
     if given is not None or "instrument" not in layout.columns:
         return np.full(layout.frame.n_rows, given or file or DEFAULT_INSTRUMENT)
     names = [unicodedata.normalize("NFKC", x) for x in cells.labels(layout.columns["instrument"])]

@@ -37,7 +37,7 @@ def query_astrometry(
     release: str = "Gaia DR4",
     cache: bool = True,
     server: str = ESA_ARCHIVE,
-) -> Any:
+) -> EpochAstrometry | list[EpochAstrometry]:
     """Fetch epoch astrometry from the Gaia archive. This needs the ``archive`` extra.
 
     Parameters
@@ -73,7 +73,7 @@ def query_astrometry(
     options = Options(level=level)
     if not server.startswith(("https://", "http://")):
         raise DataError(f"server must be an address such as {ESA_ARCHIVE}, got {server!r}.")
-    found: dict[Any, SourceRecord] = {}
+    found: dict[int | None, SourceRecord] = {}
     for start in range(0, len(ids), _SOURCES_IN_REQUEST):
         batch = ids[start : start + _SOURCES_IN_REQUEST]
         found |= _fetch(batch, options, release, server, cache=cache)
@@ -92,7 +92,7 @@ def query_astrometry(
 
 def _fetch(
     ids: list[int], options: Options, release: str, server: str, *, cache: bool
-) -> dict[Any, SourceRecord]:
+) -> dict[int | None, SourceRecord]:
     request = {
         "ID": ",".join(map(str, ids)),
         "RELEASE": release,
@@ -122,7 +122,7 @@ def _fetch(
     return records
 
 
-def _records(reply: bytes, ids: list[int], options: Options) -> dict[Any, SourceRecord]:
+def _records(reply: bytes, ids: list[int], options: Options) -> dict[int | None, SourceRecord]:
     try:
         records = {record.source_id: record for _, record in named_records(reply, options)}
     except DataError as error:

@@ -1,12 +1,14 @@
 """From the rows of many sources to a record of each, with no Python loop over rows."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
 
 from gaia_astrom._time import days_at, julian_year
+from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.epochs.columns import Options, Samples, is_gaia, read_samples
 from gaia_astrom.io.epochs.grouping import group_rows, has_transits
@@ -28,8 +30,8 @@ _PER_SOURCE = {"ra": u.deg, "dec": u.deg, "excess_noise": u.mas, "g_mag": None, 
 class Sources(NamedTuple):
     """A table's distinct identifiers, in order of first appearance, and each row's among them."""
 
-    ids: list[Any]
-    of_row: Any
+    ids: list[int | None]
+    of_row: IntArray
 
 
 def find_sources(layout: Layout) -> tuple[Layout, Sources]:
@@ -93,13 +95,11 @@ def _records(layout: Layout, sources: Sources, options: Options) -> list[SourceR
     edges = np.searchsorted(rows.source, np.arange(n_sources + 1))
     first_day, last_day, unusual = _extremes(rows, edges)
     medians = _per_source(layout, sources)
-    ref_days = np.where(
-        abs(medians["ref_epoch"] - 2000) < 200,
-        days_at(medians["ref_epoch"]),
-        (first_day + last_day) / 2,
-    )
-    ref_days = [DR4_REF_DAY] * n_sources if is_gaia(layout) else ref_days.tolist()
-    doubts = _doubts(n_empty, counts.get("repeated"), first_day, last_day, is_gaia(layout))
+    stated, middle = medians["ref_epoch"], (first_day + last_day) / 2
+    own_days = np.where(abs(stated - 2000) < 200, days_at(stated), middle)
+    ref_days = [DR4_REF_DAY] * n_sources if is_gaia(layout) else own_days.tolist()
+    n_repeated = counts.get("repeated", np.zeros(n_sources, int))
+    doubts = _doubts(n_empty, n_repeated, first_day, last_day, is_gaia(layout))
     shared = _shared_meta(layout, options.level if has_transits(layout, samples.nested) else None)
     details = {"g_mag": medians["g_mag"], "agis_excess_noise_mas": medians["excess_noise"]}
     details |= {"n_errors_inflated": counts["inflated"]} if counts else {}
@@ -127,25 +127,24 @@ def _records(layout: Layout, sources: Sources, options: Options) -> list[SourceR
             rows.position_error[own], ref_days[index], group, correlation,
         )  # fmt: skip
         origin = origins[index] if placed[index] else None
-        records.append(
-            SourceRecord(
-                source_id, arrays, origin, meta, None, doubts.get(index, ()),
-                unusual[index] or correlation is not None, group if labels is None else labels[own],
-            )
-        )  # fmt: skip
+        named = group if labels is None else labels[own]
+        odd, own_doubts = unusual[index] or correlation is not None, tuple(doubts.get(index, ()))
+        records.append(SourceRecord(source_id, arrays, origin, meta, None, own_doubts, odd, named))
     return records
 
 
-def _correlation(values: Any) -> Any:
+def _correlation(values: FloatArray) -> FloatArray | None:
     blank = np.isnan(values)
     return None if blank.all() else np.where(blank, 0.0, values)
 
 
-def _select(layout: Layout, samples: Samples, sources: Sources) -> tuple[Rows, Any, Any, Any]:
+def _select(
+    layout: Layout, samples: Samples, sources: Sources
+) -> tuple[Rows, dict[str, IntArray], IntArray, dict[int, str]]:
     """Return the usable samples, counts of the others and of the unexpected gaps, and faults."""
     source = sources.of_row[samples.row]
 
-    def count(where: Any) -> Any:
+    def count(where: BoolArray) -> IntArray:
         return np.bincount(source[where], minlength=len(sources.ids))
 
     missing = np.logical_or.reduce([np.isnan(values) for values in samples.values])
@@ -166,15 +165,11 @@ def _select(layout: Layout, samples: Samples, sources: Sources) -> tuple[Rows, A
     if faults:
         left &= ~np.isin(source, list(faults))
     rows = Rows._make([source, *samples.values, samples.row, None])
-    return (
-        rows if left.all() else rows.take(np.flatnonzero(left)),
-        rejected,
-        count(unexpected),
-        faults,
-    )
+    usable = rows if left.all() else rows.take(np.flatnonzero(left))
+    return usable, rejected, count(unexpected), faults
 
 
-def _extremes(rows: Rows, edges: Any) -> tuple[Any, Any, list[bool]]:
+def _extremes(rows: Rows, edges: IntArray) -> tuple[FloatArray, FloatArray, list[bool]]:
     """Return each source's first and last day, and whether it needs the container's checks."""
     filled = np.diff(edges) > 0
     starts = edges[:-1][filled]
@@ -190,13 +185,13 @@ def _extremes(rows: Rows, edges: Any) -> tuple[Any, Any, list[bool]]:
     return first, last, unusual.tolist()
 
 
-def _shared_meta(layout: Layout, level: str | None) -> dict[str, Any]:
+def _shared_meta(layout: Layout, level: str | None) -> dict[str, str]:
     release = layout.frame.meta.get("release")
     meta = {"mission": "gaia" if is_gaia(layout) else None, "release": release, "level": level}
     return {name: value for name, value in meta.items() if isinstance(value, str)}
 
 
-def _per_source(layout: Layout, sources: Sources) -> dict[str, Any]:
+def _per_source(layout: Layout, sources: Sources) -> dict[str, np.ndarray]:
     """Return the median of each column that describes the source, or NaN where there is none."""
     medians = {name: np.full(len(sources.ids), np.nan) for name in _PER_SOURCE}
     for name, unit in _PER_SOURCE.items():
@@ -213,31 +208,28 @@ def _per_source(layout: Layout, sources: Sources) -> dict[str, Any]:
     return medians
 
 
-def _doubts(n_empty: Any, n_repeated: Any, first: Any, last: Any, gaia: bool) -> dict[int, Any]:
+def _doubts(
+    n_empty: IntArray, n_repeated: IntArray, first: FloatArray, last: FloatArray, gaia: bool
+) -> dict[int, list[str]]:
     """Return the warnings of each source that has any."""
-    doubts: dict[int, Any] = {}
+    doubts = defaultdict(list)
 
-    def add(index: Any, message: str) -> None:
-        doubts[index] = (*doubts.get(index, ()), message)
-
-    def within(days: Any) -> Any:
+    def within(days: FloatArray) -> BoolArray:
         years = julian_year(days)
         spans = _GAIA_YEARS if gaia else _ANY_MISSION_YEARS
         return np.logical_or.reduce([(start <= years) & (years <= end) for start, end in spans])
 
-    for index in np.flatnonzero(n_empty):
-        add(index, dropped(n_empty[index]))
-    for index in () if n_repeated is None else np.flatnonzero(n_repeated):
-        add(
-            index,
+    for index in np.flatnonzero(n_empty).tolist():
+        doubts[index].append(dropped(n_empty[index]))
+    for index in np.flatnonzero(n_repeated).tolist():
+        doubts[index].append(
             f"{n_repeated[index]} repeated rows duplicate others of their transit. They are kept, "
-            "so they count twice and make errors too small: remove them.",
+            "so they count twice and make errors too small: remove them."
         )
-    for index in np.flatnonzero(~(within(first) & within(last)) & ~np.isnan(first)):
-        add(
-            index,
+    for index in np.flatnonzero(~(within(first) & within(last)) & ~np.isnan(first)).tolist():
+        doubts[index].append(
             f"The times run from {julian_year(first[index]):.1f} to {julian_year(last[index]):.1f},"
             f" outside Gaia's mission (2014 to 2025){'' if gaia else ' and that of Hipparcos'}. "
-            "Check their origin, and time_format.",
+            "Check their origin, and time_format."
         )
     return doubts

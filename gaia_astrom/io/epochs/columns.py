@@ -1,14 +1,17 @@
 """The columns of a table of epoch astrometry, ESA's or a user's, as rows of plain numbers."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import days_at
+from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError, warn
+from gaia_astrom.io.documents import ColumnChoice, UnitChoice
+from gaia_astrom.io.hipparcos.catalogue import Catalogue
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import TABLE_FORMATS
 from gaia_astrom.io.tabular.frame import CellError, Frame, spans
@@ -70,11 +73,11 @@ class Options:
 
     level: str = "transit"
     format: str | None = None
-    columns: Any = None
-    units: Any = None
+    columns: ColumnChoice = None
+    units: UnitChoice = None
     time_format: str | None = None
     time_scale: str | None = None
-    catalogue: Any = None
+    catalogue: Catalogue = None
 
     def __post_init__(self) -> None:
         _validate.choice(self.level, ("transit", "ccd"), "level")
@@ -86,22 +89,19 @@ class Samples(NamedTuple):
     """Every measurement in a table, good or not, with NaN for what is missing."""
 
     #: The table's row that each is from.
-    row: Any
+    row: IntArray
     #: Time, scan angle, parallax factor, position and error.
-    values: list[Any]
+    values: list[FloatArray]
     #: For each reason that the file gives for leaving samples out, where it holds.
-    flagged: dict[str, Any]
+    flagged: dict[str, BoolArray]
     nested: bool
 
 
 def epoch_layout(frame: Frame, options: Options) -> Layout:
     """Find the columns of epoch astrometry."""
     if options.columns is None:
-        if (
-            len(frame.columns) == len(_BH3)
-            and lacks_header(frame, ROLES)
-            and has_transit_ids(frame)
-        ):
+        as_wide_as_bh3 = len(frame.columns) == len(_BH3)
+        if as_wide_as_bh3 and lacks_header(frame, ROLES) and has_transit_ids(frame):
             frame = with_names(frame, _BH3)
         elif frame.ruled and sorted(key(x.name) for x in frame.columns) == sorted(_KIMA):
             frame = with_names(frame, [_KIMA[key(column.name)] for column in frame.columns])
@@ -132,7 +132,7 @@ def read_samples(layout: Layout, options: Options) -> Samples:
     if sizes is not None:
         sizes = np.max([x for name, x in lengths.items() if x is not None], axis=0)
 
-    def spread(name: str, values: Any) -> Any:
+    def spread(name: str, values: FloatArray) -> FloatArray:
         return _spread(values, lengths[name], sizes, columns[name].name)
 
     days = spread("time", read_days(layout, options.time_format, options.time_scale))
@@ -166,12 +166,13 @@ def read_samples(layout: Layout, options: Options) -> Samples:
         flagged["flagged as outliers"] = abs(outlier) > 0
         values[3] = np.where(np.isnan(outlier), np.nan, values[3])
     row = np.arange(layout.frame.n_rows)
-    return Samples(
-        row if sizes is None else np.repeat(row, sizes), values, flagged, sizes is not None
-    )
+    nested = sizes is not None
+    return Samples(row if sizes is None else np.repeat(row, sizes), values, flagged, nested)
 
 
-def _spread(values: Any, lengths: Any, sizes: Any, name: str) -> Any:
+def _spread(
+    values: FloatArray, lengths: IntArray | None, sizes: IntArray | None, name: str
+) -> FloatArray:
     """Return one value a sample, from a column with one a row or an array in each."""
     if lengths is None:
         return values if sizes is None else np.repeat(values, sizes)
@@ -187,16 +188,14 @@ def _spread(values: Any, lengths: Any, sizes: Any, name: str) -> Any:
     return padded
 
 
-def _scan_angle(layout: Layout, days: Any, *, nested: bool) -> Any:
+def _scan_angle(layout: Layout, days: FloatArray, *, nested: bool) -> FloatArray:
     default = None
     if layout.named("scan_angle", "scan_pos_angle"):
         # ESA's unit is the degree, but people who flatten the table sometimes convert it.
         angles = cells.floats(layout.columns["scan_angle"])
         default = u.deg if nested or (abs(angles) > 4 * np.pi).any() else None
-    if (
-        layout.named("scan_angle", "psi")
-        and ((days_at(1989) < days) & (days < days_at(1994))).any()
-    ):
+    in_hipparcos_years = (days_at(1989) < days) & (days < days_at(1994))
+    if layout.named("scan_angle", "psi") and in_hipparcos_years.any():
         raise DataError(
             "For Hipparcos, psi is usually 90 deg minus the scan's position angle. Give the "
             "position angle, from north through east, in a column named scan_angle."

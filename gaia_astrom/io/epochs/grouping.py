@@ -1,9 +1,10 @@
 """Which rows of a table belong together, as a transit or as a group that the table labels."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from gaia_astrom._types import BoolArray, IntArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.epochs.columns import CCDS_IN_TRANSIT, NO_AGIS_FLAGS, is_gaia
 from gaia_astrom.io.epochs.transits import Rows, combine_transits
@@ -20,11 +21,11 @@ class Grouped(NamedTuple):
 
     rows: Rows
     #: The table's own label of each row's group, if it has one for all.
-    labels: Any
-    #: Whether each source has groups at all.
-    has_groups: Any
+    labels: np.ndarray | None
+    #: Whether each source has groups at all. If not, its ``rows.group`` means nothing.
+    has_groups: BoolArray
     #: For each source: CCDs clipped, errors inflated, and repeated rows that were averaged.
-    counts: dict[str, Any]
+    counts: dict[str, IntArray]
 
 
 def has_transits(layout: Layout, nested: bool) -> bool:
@@ -38,7 +39,7 @@ def group_rows(layout: Layout, rows: Rows, n_sources: int, *, nested: bool, leve
     """Group and sort ``rows``, which come with their row of the table in ``group``."""
     labels, blank = _row_labels(layout)
     has_groups = np.ones(n_sources, dtype=bool)
-    counts: dict[str, Any] = {}
+    counts: dict[str, IntArray] = {}
     if has_transits(layout, nested) and len(rows.days):
         labels = None if blank.any() else labels
         rows, transit = _find_transits(rows, labels, nested=nested)
@@ -55,29 +56,28 @@ def group_rows(layout: Layout, rows: Rows, n_sources: int, *, nested: bool, leve
     else:
         has_groups = np.bincount(rows.source[~blank[rows.group]], minlength=n_sources) > 0
         keys = None
-        if has_groups.any():  # A row with no label is a group by itself.
-            keys = np.where(
-                blank, -1 - np.arange(len(blank)), np.unique(labels, return_inverse=True)[1]
-            )
+        if labels is not None and has_groups.any():  # A row with no label is a group by itself.
+            labelled = np.unique(labels, return_inverse=True)[1]
+            keys = np.where(blank, -1 - np.arange(len(blank)), labelled)
         labels = None if blank.any() else labels
         if "correlation" in layout.columns and not nested:
-            rows = rows._replace(
-                correlation=cells.floats(layout.columns["correlation"])[rows.group]
-            )
+            correlation = cells.floats(layout.columns["correlation"])
+            rows = rows._replace(correlation=correlation[rows.group])
     rows = _in_order(rows, rows.days, rows.position)
     labels = None if labels is None else labels[rows.group]
-    numbers = None if keys is None else _number_groups(rows.source, keys[rows.group])
-    return Grouped(rows._replace(group=numbers), labels, has_groups, counts)
+    if keys is not None:
+        rows = rows._replace(group=_number_groups(rows.source, keys[rows.group]))
+    return Grouped(rows, labels, has_groups, counts)
 
 
-def _has_sky_mapper(layout: Layout, rows: Rows, transit: Any) -> bool:
+def _has_sky_mapper(layout: Layout, rows: Rows, transit: IntArray) -> bool:
     """Tell a flattened table that nobody has filtered: AGIS uses nine CCDs of a transit at most."""
     if not is_gaia(layout) or {"used", "outlier"} & layout.columns.keys():
         return False
     return bool(np.bincount(transit[run_starts(transit, rows.days)]).max() >= CCDS_IN_TRANSIT)
 
 
-def _row_labels(layout: Layout) -> tuple[Any, Any]:
+def _row_labels(layout: Layout) -> tuple[np.ndarray | None, BoolArray]:
     """Return each row's label, as an integer if it is one, and whether it is blank."""
     column = layout.columns.get("group") or layout.columns.get("transit_id")
     if column is None:
@@ -92,7 +92,7 @@ def _row_labels(layout: Layout) -> tuple[Any, Any]:
     return np.ma.getdata(labels), np.ma.getmaskarray(labels)
 
 
-def _find_transits(rows: Rows, labels: Any, *, nested: bool) -> tuple[Rows, Any]:
+def _find_transits(rows: Rows, labels: np.ndarray | None, *, nested: bool) -> tuple[Rows, IntArray]:
     """Put each transit's CCDs together, and number the transits."""
     if nested:
         rows = _in_order(rows, rows.group)
@@ -104,7 +104,7 @@ def _find_transits(rows: Rows, labels: Any, *, nested: bool) -> tuple[Rows, Any]
     return rows, np.cumsum(begins)
 
 
-def _combine(rows: Rows, starts: Any, n_sources: int) -> tuple[Rows, dict[str, Any]]:
+def _combine(rows: Rows, starts: IntArray, n_sources: int) -> tuple[Rows, dict[str, IntArray]]:
     repeated = (np.diff(rows.days, prepend=0) == 0) & (np.diff(rows.position, prepend=0) == 0)
     repeated[starts] = False
     counts = {"repeated": np.bincount(rows.source[repeated], minlength=n_sources)}
@@ -114,7 +114,7 @@ def _combine(rows: Rows, starts: Any, n_sources: int) -> tuple[Rows, dict[str, A
     return rows, counts
 
 
-def _in_order(rows: Rows, *keys: Any) -> Rows:
+def _in_order(rows: Rows, *keys: np.ndarray) -> Rows:
     """Sort by source and then by ``keys``, unless that is the order already."""
     ordered = np.ones(max(len(rows.source) - 1, 0), dtype=bool)
     for each in reversed((rows.source, *keys)):
@@ -122,7 +122,7 @@ def _in_order(rows: Rows, *keys: Any) -> Rows:
     return rows if ordered.all() else rows.take(np.lexsort((*reversed(keys), rows.source)))
 
 
-def _number_groups(source: Any, keys: Any) -> Any:
+def _number_groups(source: IntArray, keys: IntArray) -> IntArray:
     """Give the groups of each source numbers from 0, in order of first appearance."""
     runs = run_starts(source, keys)
     order = np.lexsort((keys[runs], source[runs]))

@@ -1,29 +1,30 @@
 """The readers of epoch astrometry."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from gaia_astrom import _validate
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.documents import naming
+from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, naming
 from gaia_astrom.io.epochs.columns import Options
 from gaia_astrom.io.epochs.stream import named_records, stream_records
+from gaia_astrom.io.hipparcos.catalogue import Catalogue
 from gaia_astrom.observation import EpochAstrometry
 
 _SOURCES_LISTED = 50
 
 
 def read_astrometry(
-    source: Any,
+    source: Readable,
     *,
     source_id: int | str | None = None,
     level: str = "transit",
     format: str | None = None,
-    columns: Mapping[str, Any] | Sequence[str] | None = None,
-    units: Mapping[str, Any] | None = None,
+    columns: ColumnChoice = None,
+    units: UnitChoice = None,
     time_format: str | None = None,
     time_scale: str | None = None,
-    catalogue: Any = None,
+    catalogue: Catalogue = None,
 ) -> EpochAstrometry:
     """Read one source's epoch astrometry: Gaia's, that of Hipparcos, or a table of your own.
 
@@ -105,7 +106,7 @@ def read_astrometry(
 
 
 def iter_astrometry(
-    source: Any, *, on_error: str = "raise", **options: Any
+    source: Readable, *, on_error: str = "raise", **options: Any
 ) -> Iterator[EpochAstrometry]:
     """Read every source of a file, a folder or a table, one at a time.
 

@@ -1,39 +1,43 @@
 """The sources of any input, one after another, and Parquet files in independent pieces."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from gaia_astrom._types import FilePath, IntArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io import limits
-from gaia_astrom.io.documents import Document, is_parquet_file, iter_documents, naming
+from gaia_astrom.io.documents import Document, Readable, is_parquet_file, iter_documents, naming
 from gaia_astrom.io.epochs.batch import choose_sources, find_sources, make_records
 from gaia_astrom.io.epochs.columns import Options, epoch_layout
-from gaia_astrom.io.hipparcos import reader as hipparcos
+from gaia_astrom.io.hipparcos.reader import hipparcos_record, is_hipparcos, parse_hipparcos
 from gaia_astrom.io.records import SourceRecord, record_of
-from gaia_astrom.io.stored import astrometry as saved_astrometry
+from gaia_astrom.io.stored.astrometry import restore_astrometry
 from gaia_astrom.io.tabular import parquet
 from gaia_astrom.io.tabular.detect import find_format, read_frames
 from gaia_astrom.io.tabular.frame import Frame, Ragged
 from gaia_astrom.io.tabular.layout import Layout, MissingColumnsError
 
-#: Is asked of each source's identifier, in order: only those that it accepts are converted.
-Wanted = Callable[[Any], bool] | None
+if TYPE_CHECKING:
+    from pyarrow.parquet import ParquetFile
+
+#: Called with each source's identifier in turn. Only the sources that it accepts are converted.
+Wanted = Callable[[int | None], bool] | None
 
 
 class Piece(NamedTuple):
     """Whole sources of a Parquet file, which can be read without the rest. It pickles."""
 
     path: Path
-    source_ids: Any
+    source_ids: IntArray
     #: The first row of each source, then the row after the last; None to read the file whole.
-    edges: Any
+    edges: IntArray | None
 
 
-def split_parquet(path: Any, *, n_sources: int = 2000, **options: Any) -> list[Piece]:
+def split_parquet(path: FilePath, *, n_sources: int = 2000, **options: Any) -> list[Piece]:
     """Cut a Parquet file between row groups, into pieces of about ``n_sources`` or more.
 
     A file whose sources' rows are scattered, or that has no source_id, is one piece.
@@ -50,7 +54,7 @@ def split_parquet(path: Any, *, n_sources: int = 2000, **options: Any) -> list[P
     return [Piece(path, ids[a:b], edges[a : b + 1]) for a, b in pairwise(cuts)]
 
 
-def stream_records(source: Any, **options: Any) -> Iterator[SourceRecord]:
+def stream_records(source: Readable | Piece, **options: Any) -> Iterator[SourceRecord]:
     """Yield a record for each source of a `Piece`, or of anything that `read_astrometry` reads."""
     seen: dict[int, str] = {}
     # Such a file yields each source once, and its memory must not grow with their number.
@@ -68,11 +72,11 @@ def stream_records(source: Any, **options: Any) -> Iterator[SourceRecord]:
 
 
 def named_records(
-    source: Any, options: Options, wanted: Wanted = None
+    source: Readable | Piece, options: Options, wanted: Wanted = None
 ) -> Iterator[tuple[str, SourceRecord]]:
     """Yield each record with the name of the document that it is from."""
     if isinstance(source, Piece):
-        found: Any = [Document(source.path.name, source.path)]
+        found: Iterable[Document] = [Document(source.path.name, source.path)]
     else:
         found = iter_documents(source)
     skipped, n_read = [], 0
@@ -97,10 +101,10 @@ def _of_document(
     document: Document, options: Options, wanted: Wanted, piece: Piece | None
 ) -> Iterator[SourceRecord]:
     form = find_format(document.content)
-    if options.format in (None, "hipparcos") and hipparcos.recognise(document.content):
-        star = hipparcos.parse(document.content)
+    if options.format in (None, "hipparcos") and is_hipparcos(document.content):
+        star = parse_hipparcos(document.content)
         if wanted is None or wanted(star.hip):
-            yield hipparcos.to_record(star, options.catalogue)
+            yield hipparcos_record(star, options.catalogue)
     elif options.catalogue is not None:
         raise DataError("catalogue= is for Hipparcos intermediate data, which this is not.")
     elif form == "parquet" and options.format in (None, "parquet"):
@@ -113,7 +117,7 @@ def _of_document(
 def _of_frames(frames: list[Frame], options: Options, wanted: Wanted) -> Iterator[SourceRecord]:
     unrelated = []
     for frame in frames:
-        if (obs := saved_astrometry.restore(frame)) is not None:
+        if (obs := restore_astrometry(frame)) is not None:
             if wanted is None or wanted(obs.source_id):
                 yield record_of(obs)
             continue
@@ -136,11 +140,11 @@ def _of_layout(layout: Layout, options: Options, wanted: Wanted) -> Iterator[Sou
         yield from make_records(*choose_sources(layout, sources, index, index + 1), options)
 
 
-def _header_layout(file: Any, options: Options) -> Layout:
+def _header_layout(file: "ParquetFile", options: Options) -> Layout:
     return epoch_layout(parquet.from_arrow(file.schema_arrow.empty_table()), options)
 
 
-def _index(file: Any, layout: Layout) -> tuple[Any, Any]:
+def _index(file: "ParquetFile", layout: Layout) -> tuple[IntArray, IntArray | None]:
     """Return the sources of a file, and their edges unless the rows of any are scattered."""
     column = layout.columns.get("source_id")
     if column is None or column.name not in file.schema_arrow.names:
@@ -160,7 +164,7 @@ def _index(file: Any, layout: Layout) -> tuple[Any, Any]:
 
 
 def _parquet_frames(
-    content: Any, options: Options, wanted: Wanted, piece: Piece | None
+    content: bytes | Path, options: Options, wanted: Wanted, piece: Piece | None
 ) -> Iterator[Frame]:
     with parquet.open_file(content) as file:
         layout = _header_layout(file, options)

@@ -1,11 +1,11 @@
 """One measurement for each field-of-view transit, from those of its CCDs, for many sources."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.io.tabular.frame import run_starts, spans
 from gaia_astrom.observation import design_matrix, project
 
@@ -13,26 +13,27 @@ from gaia_astrom.observation import design_matrix, project
 CLIP_SIGMAS = 5.0
 #: A transit's error is inflated if its χ² is this many standard deviations high (one in twenty).
 SCATTER_SIGMAS = 1.645
+_AVERAGED = ("days", "scan_angle", "parallax_factor", "position")
 
 
 class Rows(NamedTuple):
     """Measurements of many sources, in the units of `AstrometryArrays`."""
 
-    source: Any
+    source: IntArray
     days: FloatArray
     scan_angle: FloatArray
     parallax_factor: FloatArray
     position: FloatArray
     position_error: FloatArray
-    group: Any = None
-    correlation: Any = None
+    group: IntArray
+    correlation: FloatArray | None = None
 
-    def take(self, rows: Any) -> "Rows":
+    def take(self, rows: IntArray) -> "Rows":
         """Return the chosen rows."""
         return Rows._make(None if column is None else column[rows] for column in self)
 
 
-def combine_transits(ccds: Rows, starts: Any) -> tuple[Rows, Any, Any]:
+def combine_transits(ccds: Rows, starts: IntArray) -> tuple[Rows, IntArray, BoolArray]:
     """Return the transits, the CCDs clipped from each, and whether its error was inflated.
 
     The CCDs of a transit are consecutive, from each of ``starts``. Time, angle and parallax factor
@@ -42,19 +43,17 @@ def combine_transits(ccds: Rows, starts: Any) -> tuple[Rows, Any, Any]:
     sizes = np.diff(starts, append=len(ccds.days))
     first = ccds.take(starts)
     # Differences from the first CCD keep their precision, and their sense across ±180°.
-    steps = [ccds[i] - np.repeat(first[i], sizes) for i in range(1, 5)]
+    steps = [getattr(ccds, x) - np.repeat(getattr(first, x), sizes) for x in _AVERAGED]
     steps[1] -= 2 * np.pi * np.rint(steps[1] / (2 * np.pi))
     per_day, per_radian = _drift_rates(first)
-    scatter = (
-        steps[3] - np.repeat(per_day, sizes) * steps[0] - np.repeat(per_radian, sizes) * steps[1]
-    )
+    scatter = steps[3] - np.repeat(per_day, sizes) * steps[0]
+    scatter -= np.repeat(per_radian, sizes) * steps[1]
     weight = ccds.position_error**-2.0
     chi2, n_kept = _clip(scatter, weight, starts, sizes)
 
     total = np.add.reduceat(weight, starts)
-    means = [
-        first[i + 1] + np.add.reduceat(weight * x, starts) / total for i, x in enumerate(steps)
-    ]
+    offsets = [np.add.reduceat(weight * step, starts) / total for step in steps]
+    means = [getattr(first, x) + offset for x, offset in zip(_AVERAGED, offsets, strict=True)]
     dof = np.maximum(n_kept - 1, 1)
     # Wilson and Hilferty's cube root makes χ² nearly normal. To inflate whenever χ² > ν would
     # overstate the errors of well-behaved stars, and hide their weakest planets.
@@ -84,10 +83,13 @@ def _drift_rates(transits: Rows) -> tuple[FloatArray, FloatArray]:
     return along, across
 
 
-def _clip(values: FloatArray, weight: FloatArray, starts: Any, sizes: Any) -> tuple[Any, Any]:
+def _clip(
+    values: FloatArray, weight: FloatArray, starts: IntArray, sizes: IntArray
+) -> tuple[FloatArray, IntArray]:
     """Zero the weights of outliers, the worst first. Return each transit's χ² and CCD count."""
     chi2, n_kept = np.zeros(len(starts)), sizes.copy()
-    active, rows = np.arange(len(starts)), slice(None)
+    active = np.arange(len(starts))
+    rows: slice | IntArray = slice(None)
     while active.size:
         counts, x, w = sizes[active], values[rows], weight[rows]
         first = np.cumsum(counts) - counts

@@ -2,18 +2,20 @@
 
 import math
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from gaia_astrom.errors import DataError
-from gaia_astrom.io.documents import iter_documents
+from gaia_astrom.io.documents import Readable, iter_documents
 from gaia_astrom.observation import AstrometricParameters
 
 # Main_Cat.d has 41 fields, SevenP_Cat.d 19 and NineP_Cat.d 40. Wide numbers may run together.
 _LONGEST_SEVEN_PARAMETER_ROW = 19
 _NUMBER = re.compile(rb"-?\d+(?:\.\d+)?")
+#: The DVD's catalogue files, or one star's parameters.
+Catalogue: TypeAlias = Readable | AstrometricParameters | None
 
 
-class Solution(NamedTuple):
+class CatalogueSolution(NamedTuple):
     """A catalogue's solution for one star."""
 
     #: Right ascension and declination at J1991.25, in degrees.
@@ -22,12 +24,12 @@ class Solution(NamedTuple):
     motion: list[float]
 
 
-def look_up(catalogue: Any, hip: int) -> Solution | None:
+def look_up(catalogue: Catalogue, hip: int) -> CatalogueSolution | None:
     """Return a star's solution from the DVD's catalogues, or from the parameters themselves."""
     if catalogue is None:
         return None
     if isinstance(catalogue, AstrometricParameters):
-        return Solution(None, catalogue.vector[2:].tolist())
+        return CatalogueSolution(None, catalogue.vector[2:].tolist())
     main, extra = None, []
     row = re.compile(rb"^[ \t]*%d[ \t][^|\n]*$" % hip, re.MULTILINE)
     for document in iter_documents(catalogue):
@@ -44,4 +46,4 @@ def look_up(catalogue: Any, hip: int) -> Solution | None:
                 extra = values[2:4] if len(fields) <= _LONGEST_SEVEN_PARAMETER_ROW else values[2:6]
     if main is None:
         raise DataError(f"HIP {hip} is not in the catalogue given. Pass the DVD's Main_Cat.d.")
-    return Solution((math.degrees(main[0]), math.degrees(main[1])), main[2:] + extra)
+    return CatalogueSolution((math.degrees(main[0]), math.degrees(main[1])), main[2:] + extra)

@@ -5,21 +5,18 @@ motion along the scan, counted from the catalogue's position at J1991.25.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR, days_at
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
-from gaia_astrom.io.hipparcos.catalogue import Solution, look_up
-from gaia_astrom.io.hipparcos.repair import (
-    fails_refit,
-    hipparcos_design,
-    largest_correction,
-    realign,
-)
+from gaia_astrom.io.hipparcos import repair
+from gaia_astrom.io.hipparcos.catalogue import Catalogue, CatalogueSolution, look_up
 from gaia_astrom.io.records import SourceRecord, failure
 from gaia_astrom.io.tabular.text import decode
 from gaia_astrom.observation import AstrometryArrays
@@ -38,22 +35,22 @@ _YEARS = (-1.6, 2.1)  # 1989 November to 1993 March, from J1991.25.
 
 
 @dataclass
-class Star:
+class StarFile:
     """What one file says."""
 
     hip: int
     release: str
     solution_type: str
     #: Orbit number, years from J1991.25, scan angle and parallax factor, a row for each record.
-    geometry: Any
-    residual: Any
+    geometry: FloatArray
+    residual: FloatArray
     #: Negative for a record that the catalogue rejected.
-    error: Any
-    solution: Solution | None = None
-    correlation: Any = None
+    error: FloatArray
+    solution: CatalogueSolution | None = None
+    correlation: FloatArray | None = None
     #: How many more residuals there are than observations, which marks a corrupted file.
     n_surplus: int = 0
-    meta: dict[str, Any] = field(default_factory=dict)
+    meta: dict[str, float] = field(default_factory=dict)
 
     @property
     def n_parameters(self) -> int:
@@ -62,7 +59,7 @@ class Star:
         return int(last) if self.release != "1997" and last in "79" else 5
 
 
-def recognise(content: Any) -> bool:
+def is_hipparcos(content: object) -> TypeGuard[bytes]:
     """Tell whether a document is Hipparcos intermediate data."""
     if not isinstance(content, bytes) or len(content) > _LARGEST_FILE:
         return False
@@ -70,12 +67,10 @@ def recognise(content: Any) -> bool:
         start = decode(content[:8000])
     except DataError:
         return False
-    return bool(
-        _HEADER_1997.search(start) or _HEADER_2014.search(start) or _HEADER_DVD.match(start)
-    )
+    return any((_HEADER_1997.search(start), _HEADER_2014.search(start), _HEADER_DVD.match(start)))
 
 
-def parse(content: bytes) -> Star:
+def parse_hipparcos(content: bytes) -> StarFile:
     """Read a file in any of the three forms."""
     text = decode(content)
     try:
@@ -94,14 +89,14 @@ def parse(content: bytes) -> Star:
     return star
 
 
-def _numbers(cells: Any) -> Any:
+def _numbers(cells: Sequence[str]) -> FloatArray:
     values = np.array(cells, dtype=float)
     if not (abs(values) < 1e7).all():
         raise ValueError("a number is not finite")
     return values
 
 
-def _records(rows: list[tuple[int, list[str]]], width: int, expected: int) -> Any:
+def _records(rows: list[tuple[int, list[str]]], width: int, expected: int) -> FloatArray:
     table = []
     for number, cells in rows:
         try:
@@ -118,13 +113,13 @@ def _records(rows: list[tuple[int, list[str]]], width: int, expected: int) -> An
     return np.array(table)
 
 
-def _scan_angle(east: Any, north: Any) -> Any:
+def _scan_angle(east: FloatArray, north: FloatArray) -> FloatArray:
     if (abs(np.hypot(east, north) - 1) > 0.01).any():
         raise DataError("A scan direction is not a unit vector: the file is damaged.")
     return np.arctan2(east, north)
 
 
-def _parse_1997(text: str) -> Star:
+def _parse_1997(text: str) -> StarFile:
     """Read the abscissa records of ESA (1997, SP-1200, volume 1, section 2.8)."""
     fields = _HEADER_1997.findall(text)
     if len(fields) > 9:
@@ -144,20 +139,20 @@ def _parse_1997(text: str) -> Star:
     angle = _scan_angle(east, north)
     years = (east * t_east + north * t_north) / (east**2 + north**2)
     hp_mag, ra, dec, *motion = _numbers([header[number] for number in range(2, 8)]).tolist()
-    return Star(
+    return StarFile(
         hip=int(header[1]),
         release="1997",
         solution_type=header[8],
         geometry=np.column_stack([orbit, years, angle, factor]),
         residual=residual,
         error=np.where(np.char.islower(letters), -error, error),
-        solution=Solution((ra, dec), motion),
+        solution=CatalogueSolution((ra, dec), motion),
         correlation=correlation,
         meta={"hp_mag": hp_mag},
     )
 
 
-def _parse_2007(text: str) -> Star:
+def _parse_2007(text: str) -> StarFile:
     """Read the residual records of van Leeuwen's (2007) reduction, in either form."""
     lines = [(n, x.strip()) for n, x in enumerate(text.split("\n"), start=1) if x.strip()]
     rows = [(number, line.split()) for number, line in lines if not line.startswith("#")]
@@ -166,7 +161,7 @@ def _parse_2007(text: str) -> Star:
     below = {names[0]: values for names, values in pairwise(notes) if names}
     header = below["HIP"] if notes else rows.pop(0)[1]
     orbit, years, factor, east, north, residual, error = _records(rows, 7, int(header[2])).T
-    star = Star(
+    star = StarFile(
         hip=int(header[0]),
         release="2014" if notes else "2007",
         solution_type=str(int(header[4])),
@@ -179,21 +174,18 @@ def _parse_2007(text: str) -> Star:
         values = below["RAdeg"]
         extra = [values[index] for index in (10, 11, 14, 15)[: star.n_parameters - 5]]
         ra, dec, *motion = _numbers(values[:5] + extra).tolist()
-        star.solution = Solution((ra, dec), motion)
+        star.solution = CatalogueSolution((ra, dec), motion)
         star.n_surplus = len(residual) - int(below["Hp"][3])
         star.meta["hp_mag"] = float(below["Hp"][0])
     return star
 
 
-def to_record(star: Star, catalogue: Any) -> SourceRecord:
+def hipparcos_record(star: StarFile, catalogue: Catalogue) -> SourceRecord:
     """Repair a star's records if need be, drop the rejected ones, and restore its solution."""
     rejected, doubts = {}, []
     geometry, residual, error = star.geometry, star.residual, star.error
-    if (
-        star.n_surplus > 0
-        and (rows := realign(geometry, residual, error, star.n_surplus, star.n_parameters))
-        is not None
-    ):
+    rows = repair.realign(geometry, residual, error, star.n_surplus, star.n_parameters)
+    if rows is not None:
         geometry, residual, error = geometry[rows], residual[: len(rows)], error[: len(rows)]
         rejected["surplus in a corrupted file, which was repaired"] = star.n_surplus
     kept = error > 0
@@ -202,16 +194,16 @@ def to_record(star: Star, catalogue: Any) -> SourceRecord:
     if not kept.all():
         rejected["rejected by the catalogue"] = int((~kept).sum())
     geometry, residual, error = geometry[kept], residual[kept], error[kept]
-    design = hipparcos_design(geometry, star.n_parameters)
-    meta: dict[str, Any] = {"mission": "hipparcos", "release": star.release}
+    design = repair.hipparcos_design(geometry, star.n_parameters)
+    meta: dict[str, object] = {"mission": "hipparcos", "release": star.release}
     meta["solution_type"] = star.solution_type
     if star.release != "1997":
-        meta["passed_refit_test"] = not fails_refit(design, residual, error)
+        meta["passed_refit_test"] = not repair.fails_refit(design, residual, error)
         if not meta["passed_refit_test"]:
-            doubts.append(_refit_doubt(star, largest_correction(design, residual, error)))
+            doubts.append(_refit_doubt(star, repair.largest_correction(design, residual, error)))
         doubts += _SOLUTION_DOUBTS.get(star.solution_type[-1], [])
 
-    solution = star.solution or look_up(catalogue, star.hip) or Solution(None, [])
+    solution = star.solution or look_up(catalogue, star.hip) or CatalogueSolution(None, [])
     if solution.origin is not None and abs(solution.origin[1]) > 90:
         raise DataError(f"The declination is {solution.origin[1]:g} deg: the file is damaged.")
     motion = solution.motion[: star.n_parameters - 2]
@@ -225,13 +217,11 @@ def to_record(star: Star, catalogue: Any) -> SourceRecord:
         correlation = np.where(sizes[group] > 1, star.correlation[kept], 0.0)
     position = residual + np.array(motion) @ design[2 : 2 + len(motion)]
     days = REF_DAY + years * DAYS_PER_YEAR
-    arrays = AstrometryArrays(
-        days, angle, factor.copy(), position, error, REF_DAY, group, correlation
-    )
+    measured = (days, angle, factor.copy(), position, error)
+    arrays = AstrometryArrays(*measured, REF_DAY, group, correlation)
     details = meta | star.meta | {"absolute": absolute, "rejected": rejected}
-    return SourceRecord(
-        star.hip, arrays, solution.origin, details, doubts=tuple(doubts), labels=orbit.astype(int)
-    )
+    record = SourceRecord(star.hip, arrays, solution.origin, details)
+    return record._replace(doubts=tuple(doubts), labels=orbit.astype(int))
 
 
 _SOLUTION_DOUBTS = {
@@ -246,7 +236,7 @@ _SOLUTION_DOUBTS = {
 }
 
 
-def _refit_doubt(star: Star, correction: float) -> str:
+def _refit_doubt(star: StarFile, correction: float) -> str:
     advice = (
         "The DVD marks neither rejected records nor corrupted files: use the 2014 tool's file."
         if star.release == "2007"
@@ -258,7 +248,7 @@ def _refit_doubt(star: Star, correction: float) -> str:
     )
 
 
-def _corrections_doubt(star: Star, has_motion: bool) -> str:
+def _corrections_doubt(star: StarFile, has_motion: bool) -> str:
     extra = {5: "", 7: "SevenP_Cat.d", 9: "NineP_Cat.d"}[star.n_parameters]
     if has_motion:
         return (

@@ -8,10 +8,10 @@ scans whose removal makes the correction vanish.
 
 import math
 from itertools import chain, combinations_with_replacement
-from typing import Any
 
 import numpy as np
 
+from gaia_astrom._types import FloatArray, IntArray
 from gaia_astrom.io.tabular.frame import run_starts
 from gaia_astrom.observation import design_matrix
 
@@ -23,7 +23,7 @@ _NEIGHBOURS, _CANDIDATES = 8, 40
 _NEAR_ENOUGH = 0.1
 
 
-def hipparcos_design(geometry: Any, n_parameters: int) -> Any:
+def hipparcos_design(geometry: FloatArray, n_parameters: int) -> FloatArray:
     """Return the derivatives of the catalogues' model, one row a parameter.
 
     Its extra terms are g (t² - 0.81) / 2 and ġ t (t² - 1.69) / 6, so that position and proper
@@ -37,29 +37,31 @@ def hipparcos_design(geometry: Any, n_parameters: int) -> Any:
     return design
 
 
-def _refit(design: Any, residual: Any, error: Any) -> tuple[Any, Any]:
+def _refit(design: FloatArray, residual: FloatArray, error: FloatArray) -> tuple[FloatArray, ...]:
     """Return the corrections to the five parameters, and their errors."""
     inverse = np.linalg.pinv((design[:5] / error).T)
     return inverse @ (residual / error), np.linalg.norm(inverse, axis=1)
 
 
-def largest_correction(design: Any, residual: Any, error: Any) -> float:
+def largest_correction(design: FloatArray, residual: FloatArray, error: FloatArray) -> float:
     """Return the most that a refit moves any of the five parameters, in mas or mas/yr."""
     return float(abs(_refit(design, residual, error)[0]).max())
 
 
-def fails_refit(design: Any, residual: Any, error: Any) -> bool:
+def fails_refit(design: FloatArray, residual: FloatArray, error: FloatArray) -> bool:
     """Tell whether a refit moves the solution by more than rounding can."""
     correction, sigma = _refit(design, residual, error)
     return bool((abs(correction) > np.maximum(_ROUNDING_MAS, _ROUNDING_SIGMAS * sigma)).any())
 
 
-def realign(geometry: Any, residual: Any, error: Any, n_surplus: int, n_parameters: int) -> Any:
-    """Return the scans that the residuals belong to, or None if no choice passes the test."""
+def realign(
+    geometry: FloatArray, residual: FloatArray, error: FloatArray, n_surplus: int, n_parameters: int
+) -> IntArray | None:
+    """Return the scans that the residuals belong to, or None if none is needed or passes."""
     n_kept = len(residual) - n_surplus
     residual, error = residual[:n_kept], error[:n_kept]
     good = error > 0
-    if n_kept <= 0 or good.sum() <= n_parameters or n_surplus > 30:
+    if n_kept <= 0 or good.sum() <= n_parameters or not 0 < n_surplus <= 30:
         return None
     design = hipparcos_design(geometry, n_parameters)
     # In this basis the gradient of χ² is about the correction, in standard errors.
@@ -82,7 +84,7 @@ def realign(geometry: Any, residual: Any, error: Any, n_surplus: int, n_paramete
     return None if fails_refit(design[:, rows[good]], residual[good], error[good]) else rows
 
 
-def _best_by_orbit(terms: Any, constant: Any, orbit_starts: Any) -> list[Any]:
+def _best_by_orbit(terms: FloatArray, constant: FloatArray, starts: IntArray) -> list[IntArray]:
     """Return the best few placings of the lost scans, trying each in every orbit.
 
     The scans of one orbit are almost alike, so which of them is lost can wait. The first and the
@@ -92,11 +94,11 @@ def _best_by_orbit(terms: Any, constant: Any, orbit_starts: Any) -> list[Any]:
 
     n_lost, n_places = terms.shape[:2]
     half = n_lost // 2
-    if math.comb(len(orbit_starts) + n_lost - half - 1, n_lost - half) > _MOST_COMBINATIONS:
+    if math.comb(len(starts) + n_lost - half - 1, n_lost - half) > _MOST_COMBINATIONS:
         return []
 
-    def placings(lost: Any) -> tuple[Any, Any]:
-        choices = list(combinations_with_replacement(orbit_starts.tolist(), len(lost)))
+    def placings(lost: IntArray) -> tuple[IntArray, FloatArray]:
+        choices = list(combinations_with_replacement(starts.tolist(), len(lost)))
         scans = np.fromiter(chain.from_iterable(choices), int).reshape(len(choices), len(lost))
         # Scans lost from one orbit are neighbours, and share a place among the residuals.
         breaks = np.maximum.accumulate(scans - lost, axis=1).clip(0, n_places - 1)
@@ -115,7 +117,7 @@ def _best_by_orbit(terms: Any, constant: Any, orbit_starts: Any) -> list[Any]:
     return list(np.maximum.accumulate(breaks[ordered][best], axis=1))
 
 
-def _refine(terms: Any, constant: Any, breaks: Any) -> tuple[float, Any]:
+def _refine(terms: FloatArray, constant: FloatArray, breaks: IntArray) -> tuple[float, IntArray]:
     """Move one lost scan at a time to its best place, and return the gradient's size too."""
     n_lost, n_places = terms.shape[:2]
     size = np.inf
@@ -124,9 +126,8 @@ def _refine(terms: Any, constant: Any, breaks: Any) -> tuple[float, Any]:
         for lost in reversed(range(n_lost)):
             low = breaks[lost - 1] if lost else 0
             high = breaks[lost + 1] + 1 if lost + 1 < n_lost else n_places
-            others = (
-                constant + terms[np.arange(n_lost), breaks].sum(axis=0) - terms[lost, breaks[lost]]
-            )
+            gradient = constant + terms[np.arange(n_lost), breaks].sum(axis=0)
+            others = gradient - terms[lost, breaks[lost]]
             sizes = np.linalg.norm(others + terms[lost, low:high], axis=1)
             breaks[lost], size = low + sizes.argmin(), sizes.min()
         if (breaks == before).all():

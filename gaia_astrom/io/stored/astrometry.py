@@ -4,10 +4,10 @@ import io
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.atomic import atomic_file
 from gaia_astrom.io.documents import decoding
@@ -15,7 +15,7 @@ from gaia_astrom.io.stored import codec
 from gaia_astrom.io.stored.parquet import write_catalogue
 from gaia_astrom.io.stored.schema import stamp, stamped_version
 from gaia_astrom.io.stored.tables import StoredTables, fits_table
-from gaia_astrom.io.tabular.frame import Frame
+from gaia_astrom.io.tabular.frame import Cells, Frame
 from gaia_astrom.observation import EpochAstrometry
 
 _ENDINGS = {".ecsv": "ecsv", ".fits": "fits", ".fit": "fits", ".parquet": "parquet"}
@@ -23,7 +23,7 @@ _CONTENT = "EpochAstrometry"
 
 
 def write_astrometry(
-    obs: EpochAstrometry | Iterable[EpochAstrometry], path: Any, *, overwrite: bool = False
+    obs: EpochAstrometry | Iterable[EpochAstrometry], path: FilePath, *, overwrite: bool = False
 ) -> None:
     """Save epoch astrometry, for `read_astrometry`, astropy or TOPCAT.
 
@@ -48,13 +48,11 @@ def write_astrometry(
     if form is None:
         raise DataError(f"The name {Path(path).name!r} must end in .ecsv, .fits or .parquet.")
     if form == "parquet":
-        write_catalogue(
-            [obs] if isinstance(obs, EpochAstrometry) else obs, path, overwrite=overwrite
-        )
+        sources = [obs] if isinstance(obs, EpochAstrometry) else obs
+        write_catalogue(sources, path, overwrite=overwrite)
     elif isinstance(obs, EpochAstrometry):
-        content = serialise(obs, form)
         with atomic_file(path, overwrite=overwrite) as file:
-            file.write(content)
+            file.write(astrometry_file(obs, form))
     else:
         raise DataError(
             f"An {form.upper()} file holds one EpochAstrometry, got {type(obs).__name__}. For many "
@@ -62,7 +60,7 @@ def write_astrometry(
         )
 
 
-def serialise(obs: EpochAstrometry, form: str) -> bytes:
+def astrometry_file(obs: EpochAstrometry, form: str) -> bytes:
     """Return the ECSV or FITS file of a container."""
     stored = StoredTables()
     tree = codec.encode(
@@ -72,11 +70,8 @@ def serialise(obs: EpochAstrometry, form: str) -> bytes:
     if obs.source_id is not None:
         columns = {"source_id": (np.full(len(obs), obs.source_id, np.int64), None), **columns}
     keywords = stamp(_CONTENT, codec.version_needed(tree))
-    keywords |= {
-        "TIMESYS": obs.time.scale.upper(),
-        "NROWS": len(obs),
-        "STRUCT": codec.to_json(tree),
-    }
+    keywords |= {"TIMESYS": obs.time.scale.upper(), "NROWS": len(obs)}
+    keywords["STRUCT"] = codec.to_json(tree)
     if form == "fits":
         binary = io.BytesIO()
         fits_table("ASTROMETRY", columns, keywords).writeto(binary)
@@ -85,15 +80,14 @@ def serialise(obs: EpochAstrometry, form: str) -> bytes:
     from astropy.table import Column, Table
 
     text = io.StringIO()
-    table = Table(
-        [Column(x, name, unit=unit) for name, (x, unit) in columns.items()], meta=keywords
-    )
+    labelled = [Column(x, name, unit=unit) for name, (x, unit) in columns.items()]
+    table = Table(labelled, meta=keywords)
     table["time"].description = f"Julian date ({keywords['TIMESYS']})"
     table.write(text, format="ascii.ecsv")
     return text.getvalue().encode()
 
 
-def restore(frame: Frame) -> EpochAstrometry | None:
+def restore_astrometry(frame: Frame) -> EpochAstrometry | None:
     """Return the container that a table was saved from, or None if it is any other table."""
     if (version := stamped_version(frame.meta)) is None:
         return None
@@ -103,7 +97,7 @@ def restore(frame: Frame) -> EpochAstrometry | None:
     if "source_id" in columns and len(np.unique(columns["source_id"].cells)) > 1:
         return None  # Saved tables that were stacked: the header is that of only one.
 
-    def fetch(reference: list[str]) -> tuple[Any, str]:
+    def fetch(reference: list[str]) -> tuple[Cells, str]:
         if reference[1] not in columns:
             raise DataError(f"This saved table has lost its column {reference[1]!r:.60}.")
         column = columns[reference[1]]

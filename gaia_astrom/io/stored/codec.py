@@ -4,9 +4,9 @@ import copy
 import json
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -16,29 +16,36 @@ from gaia_astrom.errors import DataError
 from gaia_astrom.io.stored.schema import stored_class, stored_name
 from gaia_astrom.io.stored.upgrade import upgrade
 
+if TYPE_CHECKING:
+    from astropy.coordinates import SkyCoord
+    from astropy.table import Table
+
+#: The names that lead from the root of a tree to a value.
 Where = tuple[str, ...]
-#: Is offered an array, its place in the tree and its unit. Returns a reference, or else None.
-Keep = Callable[[Any, Where, Any], Any]
-#: Returns the array of a reference, and the unit that its column has now.
-Fetch = Callable[[Any], tuple[Any, str]]
+#: A node of the tree, which is anything that JSON holds.
+Tree: TypeAlias = Any
+#: Takes an array, its place in the tree and its unit. Returns its table and column, or None.
+Keep = Callable[[np.ndarray, Where, u.UnitBase | None], list[str] | None]
+#: Takes a table and a column. Returns the array, and the unit that the column has now.
+Fetch = Callable[[list[str]], tuple[Any, str]]
 #: Returns the value of a part of a tree.
-Read = Callable[[Any], Any]
+Read = Callable[[Tree], Any]
 
 _DTYPES = re.compile(r"bool|u?int(8|16|32|64)|float(16|32|64)|str")
 _CONTAINERS = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
 _COLUMN_NOTES = ("description", "format")
 
 
-def to_json(tree: Any) -> str:
+def to_json(tree: Tree) -> str:
     """Write a tree in ASCII, without the signs that a FITS header treats specially."""
     text = json.dumps(tree, separators=(",", ":"), allow_nan=False)
     return re.sub("[ '&\x7f]", lambda sign: f"\\u{ord(sign[0]):04x}", text)
 
 
-def encode(value: Any, keep: Keep, where: Where = ()) -> Any:
+def encode(value: object, keep: Keep, where: Where = ()) -> Tree:
     """Return the tree of a value. Every node that is not a plain JSON value has a ``type``."""
 
-    def each(items: Any) -> dict[str, Any]:
+    def each(items: Iterable[tuple[str, object]]) -> Tree:
         return {name: encode(item, keep, (*where, name)) for name, item in items}
 
     if isinstance(value, np.generic):
@@ -47,7 +54,7 @@ def encode(value: Any, keep: Keep, where: Where = ()) -> Any:
         return {"type": "float", "value": repr(value)}
     if value is None or type(value) in (bool, int, float, str):
         return value
-    if type(value) in _CONTAINERS.values():
+    if isinstance(value, Iterable) and type(value) in _CONTAINERS.values():
         items = each((str(index), item) for index, item in enumerate(value))
         return {"type": type(value).__name__, "items": list(items.values())}
     if isinstance(value, dict):
@@ -71,9 +78,7 @@ def encode(value: Any, keep: Keep, where: Where = ()) -> Any:
     if isinstance(value, SkyCoord):
         return {"type": "sky", "fields": each(_sky_arguments(value).items())}
     if isinstance(value, Table):
-        notes = {
-            x: [getattr(value[x].info, note) for note in _COLUMN_NOTES] for x in value.colnames
-        }
+        notes = {x: [getattr(value[x].info, n) for n in _COLUMN_NOTES] for x in value.colnames}
         return {
             "type": "QTable" if isinstance(value, QTable) else "Table",
             "fields": each(value.columns.items()),
@@ -83,12 +88,10 @@ def encode(value: Any, keep: Keep, where: Where = ()) -> Any:
     raise _unsaveable(type(value).__name__, where)
 
 
-def version_needed(tree: Any) -> int:
+def version_needed(tree: Tree) -> int:
     """Return the earliest format version that can hold a tree."""
-    if isinstance(tree, list):
-        return max(map(version_needed, tree), default=1)
     if not isinstance(tree, dict):
-        return 1
+        return max(map(version_needed, tree), default=1) if isinstance(tree, list) else 1
     needed = version_needed([*tree.get("fields", {}).values(), tree.get("items"), tree.get("meta")])
     if tree["type"] != "object":
         return needed
@@ -103,7 +106,7 @@ def _unsaveable(kind: str, where: Where) -> DataError:
     )
 
 
-def _array(value: Any, keep: Keep, where: Where, label: Any = None) -> dict[str, Any]:
+def _array(value: np.ndarray, keep: Keep, where: Where, label: u.UnitBase | None = None) -> Tree:
     unit, mask = getattr(value, "unit", None), getattr(value, "mask", None)
     data = np.asarray(getattr(value, "unmasked", value))
     if data.dtype.kind == "O" and all(isinstance(item, str) for item in data.flat):
@@ -111,7 +114,7 @@ def _array(value: Any, keep: Keep, where: Where, label: Any = None) -> dict[str,
     dtype = "str" if data.dtype.kind == "U" else data.dtype.name
     if not _DTYPES.fullmatch(dtype):
         raise _unsaveable(f"array of {dtype}", where)
-    node: dict[str, Any] = {"type": "array", "dtype": dtype}
+    node: Tree = {"type": "array", "dtype": dtype}
     if (reference := keep(data, where, unit or label)) is not None:
         node["column"] = reference
     else:
@@ -127,26 +130,25 @@ def _beside(where: Where, ending: str) -> Where:
     return (*where[:-1], f"{''.join(where[-1:])}_{ending}")
 
 
-def _time(time: Time, keep: Keep, where: Where) -> dict[str, Any]:
+def _time(time: Time, keep: Keep, where: Where) -> Tree:
     if np.any(time.mask):
         raise _unsaveable("Time with masked values", where)
     first, second = np.asarray(time.jd1), np.asarray(time.jd2)
     # One float holds a Julian date to 40 µs, which is enough to plot; the second makes it exact.
     jd = first + second
+    remainder = np.asarray((first - jd) + second)
     place = None if time.location is None else tuple(time.location.geocentric)
     return {
         "type": "time",
         "jd": _array(np.asarray(jd), keep, where, u.day),
-        "remainder": _array(
-            np.asarray((first - jd) + second), keep, _beside(where, "remainder"), u.day
-        ),
+        "remainder": _array(remainder, keep, _beside(where, "remainder"), u.day),
         "scale": time.scale,
         "format": time.format,
         "location": encode(place, keep, _beside(where, "location")),
     }
 
 
-def _sky_arguments(sky: Any) -> dict[str, Any]:
+def _sky_arguments(sky: "SkyCoord") -> dict[str, object]:
     from astropy.coordinates import frame_transform_graph
 
     sky = copy.deepcopy(sky)  # In astropy 7.0, reading a proper motion alters the coordinate.
@@ -160,15 +162,11 @@ def _sky_arguments(sky: Any) -> dict[str, Any]:
     for name in frame_transform_graph.frame_attributes:
         if isinstance(value := getattr(sky, name, None), Time):
             given[name] = value
-    return given | {
-        "frame": sky.frame.name,
-        "representation_type": sky.representation_type.__name__.removesuffix(
-            "Representation"
-        ).lower(),
-    }
+    representation = sky.representation_type.__name__.removesuffix("Representation").lower()
+    return given | {"frame": sky.frame.name, "representation_type": representation}
 
 
-def decode(node: Any, fetch: Fetch, version: int) -> Any:
+def decode(node: Tree, fetch: Fetch, version: int) -> Any:
     """Return the value of a tree from a file of this format version."""
     if not isinstance(node, dict):
         return node
@@ -195,7 +193,7 @@ def decode(node: Any, fetch: Fetch, version: int) -> Any:
     }[kind]()
 
 
-def _restore_array(node: dict[str, Any], fetch: Fetch, read: Read) -> Any:
+def _restore_array(node: Tree, fetch: Fetch, read: Read) -> np.ndarray:
     if not _DTYPES.fullmatch(node["dtype"]):
         raise ValueError("an array is of an unknown type")
     if "column" in node:
@@ -218,7 +216,7 @@ def _restore_array(node: dict[str, Any], fetch: Fetch, read: Read) -> Any:
     return Masked(quantity, mask=mask)
 
 
-def _restore_time(node: dict[str, Any], read: Read) -> Time:
+def _restore_time(node: Tree, read: Read) -> Time:
     location = read(node["location"])
     if location is not None:
         from astropy.coordinates import EarthLocation
@@ -230,7 +228,7 @@ def _restore_time(node: dict[str, Any], read: Read) -> Time:
     return time
 
 
-def _restore_table(node: dict[str, Any], columns: dict[str, Any], read: Read) -> Any:
+def _restore_table(node: Tree, columns: dict[str, object], read: Read) -> "Table":
     from astropy.table import QTable, Table
 
     table = (QTable if node["type"] == "QTable" else Table)(columns, meta=read(node["meta"]))

@@ -1,11 +1,11 @@
 """Many sources in one flat Parquet file, which `iter_astrometry` and `fit_many` stream."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
 from gaia_astrom._time import J2000_JD, julian_year
+from gaia_astrom._types import FilePath
 from gaia_astrom._version import __version__
 from gaia_astrom.errors import DataError
 from gaia_astrom.io.atomic import atomic_file
@@ -25,7 +25,9 @@ _MEASURED = {
 _CONSTANT = {"ref_epoch": "yr", "ra0": "deg", "dec0": "deg", "g_mag": "mag"}
 
 
-def write_catalogue(sources: Iterable[Any], path: Any, *, overwrite: bool = False) -> None:
+def write_catalogue(
+    sources: Iterable[EpochAstrometry | SourceRecord], path: FilePath, *, overwrite: bool = False
+) -> None:
     """Write containers or records, holding only one row group in memory."""
     pa = arrow()
     fields = [pa.field(name, pa.int64()) for name in ("source_id", "group")]
@@ -41,7 +43,7 @@ def write_catalogue(sources: Iterable[Any], path: Any, *, overwrite: bool = Fals
             writer.write_table(pa.table(_columns(records), schema=schema))
 
 
-def _row_groups(sources: Iterable[Any]) -> Iterator[list[Any]]:
+def _row_groups(sources: Iterable[EpochAstrometry | SourceRecord]) -> Iterator[list[SourceRecord]]:
     held: list[SourceRecord] = []
     seen: set[int] = set()
     n_rows = 0
@@ -61,7 +63,7 @@ def _row_groups(sources: Iterable[Any]) -> Iterator[list[Any]]:
             )
         seen.add(record.source_id)
         held.append(record)
-        n_rows += len(record.arrays.days if record.arrays else record.check().days)
+        n_rows += len((record.arrays or record.check()).days)
         if n_rows >= _ROWS_IN_GROUP:
             yield held
             held, n_rows = [], 0
@@ -71,22 +73,21 @@ def _row_groups(sources: Iterable[Any]) -> Iterator[list[Any]]:
         yield held
 
 
-def _columns(records: list[Any]) -> dict[str, Any]:
+def _columns(records: list[SourceRecord]) -> dict[str, object]:
     pa = arrow()
-    arrays = [record.arrays for record in records]
+    arrays = [record.arrays or record.check() for record in records]
     sizes = [len(each.days) for each in arrays]
-    columns = {"source_id": np.repeat([record.source_id for record in records], sizes)}
+    columns: dict[str, object] = {"source_id": np.repeat([x.source_id for x in records], sizes)}
     for index, name in enumerate(_MEASURED):
         columns[name] = np.concatenate([each[index] for each in arrays])
     for name in ("group", "correlation"):
         parts = [getattr(each, name) for each in arrays]
         filled = [np.zeros(n, int) if x is None else x for x, n in zip(parts, sizes, strict=True)]
-        columns[name] = pa.array(
-            np.concatenate(filled), mask=np.repeat([x is None for x in parts], sizes)
-        )
+        absent = np.repeat([x is None for x in parts], sizes)
+        columns[name] = pa.array(np.concatenate(filled), mask=absent)
     constants = [
-        (julian_year(x.arrays.ref_day), *(x.origin or (np.nan,) * 2), x.meta.get("g_mag", np.nan))
-        for x in records
+        (julian_year(each.ref_day), *(x.origin or (np.nan,) * 2), x.meta.get("g_mag", np.nan))
+        for x, each in zip(records, arrays, strict=True)
     ]
     for name, values in zip(_CONSTANT, np.array(constants, dtype=float).T, strict=True):
         columns[name] = pa.array(np.repeat(values, sizes), from_pandas=True)  # NaN is null.

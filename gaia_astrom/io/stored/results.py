@@ -2,19 +2,21 @@
 
 import io
 import json
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, BinaryIO
 
 import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
+from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError
 from gaia_astrom.io.atomic import atomic_file
-from gaia_astrom.io.documents import decoding, naming, only_document, quietly
-from gaia_astrom.io.stored import astrometry as saved_astrometry
+from gaia_astrom.io.documents import Readable, decoding, naming, only_document, quietly
 from gaia_astrom.io.stored import codec
+from gaia_astrom.io.stored.astrometry import astrometry_file, restore_astrometry
 from gaia_astrom.io.stored.schema import stamp, stamped_version, stored_name
-from gaia_astrom.io.stored.tables import StoredTables, fits_table
+from gaia_astrom.io.stored.tables import Columns, StoredTables, fits_table
 from gaia_astrom.io.tabular.detect import find_format, read_frames
 from gaia_astrom.observation import EpochAstrometry
 
@@ -23,7 +25,7 @@ _STRUCTURE = "STRUCTURE"
 _MAIN_TABLES = ("SAMPLES", "PLANETS")
 
 
-def write_result(result: Any, path: Any, *, overwrite: bool = False) -> None:
+def write_result(result: object, path: FilePath, *, overwrite: bool = False) -> None:
     """Save a result to a FITS file, whole: with its observations and its settings.
 
     The first table is plain, for astropy or TOPCAT: a fit's ``to_table()``, a posterior's samples
@@ -51,43 +53,38 @@ def write_result(result: Any, path: Any, *, overwrite: bool = False) -> None:
             f"Cannot save a {type(result).__name__}. Write write_result(result, path), with one "
             "fit, posterior, forecast or other result of this library."
         )
-    if isinstance(result, EpochAstrometry):
-        form = "ecsv" if str(path).lower().endswith(".ecsv") else "fits"
-        with atomic_file(path, overwrite=overwrite) as file:
-            file.write(saved_astrometry.serialise(result, form))
-        return
     with atomic_file(path, overwrite=overwrite) as file:
-        _hdus(result, name).writeto(file, checksum=True)
+        if isinstance(result, EpochAstrometry):
+            form = "ecsv" if str(path).lower().endswith(".ecsv") else "fits"
+            file.write(astrometry_file(result, form))
+        else:
+            _write_fits(result, name, file)
 
 
-def _hdus(result: Any, name: str) -> Any:
+def _write_fits(result: object, name: str, file: BinaryIO) -> None:
     from astropy.io import fits
 
     stored = StoredTables()
     tree = codec.encode(result, stored.keep)
     tables = {title: stored.tables[title] for title in _MAIN_TABLES if title in stored.tables}
     if not tables and hasattr(result, "to_table"):
-        tables["RESULT"] = _plain_columns(result.to_table())
+        tables["RESULT"] = _plain_columns(result.to_table().columns)
     keywords = stamp(name, codec.version_needed(tree))
-    primary = fits.PrimaryHDU()
-    primary.header.update(keywords)
+    primary = fits.PrimaryHDU(header=fits.Header(keywords))
     structure = np.frombuffer(codec.to_json(tree).encode(), np.uint8)
     hdus = [fits_table(title, x, keywords) for title, x in (tables | stored.tables).items()]
-    return fits.HDUList([primary, *hdus, fits.ImageHDU(structure, name=_STRUCTURE)])
+    hdus.append(fits.ImageHDU(structure, name=_STRUCTURE))
+    fits.HDUList([primary, *hdus]).writeto(file, checksum=True)
 
 
-def _plain_columns(table: Any) -> dict[str, tuple[Any, Any]]:
+def _plain_columns(columns: Mapping[str, np.ndarray | Time]) -> Columns:
     """Return a table's columns with times as TCB Julian dates, less those that are all masked."""
-    return {
-        name: (x.tcb.jd, u.day)
-        if isinstance(x, Time)
-        else (np.asarray(x), getattr(x, "unit", None))
-        for name, x in table.columns.items()
-        if not np.all(getattr(x, "mask", False))
-    }
+    kept = {name: x for name, x in columns.items() if not np.all(getattr(x, "mask", False))}
+    plain = {name: x.tcb.jd * u.day if isinstance(x, Time) else x for name, x in kept.items()}
+    return {name: (np.asarray(x), getattr(x, "unit", None)) for name, x in plain.items()}
 
 
-def read_result(path: Any) -> Any:
+def read_result(path: Readable) -> Any:
     """Load what `write_result` saved.
 
     Parameters
@@ -111,12 +108,12 @@ def read_result(path: Any) -> Any:
         form = find_format(document.content)
         if form == "fits" and (result := _from_fits(document.content)) is not None:
             return result
-        if form in ("fits", "ecsv") and (obs := saved_astrometry.restore(read_frames(document)[0])):
+        if form in ("fits", "ecsv") and (obs := restore_astrometry(read_frames(document)[0])):
             return obs
         raise DataError("This is not a file that write_result wrote, or it is truncated.")
 
 
-def _from_fits(content: bytes) -> Any:
+def _from_fits(content: bytes) -> object:
     from astropy.io import fits
 
     with decoding("result"):

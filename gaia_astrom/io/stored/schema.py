@@ -72,31 +72,26 @@ class Stored:
 
 #: By their names in files. To add a field, write ``added={"name": Added(2, default)}``.
 CLASSES = {
-    "AccelerationMass": Stored("detectability.AccelerationMass",
-        "separation minimum_mass mass valid position_angle position_angle_error parallax "
-        "significance mass_ratios"),
+    "AccelerationMass": Stored("detectability.AccelerationMass", "separation minimum_mass mass "
+        "valid position_angle position_angle_error parallax significance mass_ratios"),
     "AstrometricParameters": Stored("observation.AstrometricParameters",
         "parallax pm_ra_cosdec pm_dec ra_offset dec_offset"),
     "CatalogueOrbit": Stored("observation.CatalogueOrbit",
         "values parameter_names covariance ref_epoch source_id solution_type origin meta"),
     "Check": Stored("inference.Check", "quantity value rule threshold verdict message"),
-    "CompanionMass": Stored("inference.CompanionMass",
-        "mass samples mass_function amrf amrf_class class_probabilities star_mass star_mass_error "
-        "flux_ratio is_upper_limit source_id"),
-    "Completeness": Stored("detectability.Completeness",
-        "period companion_mass probability star_mass parallax jitter method threshold n_trials "
-        "assumptions"),
+    "CompanionMass": Stored("inference.CompanionMass", "mass samples mass_function amrf amrf_class "
+        "class_probabilities star_mass star_mass_error flux_ratio is_upper_limit source_id"),
+    "Completeness": Stored("detectability.Completeness", "period companion_mass probability "
+        "star_mass parallax jitter method threshold n_trials assumptions"),
     "Elements": Stored("orbits.Elements",
         "period eccentricity t_periastron a0 inclination arg_periastron node_angle"),
-    "EpochAstrometry": Stored("observation.EpochAstrometry",
-        "time scan_angle parallax_factor position position_error ref_epoch origin group "
-        "correlation source_id meta"),
+    "EpochAstrometry": Stored("observation.EpochAstrometry", "time scan_angle parallax_factor "
+        "position position_error ref_epoch origin group correlation source_id meta"),
     "FitSettings": Stored("fitting.FitSettings",
         "period_range oversample eccentricity_prior jitter search n_orbits outliers "
         "radial_velocity frame_prior rv_jitter rv_trend rv_amplitude"),
-    "Mission": Stored("scanning.Mission",
-        "start end law ref_epoch name solar_aspect_angle revolutions_per_year spin_rate "
-        "basic_angle field_width"),
+    "Mission": Stored("scanning.Mission", "start end law ref_epoch name solar_aspect_angle "
+        "revolutions_per_year spin_rate basic_angle field_width"),
     "Orbit": Stored("orbits.Orbit",
         "period eccentricity t_periastron a0 inclination arg_periastron node_angle"),
     "OrbitFit": Stored("fitting.OrbitFit", "observations settings solution rv velocity_orbits"),
@@ -106,14 +101,12 @@ CLASSES = {
     "RadialVelocities": Stored("observation.RadialVelocities",
         "time velocity velocity_error instrument meta"),
     "Scans": Stored("scanning.Scans", "time scan_angle parallax_factor ref_epoch origin"),
-    "SingleStarFit": Stored("fitting.SingleStarFit",
-        "observations n_parameters parameter_names parameter_values covariance chi2 dof jitter "
-        "residuals flags"),
-    "Solution": Stored("fitting.Solution",
-        "linear_names values covariance n_orbits chi2 dof objective delta_chi2 "
-        "delta_log_likelihood statistics false_alarm_probabilities jitter flags outliers rivals "
-        "rival_excess single_star_values single_star_errors single_star_chi2 extra_names "
-        "velocities"),
+    "SingleStarFit": Stored("fitting.SingleStarFit", "observations n_parameters parameter_names "
+        "parameter_values covariance chi2 dof jitter residuals flags"),
+    "Solution": Stored("fitting.Solution", "linear_names values covariance n_orbits chi2 dof "
+        "objective delta_chi2 delta_log_likelihood statistics false_alarm_probabilities jitter "
+        "flags outliers rivals rival_excess single_star_values single_star_errors single_star_chi2 "
+        "extra_names velocities"),
     "TwinBinary": Stored("inference.TwinBinary",
         "star_mass mass_ratio flux_ratio velocity_amplitude dark_velocity_amplitude"),
     "VelocityOrbit": Stored("observation.VelocityOrbit",
@@ -155,12 +148,8 @@ def stored_name(value: object) -> str | None:
 
 def stamp(content: str, version: int) -> dict[str, object]:
     """Return the keywords that say what a file holds, in which format, and what wrote it."""
-    return {
-        "FMTNAME": FORMAT_NAME,
-        "FMTVERS": version,
-        "CREATOR": f"gaia_astrom {__version__}",
-        "CONTENT": content,
-    }
+    creator = f"gaia_astrom {__version__}"
+    return {"FMTNAME": FORMAT_NAME, "FMTVERS": version, "CREATOR": creator, "CONTENT": content}
 
 
 def stamped_version(keywords: Mapping[str, object]) -> int | None:

@@ -1,26 +1,33 @@
 """The plain tables that hold a result's arrays, which astropy and TOPCAT can open."""
 
 import re
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING
 
+import astropy.units as u
 import numpy as np
 
 from gaia_astrom.io.stored.codec import Where
+
+if TYPE_CHECKING:
+    from astropy.io import fits
 
 _COLUMN_TYPES = ("bool", "int16", "int32", "int64", "float32", "float64")
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9_.]{1,60}")
 # What every format keeps exactly: no space at either end, no emptiness, and nothing but ASCII.
 _PLAIN_TEXT = re.compile(r"[\w.+-]([ -~]*[!-~])?", re.ASCII)
+#: Arrays and their units, by name.
+Columns = dict[str, tuple[np.ndarray, u.UnitBase | None]]
 
 
 class StoredTables:
     """Collects arrays. Those of one owner and one length are the columns of a table."""
 
     def __init__(self) -> None:
-        self.tables: dict[str, dict[str, tuple[Any, Any]]] = {}
+        self.tables: dict[str, Columns] = {}
         self._names: dict[tuple[Where, int], str] = {}
 
-    def keep(self, array: Any, where: Where, unit: Any) -> list[str] | None:
+    def keep(self, array: np.ndarray, where: Where, unit: u.UnitBase | None) -> list[str] | None:
         """Take an array if it makes a plain column, and return its table and its name."""
         if not (where and array.ndim and array.size and _PLAIN_NAME.fullmatch(".".join(where))):
             return None
@@ -44,14 +51,14 @@ class StoredTables:
         return self._names[owner, length]
 
 
-def fits_table(name: str, columns: dict[str, tuple[Any, Any]], keywords: dict[str, Any]) -> Any:
+def fits_table(name: str, columns: Columns, keywords: dict[str, object]) -> "fits.BinTableHDU":
     """Return a binary table of arrays and their units."""
     from astropy.io import fits
 
-    arrays = {title: _as_bytes(array) for title, (array, _) in columns.items()}
-    rows = np.empty(
-        len(next(iter(arrays.values()))), [(n, x.dtype, x.shape[1:]) for n, x in arrays.items()]
-    )
+    encoded = partial(np.char.encode, encoding="ascii", errors="backslashreplace")
+    arrays = {title: encoded(x) if x.dtype.kind == "U" else x for title, (x, _) in columns.items()}
+    layout = [(title, x.dtype, x.shape[1:]) for title, x in arrays.items()]
+    rows = np.empty(len(next(iter(arrays.values()))), layout)
     for title, array in arrays.items():
         rows[title] = array
     hdu = fits.BinTableHDU(rows, name=name)
@@ -61,11 +68,7 @@ def fits_table(name: str, columns: dict[str, tuple[Any, Any]], keywords: dict[st
     return hdu
 
 
-def _as_bytes(array: Any) -> Any:
-    return np.char.encode(array, "ascii", "backslashreplace") if array.dtype.kind == "U" else array
-
-
-def _fits_unit(unit: Any) -> str:
+def _fits_unit(unit: u.UnitBase | None) -> str:
     if unit is None:
         return ""
     try:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import FloatArray, IntArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.tabular.frame import CellError, Column, Ragged
 
@@ -47,7 +47,7 @@ def number(text: str, decimal_comma: bool = False) -> float:
     return float(text.replace(",", ".") if decimal_comma else text)
 
 
-def nest(column: Column, *, bare: bool = False) -> Any:
+def nest(column: Column, *, bare: bool = False) -> IntArray | None:
     """Return the length of each cell if the cells are arrays, or else None.
 
     With ``bare``, any text is an array, even without brackets.
@@ -70,10 +70,8 @@ def _is_array(cell: Any) -> bool:
 
 def _join(rows: list[Any]) -> Ragged:
     if any(isinstance(row, str) for row in rows):
-        parts = [
-            row.strip("()[] ").replace(",", " ").split() if isinstance(row, str) else []
-            for row in rows
-        ]
+        inner = (row.strip("()[] ") if isinstance(row, str) else "" for row in rows)
+        parts = [text.replace(",", " ").split() for text in inner]
         values = np.array([value for part in parts for value in part], dtype=object)
         return Ragged(values, np.array([len(part) for part in parts]))
     arrays = [np.ma.ravel(row) if _is_array(row) else np.zeros(0) for row in rows]
@@ -82,24 +80,20 @@ def _join(rows: list[Any]) -> Ragged:
     return Ragged(values, np.array([array.size for array in arrays]))
 
 
-def _values(column: Column) -> Any:
+def _values(column: Column) -> np.ndarray:
     values = column.cells.values if isinstance(column.cells, Ragged) else column.cells
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "biufOUS" or values.ndim != 1:
         raise DataError(f"Column {column.name!r} does not hold one plain value in each cell.")
     return values
 
 
-def texts(values: Any) -> list[str]:
+def texts(values: np.ndarray) -> list[str]:
     """Return cells as text, with masked ones empty."""
-    return [
-        ""
-        if x is None
-        else (x.decode(errors="replace") if isinstance(x, bytes) else str(x)).strip()
-        for x in values.tolist()
-    ]
+    decoded = (x.decode(errors="replace") if isinstance(x, bytes) else x for x in values.tolist())
+    return ["" if x is None else str(x).strip() for x in decoded]
 
 
-def labels(column: Column) -> Any:
+def labels(column: Column) -> np.ndarray:
     """Return a column as an array of text."""
     return np.array(texts(_values(column)), dtype=str)
 
@@ -138,17 +132,13 @@ def flags(column: Column) -> FloatArray:
     return values
 
 
-def identifiers(column: Column) -> Any:
+def identifiers(column: Column) -> IntArray:
     """Return exact 64-bit integers, masked where blank, refusing any that were rounded."""
     values = _values(column)
     if values.dtype.kind == "i" or (values.dtype.kind == "u" and values.max(initial=0) < 2**63):
         return values.astype(np.int64, copy=False)
     cells = texts(values)
-    exact = {
-        cell: _identifier(cell, column)
-        for cell in dict.fromkeys(cells)
-        if cell.lower() not in BLANKS
-    }
+    exact = {x: _identifier(x, column) for x in dict.fromkeys(cells) if x.lower() not in BLANKS}
     if exact and all(_ends_in_padding(value) for value in exact.values()):
         raise _rounded(next(iter(exact)), column)
     result = np.array([exact.get(cell, 0) for cell in cells], dtype=np.int64)
@@ -183,11 +173,11 @@ def dropped(count: int) -> str:
     return f"Dropped {count} row{'s' if count > 1 else ''} with empty cells (missing values)."
 
 
-def complete_rows(columns: list[FloatArray]) -> Any:
+def complete_rows(columns: list[FloatArray]) -> IntArray:
     """Return the rows that have every value, in order of the first column, and warn of the rest."""
     if len({len(column) for column in columns}) > 1:
         raise DataError("The table must have one value in each cell, and not an array.")
-    complete: Any = ~np.isnan(columns).any(axis=0)
+    complete = np.asarray(~np.isnan(columns).any(axis=0))
     if not complete.any():
         raise DataError("The table is empty: no row has all of its values.")
     for column in columns:

@@ -3,25 +3,29 @@
 import io
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from astropy.time import Time
 
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import limits
-from gaia_astrom.io.documents import PARQUET, Document, decoding, quietly
+from gaia_astrom.io.documents import PARQUET, AnyTable, Document, decoding, quietly
 from gaia_astrom.io.tabular import parquet
-from gaia_astrom.io.tabular.frame import Column, Frame
+from gaia_astrom.io.tabular.frame import Cells, Column, Frame
 from gaia_astrom.io.tabular.text import decode, read_text
 from gaia_astrom.io.tabular.votable import read_votable
+
+if TYPE_CHECKING:
+    from astropy.io import fits
+    from astropy.table import Table
 
 #: The names that ``format=`` takes for tables, and the parser of each.
 TABLE_FORMATS = {"votable": "votable", "fits": "fits", "parquet": "parquet", "ecsv": "ecsv"}
 TABLE_FORMATS |= dict.fromkeys(("text", "csv", "ascii", "rdb"), "text")
 
 
-def find_format(content: Any) -> str:
+def find_format(content: object) -> str:
     """Tell a table's format from its first bytes."""
     if not isinstance(content, bytes):
         return "parquet" if isinstance(content, Path) else "memory"
@@ -60,7 +64,7 @@ def only_frame(document: Document) -> Frame:
     return frames[0]
 
 
-def read_ecsv(content: bytes) -> Any:
+def read_ecsv(content: bytes) -> "Table":
     """Return the astropy table in an ECSV file."""
     from astropy.table import Table
 
@@ -70,7 +74,7 @@ def read_ecsv(content: bytes) -> Any:
         return Table.read(text.split("\n"), format="ascii.ecsv")
 
 
-def read_fits(content: bytes) -> list[Any]:
+def read_fits(content: bytes) -> list["Table"]:
     """Return the astropy tables in a FITS file."""
     from astropy.io import fits
 
@@ -88,7 +92,7 @@ def read_fits(content: bytes) -> list[Any]:
     return tables
 
 
-def _of_hdu(hdu: Any) -> Any:
+def _of_hdu(hdu: "fits.BinTableHDU | fits.TableHDU") -> "Table":
     from astropy.table import Table
 
     # Without an origin, astropy would take any column named TIME for MJD in UTC.
@@ -96,7 +100,7 @@ def _of_hdu(hdu: Any) -> Any:
     return Table.read(hdu, astropy_native=dated)
 
 
-def from_table(table: Any) -> Frame:
+def from_table(table: AnyTable) -> Frame:
     """Return the frame of an astropy, pandas, Arrow or NumPy table, or of a dict of columns."""
     if type(table).__module__.startswith("pyarrow"):
         return parquet.from_arrow(table)
@@ -135,11 +139,11 @@ def _length(values: Any) -> int | None:
         return None
 
 
-def _unit(values: Any) -> str:
+def _unit(values: object) -> str:
     return str(getattr(values, "unit", None) or "")
 
 
-def _cells(values: Any) -> Any:
+def _cells(values: Any) -> Cells:
     if isinstance(values, Time):
         return values
     if hasattr(values, "iloc"):  # pandas' own types would turn integers beside a gap into floats.

@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from astropy.time import Time
 
+from gaia_astrom._types import IntArray
 from gaia_astrom.errors import DataError
 
 
@@ -17,8 +19,12 @@ class CellError(DataError):
 class Ragged(NamedTuple):
     """A column whose cells are arrays: their values end to end, and the length of each."""
 
-    values: Any
-    lengths: Any
+    values: np.ndarray
+    lengths: IntArray
+
+
+#: An array may be masked, and of numbers or of text.
+Cells: TypeAlias = np.ndarray | Ragged | Time
 
 
 @dataclass
@@ -26,17 +32,17 @@ class Column:
     """A named column. Its cells are decoded only if they are asked for."""
 
     name: str
-    decode: Callable[[], Any]
+    decode: Callable[[], Cells]
     unit: str = ""
     #: Whether the table writes 1,5 for one and a half.
     decimal_comma: bool = False
     #: The line or the row of the file that each row is from, if that is not its own number.
-    places: Any = None
+    places: IntArray | None = None
     place_name: str = "row"
 
     @cached_property
-    def cells(self) -> Any:
-        """An array (masked or not, of numbers or of text), a `Ragged`, or a `Time`."""
+    def cells(self) -> Cells:
+        """The decoded values."""
         return self.decode()
 
     def locate(self, index: int) -> str:
@@ -46,12 +52,12 @@ class Column:
         place = index if self.places is None else self.places[index]
         return f"column {self.name!r}, {self.place_name} {place}"
 
-    def take(self, rows: Any) -> "Column":
+    def take(self, rows: IntArray) -> "Column":
         """Return the rows with these numbers."""
         places = rows if self.places is None else self.places[rows]
         return replace(self, decode=partial(self._cells_of, rows), places=places)
 
-    def _cells_of(self, rows: Any) -> Any:
+    def _cells_of(self, rows: IntArray) -> Cells:
         if not isinstance(self.cells, Ragged):
             return self.cells[rows]
         values, lengths = self.cells
@@ -75,13 +81,13 @@ class Frame:
     meta: dict[str, Any] = field(default_factory=dict)
 
 
-def spans(starts: Any, lengths: Any) -> Any:
+def spans(starts: IntArray, lengths: IntArray) -> IntArray:
     """Return the indices of the ranges that have these starts and lengths, end to end."""
     ends = np.cumsum(lengths)
     return np.repeat(starts - (ends - lengths), lengths) + np.arange(ends[-1] if len(ends) else 0)
 
 
-def run_starts(*labels: Any) -> Any:
+def run_starts(*labels: np.ndarray) -> IntArray:
     """Return the index at which each run of equal labels begins."""
     first = np.zeros(len(labels[0]), dtype=bool)
     first[:1] = True

@@ -4,12 +4,13 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import astropy.units as u
 
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import FloatArray, IntArray
 from gaia_astrom.errors import DataError, warn
+from gaia_astrom.io.documents import ColumnChoice, UnitChoice
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.frame import Column, Frame
 
@@ -78,9 +79,9 @@ class Layout:
 
     frame: Frame
     columns: dict[str, Column]
-    units: dict[str, Any] = field(default_factory=dict)
+    units: dict[str, str | u.UnitBase] = field(default_factory=dict)
 
-    def take(self, rows: Any) -> "Layout":
+    def take(self, rows: IntArray) -> "Layout":
         """Return the rows with these numbers."""
         columns = {role: column.take(rows) for role, column in self.columns.items()}
         frame = replace(self.frame, columns=list(columns.values()), n_rows=len(rows))
@@ -118,7 +119,9 @@ class Layout:
             warn(f"Column {name!r} is labelled {in_file}, but is read as {given}, as units= says.")
         return given
 
-    def values(self, role: str, target: u.UnitBase, default: Any = None) -> FloatArray:
+    def values(
+        self, role: str, target: u.UnitBase, default: u.UnitBase | None = None
+    ) -> FloatArray:
         """Return a column in the unit ``target``. ``default`` is its unit if none is stated."""
         unit = self.unit(role, target) or default
         if unit is None:
@@ -131,7 +134,7 @@ class Layout:
         return values if unit == target else values.clip(-1e200, 1e200) * unit.to(target)
 
 
-def _parse_unit(unit: Any, like: u.UnitBase) -> u.UnitBase | None:
+def _parse_unit(unit: str | u.UnitBase, like: u.UnitBase) -> u.UnitBase | None:
     if isinstance(unit, str):
         word = re.sub(r"\s|per_|\^", "", unit.lower()).replace("_", "")
         unit = _UNITS.get(word, unit)
@@ -170,14 +173,14 @@ class MissingColumnsError(DataError):
 
 
 def find_layout(
-    frame: Frame, roles: Mapping[str, Role], columns: Any = None, units: Any = None
+    frame: Frame, roles: Mapping[str, Role], columns: ColumnChoice = None, units: UnitChoice = None
 ) -> Layout:
     """Match a frame's columns to roles, by the caller's ``columns`` and then by name."""
     if isinstance(columns, list | tuple):
         frame, columns = with_names(frame, columns), None
-    for argument, value in (("columns", columns), ("units", units)):
-        if value is not None and not isinstance(value, Mapping):
-            raise DataError(f"{argument} must be a dict with keys from {', '.join(roles)}.")
+    if not isinstance(columns, Mapping | None) or not isinstance(units, Mapping | None):
+        wrong = "units" if isinstance(columns, Mapping | None) else "columns"
+        raise DataError(f"{wrong} must be a dict with keys from {', '.join(roles)}.")
     chosen = {name: _chosen(frame, name, x, roles) for name, x in (columns or {}).items()}
     free: dict[str, list[Column]] = {}
     for column in frame.columns:
@@ -190,11 +193,8 @@ def find_layout(
     found = {name: column for name, column in chosen.items() if column is not None}
     required = [name for name, each in roles.items() if each.required]
     if missing := [name for name in required if name not in found]:
-        has = (
-            f"The columns are {_listed(frame)}"
-            if frame.named
-            else "The table has no header that fits its rows"
-        )
+        headless = "The table has no header that fits its rows"
+        has = f"The columns are {_listed(frame)}" if frame.named else headless
         raise (MissingColumnsError if len(missing) > len(required) / 2 else DataError)(
             f"Found no column for {', '.join(missing)}. {has}. Say which is which, by name or by "
             f"number from 0: columns={{{missing[0]!r}: ...}}."
@@ -211,7 +211,7 @@ def _listed(frame: Frame) -> str:
     return ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
 
 
-def _chosen(frame: Frame, name: str, choice: Any, roles: Mapping[str, Role]) -> Column | None:
+def _chosen(frame: Frame, name: str, choice: object, roles: Mapping[str, Role]) -> Column | None:
     if name not in roles:
         raise DataError(
             f"columns has the key {name!r}. Its keys are {', '.join(roles)}, and its values are "

@@ -1,18 +1,24 @@
 """Parquet files, read whole or in batches of rows that never cut a source in two."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from gaia_astrom._extras import require
+from gaia_astrom._types import FloatArray, IntArray
 from gaia_astrom.io import limits
 from gaia_astrom.io.documents import decoding
 from gaia_astrom.io.tabular import cells
-from gaia_astrom.io.tabular.frame import Column, Frame, Ragged, run_starts
+from gaia_astrom.io.tabular.frame import Cells, Column, Frame, Ragged, run_starts
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+    from pyarrow.parquet import ParquetFile
 
 # Enough values for NumPy's overhead not to count, and few enough to stay in the processor's cache.
 _BATCH_VALUES = 40_000
@@ -22,12 +28,12 @@ _PART = re.compile(r"(\.(jd1|jd2|mask))+$")
 NO_SOURCE = -(2**63)
 
 
-def arrow(module: str = "") -> Any:
+def arrow(module: str = "") -> ModuleType:
     """Import pyarrow, or one of its modules."""
     return require(f"pyarrow{module}", extra="survey", purpose="Reading or writing Parquet")
 
 
-def open_file(content: Path | bytes) -> Any:
+def open_file(content: Path | bytes) -> "ParquetFile":
     """Open a Parquet file so that pages are read only as they are needed."""
     source = content if isinstance(content, Path) else arrow().BufferReader(content)
     with decoding("Parquet"):
@@ -41,7 +47,7 @@ def read_whole(content: Path | bytes) -> Frame:
         return from_arrow(file.read())
 
 
-def from_arrow(table: Any) -> Frame:
+def from_arrow(table: "pa.Table | pa.RecordBatch") -> Frame:
     """Return the frame of an Arrow table or batch."""
     stored = table.schema.metadata or {}
     units, scales = _astropy_header(stored.get(b"table_meta_yaml"))
@@ -52,7 +58,7 @@ def from_arrow(table: Any) -> Frame:
     return Frame(_rejoined(columns, scales), table.num_rows)
 
 
-def fields_of(file: Any, names: list[str]) -> list[str]:
+def fields_of(file: "ParquetFile", names: list[str]) -> list[str]:
     """Return the fields of a file that hold these columns, with their masks and parts."""
     return [x for x in file.schema_arrow.names if x in names or _PART.sub("", x) in names]
 
@@ -86,35 +92,35 @@ def _rejoined(columns: list[Column], scales: dict[str, str]) -> list[Column]:
     return columns
 
 
-def _masked(decode: Any, mask: Column) -> Any:
-    values = decode()
+def _masked(decode: Callable[[], Cells], mask: Column) -> Cells:
+    values, blank = decode(), cast(Any, mask.cells)  # Ragged if the values are.
     if isinstance(values, Ragged):
-        return values._replace(values=np.ma.array(values.values, mask=mask.cells.values))
-    return np.ma.array(values, mask=mask.cells)
+        return values._replace(values=np.ma.array(values.values, mask=blank.values))
+    return np.ma.array(values, mask=blank)
 
 
-def _julian_dates(whole: Column, fraction: Column) -> Any:
+def _julian_dates(whole: Column, fraction: Column) -> FloatArray:
     return cells.floats(whole) + cells.floats(fraction)
 
 
-def _cells(values: Any) -> Any:
+def _cells(values: "pa.Array | pa.ChunkedArray") -> Cells:
     types = arrow().types
     if hasattr(values, "combine_chunks"):
         values = values.combine_chunks()
     kind = values.type
     if types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind):
         lengths = values.value_lengths().fill_null(0).to_numpy().astype(np.int64)
-        return Ragged(_cells(values.flatten()), lengths)
+        return Ragged(cast(np.ndarray, _cells(values.flatten())), lengths)
     if types.is_timestamp(kind) and kind.tz:  # Stored in UTC, whatever the zone.
         dates = values.to_numpy(zero_copy_only=False)
         return np.ma.array(np.datetime_as_string(dates, timezone="UTC"), mask=np.isnat(dates))
     if values.null_count and (types.is_integer(kind) or types.is_boolean(kind)):
         filled = values.fill_null(False if types.is_boolean(kind) else 0)
-        return np.ma.array(_cells(filled), mask=_cells(values.is_null()))
+        return np.ma.array(_cells(filled), mask=np.asarray(_cells(values.is_null())))
     return values.to_numpy(zero_copy_only=False)
 
 
-def source_runs(file: Any, column: str) -> tuple[Any, Any]:
+def source_runs(file: "ParquetFile", column: str) -> tuple[IntArray, IntArray]:
     """Return the identifier and the first row of each run of rows that share one."""
     found, starts, offset = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], 0
     fields = fields_of(file, [column])
@@ -131,13 +137,15 @@ def source_runs(file: Any, column: str) -> tuple[Any, Any]:
     return ids[first], np.concatenate(starts)[first]
 
 
-def group_starts(file: Any) -> Any:
+def group_starts(file: "ParquetFile") -> IntArray:
     """Return the first row of each row group, and then the number of rows."""
     sizes = [file.metadata.row_group(index).num_rows for index in range(file.num_row_groups)]
     return np.cumsum([0, *sizes])
 
 
-def read_batches(file: Any, columns: list[str], edges: Any, *, nested: bool) -> Iterator[Frame]:
+def read_batches(
+    file: "ParquetFile", columns: list[str], edges: IntArray, *, nested: bool
+) -> Iterator[Frame]:
     """Yield the rows from the first of ``edges`` to the last, in frames cut only at edges."""
     groups = group_starts(file)
     first = int(np.searchsorted(groups, edges[0], side="right")) - 1
@@ -160,7 +168,9 @@ def read_batches(file: Any, columns: list[str], edges: Any, *, nested: bool) -> 
         limits.require_within(read_to - held_from, limits.MAX_ROWS, "rows of one source")
 
 
-def _batches(file: Any, groups: range, columns: list[str], size: int) -> Iterator[Any]:
+def _batches(
+    file: "ParquetFile", groups: range, columns: list[str], size: int
+) -> Iterator["pa.RecordBatch"]:
     with decoding("Parquet"):
         for group in groups:  # One at a time: Arrow keeps what it has read until a reader ends.
             yield from file.iter_batches(size, [group], columns, use_threads=False)

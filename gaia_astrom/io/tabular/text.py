@@ -5,7 +5,7 @@ import csv
 import re
 from functools import partial
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -159,7 +159,7 @@ def _is_rule(row: list[str]) -> bool:
     return 2 * len(dashes) > len(row) and (not _count_values(row) or len(set(dashes)) > 1)
 
 
-def _column(table: list[list[str]], index: int) -> Any:
+def _column(table: list[list[str]], index: int) -> np.ndarray:
     return np.array([row[index] for row in table], dtype=object)
 
 

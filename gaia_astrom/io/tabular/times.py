@@ -1,7 +1,6 @@
 """A table's time column, whose origin is taken only from what cannot be misread."""
 
 import re
-from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -13,6 +12,7 @@ from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.documents import quietly
 from gaia_astrom.io.tabular import cells
+from gaia_astrom.io.tabular.frame import Column, Ragged
 from gaia_astrom.io.tabular.layout import Layout
 
 #: Gaia counts nanoseconds of TCB from this Julian date, 2010 January 1.
@@ -72,8 +72,8 @@ def read_days(
     return _in_tcb(days, scale)
 
 
-def _warn_if_rounded(column: Any, values: FloatArray, form: str) -> None:
-    stored = getattr(column.cells, "values", column.cells)
+def _warn_if_rounded(column: Column, values: FloatArray, form: str) -> None:
+    stored = column.cells.values if isinstance(column.cells, Ragged) else column.cells
     if stored.dtype.kind == "f" and stored.dtype.itemsize < 8:
         unit = 365.25 if "year" in form else 1 / NANOSECONDS_PER_DAY if form == "gaia" else 1.0
         with np.errstate(all="ignore"):
@@ -92,11 +92,11 @@ def _warn_if_rounded(column: Any, values: FloatArray, form: str) -> None:
             )
 
 
-def _origin(form: Any) -> Any:
+def _origin(form: str) -> float | str:
     return float(form[3:]) if form.startswith("jd-") else _ORIGINS.get(form, form)
 
 
-def _given_format(time_format: Any) -> str | None:
+def _given_format(time_format: str | None) -> str | None:
     if time_format is None:
         return None
     form = str(time_format).lower().strip()
@@ -137,9 +137,8 @@ def _stated_format(layout: Layout, label: str, words: list[str], values: FloatAr
 
 def _count_days(values: FloatArray, form: str) -> FloatArray:
     if form == "gaia":  # FITS has zero for a missing time.
-        return np.where(
-            values == 0, np.nan, values / NANOSECONDS_PER_DAY + (GAIA_ORIGIN_JD - J2000_JD)
-        )
+        days = values / NANOSECONDS_PER_DAY + (GAIA_ORIGIN_JD - J2000_JD)
+        return np.where(values == 0, np.nan, days)
     if form.startswith("jyear"):
         return days_at(values + float(form.partition("-")[2] or 0))
     if form == "decimalyear":
@@ -148,7 +147,7 @@ def _count_days(values: FloatArray, form: str) -> FloatArray:
         days = values.copy()
         days[known] = to_days(Time(values[known], format="decimalyear", scale="tcb"))
         return days
-    return values + (_origin(form) - J2000_JD)
+    return values + (float(_origin(form)) - J2000_JD)
 
 
 def _in_tcb(days: FloatArray, scale: str) -> FloatArray:
@@ -167,7 +166,7 @@ def _of_time(time: Time) -> FloatArray:
     return days
 
 
-def _dates(column: Any) -> list[str]:
+def _dates(column: Column) -> list[str]:
     """Return the cells as text if they are calendar dates, or else nothing."""
     values = column.cells
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "OUSM":
@@ -176,7 +175,7 @@ def _dates(column: Any) -> list[str]:
     return texts if any(_DATE.match(text) for text in texts[:100]) else []
 
 
-def _of_dates(texts: list[str], column: Any, scale: str) -> FloatArray:
+def _of_dates(texts: list[str], column: Column, scale: str) -> FloatArray:
     days, zoned = np.full(len(texts), np.nan), np.zeros(len(texts), dtype=bool)
     dates, shifts = {}, []
     for index, text in enumerate(texts):
@@ -195,7 +194,7 @@ def _of_dates(texts: list[str], column: Any, scale: str) -> FloatArray:
     return days
 
 
-def _parse_dates(dates: list[str], rows: list[int], column: Any, scale: str) -> FloatArray:
+def _parse_dates(dates: list[str], rows: list[int], column: Column, scale: str) -> FloatArray:
     try:
         with quietly():
             return to_days(Time(dates, format="isot", scale=scale))

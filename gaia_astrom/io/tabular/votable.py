@@ -13,10 +13,11 @@ from xml.parsers import expat
 
 import numpy as np
 
+from gaia_astrom._types import BoolArray, IntArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import limits
 from gaia_astrom.io.documents import decoding
-from gaia_astrom.io.tabular.frame import Column, Frame, Ragged, spans
+from gaia_astrom.io.tabular.frame import Cells, Column, Frame, Ragged, spans
 
 _TYPES = {
     "boolean": "u1", "bit": "u1", "unsignedByte": "u1", "short": ">i2", "int": ">i4", "long": ">i8",
@@ -105,14 +106,14 @@ class _Collector:
             self.tables[-1].stream = "".join(self.text)
 
 
-def _refuse_entity(name: str, *_: Any) -> None:
+def _refuse_entity(name: str, *_: object) -> None:
     raise DataError(
         f"This XML declares the entity {name!r:.40}. Entities are never expanded, and no archive's "
         "VOTable has any: remove the DOCTYPE."
     )
 
 
-def read_votable(content: bytes | str) -> list[Frame]:
+def read_votable(content: bytes) -> list[Frame]:
     """Return the tables in a VOTable: TABLEDATA, BINARY or BINARY2."""
     collector = _Collector()
     parser = expat.ParserCreate()
@@ -155,7 +156,7 @@ def _frame(table: _Table) -> Frame:
     return Frame(columns, n_rows, meta=dict(table.parameters))
 
 
-def _from_text(rows: list[list[str]], index: int, spec: _Field) -> Any:
+def _from_text(rows: list[list[str]], index: int, spec: _Field) -> Cells:
     cells, lengths = [row[index].strip() for row in rows], None
     if spec.datatype not in _TEXT and (spec.variable or spec.count > 1):
         # Bits may be written with or without spaces between them.
@@ -169,7 +170,7 @@ def _from_text(rows: list[list[str]], index: int, spec: _Field) -> Any:
     return values if lengths is None else Ragged(values, np.array(lengths, dtype=int))
 
 
-def _locate_cells(data: bytes, fields: list[_Field], flagged: bool) -> tuple[Any, Any, Any]:
+def _locate_cells(data: bytes, fields: list[_Field], flagged: bool) -> tuple[np.ndarray, ...]:
     """Return each cell's first byte, its number of values, and whether it is null."""
     flag_bytes = (len(fields) + 7) // 8 * flagged
     layout = [(x.variable, x.count, x.datatype == "bit" and x.packed, x.n_bytes(1)) for x in fields]
@@ -197,7 +198,9 @@ def _locate_cells(data: bytes, fields: list[_Field], flagged: bool) -> tuple[Any
     return np.array(starts, dtype=int).reshape(shape), np.array(counts, int).reshape(shape), null
 
 
-def _from_binary(data: bytes, starts: Any, counts: Any, null: Any, spec: _Field) -> Any:
+def _from_binary(
+    data: bytes, starts: IntArray, counts: IntArray, null: BoolArray, spec: _Field
+) -> Cells:
     sizes = spec.n_bytes(counts)
     if spec.datatype in _TEXT:
         cells = (data[at : at + size] for at, size in zip(starts, sizes * ~null, strict=True))
