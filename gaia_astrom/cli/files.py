@@ -82,8 +82,8 @@ def read_table(path: Path) -> "Table":
     """Read a user's table with astropy."""
     from astropy.table import Table
 
-    from gaia_astrom.io import decoding, naming
+    from gaia_astrom.io import decoding, naming_file
 
     path.stat()  # A missing file is not a damaged one.
-    with naming(path.name), decoding("ECSV, FITS, VOTable, Parquet or CSV"):
+    with naming_file(path.name), decoding("ECSV, FITS, VOTable, Parquet or CSV"):
         return Table.read(path)

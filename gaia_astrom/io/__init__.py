@@ -18,17 +18,17 @@ from gaia_astrom.io.documents import files_in as files_in
 from gaia_astrom.io.documents import is_parquet_file as is_parquet_file
 from gaia_astrom.io.documents import is_table as is_table
 from gaia_astrom.io.documents import iter_documents as iter_documents
-from gaia_astrom.io.documents import naming as naming
+from gaia_astrom.io.documents import naming_file as naming_file
 from gaia_astrom.io.epochs.archive import cache_folder as cache_folder
-from gaia_astrom.io.epochs.columns import Options as Options
-from gaia_astrom.io.epochs.stream import Piece as Piece
+from gaia_astrom.io.epochs.columns import ReadOptions as ReadOptions
+from gaia_astrom.io.epochs.stream import ParquetPiece as ParquetPiece
 from gaia_astrom.io.epochs.stream import split_parquet as split_parquet
 from gaia_astrom.io.epochs.stream import stream_records as stream_records
 from gaia_astrom.io.records import SourceRecord as SourceRecord
-from gaia_astrom.io.records import about as about
-from gaia_astrom.io.records import failure as failure
+from gaia_astrom.io.records import failed_record as failed_record
 from gaia_astrom.io.records import record_of as record_of
-from gaia_astrom.io.tabular.parquet import arrow as arrow
+from gaia_astrom.io.records import with_source_id as with_source_id
+from gaia_astrom.io.tabular.parquet import import_pyarrow as import_pyarrow
 
 __all__ = [
     "iter_astrometry",

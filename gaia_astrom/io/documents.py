@@ -43,7 +43,7 @@ class Document(NamedTuple):
 
 
 @contextmanager
-def naming(name: str) -> Iterator[None]:
+def naming_file(name: str) -> Iterator[None]:
     """Put the file's name before the message of a `DataError`."""
     try:
         yield
@@ -95,7 +95,7 @@ def iter_documents(source: Readable) -> Iterator[Document]:
         yield from _unpacked("The data", source, found=False)
     elif hasattr(source, "read"):
         name = os.path.basename(str(getattr(source, "name", "") or "The file"))
-        with naming(name), decoding("readable"):
+        with naming_file(name), decoding("readable"):
             content = _read_within(cast(IO[Any], source), limits.MAX_FILE_BYTES, "bytes or more")
         yield from _unpacked(name, content, found=False)
     else:
@@ -148,7 +148,7 @@ def _at_path(path: Path, *, found: bool) -> Iterator[Document]:
             yield from _members(path.name, file, depth=1)
             return
         if start != PARQUET:
-            with naming(path.name):
+            with naming_file(path.name):
                 limits.require_within(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
                 if path.is_file():
                     content = path.read_bytes()
@@ -184,13 +184,13 @@ def _unpacked(name: str, content: bytes, *, found: bool, depth: int = 0) -> Iter
     elif content.startswith(_ZIP):
         yield from _members(name, io.BytesIO(content), depth=depth + 1)
     else:
-        with naming(name), decoding("gzip"), gzip.open(io.BytesIO(content)) as file:
+        with naming_file(name), decoding("gzip"), gzip.open(io.BytesIO(content)) as file:
             inner = _read_within(file, limits.MAX_UNPACKED_BYTES, "unpacked bytes or more")
         yield from _unpacked(name, inner, found=found, depth=depth + 1)
 
 
 def _members(name: str, file: IO[bytes], *, depth: int) -> Iterator[Document]:
-    with naming(name), decoding("zip"):
+    with naming_file(name), decoding("zip"):
         archive = zipfile.ZipFile(file)
         limits.require_within(len(archive.infolist()), limits.MAX_MEMBERS, "files")
         if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
@@ -198,7 +198,7 @@ def _members(name: str, file: IO[bytes], *, depth: int) -> Iterator[Document]:
     for member in archive.infolist():
         if member.filename.endswith("/") or _is_not_data(member.filename.split("/")):
             continue
-        with naming(name), decoding("zip"):
+        with naming_file(name), decoding("zip"):
             limits.require_within(member.file_size, limits.MAX_UNPACKED_BYTES, "unpacked bytes")
             with archive.open(member) as packed:
                 content = _read_within(packed, limits.MAX_UNPACKED_BYTES, "unpacked bytes or more")

@@ -51,24 +51,24 @@ class SourceRecord(NamedTuple):
         try:
             return EpochAstrometry.from_arrays(arrays, **details)
         except DataError as error:
-            raise DataError(about(self.source_id, str(error))) from None
+            raise DataError(with_source_id(self.source_id, str(error))) from None
 
     def _report(self) -> AstrometryArrays:
         if self.arrays is None:
             raise DataError(str(self.error))
         for doubt in self.doubts:
-            warn(about(self.source_id, doubt))
+            warn(with_source_id(self.source_id, doubt))
         return self.arrays
 
 
-def about(source_id: int | None, message: str) -> str:
+def with_source_id(source_id: int | None, message: str) -> str:
     """Put a source's identifier before a message."""
     return message if source_id is None else f"Source {source_id}: {message}"
 
 
-def failure(source_id: int | None, message: str) -> SourceRecord:
+def failed_record(source_id: int | None, message: str) -> SourceRecord:
     """Return the record of a source that cannot be used."""
-    return SourceRecord(source_id, None, None, {}, DataError(about(source_id, message)))
+    return SourceRecord(source_id, None, None, {}, DataError(with_source_id(source_id, message)))
 
 
 def record_of(obs: EpochAstrometry) -> SourceRecord:

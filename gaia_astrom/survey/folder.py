@@ -19,7 +19,7 @@ from gaia_astrom import _validate
 from gaia_astrom._extras import require
 from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io import arrow, atomic_file
+from gaia_astrom.io import atomic_file, import_pyarrow
 from gaia_astrom.survey import parts
 from gaia_astrom.survey.columns import Block, Column, to_table
 from gaia_astrom.survey.summary import SurveySummary
@@ -119,7 +119,7 @@ def _differences(before: dict[str, Any], now: dict[str, Any]) -> str:
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Make the folder if need be, and keep other runs out. The lock dies with its process."""
-    arrow()
+    import_pyarrow()
     locket = require("locket", extra="survey", purpose="Writing a survey")
     if path.exists() and not path.is_dir():
         raise DataError(f"output must be a folder, but {path} is a file.")
@@ -210,7 +210,7 @@ def read_survey(
             f"The survey in {path} is incomplete: it has {sum(x.n_rows for x in counts):,} rows so "
             "far. To finish it, run the same call of fit_many again."
         )
-    arrow().default_memory_pool().release_unused()  # What reading the inputs left behind.
+    import_pyarrow().default_memory_pool().release_unused()  # What reading the inputs left behind.
     needed = chosen | {"detected": schema["detected"]}
     blocks = (parts.read_block(file, needed) for file in compress(files, sizes))
     kept = map(_detections, blocks) if detected_only else blocks

@@ -13,7 +13,7 @@ import numpy as np
 
 from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError
-from gaia_astrom.io import SourceRecord, failure, files_in, is_table
+from gaia_astrom.io import SourceRecord, failed_record, files_in, is_table
 from gaia_astrom.observation import EpochAstrometry
 from gaia_astrom.survey.reading import InputFile, read_documents
 
@@ -116,7 +116,7 @@ def _expand(
         elif _is_single_source(source):
             yield from (record for record, _ in read_documents(source, reader_options))
         else:
-            yield failure(
+            yield failed_record(
                 None,
                 f"Item {number} of sources is a {type(source).__name__}, not an EpochAstrometry, "
                 "a path or a table. For a joint fit of several data sets, call fit_orbit.",

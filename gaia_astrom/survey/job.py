@@ -12,7 +12,7 @@ from astropy.table import Table
 from gaia_astrom import _validate
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import MAX_ORBITS, FitSettings, column_unit, solution_row, solve
-from gaia_astrom.io import Options
+from gaia_astrom.io import ReadOptions
 from gaia_astrom.observation import AstrometryArrays
 from gaia_astrom.survey.columns import TEXT, Column, Schema
 from gaia_astrom.survey.masses import StarMasses, mass_columns
@@ -20,7 +20,7 @@ from gaia_astrom.survey.masses import StarMasses, mass_columns
 #: The F2 of a single star's fit below which ``prescreen=True`` skips the search.
 DEFAULT_PRESCREEN = 1.0
 
-_READER_OPTIONS = tuple(field.name for field in fields(Options))
+_READER_OPTIONS = tuple(field.name for field in fields(ReadOptions))
 _FOR_JOINT_FITS = ("rv", "rv_jitter", "rv_trend", "rv_amplitude", "frame_prior")
 _FIT_OPTIONS = tuple(
     field.name for field in fields(FitSettings) if field.name not in _FOR_JOINT_FITS
@@ -42,7 +42,7 @@ class Job:
     def describe(self) -> dict[str, Any]:
         """Return all that the rows depend on, as JSON would give it back."""
         described = {name: getattr(self.settings, name) for name in _FIT_OPTIONS}
-        described |= vars(Options(**self.reader_options))
+        described |= vars(ReadOptions(**self.reader_options))
         described |= {"vet": self.vet, "prescreen": self.prescreen}
         described["star_masses"] = self.masses and self.masses.digest()
         return dict(json.loads(json.dumps(described, default=_as_json)))
@@ -83,7 +83,7 @@ def make_job(
             f"takes {', '.join((*_FIT_OPTIONS, *_READER_OPTIONS))}."
         )
     reader_options = {name: x for name, x in options.items() if name in _READER_OPTIONS}
-    Options(**reader_options)
+    ReadOptions(**reader_options)
     fit_options = {name: x for name, x in options.items() if name in _FIT_OPTIONS}
     settings = FitSettings.from_options(**fit_options)
     _validate.choice(vet, (True, False), "vet")

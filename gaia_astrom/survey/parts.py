@@ -11,7 +11,7 @@ from astropy.table import Column as AstropyColumn
 from astropy.table.meta import get_yaml_from_header
 
 from gaia_astrom.errors import DataError
-from gaia_astrom.io import arrow, atomic_file, decoding, naming
+from gaia_astrom.io import atomic_file, decoding, import_pyarrow, naming_file
 from gaia_astrom.survey.columns import Block, Column, Schema, is_date
 from gaia_astrom.survey.inputs import digest
 from gaia_astrom.survey.summary import SurveySummary
@@ -60,27 +60,27 @@ class PartWriter:
             if schema[field.name].kind == "string":
                 metadata[f"table::len::{field.name}"] = str(max([1, *map(len, values)]))
             arrays.append(_to_arrow(values, field.type))
-        table = arrow().Table.from_arrays(arrays, schema=columns.with_metadata(metadata))
+        table = import_pyarrow().Table.from_arrays(arrays, schema=columns.with_metadata(metadata))
         # In one call: given a Python file, Arrow would take the interpreter's lock for each page.
-        buffer = arrow().BufferOutputStream()
+        buffer = import_pyarrow().BufferOutputStream()
         repetitive = [name for name, column in schema.items() if column.kind != "float64"]
-        arrow(".parquet").write_table(table, buffer, use_dictionary=repetitive)
+        import_pyarrow(".parquet").write_table(table, buffer, use_dictionary=repetitive)
         with atomic_file(self.path(task), overwrite=True) as file:
             file.write(buffer.getvalue())
 
 
 def _to_arrow(values: list[str] | np.ndarray, kind: "pa.DataType") -> "pa.Array":
     if isinstance(values, list) or values.dtype != float:
-        return arrow().array(values, kind)
+        return import_pyarrow().array(values, kind)
     missing = np.isnan(values)
     filled = np.where(missing, 0, values).astype(str(kind))
-    return arrow().array(filled, kind, mask=missing)
+    return import_pyarrow().array(filled, kind, mask=missing)
 
 
 @cache
 def _arrow_schema(columns: tuple[tuple[str, Column], ...]) -> "pa.Schema":
     """Return the schema, with the units also in the header from which astropy takes them."""
-    pa, fields, for_astropy, for_pandas = arrow(), [], [], []
+    pa, fields, for_astropy, for_pandas = import_pyarrow(), [], [], []
     for name, column in columns:
         notes = {"unit": column.unit} if column.unit else {}
         notes |= {"description": "Julian date (TCB)"} if is_date(name) else {}
@@ -100,8 +100,8 @@ def _arrow_schema(columns: tuple[tuple[str, Column], ...]) -> "pa.Schema":
 
 def read_header(path: Path, survey_id: str) -> tuple[str, SurveySummary]:
     """Return the digest of a part's input, and its counts."""
-    with naming(path.name), decoding("Parquet"):
-        header = json.loads(arrow(".parquet").read_metadata(path).metadata[_KEY])
+    with naming_file(path.name), decoding("Parquet"):
+        header = json.loads(import_pyarrow(".parquet").read_metadata(path).metadata[_KEY])
         if header["survey_id"] != survey_id:
             raise DataError("This part is from another survey. Remove it from the folder.")
         return header["input"], SurveySummary(**header["summary"])
@@ -110,7 +110,11 @@ def read_header(path: Path, survey_id: str) -> tuple[str, SurveySummary]:
 def read_block(path: Path, schema: Schema) -> Block:
     """Return the columns of a part that ``schema`` names."""
     block = {}
-    with naming(path.name), decoding("Parquet"), arrow(".parquet").ParquetFile(path) as file:
+    with (
+        naming_file(path.name),
+        decoding("Parquet"),
+        import_pyarrow(".parquet").ParquetFile(path) as file,
+    ):
         table = file.read(list(schema), use_threads=False)
         for name, column in schema.items():
             if column.kind == "string":

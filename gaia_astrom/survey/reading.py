@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from gaia_astrom import errors
 from gaia_astrom.errors import DataError
-from gaia_astrom.io import Piece, SourceRecord, failure, iter_documents, stream_records
+from gaia_astrom.io import ParquetPiece, SourceRecord, failed_record, iter_documents, stream_records
 from gaia_astrom.survey.rows import FATAL, describe, printable
 
 #: A record, and the name of the file that it is from.
@@ -54,7 +54,9 @@ def _size_and_date(path: Path) -> tuple[int, int | None]:
     return status.st_size, status.st_mtime_ns
 
 
-def read_file(file: InputFile, piece: Piece | None, options: dict[str, Any]) -> Iterator[Star]:
+def read_file(
+    file: InputFile, piece: ParquetPiece | None, options: dict[str, Any]
+) -> Iterator[Star]:
     """Yield the sources of a file, or of one piece of it."""
     file.require_unchanged()
     if piece is None:
@@ -75,16 +77,16 @@ def read_documents(source: object, options: dict[str, Any], name: str = "") -> I
         if not n_documents:
             raise DataError(f"{name}: There is no file in this archive.")
     except (DataError, OSError) as error:
-        yield failure(None, describe(error)), name
+        yield failed_record(None, describe(error)), name
 
 
-def _read_piece(piece: Piece, options: dict[str, Any], name: str) -> Iterator[Star]:
+def _read_piece(piece: ParquetPiece, options: dict[str, Any], name: str) -> Iterator[Star]:
     """Yield a record for every source of a piece, even for those beyond a damaged page."""
     n_read = 0
     for record in _records(piece, options):
         if record.source_id is None and record.error is not None:
             for source_id in piece.source_ids[n_read:].tolist():
-                yield failure(source_id, str(record.error)), name
+                yield failed_record(source_id, str(record.error)), name
         else:
             n_read += 1
             yield record, name
@@ -101,7 +103,7 @@ def _records(source: object, options: dict[str, Any]) -> Iterator[SourceRecord]:
         except FATAL:
             raise
         except Exception as error:
-            record = failure(None, describe(error))
+            record = failed_record(None, describe(error))
         finally:
             errors.collected.reset(token)
         if record is None:

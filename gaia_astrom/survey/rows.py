@@ -16,7 +16,7 @@ from gaia_astrom.fitting import (
     solve,
 )
 from gaia_astrom.inference import vet
-from gaia_astrom.io import SourceRecord, about
+from gaia_astrom.io import SourceRecord, with_source_id
 from gaia_astrom.survey import masses
 from gaia_astrom.survey.columns import NO_SOURCE, OK, SCREENED, Row
 from gaia_astrom.survey.job import Job
@@ -59,7 +59,7 @@ def printable(text: str) -> str:
 
 def _cell(messages: list[str], record: SourceRecord) -> str:
     """Join messages without the source's name, so that equal causes can be counted."""
-    prefix = about(record.source_id, "")
+    prefix = with_source_id(record.source_id, "")
     text = printable(" ".join(dict.fromkeys(each.removeprefix(prefix) for each in messages)))
     return text if len(text) <= _LONGEST_MESSAGE else f"{text[: _LONGEST_MESSAGE - 3]}..."
 

@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 
 from gaia_astrom.errors import DataError
-from gaia_astrom.io import Piece, is_parquet_file, split_parquet
+from gaia_astrom.io import ParquetPiece, is_parquet_file, split_parquet
 from gaia_astrom.survey.inputs import Input
 from gaia_astrom.survey.reading import InputFile, Star, read_file
 
@@ -22,7 +22,7 @@ _SMALLEST, _LARGEST, _GROWTH = 50, 2000, 0.25
 _BYTES_PER_SOURCE = 3000  # Of Parquet. Other formats take more bytes, and more time to read.
 
 #: Starts a function, perhaps elsewhere, and returns another that waits for its result.
-Start = Callable[[Callable[[], Piece | None]], Callable[[], Piece | None]]
+Start = Callable[[Callable[[], ParquetPiece | None]], Callable[[], ParquetPiece | None]]
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Task:
     name: str
     items: tuple[Input, ...]
     weight: float
-    piece: Piece | None = None
+    piece: ParquetPiece | None = None
 
     def stars(self, reader_options: dict[str, Any]) -> Iterator[Star]:
         """Read the sources."""
@@ -59,7 +59,9 @@ def _size(chunk_size: int | None, n_before: float) -> int:
     return chunk_size or int(min(max(_GROWTH * n_before, _SMALLEST), _LARGEST))
 
 
-def cut(indexed: Iterable[tuple[Input, Piece | None]], chunk_size: int | None) -> Iterator[Task]:
+def cut(
+    indexed: Iterable[tuple[Input, ParquetPiece | None]], chunk_size: int | None
+) -> Iterator[Task]:
     """Yield tasks of about ``chunk_size`` sources: large files are cut, small ones joined."""
     held: list[Input] = []
     first, before, filled = 0, 0.0, 0.0
@@ -76,7 +78,9 @@ def cut(indexed: Iterable[tuple[Input, Piece | None]], chunk_size: int | None) -
         start, n_sources = 0, len(whole.source_ids)
         while start < n_sources:
             stop = min(start + _size(chunk_size, before + start), n_sources)
-            piece = Piece(whole.path, whole.source_ids[start:stop], whole.edges[start : stop + 1])
+            piece = ParquetPiece(
+                whole.path, whole.source_ids[start:stop], whole.edges[start : stop + 1]
+            )
             share = weight(item) * (stop - start) / n_sources
             yield Task(_name(position, start), (item,), share, piece)
             start = stop
@@ -91,9 +95,9 @@ def index_files(
     chunk_size: int | None,
     start: Start,
     ahead: int,
-) -> Iterator[tuple[Input, Piece | None]]:
+) -> Iterator[tuple[Input, ParquetPiece | None]]:
     """Pair each large Parquet file with the rows of its sources, looking some files ahead."""
-    waiting: deque[tuple[Input, Callable[[], Piece | None]]] = deque()
+    waiting: deque[tuple[Input, Callable[[], ParquetPiece | None]]] = deque()
     for item in items:
         large = weight(item) > _size(chunk_size, 0)
         if large and isinstance(item, InputFile):
@@ -106,7 +110,7 @@ def index_files(
     yield from ((item, index()) for item, index in waiting)
 
 
-def _index(file: InputFile, reader_options: dict[str, Any]) -> Piece | None:
+def _index(file: InputFile, reader_options: dict[str, Any]) -> ParquetPiece | None:
     """Return all the sources of a file as one piece, or None if it has to be read whole."""
     file.require_unchanged()
     try:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gaia_astrom._time import from_days, julian_year
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, naming, only_document
+from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, naming_file, only_document
 from gaia_astrom.io.epochs.columns import PARALLAX_FACTOR, SCAN_ANGLE, TIME_ALIASES
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import only_frame
@@ -52,7 +52,7 @@ def read_gost(
         In order of time, over whatever dates the file covers. A forecast knows nothing of gaps.
     """
     document = only_document(source)
-    with naming(document.name):
+    with naming_file(document.name):
         frame = only_frame(document)
         # GOST gives the position twice, the second time in sexagesimal.
         place = {x.name.lower().replace(" ", ""): x for x in frame.columns}

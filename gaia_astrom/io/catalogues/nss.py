@@ -9,7 +9,7 @@ from astropy.time import Time
 from gaia_astrom import _validate
 from gaia_astrom._types import FloatArray, IntArray
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.documents import Document, Readable, naming, only_document
+from gaia_astrom.io.documents import Document, Readable, naming_file, only_document
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import only_frame
 from gaia_astrom.io.tabular.layout import Layout, find_layout, role
@@ -69,7 +69,7 @@ def read_nss(source: Readable, *, source_id: int | str | None = None) -> Catalog
         its ``corr_vec`` does not fit its parameters.
     """
     document = only_document(source)
-    with naming(document.name):
+    with naming_file(document.name):
         layout, ids, kinds = _open(document)
         rows = np.arange(len(ids))
         if source_id is not None:
@@ -102,7 +102,7 @@ def iter_nss(source: Readable) -> Iterator[CatalogueOrbit]:
         Spectroscopic and eclipsing solutions are skipped, with a `DataWarning` that counts them.
     """
     document = only_document(source)
-    with naming(document.name):
+    with naming_file(document.name):
         layout, ids, kinds = _open(document)
         astrometric = np.isin(kinds, list(_ORDERS))
         if not astrometric.all():
@@ -120,7 +120,8 @@ def _open(document: Document) -> tuple[Layout, IntArray, np.ndarray]:
     except DataError as error:
         problem = str(error).partition(". ")[0]
         raise DataError(f"{problem}. Select all the columns of nss_two_body_orbit.") from None
-    if any(cells.nest(x) is not None for name, x in layout.columns.items() if name != "corr_vec"):
+    others = [column for name, column in layout.columns.items() if name != "corr_vec"]
+    if any(cells.array_lengths(column) is not None for column in others):
         raise DataError("Only corr_vec may hold an array in each cell.")
     ids = np.ma.filled(cells.identifiers(layout.columns["source_id"]), 0)
     return layout, ids, cells.labels(layout.columns["nss_solution_type"])
@@ -130,7 +131,7 @@ def _orbits(layout: Layout, ids: IntArray, kinds: np.ndarray) -> Iterator[Catalo
     blank = np.full(len(ids), np.nan)
     columns = layout.columns
     table = {name: cells.floats(columns[name]) if name in columns else blank for name in _NUMBERS}
-    lengths = cells.nest(columns["corr_vec"], bare=True)
+    lengths = cells.array_lengths(columns["corr_vec"], bare=True)
     if lengths is None:
         raise DataError("corr_vec must hold an array of correlations in each row.")
     vectors = np.split(cells.floats(columns["corr_vec"]), np.cumsum(lengths)[:-1])

@@ -7,7 +7,7 @@ import numpy as np
 
 from gaia_astrom._types import BoolArray, FloatArray
 from gaia_astrom.errors import DataError
-from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, naming, only_document
+from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, naming_file, only_document
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import only_frame
 from gaia_astrom.io.tabular.layout import Layout, find_layout, key, role
@@ -91,7 +91,7 @@ def read_known_planets(
     from astropy.table import QTable
 
     document = only_document(source)
-    with naming(document.name):
+    with naming_file(document.name):
         layout = find_layout(only_frame(document), _ROLES, columns, units)
         values = {name: _measurements(layout, name, unit) for name, unit in _UNITS.items()}
         mass, minimum = values["companion_mass"], _measurements(layout, "minimum_mass", u.Mjup)

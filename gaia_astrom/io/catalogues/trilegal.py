@@ -9,7 +9,7 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.documents import Document, Readable, naming, only_document
+from gaia_astrom.io.documents import Document, Readable, naming_file, only_document
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import find_format, only_frame
 from gaia_astrom.io.tabular.frame import Column, Frame
@@ -145,7 +145,7 @@ def read_trilegal(
 
     weight = _weight(field_area, sky_area)
     document = only_document(source)
-    with naming(document.name):
+    with naming_file(document.name):
         frame = _frame(document)
         mass, log_g, log_teff, modulus, metallicity = (
             _values(frame, name) for name in ("Mact", "logg", "logTe", "m-M0", "[M/H]")

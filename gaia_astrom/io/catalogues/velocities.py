@@ -11,7 +11,7 @@ from astropy.units import UnitBase
 from gaia_astrom._time import from_days
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, iter_documents, naming
+from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, iter_documents, naming_file
 from gaia_astrom.io.epochs.columns import TIME_ALIASES, has_transit_ids
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import only_frame
@@ -100,7 +100,7 @@ def read_rv(
     stems = _distinct_names([document.name for _, document in found])
     parts, n_dropped = [], 0
     for (name, document), stem in zip(found, stems, strict=True):
-        with naming(document.name):
+        with naming_file(document.name):
             layout = _layout(only_frame(document), columns, units)
             values = [read_days(layout, time_format, time_scale, scale="tdb"), *_velocities(layout)]
             names = _instruments(layout, name, stem if len(found) > 1 else None)

@@ -14,7 +14,7 @@ from gaia_astrom import _validate
 from gaia_astrom._extras import require
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.atomic import atomic_file
-from gaia_astrom.io.epochs.columns import Options
+from gaia_astrom.io.epochs.columns import ReadOptions
 from gaia_astrom.io.epochs.stream import named_records
 from gaia_astrom.io.records import SourceRecord
 from gaia_astrom.observation import EpochAstrometry
@@ -70,7 +70,7 @@ def query_astrometry(
     single = isinstance(source_id, str) or not np.iterable(source_id)
     given: Any = [source_id] if single else source_id
     ids = list(dict.fromkeys(_validate.source_identifier(each) for each in given))
-    options = Options(level=level)
+    options = ReadOptions(level=level)
     if not server.startswith(("https://", "http://")):
         raise DataError(f"server must be an address such as {ESA_ARCHIVE}, got {server!r}.")
     found: dict[int | None, SourceRecord] = {}
@@ -91,7 +91,7 @@ def query_astrometry(
 
 
 def _fetch(
-    ids: list[int], options: Options, release: str, server: str, *, cache: bool
+    ids: list[int], options: ReadOptions, release: str, server: str, *, cache: bool
 ) -> dict[int | None, SourceRecord]:
     request = {
         "ID": ",".join(map(str, ids)),
@@ -122,7 +122,7 @@ def _fetch(
     return records
 
 
-def _records(reply: bytes, ids: list[int], options: Options) -> dict[int | None, SourceRecord]:
+def _records(reply: bytes, ids: list[int], options: ReadOptions) -> dict[int | None, SourceRecord]:
     try:
         records = {record.source_id: record for _, record in named_records(reply, options)}
     except DataError as error:

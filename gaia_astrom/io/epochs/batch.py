@@ -10,12 +10,12 @@ import numpy as np
 from gaia_astrom._time import days_at, julian_year
 from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.epochs.columns import Options, Samples, is_gaia, read_samples
+from gaia_astrom.io.epochs.columns import ReadOptions, Samples, is_gaia, read_samples
 from gaia_astrom.io.epochs.grouping import group_rows, has_transits
 from gaia_astrom.io.epochs.transits import Rows
-from gaia_astrom.io.records import SourceRecord, failure
+from gaia_astrom.io.records import SourceRecord, failed_record
 from gaia_astrom.io.tabular import cells
-from gaia_astrom.io.tabular.cells import MISSING, dropped
+from gaia_astrom.io.tabular.cells import MISSING, dropped_warning
 from gaia_astrom.io.tabular.frame import CellError, run_starts
 from gaia_astrom.io.tabular.layout import Layout, key
 from gaia_astrom.observation import AstrometryArrays
@@ -45,7 +45,7 @@ def find_sources(layout: Layout) -> tuple[Layout, Sources]:
     if not known.size:
         return layout, Sources([_only_identifier(layout)], np.zeros(n_rows, dtype=int))
     if len(known) < n_rows:
-        warn(dropped(n_rows - len(known)) + " They have no source_id.")
+        warn(dropped_warning(n_rows - len(known)) + " They have no source_id.")
         layout, ids = layout.take(known), ids[known]
     ids = np.ma.getdata(ids)
     starts = run_starts(ids)
@@ -69,14 +69,14 @@ def choose_sources(
     return layout.take(rows), Sources(sources.ids[start:stop], sources.of_row[rows] - start)
 
 
-def make_records(layout: Layout, sources: Sources, options: Options) -> Iterator[SourceRecord]:
+def make_records(layout: Layout, sources: Sources, options: ReadOptions) -> Iterator[SourceRecord]:
     """Yield a record for each source, wherever its rows are. A bad cell costs only its source."""
     try:
         records = _records(layout, sources, options)
     except CellError as error:
         n_sources = len(sources.ids)
         if n_sources == 1:
-            yield failure(sources.ids[0], str(error))
+            yield failed_record(sources.ids[0], str(error))
             return
         for half in ((0, n_sources // 2), (n_sources // 2, n_sources)):
             yield from make_records(*choose_sources(layout, sources, *half), options)
@@ -84,7 +84,7 @@ def make_records(layout: Layout, sources: Sources, options: Options) -> Iterator
         yield from records
 
 
-def _records(layout: Layout, sources: Sources, options: Options) -> list[SourceRecord]:
+def _records(layout: Layout, sources: Sources, options: ReadOptions) -> list[SourceRecord]:
     samples, n_sources = read_samples(layout, options), len(sources.ids)
     rows, rejected, n_empty, faults = _select(layout, samples, sources)
     rows, labels, has_groups, counts = group_rows(
@@ -116,7 +116,7 @@ def _records(layout: Layout, sources: Sources, options: Options) -> list[SourceR
         if own.start == own.stop:
             summary = ", ".join(f"{number} {reason}" for reason, number in left_out.items())
             message = faults.get(index, f"No usable measurement is left ({summary}).")
-            records.append(failure(source_id, message))
+            records.append(failed_record(source_id, message))
             continue
         meta = {**shared, "rejected": left_out}
         meta.update((name, x[index]) for name, x, known in facts if known[index])
@@ -159,7 +159,8 @@ def _select(
         bad = np.flatnonzero(left & ~((values > lowest) & (values < 1e12)))
         column = layout.columns[name]
         for index in bad[np.unique(source[bad], return_index=True)[1]]:
-            place = column.locate(samples.row[index] if cells.nest(column) is None else index)
+            row = samples.row[index] if cells.array_lengths(column) is None else index
+            place = column.locate(row)
             problem = f"{name} must be {need} finite, got {values[index]:g} in {place}."
             faults.setdefault(source[index], problem.replace("  ", " "))
     if faults:
@@ -195,7 +196,7 @@ def _per_source(layout: Layout, sources: Sources) -> dict[str, np.ndarray]:
     """Return the median of each column that describes the source, or NaN where there is none."""
     medians = {name: np.full(len(sources.ids), np.nan) for name in _PER_SOURCE}
     for name, unit in _PER_SOURCE.items():
-        if name not in layout.columns or cells.nest(layout.columns[name]) is not None:
+        if name not in layout.columns or cells.array_lengths(layout.columns[name]) is not None:
             continue
         values = layout.values(name, unit, unit) if unit else cells.floats(layout.columns[name])
         known = np.isfinite(values)
@@ -220,7 +221,7 @@ def _doubts(
         return np.logical_or.reduce([(start <= years) & (years <= end) for start, end in spans])
 
     for index in np.flatnonzero(n_empty).tolist():
-        doubts[index].append(dropped(n_empty[index]))
+        doubts[index].append(dropped_warning(n_empty[index]))
     for index in np.flatnonzero(n_repeated).tolist():
         doubts[index].append(
             f"{n_repeated[index]} repeated rows duplicate others of their transit. They are kept, "

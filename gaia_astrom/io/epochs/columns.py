@@ -14,7 +14,7 @@ from gaia_astrom.io.documents import ColumnChoice, UnitChoice
 from gaia_astrom.io.hipparcos.catalogue import Catalogue
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import TABLE_FORMATS
-from gaia_astrom.io.tabular.frame import CellError, Frame, spans
+from gaia_astrom.io.tabular.frame import CellError, Frame, range_indices
 from gaia_astrom.io.tabular.layout import Layout, find_layout, key, lacks_header, role, with_names
 from gaia_astrom.io.tabular.times import NANOSECONDS_PER_DAY, read_days
 
@@ -68,7 +68,7 @@ _KIMA = {"tcb": "tcb", "w": "w [mas]", "sigw": "sigw [mas]", "psi": "psi [rad]",
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class ReadOptions:
     """What the caller asked for, and told us of the file."""
 
     level: str = "transit"
@@ -97,7 +97,7 @@ class Samples(NamedTuple):
     nested: bool
 
 
-def epoch_layout(frame: Frame, options: Options) -> Layout:
+def epoch_layout(frame: Frame, options: ReadOptions) -> Layout:
     """Find the columns of epoch astrometry."""
     if options.columns is None:
         as_wide_as_bh3 = len(frame.columns) == len(_BH3)
@@ -124,10 +124,10 @@ def is_gaia(layout: Layout) -> bool:
     )
 
 
-def read_samples(layout: Layout, options: Options) -> Samples:
+def read_samples(layout: Layout, options: ReadOptions) -> Samples:
     """Convert the units, and give each element of an array cell a row of its own."""
     columns = layout.columns
-    lengths = {name: cells.nest(column) for name, column in columns.items()}
+    lengths = {name: cells.array_lengths(column) for name, column in columns.items()}
     sizes = lengths["position"]
     if sizes is not None:
         sizes = np.max([x for name, x in lengths.items() if x is not None], axis=0)
@@ -184,7 +184,7 @@ def _spread(
     if len(values) == sizes.sum():
         return values
     padded = np.full(sizes.sum(), np.nan)
-    padded[spans(np.cumsum(sizes) - sizes, lengths)] = values
+    padded[range_indices(np.cumsum(sizes) - sizes, lengths)] = values
     return padded
 
 

@@ -82,7 +82,7 @@ def _row_labels(layout: Layout) -> tuple[np.ndarray | None, BoolArray]:
     column = layout.columns.get("group") or layout.columns.get("transit_id")
     if column is None:
         return None, np.ones(layout.frame.n_rows, dtype=bool)
-    if cells.nest(column) is not None:
+    if cells.array_lengths(column) is not None:
         raise DataError(f"Column {column.name!r} must have one value in each row.")
     try:
         labels = cells.identifiers(column)

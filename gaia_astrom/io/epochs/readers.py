@@ -5,8 +5,8 @@ from typing import Any
 
 from gaia_astrom import _validate
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, naming
-from gaia_astrom.io.epochs.columns import Options
+from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, naming_file
+from gaia_astrom.io.epochs.columns import ReadOptions
 from gaia_astrom.io.epochs.stream import named_records, stream_records
 from gaia_astrom.io.hipparcos.catalogue import Catalogue
 from gaia_astrom.observation import EpochAstrometry
@@ -74,7 +74,7 @@ def read_astrometry(
     --------
     iter_astrometry : every source in turn.
     """
-    options = Options(
+    options = ReadOptions(
         level=level, format=format, columns=columns, units=units, time_format=time_format,
         time_scale=time_scale, catalogue=catalogue,
     )  # fmt: skip
@@ -100,7 +100,7 @@ def read_astrometry(
         names = ", ".join(name for name, _ in found[:_SOURCES_LISTED])
         raise DataError(f"The source could be in any of {len(found)} tables. Pass one of: {names}.")
     name, record = found[0]
-    with naming(name):
+    with naming_file(name):
         obs = record.to_astrometry()
     return obs if obs.source_id == chosen or chosen is None else obs.replace(source_id=chosen)
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from gaia_astrom._types import FilePath, IntArray
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io import limits
-from gaia_astrom.io.documents import Document, Readable, is_parquet_file, iter_documents, naming
+from gaia_astrom.io import documents, limits
+from gaia_astrom.io.documents import Document, Readable, iter_documents, naming_file
 from gaia_astrom.io.epochs.batch import choose_sources, find_sources, make_records
-from gaia_astrom.io.epochs.columns import Options, epoch_layout
+from gaia_astrom.io.epochs.columns import ReadOptions, epoch_layout
 from gaia_astrom.io.hipparcos.reader import hipparcos_record, is_hipparcos, parse_hipparcos
 from gaia_astrom.io.records import SourceRecord, record_of
 from gaia_astrom.io.stored.astrometry import restore_astrometry
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 Wanted = Callable[[int | None], bool] | None
 
 
-class Piece(NamedTuple):
+class ParquetPiece(NamedTuple):
     """Whole sources of a Parquet file, which can be read without the rest. It pickles."""
 
     path: Path
@@ -37,29 +37,29 @@ class Piece(NamedTuple):
     edges: IntArray | None
 
 
-def split_parquet(path: FilePath, *, n_sources: int = 2000, **options: Any) -> list[Piece]:
+def split_parquet(path: FilePath, *, n_sources: int = 2000, **options: Any) -> list[ParquetPiece]:
     """Cut a Parquet file between row groups, into pieces of about ``n_sources`` or more.
 
     A file whose sources' rows are scattered, or that has no source_id, is one piece.
     """
     path = Path(path).resolve()
-    with naming(path.name), parquet.open_file(path) as file:
-        ids, edges = _index(file, _header_layout(file, Options(**options)))
+    with naming_file(path.name), parquet.open_file(path) as file:
+        ids, edges = _index(file, _header_layout(file, ReadOptions(**options)))
         if edges is None:
-            return [Piece(path, ids, None)]
+            return [ParquetPiece(path, ids, None)]
         cuts = [0]
         for cut in np.searchsorted(edges, parquet.group_starts(file)).tolist():
             if cut - cuts[-1] >= n_sources or cuts[-1] < cut == len(ids):
                 cuts.append(cut)
-    return [Piece(path, ids[a:b], edges[a : b + 1]) for a, b in pairwise(cuts)]
+    return [ParquetPiece(path, ids[a:b], edges[a : b + 1]) for a, b in pairwise(cuts)]
 
 
-def stream_records(source: Readable | Piece, **options: Any) -> Iterator[SourceRecord]:
-    """Yield a record for each source of a `Piece`, or of anything that `read_astrometry` reads."""
+def stream_records(source: Readable | ParquetPiece, **options: Any) -> Iterator[SourceRecord]:
+    """Yield a record for each source of a `ParquetPiece`, or of what `read_astrometry` reads."""
     seen: dict[int, str] = {}
     # Such a file yields each source once, and its memory must not grow with their number.
-    one_parquet_file = isinstance(source, Piece) or is_parquet_file(source)
-    for name, record in named_records(source, Options(**options)):
+    one_parquet_file = isinstance(source, ParquetPiece) or documents.is_parquet_file(source)
+    for name, record in named_records(source, ReadOptions(**options)):
         if record.source_id in seen:
             doubt = (
                 f"It is in both {seen[record.source_id]} and {name}, which are read separately. "
@@ -72,18 +72,18 @@ def stream_records(source: Readable | Piece, **options: Any) -> Iterator[SourceR
 
 
 def named_records(
-    source: Readable | Piece, options: Options, wanted: Wanted = None
+    source: Readable | ParquetPiece, options: ReadOptions, wanted: Wanted = None
 ) -> Iterator[tuple[str, SourceRecord]]:
     """Yield each record with the name of the document that it is from."""
-    if isinstance(source, Piece):
+    if isinstance(source, ParquetPiece):
         found: Iterable[Document] = [Document(source.path.name, source.path)]
     else:
         found = iter_documents(source)
     skipped, n_read = [], 0
     for document in found:
         try:
-            with naming(document.name):
-                piece = source if isinstance(source, Piece) else None
+            with naming_file(document.name):
+                piece = source if isinstance(source, ParquetPiece) else None
                 for record in _of_document(document, options, wanted, piece):
                     yield document.name, record
             n_read += 1
@@ -98,7 +98,7 @@ def named_records(
 
 
 def _of_document(
-    document: Document, options: Options, wanted: Wanted, piece: Piece | None
+    document: Document, options: ReadOptions, wanted: Wanted, piece: ParquetPiece | None
 ) -> Iterator[SourceRecord]:
     form = find_format(document.content)
     if options.format in (None, "hipparcos") and is_hipparcos(document.content):
@@ -114,7 +114,7 @@ def _of_document(
         yield from _of_frames(read_frames(document, options.format), options, wanted)
 
 
-def _of_frames(frames: list[Frame], options: Options, wanted: Wanted) -> Iterator[SourceRecord]:
+def _of_frames(frames: list[Frame], options: ReadOptions, wanted: Wanted) -> Iterator[SourceRecord]:
     unrelated = []
     for frame in frames:
         if (obs := restore_astrometry(frame)) is not None:
@@ -131,7 +131,7 @@ def _of_frames(frames: list[Frame], options: Options, wanted: Wanted) -> Iterato
         raise unrelated[0]
 
 
-def _of_layout(layout: Layout, options: Options, wanted: Wanted) -> Iterator[SourceRecord]:
+def _of_layout(layout: Layout, options: ReadOptions, wanted: Wanted) -> Iterator[SourceRecord]:
     layout, sources = find_sources(layout)
     if wanted is None:
         yield from make_records(layout, sources, options)
@@ -140,7 +140,7 @@ def _of_layout(layout: Layout, options: Options, wanted: Wanted) -> Iterator[Sou
         yield from make_records(*choose_sources(layout, sources, index, index + 1), options)
 
 
-def _header_layout(file: "ParquetFile", options: Options) -> Layout:
+def _header_layout(file: "ParquetFile", options: ReadOptions) -> Layout:
     return epoch_layout(parquet.from_arrow(file.schema_arrow.empty_table()), options)
 
 
@@ -164,7 +164,7 @@ def _index(file: "ParquetFile", layout: Layout) -> tuple[IntArray, IntArray | No
 
 
 def _parquet_frames(
-    content: bytes | Path, options: Options, wanted: Wanted, piece: Piece | None
+    content: bytes | Path, options: ReadOptions, wanted: Wanted, piece: ParquetPiece | None
 ) -> Iterator[Frame]:
     with parquet.open_file(content) as file:
         layout = _header_layout(file, options)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import BoolArray, FloatArray, IntArray
-from gaia_astrom.io.tabular.frame import run_starts, spans
+from gaia_astrom.io.tabular.frame import range_indices, run_starts
 from gaia_astrom.observation import design_matrix, project
 
 #: A CCD is clipped if it is this many standard deviations from the mean of the others.
@@ -106,5 +106,5 @@ def _clip(
         weight[culprits if isinstance(rows, slice) else rows[culprits]] = 0
         active = active[clipping]
         n_kept[active] -= 1
-        rows = spans(starts[active], sizes[active])
+        rows = range_indices(starts[active], sizes[active])
     return chi2, n_kept

@@ -17,7 +17,7 @@ from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.io.hipparcos import repair
 from gaia_astrom.io.hipparcos.catalogue import Catalogue, CatalogueSolution, look_up
-from gaia_astrom.io.records import SourceRecord, failure
+from gaia_astrom.io.records import SourceRecord, failed_record
 from gaia_astrom.io.tabular.text import decode
 from gaia_astrom.observation import AstrometryArrays
 
@@ -190,7 +190,7 @@ def hipparcos_record(star: StarFile, catalogue: Catalogue) -> SourceRecord:
         rejected["surplus in a corrupted file, which was repaired"] = star.n_surplus
     kept = error > 0
     if not kept.any():
-        return failure(star.hip, "The catalogue rejected every record.")
+        return failed_record(star.hip, "The catalogue rejected every record.")
     if not kept.all():
         rejected["rejected by the catalogue"] = int((~kept).sum())
     geometry, residual, error = geometry[kept], residual[kept], error[kept]

@@ -10,7 +10,7 @@ from gaia_astrom._version import __version__
 from gaia_astrom.errors import DataError
 from gaia_astrom.io.atomic import atomic_file
 from gaia_astrom.io.records import SourceRecord, record_of
-from gaia_astrom.io.tabular.parquet import arrow
+from gaia_astrom.io.tabular.parquet import import_pyarrow
 from gaia_astrom.observation import EpochAstrometry
 
 # Small enough to share a file out evenly among workers.
@@ -29,7 +29,7 @@ def write_catalogue(
     sources: Iterable[EpochAstrometry | SourceRecord], path: FilePath, *, overwrite: bool = False
 ) -> None:
     """Write containers or records, holding only one row group in memory."""
-    pa = arrow()
+    pa = import_pyarrow()
     fields = [pa.field(name, pa.int64()) for name in ("source_id", "group")]
     for name, unit in (_MEASURED | {"correlation": ""} | _CONSTANT).items():
         fields.append(pa.field(name, pa.float64(), metadata={"unit": unit} if unit else None))
@@ -37,7 +37,7 @@ def write_catalogue(
     repetitive = ["source_id", "group", "correlation", *_CONSTANT]
     with (
         atomic_file(path, overwrite=overwrite) as file,
-        arrow(".parquet").ParquetWriter(file, schema, use_dictionary=repetitive) as writer,
+        import_pyarrow(".parquet").ParquetWriter(file, schema, use_dictionary=repetitive) as writer,
     ):
         for records in _row_groups(sources):
             writer.write_table(pa.table(_columns(records), schema=schema))
@@ -74,7 +74,7 @@ def _row_groups(sources: Iterable[EpochAstrometry | SourceRecord]) -> Iterator[l
 
 
 def _columns(records: list[SourceRecord]) -> dict[str, object]:
-    pa = arrow()
+    pa = import_pyarrow()
     arrays = [record.arrays or record.check() for record in records]
     sizes = [len(each.days) for each in arrays]
     columns: dict[str, object] = {"source_id": np.repeat([x.source_id for x in records], sizes)}

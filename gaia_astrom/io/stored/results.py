@@ -12,7 +12,7 @@ from astropy.time import Time
 from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError
 from gaia_astrom.io.atomic import atomic_file
-from gaia_astrom.io.documents import Readable, decoding, naming, only_document, quietly
+from gaia_astrom.io.documents import Readable, decoding, naming_file, only_document, quietly
 from gaia_astrom.io.stored import codec
 from gaia_astrom.io.stored.astrometry import astrometry_file, restore_astrometry
 from gaia_astrom.io.stored.schema import stamp, stamped_version, stored_name
@@ -104,7 +104,7 @@ def read_result(path: Readable) -> Any:
         If the file is damaged, was not written by `write_result`, or is in a newer format.
     """
     document = only_document(path)
-    with naming(document.name):
+    with naming_file(document.name):
         form = find_format(document.content)
         if form == "fits" and (result := _from_fits(document.content)) is not None:
             return result

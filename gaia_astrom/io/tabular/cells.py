@@ -47,7 +47,7 @@ def number(text: str, decimal_comma: bool = False) -> float:
     return float(text.replace(",", ".") if decimal_comma else text)
 
 
-def nest(column: Column, *, bare: bool = False) -> IntArray | None:
+def array_lengths(column: Column, *, bare: bool = False) -> IntArray | None:
     """Return the length of each cell if the cells are arrays, or else None.
 
     With ``bare``, any text is an array, even without brackets.
@@ -168,7 +168,7 @@ def _rounded(cell: str, column: Column) -> DataError:
     )
 
 
-def dropped(count: int) -> str:
+def dropped_warning(count: int) -> str:
     """Say how many rows were left out for their empty cells."""
     return f"Dropped {count} row{'s' if count > 1 else ''} with empty cells (missing values)."
 
@@ -183,6 +183,6 @@ def complete_rows(columns: list[FloatArray]) -> IntArray:
     for column in columns:
         _validate.require_all(~complete | (abs(column) < 1e12), column, "Every value", "finite")
     if not complete.all():
-        warn(dropped(int((~complete).sum())))
+        warn(dropped_warning(int((~complete).sum())))
     order = np.lexsort(columns[::-1])
     return order[complete[order]]

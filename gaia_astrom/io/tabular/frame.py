@@ -62,7 +62,7 @@ class Column:
             return self.cells[rows]
         values, lengths = self.cells
         starts = np.cumsum(lengths) - lengths
-        return Ragged(values[spans(starts[rows], lengths[rows])], lengths[rows])
+        return Ragged(values[range_indices(starts[rows], lengths[rows])], lengths[rows])
 
 
 @dataclass
@@ -81,7 +81,7 @@ class Frame:
     meta: dict[str, Any] = field(default_factory=dict)
 
 
-def spans(starts: IntArray, lengths: IntArray) -> IntArray:
+def range_indices(starts: IntArray, lengths: IntArray) -> IntArray:
     """Return the indices of the ranges that have these starts and lengths, end to end."""
     ends = np.cumsum(lengths)
     return np.repeat(starts - (ends - lengths), lengths) + np.arange(ends[-1] if len(ends) else 0)

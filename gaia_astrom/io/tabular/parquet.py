@@ -28,16 +28,17 @@ _PART = re.compile(r"(\.(jd1|jd2|mask))+$")
 NO_SOURCE = -(2**63)
 
 
-def arrow(module: str = "") -> ModuleType:
+def import_pyarrow(module: str = "") -> ModuleType:
     """Import pyarrow, or one of its modules."""
     return require(f"pyarrow{module}", extra="survey", purpose="Reading or writing Parquet")
 
 
 def open_file(content: Path | bytes) -> "ParquetFile":
     """Open a Parquet file so that pages are read only as they are needed."""
-    source = content if isinstance(content, Path) else arrow().BufferReader(content)
+    source = content if isinstance(content, Path) else import_pyarrow().BufferReader(content)
     with decoding("Parquet"):
-        return arrow(".parquet").ParquetFile(source, buffer_size=_BUFFER_BYTES, pre_buffer=False)
+        reader = import_pyarrow(".parquet").ParquetFile
+        return reader(source, buffer_size=_BUFFER_BYTES, pre_buffer=False)
 
 
 def read_whole(content: Path | bytes) -> Frame:
@@ -104,7 +105,7 @@ def _julian_dates(whole: Column, fraction: Column) -> FloatArray:
 
 
 def _cells(values: "pa.Array | pa.ChunkedArray") -> Cells:
-    types = arrow().types
+    types = import_pyarrow().types
     if hasattr(values, "combine_chunks"):
         values = values.combine_chunks()
     kind = values.type
@@ -160,7 +161,7 @@ def read_batches(
         if read_to <= done:
             held, held_from = [], read_to
         elif done < edge and (edge - done >= size // 2 or edge == edges[-1]):
-            table = arrow().Table.from_batches(held)
+            table = import_pyarrow().Table.from_batches(held)
             yield from_arrow(table.slice(done - held_from, edge - done))
             if edge == edges[-1]:
                 return

@@ -17,7 +17,7 @@ from gaia_astrom._types import BoolArray, IntArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import limits
 from gaia_astrom.io.documents import decoding
-from gaia_astrom.io.tabular.frame import Cells, Column, Frame, Ragged, spans
+from gaia_astrom.io.tabular.frame import Cells, Column, Frame, Ragged, range_indices
 
 _TYPES = {
     "boolean": "u1", "bit": "u1", "unsignedByte": "u1", "short": ">i2", "int": ">i4", "long": ">i8",
@@ -205,13 +205,13 @@ def _from_binary(
     if spec.datatype in _TEXT:
         cells = (data[at : at + size] for at, size in zip(starts, sizes * ~null, strict=True))
         return np.array([x.decode(_TEXT[spec.datatype]).partition("\0")[0] for x in cells], object)
-    values = np.frombuffer(data, np.uint8)[spans(starts, sizes)].view(_TYPES[spec.datatype])
+    values = np.frombuffer(data, np.uint8)[range_indices(starts, sizes)].view(_TYPES[spec.datatype])
     scalar = not spec.variable and spec.count == 1
     missing = np.repeat(null, counts)
     if spec.datatype == "bit":
         first_bits = 8 * (np.cumsum(sizes) - sizes)
         packed = spec.packed and not scalar
-        values = np.unpackbits(values)[spans(first_bits, counts)] if packed else values != 0
+        values = np.unpackbits(values)[range_indices(first_bits, counts)] if packed else values != 0
     elif spec.datatype == "boolean":
         missing |= ~np.isin(values, list(b"TtFf10"))
         values = np.isin(values, list(b"Tt1"))
