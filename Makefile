@@ -5,7 +5,7 @@ VENV := .venv
 # Passed through the environment, so that spaces and quotes in a name stay as they are.
 export FILE SOURCE_ID
 
-.PHONY: demo test lint docs examples clean
+.PHONY: demo test lint docs examples validate clean
 
 demo: $(VENV)/demo/installed
 ifdef FILE
@@ -28,6 +28,9 @@ docs: $(VENV)/dev/installed
 
 examples: $(VENV)/dev/installed
 	$(VENV)/dev/bin/python -m docs.run_examples $(ARGS)
+
+validate: $(VENV)/dev/installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(VENV)/dev/bin/python -m validation $(ARGS)
 
 clean:
 	rm -rf $(VENV) build dist docs/_build *.egg-info

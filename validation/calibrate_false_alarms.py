@@ -1,7 +1,7 @@
 """Fit the constants of the false-alarm probability to simulated noise.
 
 The cadences come from the scanning law at random positions, so the GOST cadences of
-``validate_false_alarms`` are an independent test. The result goes in ``fitting.significance``.
+``validate_false_alarms`` are an independent test. The result goes in ``CALIBRATION``.
 """
 
 import argparse
@@ -14,10 +14,8 @@ from scipy.optimize import minimize
 import gaia_astrom as ga
 from gaia_astrom._parallel import thread_map
 from gaia_astrom._time import to_days
-from gaia_astrom.fitting import FitSettings
+from gaia_astrom.fitting import FitSettings, Problem, find_minimum
 from gaia_astrom.fitting.astrometric import false_alarms
-from gaia_astrom.fitting.astrometric.minimum import find_minimum
-from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.observation.arrays import AstrometryArrays
 
 TRIALS_PER_CADENCE = 50

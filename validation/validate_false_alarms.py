@@ -1,16 +1,22 @@
 """Count false alarms on stars without companions, at real cadences of 30 to 200 transits."""
 
-import argparse
+import sys
+from collections.abc import Iterator
+from functools import partial
 
 import astropy.units as u
 import numpy as np
 
 from gaia_astrom._parallel import thread_map
 from gaia_astrom._time import to_days
-from gaia_astrom.fitting import FitSettings
-from gaia_astrom.fitting.astrometric.solve import solve
+from gaia_astrom.fitting import FitSettings, solve
 from gaia_astrom.observation.arrays import AstrometryArrays
+from tests.support.check_runner import run_checks
 from tests.support.stars import gost_forecasts
+from tests.support.tolerances import (
+    Figure,
+    counted,
+)
 
 # The true scatter over the stated errors, and the options of the fit.
 CASES = {
@@ -49,21 +55,22 @@ def false_alarms(case: int, n_stars: int) -> np.ndarray:
     return np.array(list(thread_map(one, range(n_stars))))
 
 
-def report(name: str, chances: np.ndarray) -> None:
-    counts = [(np.sum(chances < p), p * len(chances)) for p in (1e-2, 1e-3)]
-    text = ", ".join(
-        f"{seen} of {expected:.0f} ({seen / expected:.2f})" for seen, expected in counts
-    )
-    print(f"{name:36} below 0.01 and 0.001: {text}", flush=True)
+def rates(case: int, size: int = 20_000) -> Iterator[Figure]:
+    n_transits, chances = false_alarms(case, size).T
+    groups = {"all": chances}
+    least, most, reason = 0.0, 2.0, "under twice the nominal rate"
+    if case == 0:
+        groups["up to 50 transits"] = chances[n_transits <= 50]
+        groups["over 100 transits"] = chances[n_transits > 100]
+        least, most, reason = 1 / 3, 1.5, "a third to 1.5 times the nominal rate"
+    for name, group in groups.items():
+        for level in (1e-2, 1e-3):
+            count, shares = np.sum(group < level), (least * level, most * level)
+            yield counted(f"{name}, below {level}", count, len(group), shares, reason)
+
+
+CHECKS = {name: partial(rates, case) for case, name in enumerate(CASES)}
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--stars", type=int, default=20_000)
-    count = parser.parse_args().stars
-    for index, label in enumerate(CASES):
-        sizes, found = false_alarms(index, count).T
-        report(label, found)
-        if index == 0:
-            report("  up to 50 transits", found[sizes <= 50])
-            report("  over 100 transits", found[sizes > 100])
+    sys.exit(run_checks(__doc__, CHECKS))

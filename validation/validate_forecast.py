@@ -1,9 +1,11 @@
 """Forecasts for DR4 and DR5, the first beside Lammers & Winn (2025, arXiv:2511.04673).
 
-Give the path of their DR4 mock catalogue to compare by period. Also checks the sampling errors.
+No independent forecast makes the same cuts, so the counts are held to the manual's.
 """
 
+import inspect
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,8 +15,24 @@ import numpy as np
 from astropy.table import Table
 
 import gaia_astrom as ga
+from tests.support.check_runner import run_checks
+from tests.support.tolerances import (
+    Figure,
+    at_most,
+    near,
+)
 
 PERIOD_EDGES = [0, 1, 2, 3, 4, 5, 7]
+#: The manual's counts at λ + 7 > 30, 50 and 100, to the nearest hundred.
+COUNTS = {
+    ("dr4", "perryman2014"): (31_200, 17_200, 7_800),
+    ("dr4", "dr3-measured"): (23_600, 12_200, 5_200),
+    ("dr4", "dr4-prerelease"): (31_400, 17_100, 7_700),
+    ("dr5", "perryman2014"): (87_200, 51_900, 25_800),
+    ("dr5", "dr3-measured"): (72_300, 41_400, 19_400),
+    ("dr5", "dr4-prerelease"): (87_100, 52_400, 25_900),
+}
+FULL_SIZE = inspect.signature(ga.forecast_yields).parameters["n_samples"].default
 measured = partial(ga.forecast_yields, accuracy="dr3-measured", rng=1)
 
 
@@ -45,44 +63,67 @@ class Fulton:
         return 2 / 3 * per_ln_axis(axis) * tilt * inside * star_mass.to_value(u.Msun) / 0.9
 
 
-def releases() -> None:
-    for mission in ("dr4", "dr5"):
-        for accuracy in ("perryman2014", "dr3-measured", "dr4-prerelease"):
-            forecast = measured(mission=mission, accuracy=accuracy)
-            counts = [round(forecast.count(0.5, chi2)) for chi2 in (30, 50, 100)]
-            print(f"{mission} {accuracy:<15} lambda + 7 > 30, 50, 100: {counts}")
+def as_in_manual(label: str, count: float, error: float, manual: float, size: int) -> Figure:
+    both = error * np.sqrt(1 + size / FULL_SIZE)
+    reason = "the manual's, with its rounding and the sampling errors of both"
+    return near(label, count, manual, reason, error=both, slack=50)
 
 
-def beside_the_mock(path: str | None) -> None:
-    print(f"\nDR4, 10% dead time, lambda + 7 > 50, below 13 MJ; by period, {PERIOD_EDGES} yr")
-    models = {"paper": None, "Fulton": Fulton(), "Fulton, as drawn": Fulton(as_drawn=True)}
-    for name, model in models.items():
-        forecast = measured(mission="dr4", occurrence=model, dead_time=0.1)
-        years = forecast.planets["period"].to_value(u.yr)
-        light = forecast.planets["companion_mass"] < 13 * u.Mjup
-        bins = np.digitize(years, PERIOD_EDGES)
-        counts = [forecast.count(0.5, 50, where=light & (bins == i)) for i in range(1, 7)]
+def releases(size: int = FULL_SIZE) -> Iterator[Figure]:
+    for (mission, accuracy), counts in COUNTS.items():
+        forecast = measured(mission=mission, accuracy=accuracy, n_samples=size)
+        for cut, manual in zip((30, 50, 100), counts, strict=True):
+            found = forecast.count(0.5, cut), forecast.count_error(0.5, cut)
+            yield as_in_manual(f"{mission}, {accuracy}, λ + 7 > {cut}", *found, manual, size)
+
+
+def beside_the_mock(size: int = FULL_SIZE, mock: str | None = None) -> Iterator[Figure]:
+    print(f"DR4, 10% dead time, λ + 7 > 50, below 13 MJ; by period, {PERIOD_EDGES} yr")
+    models = {
+        "paper": (None, 8925),
+        "Fulton": (Fulton(), None),
+        "Fulton, as drawn": (Fulton(as_drawn=True), 40_671),
+    }
+    for name, (model, manual) in models.items():
+        forecast = measured(mission="dr4", occurrence=model, dead_time=0.1, n_samples=size)
+        bins = np.digitize(forecast.planets["period"].to_value(u.yr), PERIOD_EDGES)
+        kept = (forecast.planets["companion_mass"] < 13 * u.Mjup) & (bins < len(PERIOD_EDGES))
+        counts = [forecast.count(0.5, 50, where=kept & (bins == i)) for i in range(1, 7)]
         print(f"{name:<17} {sum(counts):6.0f} {[round(x) for x in counts]}")
-    if path:
-        years = Table.read(path)["period_d"] / 365.25
-        print(
-            f"{'mock catalogue':<17} {len(years):6} {np.histogram(years, PERIOD_EDGES)[0].tolist()}"
-        )
+        if manual:
+            error = forecast.count_error(0.5, 50, where=kept)
+            yield as_in_manual("total", sum(counts), error, manual, size)
+    if mock:
+        years = Table.read(mock)["period_d"] / 365.25
+        counts = np.histogram(years, PERIOD_EDGES)[0].tolist()
+        print(f"{'mock catalogue':<17} {len(years):6} {counts}")
 
 
-def sampling_errors(n_runs: int = 200) -> None:
+def precision(size: int = FULL_SIZE) -> Iterator[Figure]:
+    table = ga.forecast_yields(n_samples=size, rng=1).to_table(host_types=["all"])
+    worst, limit = max(table["count_error"] / table["count"]), 0.02 * np.sqrt(FULL_SIZE / size)
+    yield at_most("largest relative error of a total", worst, limit, "2% at the default size")
+
+
+def sampling_errors(size: int = 200) -> Iterator[Figure]:
     cuts = ((2,), (6,), (0.5, 50), (0.5, 50, True))
-    runs = (ga.forecast_yields(n_samples=20_000, rng=seed) for seed in range(n_runs))
+    runs = (ga.forecast_yields(n_samples=20_000, rng=seed) for seed in range(size))
     counts, errors = np.array(
         [[(run.count(*x), run.count_error(*x)) for x in cuts] for run in runs]
     ).T
     ratios = counts.std(axis=1, ddof=1) / np.sqrt(np.mean(errors**2, axis=1))
-    print(f"\nScatter over {n_runs} seeds, divided by the stated error")
     for each, ratio in zip(cuts, ratios, strict=True):
-        print(f"count{each}: {ratio:.2f}")
+        label = f"scatter of count{each} over its stated error"
+        yield near(label, ratio, 1, "sampling error", error=1 / np.sqrt(2 * (size - 1)))
+
+
+CHECKS = {
+    "releases": releases,
+    "mock": beside_the_mock,
+    "precision": precision,
+    "errors": sampling_errors,
+}
 
 
 if __name__ == "__main__":
-    releases()
-    beside_the_mock(sys.argv[1] if len(sys.argv) > 1 else None)
-    sampling_errors()
+    sys.exit(run_checks(__doc__, CHECKS, mock="Lammers & Winn's DR4 catalogue, to show by period"))

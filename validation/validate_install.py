@@ -4,18 +4,27 @@
 the lowest declared versions, and ``newest`` on the newest ones, with ``--python`` if that is given.
 """
 
-import argparse
 import os
 import re
 import subprocess
 import sys
 import tempfile
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from tests.support.check_runner import run_checks
 from tests.support.real_files import DATA, FIT_GAIA_4
+from tests.support.tolerances import (
+    Figure,
+    at_least,
+    exactly,
+    near,
+)
 
 ROOT = Path(__file__).resolve().parents[1]
+PERIOD = f"{FIT_GAIA_4}; print(fit.orbit.period.value)"
 NEEDS_EXTRA = {
     "plot": "ga.plot.scan_coverage(scans)",
     "survey": "ga.fit_many([ga.simulate(scans, g_mag=9)], output='folder')",
@@ -44,7 +53,7 @@ def run(*command: object, cwd: Path) -> str:
     words = [str(word) for word in command]
     done = subprocess.run(words, cwd=cwd, env=environment, capture_output=True, text=True)
     if done.returncode:
-        sys.exit(f"{' '.join(words)}\n{done.stdout[-9000:]}\n{done.stderr[-3000:]}")
+        raise RuntimeError(f"{' '.join(words)}\n{done.stdout[-9000:]}\n{done.stderr[-3000:]}")
     return done.stdout
 
 
@@ -55,46 +64,51 @@ def environment_with(folder: Path, python: str, *requirements: object) -> Path:
     return home / "bin/python"
 
 
-def routes(folder: Path, python: str) -> None:
-    run(environment_with(folder, python, "build"), "-m", "build", "clone", cwd=folder)
-    (wheel,), (sdist,) = (folder.glob(f"clone/dist/*.{end}") for end in ("whl", "tar.gz"))
-    for route in (wheel, sdist, f"git+{(folder / 'clone').as_uri()}"):
-        installed = environment_with(folder, python, route)
-        print(
-            Path(route).name,
-            run(installed, "-c", FIT_GAIA_4, cwd=folder).splitlines()[1],
-            flush=True,
-        )
-    for extra, call in NEEDS_EXTRA.items():
-        message = run(installed, "-c", TRY.format(call), cwd=folder)
-        assert f"gaia_astrom[{extra}]" in message, message
-        run(installed, "-m", "pip", "install", f"{wheel}[{extra}]", cwd=folder)
-        assert "missing" not in run(installed, "-c", TRY.format(call), cwd=folder)
-        print(f"{extra}: named when absent, works when installed", flush=True)
-    run(installed, "-m", "pip", "install", f"{wheel}[all,test,docs,lint,bench]", cwd=folder)
-    print("all, test, docs, lint and bench install")
+@contextmanager
+def folder_with_clone() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as scratch:
+        run("git", "clone", ROOT, "clone", cwd=Path(scratch))
+        yield Path(scratch)
 
 
-def tests(folder: Path, python: str, *pins: str) -> None:
-    installed = environment_with(folder, python, "-e", "./clone[test]", *pins)
-    versions = run(installed, "-m", "pip", "freeze", cwd=folder).lower()
-    print(run(installed, "-V", cwd=folder), *re.findall(r"(?:num|sci|astro)\w*==\S+", versions))
-    print(run(installed, "-m", "pytest", "-q", "-n2", cwd=folder / "clone").splitlines()[-1])
+def routes(python: str = sys.executable) -> Iterator[Figure]:
+    with folder_with_clone() as folder:
+        run(environment_with(folder, python, "build"), "-m", "build", "clone", cwd=folder)
+        (wheel,), (sdist,) = (folder.glob(f"clone/dist/*.{end}") for end in ("whl", "tar.gz"))
+        for route in (wheel, sdist, f"git+{(folder / 'clone').as_uri()}"):
+            installed = environment_with(folder, python, route)
+            period = float(run(installed, "-c", PERIOD, cwd=folder).split()[-1])
+            label = f"{Path(route).name}, Gaia-4's period (d)"
+            yield near(label, period, 578.4, "an independent fit and its error", slack=3.1)
+        for extra, call in NEEDS_EXTRA.items():
+            named = f"gaia_astrom[{extra}]" in run(installed, "-c", TRY.format(call), cwd=folder)
+            yield exactly(f"{extra} is named when absent", named, True, "an error gives the fix")
+            run(installed, "-m", "pip", "install", f"{wheel}[{extra}]", cwd=folder)
+            works = "missing" not in run(installed, "-c", TRY.format(call), cwd=folder)
+            yield exactly(f"{extra} works when installed", works, True, "an extra is complete")
+        run(installed, "-m", "pip", "install", f"{wheel}[all,test,docs,lint,bench]", cwd=folder)
+        print("all, test, docs, lint and bench install")
 
 
-def lowest(folder: Path, python: str) -> None:
+def tests(*pins: str, python: str = sys.executable) -> Iterator[Figure]:
+    with folder_with_clone() as folder:
+        installed = environment_with(folder, python, "-e", "./clone[test]", *pins)
+        versions = run(installed, "-m", "pip", "freeze", cwd=folder).lower()
+        print(run(installed, "-V", cwd=folder), *re.findall(r"(?:num|sci|astro)\w*==\S+", versions))
+        tally = run(installed, "-m", "pytest", "-q", "-n2", cwd=folder / "clone").splitlines()[-1]
+    n_passed = int(re.search(r"(\d+) passed", tally)[1])
+    yield at_least("tests passed", n_passed, 1, "one that fails raises an error")
+
+
+def lowest(python: str = sys.executable) -> Iterator[Figure]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = [project["optional-dependencies"][name] for name in (*NEEDS_EXTRA, "test")]
     declared = [line for group in (project["dependencies"], *extras) for line in group]
-    tests(folder, python, *(line.replace(">=", "==") for line in declared if ">=" in line))
+    return tests(*(line.replace(">=", "==") for line in declared if ">=" in line), python=python)
+
+
+CHECKS = {"routes": routes, "lowest": lowest, "newest": tests}
 
 
 if __name__ == "__main__":
-    checks = {"routes": routes, "lowest": lowest, "newest": tests}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("check", choices=checks)
-    parser.add_argument("--python", default=sys.executable)
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        run("git", "clone", ROOT, "clone", cwd=Path(scratch))
-        checks[arguments.check](Path(scratch), arguments.python)
+    sys.exit(run_checks(__doc__, CHECKS, python="the interpreter to install for"))

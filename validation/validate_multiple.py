@@ -1,20 +1,33 @@
 """Search blind for pairs of planets, and count second planets that are not there."""
 
-import argparse
-
-import numpy as np
+import sys
+from collections.abc import Iterator
 
 import gaia_astrom as ga
+from tests.support.check_runner import run_checks
 from tests.support.planet_pairs import pair, recovered, single
+from tests.support.tolerances import (
+    Figure,
+    no_fewer,
+    no_more,
+)
+
+
+def pairs(size: int = 1000) -> Iterator[Figure]:
+    stars = [pair(seed) for seed in range(size)]
+    for n_orbits, manual in ((2, 0.943), ("auto", 0.942)):
+        found = sum(recovered(ga.fit_orbit(obs, n_orbits=n_orbits), true) for obs, true in stars)
+        yield no_fewer(f"n_orbits={n_orbits!r}, both periods within 10%", found, size, manual, 1000)
+
+
+def singles(size: int = 1000) -> Iterator[Figure]:
+    fits = (ga.fit_orbit(single(seed), n_orbits="auto") for seed in range(size))
+    extra = sum(len(fit.orbits) > 1 for fit in fits)
+    yield no_more('"auto" adds a false planet', extra, size, 0, 1000)
+
+
+CHECKS = {"pairs": pairs, "singles": singles}
+
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--stars", type=int, default=1000)
-    seeds = range(parser.parse_args().stars)
-    pairs, singles = [pair(seed) for seed in seeds], [single(seed) for seed in seeds]
-    for n_orbits in (2, "auto"):
-        fits = [ga.fit_orbit(obs, n_orbits=n_orbits) for obs, _ in pairs]
-        share = np.mean([recovered(fit, true) for fit, (_, true) in zip(fits, pairs, strict=True)])
-        print(f"n_orbits={n_orbits!r}: both periods within 10% in {share:.1%}")
-    extra = sum(len(ga.fit_orbit(obs, n_orbits="auto").orbits) > 1 for obs in singles)
-    print(f'"auto" adds a false planet to {extra} of {len(singles)} single-planet systems')
+    sys.exit(run_checks(__doc__, CHECKS))

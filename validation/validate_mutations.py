@@ -6,9 +6,15 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
+from tests.support.check_runner import run_checks
 from tests.support.real_files import DATA
+from tests.support.tolerances import (
+    Figure,
+    exactly,
+)
 
 ROOT = Path(__file__).resolve().parents[1]
 # The file, the right text, the wrong one, and the folder of tests that must notice.
@@ -39,28 +45,45 @@ MUTATIONS = [
 ]
 
 
-def first_failure(copy: Path, name: str, right: str, wrong: str, tests: str) -> str | None:
-    path = copy / "gaia_astrom" / name
-    source = path.read_text()
-    if source.count(right) != 1:
-        raise SystemExit(f"{name} no longer holds {right!r} exactly once.")
-    path.write_text(source.replace(right, wrong))
-    command = [sys.executable, "-m", "pytest", "-xq", "--tb=no", f"tests/{tests}"]
+def patterns() -> Iterator[Figure]:
+    """See that each mutation still applies, which takes no time."""
+    for name, right, _, tests in MUTATIONS:
+        path = ROOT / "gaia_astrom" / name
+        count = path.read_text().count(right) if path.exists() else 0
+        yield exactly(f"{name} holds {right!r}", count, 1, "else update the mutation")
+        if not (ROOT / "tests" / tests).exists():
+            raise FileNotFoundError(f"tests/{tests} has moved; update the mutation of {name}.")
+
+
+def run_tests(copy: Path, tests: str) -> subprocess.CompletedProcess[str]:
+    command = [sys.executable, "-m", "pytest", "-xq", "--tb=no", tests]
     environment = os.environ | {"GAIA_ASTROM_TEST_DATA": str(DATA), "PYTHONPATH": str(copy)}
-    done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
+    return subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
+
+
+def catching_test(copy: Path, name: str, right: str, wrong: str, tests: str) -> str | None:
+    """Return the first test that fails with the mutation, if it passes without."""
+    path = copy / "gaia_astrom" / name
+    if not path.exists() or (source := path.read_text()).count(right) != 1:
+        return None
+    path.write_text(source.replace(right, wrong))
+    failed = re.search(r"^FAILED ([^\s[]+)", run_tests(copy, f"tests/{tests}").stdout, re.MULTILINE)
     path.write_text(source)
-    failed = re.search(r"^FAILED (\S+)", done.stdout, re.MULTILINE)
-    return failed[1] if failed else None
+    return failed[1] if failed and run_tests(copy, failed[1]).returncode == 0 else None
 
 
-if __name__ == "__main__":
+def mutations(size: int = len(MUTATIONS)) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         project = Path(folder, "project")
         shutil.copytree(ROOT, project, ignore=shutil.ignore_patterns(".*"))
-        caught = 0
-        for mutation in MUTATIONS:
-            test = first_failure(project, *mutation)
-            caught += test is not None
-            print(f"{mutation[0]}: {mutation[2]!r}: {test or 'NOT CAUGHT'}", flush=True)
-    print(f"{caught} of {len(MUTATIONS)} caught")
-    sys.exit(caught < len(MUTATIONS))
+        for name, right, wrong, tests in MUTATIONS[:size]:
+            test = catching_test(project, name, right, wrong, tests)
+            label = f"{name} with {wrong!r} is caught by {test or 'no test'}"
+            yield exactly(label, test is not None, True, "a wrong formula must fail a test")
+
+
+CHECKS = {"patterns": patterns, "mutations": mutations}
+
+
+if __name__ == "__main__":
+    sys.exit(run_checks(__doc__, CHECKS))

@@ -1,8 +1,4 @@
-"""Hold the output of ``gaia-astrom reproduce`` to a tolerance for each of the paper's numbers.
-
-Give the folder of a full run, or nothing to make one. The exit status is 1 if a number misses,
-other than the one whose miss the documentation explains.
-"""
+"""Hold the output of ``gaia-astrom reproduce`` to a tolerance for each of the paper's numbers."""
 
 import sys
 import tempfile
@@ -12,6 +8,11 @@ from pathlib import Path
 from astropy.table import Table
 
 from gaia_astrom.reproduce import reproduce
+from tests.support.check_runner import run_checks
+from tests.support.tolerances import (
+    Figure,
+    near,
+)
 
 SNR = [f"S/N > {x}" for x in (0.5, 1, 2, 3, 6)]
 CHI2 = [f"lambda + 7 > {x}" for x in (30, 50, 100)]
@@ -50,18 +51,17 @@ TEXT_VALUES = {
 }
 EXPLAINED_MISS = "transiting: median gain"
 
-Check = tuple[str, float, float, float, float]
 
-
-def checks(folder: Path) -> Iterator[Check]:
-    """Yield a label, the paper's value, ours, and the limits on ours."""
+def comparisons(folder: Path) -> Iterator[Figure]:
+    """Yield our numbers, held to the paper's printed digits or to what its unknown stars allow."""
     tables = {path.stem: Table.read(path) for path in folder.glob("t*.csv")}
 
-    def within(name: str, rows: list[str], column: str, share: float, floor: float = 0) -> Check:
+    def within(name: str, rows: list[str], column: str, share: float, floor: float = 0) -> Figure:
         cells = [x for x in tables[name] if x["row"] in rows and x["column"] == column]
         paper, ours = (sum(x[side] for x in cells) for side in ("paper", "ours"))
         slack = max(share * paper, floor)
-        return f"{name}: {' + '.join(rows)}; {column}", paper, ours, paper - slack, paper + slack
+        label = f"{name}: {' + '.join(rows)}; {column}"
+        return near(label, ours, paper, f"the paper's {paper:.6g}", slack=slack)
 
     for name, share, floor in (("table1", 0.01, 0), ("table2", 0, 0.1), ("table3", 0, 5e-4)):
         for cell in tables[name]:
@@ -82,35 +82,30 @@ def checks(folder: Path) -> Iterator[Check]:
         for column in ("stars", "S/N > 2"):
             yield within("table4", [f"{x} pc" for x in bins], column, 0.25)
     for row, column in (("0-33 pc", "S/N > 2"), (f"0-33 pc, 5 yr, {CHI2[0]}", SNR[0])):
-        label, paper, ours, *_ = within("table5", [row], column, 0)
-        yield label, paper, ours, paper / 2.5, paper * 2.5
+        exact = within("table5", [row], column, 0)
+        yield exact._replace(low=exact.low / 2.5, high=exact.high * 2.5)
     for start, (low, high) in (TEXT_RATIOS | TEXT_VALUES).items():
         cells = [x for x in tables["text"] if x["row"].startswith(start)]
         if not cells:
             raise LookupError(f"No row of text.csv starts with {start!r}.")
         for cell in cells:
             scale = cell["paper"] if start in TEXT_RATIOS else 1
-            yield cell["row"], cell["paper"], cell["ours"], low * scale, high * scale
+            reason = f"the paper's {cell['paper']:.6g}"
+            figure = Figure(cell["row"], cell["ours"], low * scale, high * scale, reason)
+            if start == EXPLAINED_MISS:
+                figure = figure.known("the manual explains our 2.8", 2.75, high)
+            yield figure
 
 
-def main() -> int:
+def numbers(folder: str | None = None) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(sys.argv[1] if len(sys.argv) > 1 else scratch)
-        if len(sys.argv) == 1:
-            reproduce(folder)
-        results = list(checks(folder))
-    misses = []
-    for label, paper, ours, low, high in results:
-        missed = not low <= ours <= high
-        misses += [label] * missed
-        if missed or not label.startswith(("table1", "table2")):
-            verdict = f"MISSES {low:.4g} to {high:.4g}" if missed else "ok"
-            print(f"{label:<72} paper {paper:<10.6g} ours {ours:<10.6g} {verdict}")
-    print(
-        f"{len(results) - len(misses)} of {len(results)} within tolerance, Tables 1 and 2 included"
-    )
-    return int(any(not label.startswith(EXPLAINED_MISS) for label in misses))
+        if folder is None:
+            reproduce(scratch)
+        yield from comparisons(Path(folder or scratch))
+
+
+CHECKS = {"numbers": numbers}
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_checks(__doc__, CHECKS, folder="the output of a full run, to save making one"))

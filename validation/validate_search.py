@@ -1,11 +1,14 @@
 """Compare the fast search with the exhaustive one, and formal errors with the true scatter."""
 
-import argparse
+import itertools
+import sys
+from collections.abc import Iterator
 
 import numpy as np
 
 import gaia_astrom as ga
 from gaia_astrom._parallel import thread_map
+from tests.support.check_runner import run_checks
 from tests.support.stars import (
     ERROR,
     MOTION,
@@ -13,6 +16,12 @@ from tests.support.stars import (
     observe,
     random_cadence,
     random_orbit,
+)
+from tests.support.tolerances import (
+    Figure,
+    exactly,
+    near,
+    no_fewer,
 )
 
 
@@ -38,17 +47,23 @@ def pulls(seed: int) -> list[float]:
     return [float(offset) for offset in offsets]
 
 
+def formal_errors(size: int = 2000) -> Iterator[Figure]:
+    scatters = np.sqrt(np.mean(np.square([pulls(seed) for seed in range(size)]), axis=0))
+    for name, scatter in zip(("P", "e", "a0", "parallax"), scatters, strict=True):
+        label = f"scatter of (fit - truth) / error in {name}"
+        yield near(label, scatter, 1, "sampling error", error=1 / np.sqrt(2 * size))
+
+
+def exhaustive(size: int = 1000) -> Iterator[Figure]:
+    found = (x for x in thread_map(excess, range(10_000, 10_000 + 5 * size)) if x is not None)
+    over = np.array(list(itertools.islice(found, size)))
+    yield exactly("stars with Δχ² over 50", len(over), size, "as asked for")
+    print(f"the largest excess is {over.max():.2f}; fast is over 1 lower on {np.sum(over < -1)}")
+    yield no_fewer("fast is within 1 of exhaustive", np.sum(over <= 1), len(over), 1, 1000)
+
+
+CHECKS = {"errors": formal_errors, "exhaustive": exhaustive}
+
+
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--stars", type=int, default=1000, help="with delta chi2 over 50")
-    wanted = parser.parse_args().stars
-    scatter = np.std([pulls(seed) for seed in range(2000)], axis=0)
-    print("scatter of (fit - truth) / error for P, e, a0, parallax:", scatter.round(3))
-    found = []
-    for value in thread_map(excess, range(10_000, 10_000 + 5 * wanted)):
-        found += [] if value is None else [value]
-        if len(found) == wanted:
-            break
-    over = np.array(found)
-    print(f"{len(over)} stars: fast is within 1 of exhaustive on {np.mean(over <= 1):.2%}")
-    print(f"its largest excess is {over.max():.2f}; it is over 1 lower on {np.sum(over < -1)}")
+    sys.exit(run_checks(__doc__, CHECKS))

@@ -1,19 +1,33 @@
-"""Joint fits of real stars, then false alarms, completeness, nodes and limits of simulated ones.
-
-Run as ``python -m validation.validate_velocities [SCALE]``; the scale multiplies the sample sizes.
-"""
+"""Joint fits of real stars, then false alarms, completeness, nodes and limits of simulated ones."""
 
 import sys
 from collections import Counter
+from collections.abc import Iterator
 
 import astropy.units as u
 import numpy as np
 
 import gaia_astrom as ga
 from gaia_astrom.orbits.orbit import Elements
+from tests.support.check_runner import run_checks
 from tests.support.planet_pairs import periods, planet, recovered
 from tests.support.stars import ERROR, MOTION, observe, random_cadence, random_orbit
+from tests.support.tolerances import (
+    Figure,
+    counted,
+    exactly,
+    near,
+    no_fewer,
+    no_more,
+)
 from tests.support.velocity_stars import amplitude, measure, publish, real_stars
+
+#: Reference elements in days and degrees, each with its precision, as in the tests of these stars.
+KNOWN_ORBITS = {
+    "Gaia BH3": {"period": (4253, 110), "node_angle": (136.2, 0.3), "arg_periastron": (77.9, 0.4)},
+    "HD 114762": {"period": (83.917, 0.003), "inclination": (3.5, 0.1), "node_angle": (155, 1)},
+    "Gaia-4": {"period": (575, 4), "inclination": (120, 3), "node_angle": (172, 3)},
+}
 
 
 def pulls(fit: ga.OrbitFit, orbit: ga.Orbit) -> np.ndarray:
@@ -33,33 +47,51 @@ def right_node(fit: ga.OrbitFit, orbit: ga.Orbit) -> bool:
     return np.cos(fit.orbit.node_angle - orbit.node_angle) > 0
 
 
-def false_alarms(n_stars: int, rng: np.random.Generator) -> None:
-    print("Noise in both: share with a false-alarm probability below 0.1, 0.01 and 0.001")
+def wrong_nodes(n_wrong: int, n_settled: int) -> Figure:
+    return counted("settled nodes that are wrong", n_wrong, n_settled, (0, 0.01), "100 to 1 odds")
+
+
+def known_orbits() -> Iterator[Figure]:
+    for name, (obs, rv) in real_stars().items():
+        fit = ga.fit_orbit(obs, rv=rv)
+        print(name, fit)
+        for element, (value, slack) in KNOWN_ORBITS[name].items():
+            found = getattr(fit.orbit, element).value
+            yield near(f"{name}, {element}", found, value, "the reference orbit", slack=slack)
+        yield exactly(f"{name}, node settled", fit.node_settled, True, "velocities fix it")
+
+
+def false_alarms(size: int = 1000) -> Iterator[Figure]:
+    rng = np.random.default_rng(0)
     for n_points, n_instruments in ((4, 1), (10, 1), (20, 3), (60, 2)):
+        print(f"Noise in both, with {n_points} velocities from {n_instruments} instruments")
         chances, flags = [], Counter()
-        for _ in range(n_stars):
+        for _ in range(size):
             years = (2025 - rng.choice([2, 10, 25]), 2025)
             rv = measure([], rng, n_points, years, 3, rng.choice([0, 6]), n_instruments)
             fit = ga.fit_orbit(observe(random_cadence(rng), None, rng), rv=rv)
             chances.append(fit.false_alarm_probability)
             flags.update(fit.flags)
-        shares = [f"{np.mean(np.less(chances, p)):.4f}" for p in (0.1, 0.01, 0.001)]
-        print(f"  {n_points} velocities:", *shares, f"disagree {flags['velocities_disagree']}")
+        for level in (0.1, 0.01, 0.001):
+            count = np.sum(np.less(chances, level))
+            yield counted(f"FAP below {level}", count, size, (0, level), "at most nominal")
+        yield no_more("flagged as disagreeing", flags["velocities_disagree"], size, 0, 1000)
 
 
-def blind_search(n_stars: int, rng: np.random.Generator) -> None:
-    print("Periods from 12 to 1500 d, e up to 0.8: share detected at the right period")
-    # a0 over the positions' error, K over the velocities', their number and their years.
+def blind_search(size: int = 200) -> Iterator[Figure]:
+    rng = np.random.default_rng(1)
+    # a0 over the positions' error, K over the velocities', their number and their years; then the
+    # manual's shares that are found, and that are detected at a wrong period.
     cases = {
-        "astrometry only": (4, 0.1, 20, (1995, 2025)),
-        "velocities only": (0.05, 10, 40, (1995, 2025)),
-        "both, decades apart": (4, 20, 12, (1995, 2000)),
-        "both, weakly": (0.8, 1.7, 40, (2015, 2025)),
+        "astrometry only": (4, 0.1, 20, (1995, 2025), 0.995, 0.005),
+        "velocities only": (0.05, 10, 40, (1995, 2025), 1, 0),
+        "both, decades apart": (4, 20, 12, (1995, 2000), 0.99, 0.01),
+        "both, weakly": (0.8, 1.7, 40, (2015, 2025), 0.435, 0),
     }
-    for name, (size, strength, n_points, years) in cases.items():
+    for name, (a0, strength, n_points, years, found, wrong) in cases.items():
         counts = Counter()
-        for _ in range(n_stars):
-            orbit = random_orbit(rng, 12 * 125 ** rng.random(), rng.uniform(0, 0.8), size * ERROR)
+        for _ in range(size):
+            orbit = random_orbit(rng, 12 * 125 ** rng.random(), rng.uniform(0, 0.8), a0 * ERROR)
             obs = observe(random_cadence(rng), orbit, rng)
             rv = measure([orbit], rng, n_points, years, amplitude(orbit) / strength, 0, 2)
             for label, fit in (("alone", ga.fit_orbit(obs)), ("joint", ga.fit_orbit(obs, rv=rv))):
@@ -67,14 +99,19 @@ def blind_search(n_stars: int, rng: np.random.Generator) -> None:
             counts["wrong period"] += fit.detected and not right_period(fit, orbit)
             counts["seen"] += fit.seen_in_astrometry[0]
             counts["disagree"] += "velocities_disagree" in fit.flags
-        print(f"  {name}:", ", ".join(f"{key} {n / n_stars:.3f}" for key, n in counts.items()))
+        print(f"{name}:", ", ".join(f"{key} {n / size:.3f}" for key, n in counts.items()))
+        yield no_fewer("detected at the right period", counts["joint"], size, found, 200)
+        yield no_more("detected at a wrong period", counts["wrong period"], size, wrong, 200)
 
 
-def few_velocities(n_stars: int, rng: np.random.Generator) -> None:
-    print("a0 of 4 errors, K of 30, jitter of 1, velocities 5 to 7 years after the data")
-    for n_points in (2, 3, 4, 5, 30):
+def few_velocities(size: int = 200) -> Iterator[Figure]:
+    """Take a0 of 4 errors, K of 30, a jitter of 1, and velocities 5 to 7 years after the data."""
+    rng = np.random.default_rng(2)
+    # The manual's share of settled nodes, and its median ratio of the period's errors.
+    manual = {2: (0.22, 0.75), 3: (0.66, 0.57), 4: (0.86, 0.44), 5: (0.93, 0.41), 30: (1, 0.22)}
+    for n_points, (settled, gain) in manual.items():
         counts, gains, scaled = Counter(), [], []
-        for _ in range(n_stars):
+        for _ in range(size):
             orbit = random_orbit(rng, 100 * 12 ** rng.random(), rng.uniform(0.1, 0.6), 4 * ERROR)
             obs, error = observe(random_cadence(rng), orbit, rng), amplitude(orbit) / 30
             fit = ga.fit_orbit(obs, rv=measure([orbit], rng, n_points, (2025, 2027), error, error))
@@ -83,20 +120,23 @@ def few_velocities(n_stars: int, rng: np.random.Generator) -> None:
             counts.update({"velocities_disagree", "velocity_scatter"} & set(fit.flags))
             gains.append(fit.errors["period"] / ga.fit_orbit(obs).errors["period"])
             scaled += [pulls(fit, orbit)] * int(fit.node_settled)
-        shares = ", ".join(f"{key} {n / n_stars:.3f}" for key, n in counts.items())
-        print(f"  {n_points} velocities: {shares}; period error x {np.median(gains):.2f}")
-        if len(scaled) > 20:
-            within = np.mean(np.abs(scaled) < 1.96, axis=0)
-            print(
-                "    within 95% errors:",
-                dict(zip(Elements._fields, within.round(2).tolist(), strict=True)),
-            )
+        shares = ", ".join(f"{key} {n / size:.3f}" for key, n in counts.items())
+        print(f"{n_points} velocities: {shares}")
+        yield no_fewer("node settled", counts["settled"], size, settled, 200)
+        yield wrong_nodes(counts["wrongly"], counts["settled"])
+        label = f"period's error under {gain} of that without them (median {np.median(gains):.2f})"
+        yield no_fewer(label, np.sum(np.less(gains, gain)), size, 0.5, 200)
+        within = np.sum(np.abs(np.reshape(scaled, (-1, 7))) < 1.96, axis=0)
+        label = f"{Elements._fields[within.argmin()]}, the worst, in its formal 95% interval"
+        figure = counted(label, within.min(), len(scaled), (0.95, 1), "nominal")
+        least = counted(label, within.min(), len(scaled), (0.84, 1), "the manual's").low
+        yield figure.known("down to 84%, as the jitter is held fixed", least, figure.high)
 
 
-def two_planets(n_stars: int, rng: np.random.Generator) -> None:
-    print('n_orbits="auto", with 5, 12 or 40 velocities and noncentralities of 200 to 2,000')
-    counts = Counter()
-    for star in range(n_stars):
+def two_planets(size: int = 60) -> Iterator[Figure]:
+    """Fit with ``n_orbits="auto"``, 5, 12 or 40 velocities, and λ of 200 to 2,000."""
+    rng, counts = np.random.default_rng(3), Counter()
+    for star in range(size):
         scans = random_cadence(rng)
         while (true := periods(rng, scans, 2))[1] < 1.5 * true[0]:
             pass
@@ -106,42 +146,48 @@ def two_planets(n_stars: int, rng: np.random.Generator) -> None:
             rv = measure(orbits, rng, (5, 12, 40)[star % 3], (2015, 2027), error, error)
             fit = ga.fit_orbit(observe(scans, orbits, rng), rv=rv, n_orbits="auto")
             counts[name] += recovered(fit, true[: len(orbits)])
-    print(" ", ", ".join(f"{key} {n} of {n_stars}" for key, n in counts.items()))
+    for name, count in counts.items():
+        yield no_fewer(name, count, size, 1, 60)
 
 
-def published_orbits(n_stars: int, rng: np.random.Generator) -> None:
-    print("Published orbits of a solar-mass star, by a0 over the error")
-    for size in (0.01, 0.4, 4):
+def published_orbits(size: int = 60) -> Iterator[Figure]:
+    rng = np.random.default_rng(4)
+    for a0, detected in {0.01: 0, 0.4: 5 / 60, 4: 1}.items():
+        print(f"Published orbits of a solar-mass star, with a0 of {a0} errors")
         counts = Counter()
-        for _ in range(n_stars):
-            orbit = random_orbit(rng, 100 * 12 ** rng.random(), rng.uniform(0.1, 0.6), size * ERROR)
+        for _ in range(size):
+            orbit = random_orbit(rng, 100 * 12 ** rng.random(), rng.uniform(0.1, 0.6), a0 * ERROR)
             fit = ga.fit_orbit(observe(random_cadence(rng), orbit, rng), rv=publish(orbit, rng))
             function = ga.orbits.mass_function(
                 a0=orbit.a0, period=orbit.period, parallax=MOTION.parallax
             )
             mass = ga.orbits.mass_from_mass_function(function, star_mass=1 * u.Msun)
             counts["detected"] += fit.detected
-            counts["under the 95% limit"] += mass < fit.mass_upper_limit(star_mass=1 * u.Msun)
+            counts["under"] += mass < fit.mass_upper_limit(star_mass=1 * u.Msun)
+            counts["settled"] += fit.node_settled
             counts["wrong node"] += fit.node_settled and not right_node(fit, orbit)
             counts["disagree"] += "velocities_disagree" in fit.flags
-            if size > 1:
-                counts["i within 95%"] += abs(pulls(fit, orbit)[4]) < 1.96
-        print(f"  {size}:", ", ".join(f"{key} {n / n_stars:.3f}" for key, n in counts.items()))
+            if a0 > 1:
+                counts["inclination"] += abs(pulls(fit, orbit)[4]) < 1.96
+        yield (no_fewer if a0 > 1 else no_more)("detected", counts["detected"], size, detected, 60)
+        yield counted("mass under its 95% limit", counts["under"], size, (0.95, 1), "nominal")
+        yield no_more("flagged as disagreeing", counts["disagree"], size, 0, 60)
+        if counts["settled"]:
+            yield wrong_nodes(counts["wrong node"], counts["settled"])
+        if a0 > 1:
+            label = "inclination in its 95% interval"
+            yield counted(label, counts["inclination"], size, (0.95, 0.95), "nominal")
 
 
-def main(scale: float = 1.0) -> None:
-    for name, (obs, rv) in real_stars().items():
-        print(name, ga.fit_orbit(obs, rv=rv))
-    checks = {
-        false_alarms: 1000,
-        blind_search: 200,
-        few_velocities: 200,
-        two_planets: 60,
-        published_orbits: 60,
-    }
-    for seed, (check, n_stars) in enumerate(checks.items()):
-        check(round(scale * n_stars), np.random.default_rng(seed))
+CHECKS = {
+    "real": known_orbits,
+    "false_alarms": false_alarms,
+    "search": blind_search,
+    "few": few_velocities,
+    "two_planets": two_planets,
+    "published": published_orbits,
+}
 
 
 if __name__ == "__main__":
-    main(*map(float, sys.argv[1:]))
+    sys.exit(run_checks(__doc__, CHECKS))

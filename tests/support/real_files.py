@@ -17,7 +17,8 @@ HD_114762 = 3937211745905473024
 #: A program that goes from ESA's file to a printed fit, for a new process.
 FIT_GAIA_4 = (
     "import gaia_astrom as ga; "
-    f"print(ga.fit_orbit(ga.read_astrometry({str(PRERELEASE)!r}, source_id={GAIA_4})))"
+    f"fit = ga.fit_orbit(ga.read_astrometry({str(PRERELEASE)!r}, source_id={GAIA_4})); "
+    "print(fit)"
 )
 
 

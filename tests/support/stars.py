@@ -23,7 +23,7 @@ def gost_forecasts() -> list[ga.Scans]:
     """Return ESA's forecasts, each over all the dates that it covers."""
     files = [path for path in sorted((DATA / "gost").glob("*.csv")) if "bh1" not in path.name]
     if not files:
-        raise SystemExit(f"No GOST files in {DATA / 'gost'}; set GAIA_ASTROM_TEST_DATA.")
+        raise FileNotFoundError(f"No GOST files in {DATA / 'gost'}; set GAIA_ASTROM_TEST_DATA.")
     return [ga.io.read_gost(path) for path in files]
 
 
