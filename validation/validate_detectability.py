@@ -42,7 +42,7 @@ def delta_chi2(size: int = 1000) -> Iterator[Figure]:
                 reason = "the manual's, with the sampling errors of both"
                 yield near("excess over λ + 7", excess, EXCESS[lam][column], reason, error=error)
             else:
-                reason, error = "3% of λ + 7, with sampling error", theory / np.sqrt(size)
+                reason, error = "the target of 3%, with sampling error", theory / np.sqrt(size)
                 yield near(
                     "excess over λ + 7", excess, 0, reason, error=error, slack=0.03 * (lam + 7)
                 )
@@ -71,7 +71,7 @@ def completeness(size: int = 600) -> Iterator[Figure]:
         limits = ga.completeness(scans, period=[0.7, 1, 1.4] * u.yr, rng=RNG, **HOST).mass_limit()
         print(f"ra {ra}, dec {dec}: 95% limits at 0.7, 1 and 1.4 yr {limits.round(2)}")
         gaps = (full - quick).ravel()
-        worst, reason = gaps[abs(gaps).argmax()], "0.1, with counting error"
+        worst, reason = gaps[abs(gaps).argmax()], "the target of 0.1, with counting error"
         yield near("injection less λ, largest", worst, 0, reason, error=error, slack=0.1)
         both = 0.5 * np.sqrt((1 / size + 1 / 600) / gaps.size)
         reason = "the manual's, with the counting errors of both"

@@ -21,7 +21,7 @@ ROOT = Path(__file__).resolve().parents[1]
 MUTATIONS = [
     ("accuracy.py", "310 * inverse_flux**2", "130 * inverse_flux**2", "test_accuracy.py"),
     ("_kernels/elements.py", "cos_w * sin_n + sin_w", "cos_w * sin_n - sin_w", "orbits"),
-    ("orbits/plain.py", "+ ecc * np.cos(omega)", "+ ecc * np.sin(omega)", "orbits"),
+    ("orbits/plain.py", "- root * np.sin(omega) * sine", "+ root * np.sin(omega) * sine", "orbits"),
     ("orbits/plain.py", "(KEPLER_CONSTANT * period**2)", "(KEPLER_CONSTANT * period)", "orbits"),
     (
         "observation/equation.py",

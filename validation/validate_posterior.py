@@ -88,8 +88,8 @@ def compare(label: str, fit: ga.OrbitFit, n_steps: int, rv: object = None) -> It
     theirs, tau = long_run(PlainPosterior(fit.obs, fit.settings.period_range, rv), fit, n_steps)
     sizes = min(ours.effective_sample_size.values()), theirs["period"].size / tau
     print(f"{label}: delta_chi2 {fit.delta_chi2:.0f}; quantiles 2.5, 16, 50, 84, 97.5%")
-    if n_steps / 2 < 10 * tau:
-        print("  emcee's chains are too short to judge its effective draws; raise the size")
+    if n_steps / 2 < 20 * tau:  # Half of the steps are kept.
+        print("  emcee's chains are short, so its draws are overcounted and the limits tight")
     for name, draws in zip(NAMES, ours.to_array(NAMES).T, strict=True):
         for who, x in (("ours", draws), ("emcee", theirs[name])):
             values = " ".join(f"{q:10.5g}" for q in np.quantile(x, [0.025, 0.16, 0.5, 0.84, 0.975]))
