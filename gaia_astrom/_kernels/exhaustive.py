@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.constants import MAX_ECCENTRICITY
 from gaia_astrom._kernels.jit import inline, kernel
-from gaia_astrom._kernels.keplerian import MAX_ECCENTRICITY, workspace
+from gaia_astrom._kernels.keplerian import workspace
 from gaia_astrom._kernels.refine import Limits, objective
 
 Vertex = tuple[float, float, float]  # The objective, u and v.

@@ -28,6 +28,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.constants import RATIO_WIDTH
 from gaia_astrom._kernels.jit import inline, kernel, shared, variable
 from gaia_astrom._kernels.kepler import TWO_PI, solve
 from gaia_astrom._kernels.projection import (
@@ -54,9 +55,6 @@ V, P, EXTRA, SENSE, SHIFT, STATE_SIZE = 3, 5, 7, 9, 10, 11
 
 # Models, by their number of amplitudes an orbit.
 VELOCITY_ONLY, TIED, FREE, UNTIED = 2, 4, 5, 6
-
-#: A wide prior on ln(a0 / the star's axis), held in the last columns, keeps it finite face-on.
-RATIO_WIDTH = 3.0
 
 # Rows of data, the model, then the single star's parallax and its error over 2π au/yr in m/s.
 Setup = tuple[int, int, float, float]
@@ -190,6 +188,7 @@ def fill_amplitudes(work: np.ndarray, speeds: np.ndarray, setup: Setup, state: n
             _add(work, first, base, sense, 0j, by_shift, 0j)
         if model == FREE:
             _add(work, row + 4, base, sense, 0j, 2.0 * r, 0j)
+            # The prior on the ratio is a measurement in one of the last columns.
             work[row + 4, work.shape[1] - 1 - k] = 1.0 / RATIO_WIDTH
             work[residual, work.shape[1] - 1 - k] = -state[k, EXTRA] / RATIO_WIDTH
 

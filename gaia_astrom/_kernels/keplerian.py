@@ -34,8 +34,6 @@ from gaia_astrom._kernels.projection import (
     reject,
 )
 
-MAX_ECCENTRICITY = 0.999
-
 
 @shared
 def prior_penalty(ecc: float, alpha: float, beta: float) -> float:

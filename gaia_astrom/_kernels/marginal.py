@@ -77,21 +77,20 @@ def marginalise(
     raw: np.ndarray,
     orbits: np.ndarray,
     jitter: np.ndarray,
-    centre: np.ndarray,
     weight: np.ndarray,
     draws: np.ndarray,
 ) -> np.ndarray:
     """Return -2 ln of the integral over the linear parameters, for each trial.
 
     A trial has rows (f, e, M₀) in ``orbits``, and multiplies the likelihood by Gaussians in the
-    linear parameters, of unit height, at ``centre`` and of widths 1 / ``weight``. If ``jitter`` has
+    linear parameters, of unit height, at zero and of widths 1 / ``weight``. If ``jitter`` has
     no columns, ``data`` and ``star_triangle`` are a finished projection. Otherwise ``data`` is an
     unprojected one, whose measurements are filled from ``raw``. ``draws`` holds standard normal
     deviates, of shape (trials, any, parameters), and is turned into draws of the parameters.
     """
     first, n_star = data.shape[0], star_triangle.shape[0]
     work, triangle = workspace(data, orbits.shape[1])
-    size = centre.shape[1]
+    size = weight.shape[1]
     square, row = np.zeros((size, size + 1)), np.zeros(size + 1)
     deviance = np.zeros(orbits.shape[0])
     for trial in range(orbits.shape[0]):
@@ -110,9 +109,9 @@ def marginalise(
 
         for j in range(size):
             if weight[trial, j] > 0.0:
-                for k in range(j, size):
+                for k in range(j, size + 1):
                     row[k] = 0.0
-                row[j], row[size] = weight[trial, j], weight[trial, j] * centre[trial, j]
+                row[j] = weight[trial, j]
                 total += _constrain(square, row, j)
         volume = 1.0
         for j in range(size - 1, -1, -1):

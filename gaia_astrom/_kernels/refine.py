@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.constants import MAX_ECCENTRICITY
 from gaia_astrom._kernels.jit import kernel, spliced
 from gaia_astrom._kernels.keplerian import (
-    MAX_ECCENTRICITY,
     chi_square,
     linearise,
     prior_penalty,

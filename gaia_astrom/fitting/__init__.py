@@ -1,11 +1,12 @@
 """Fits of single stars and of orbits.
 
 Loops over many stars skip units and result objects: they check their options once, with
-``FitSettings.from_options(...)``, and call ``solution.solve(obs.arrays, settings)`` for each star.
-``table.solution_row`` turns what that returns into the row of ``OrbitFit.to_table``.
+``FitSettings.from_options(...)``, and call ``solve(obs.arrays, settings)`` for each star.
+``solution_row`` turns what that returns into the row of ``OrbitFit.to_table``.
 """
 
 from gaia_astrom.fitting.fit import fit_orbit
+from gaia_astrom.fitting.results.fitted_model import FittedModel
 from gaia_astrom.fitting.results.flags import FLAGS
 from gaia_astrom.fitting.results.orbit_fit import Alternative, OrbitFit
 from gaia_astrom.fitting.results.periodogram import Periodogram
@@ -19,23 +20,23 @@ from gaia_astrom.observation import VelocityOrbit
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD as DETECTION_THRESHOLD
 from gaia_astrom.fitting.astrometric.false_alarms import goodness_of_fit as goodness_of_fit
 from gaia_astrom.fitting.astrometric.jitter import single_star_jitter as single_star_jitter
+from gaia_astrom.fitting.astrometric.marginal import MarginalLikelihood as MarginalLikelihood
 from gaia_astrom.fitting.astrometric.minimum import find_minimum as find_minimum
-from gaia_astrom.fitting.astrometric.minimum import split_orbits as split_orbits
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits as project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Problem as Problem
 from gaia_astrom.fitting.astrometric.problem import Projection as Projection
 from gaia_astrom.fitting.astrometric.solve import solve as solve
 from gaia_astrom.fitting.astrometric.space_motion import build_problem as build_problem
 from gaia_astrom.fitting.astrometric.space_motion import reference_set as reference_set
-from gaia_astrom.fitting.joint.likelihood import velocity_curve as velocity_curve
-from gaia_astrom.fitting.joint.likelihood import velocity_design as velocity_design
 from gaia_astrom.fitting.results.base import column_unit as column_unit
 from gaia_astrom.fitting.results.base import parameter_columns as parameter_columns
 from gaia_astrom.fitting.results.flags import POOR_FIT as POOR_FIT
+from gaia_astrom.fitting.results.orbit_fit import model_of as model_of
 from gaia_astrom.fitting.results.solution import Solution as Solution
+from gaia_astrom.fitting.results.solution import VelocitySolution as VelocitySolution
 from gaia_astrom.fitting.results.table import solution_row as solution_row
-from gaia_astrom.fitting.results.velocity_solution import VelocitySolution as VelocitySolution
 from gaia_astrom.fitting.settings import MAX_ORBITS as MAX_ORBITS
+from gaia_astrom.fitting.settings import QuantityPair as QuantityPair
 from gaia_astrom.fitting.settings import checked_velocity as checked_velocity
 
 __all__ = [
@@ -43,6 +44,7 @@ __all__ = [
     "PAPER",
     "Alternative",
     "FitSettings",
+    "FittedModel",
     "OrbitFit",
     "Periodogram",
     "SingleStarFit",

@@ -1,19 +1,20 @@
-"""The argument ``obs``: one data set, or several that must be of one star."""
+"""The argument ``obs``: one container, or several that must be of one star."""
 
 import math
+from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
 
 from gaia_astrom import _validate
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.fitting.astrometric.problem import Problem
-from gaia_astrom.observation import EpochAstrometry
+from gaia_astrom.model import TERMS
+from gaia_astrom.observation import EpochAstrometry, RadialVelocities, VelocityOrbit
 
 # An orbit biases each set's parallax, so two must differ by many errors and by a good share too.
 _ERRORS_APART, _SHARE_APART = 8.0, 0.25
 
 
-def as_data_sets(obs: Any) -> tuple[EpochAstrometry, ...]:
+def as_data_sets(obs: object) -> tuple[EpochAstrometry, ...]:
     """Return one data set or several as a tuple."""
     sets = tuple(obs) if isinstance(obs, list | tuple) else (obs,)
     if not sets:
@@ -21,6 +22,26 @@ def as_data_sets(obs: Any) -> tuple[EpochAstrometry, ...]:
     for each in sets:
         _validate.instance(each, EpochAstrometry, "obs", "read_astrometry(path) gives one.")
     return sets
+
+
+def sort_containers(
+    obs: object, rv: object
+) -> tuple[tuple[EpochAstrometry, ...], list[RadialVelocities | VelocityOrbit], tuple[object, ...]]:
+    """Return the epoch astrometry, the velocities, and any other containers that have a term."""
+    kinds, has_term = (RadialVelocities, VelocityOrbit), tuple(TERMS)
+    given = obs if isinstance(obs, list | tuple) else [obs]
+    # With nothing but such containers, as_data_sets says what is missing.
+    sets = as_data_sets([each for each in given if not isinstance(each, has_term)] or given)
+    if rv is not None:
+        parts: Sequence[object] = rv if isinstance(rv, list | tuple) else [rv]
+        if not parts:
+            raise DataError("rv is an empty list. Give velocities, or leave it out.")
+        for part in parts:
+            _validate.instance(part, kinds, "rv", "See read_rv(path).")
+        given = [*given, *parts]
+    velocities = [each for each in given if isinstance(each, kinds)]
+    others = (x for x in given if isinstance(x, has_term) and not isinstance(x, kinds))
+    return sets, velocities, tuple(others)
 
 
 def warn_of_mismatch(sets: tuple[EpochAstrometry, ...]) -> None:

@@ -1,29 +1,36 @@
 """The front door: from measurements to an orbit."""
 
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Literal
 
 import astropy.units as u
+import numpy as np
 
 from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.fitting.astrometric.solve import solve
 from gaia_astrom.fitting.astrometric.space_motion import build_problem
-from gaia_astrom.fitting.data_sets import as_data_sets, warn_of_mismatch
+from gaia_astrom.fitting.data_sets import sort_containers, warn_of_mismatch
 from gaia_astrom.fitting.joint.arguments import (
     as_velocities,
     check_velocities,
     jitter_in_order,
     settings_for,
 )
+from gaia_astrom.fitting.other_data import refit_with_all_data
 from gaia_astrom.fitting.results.orbit_fit import OrbitFit
 from gaia_astrom.fitting.results.solution import Solution
-from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.fitting.settings import FitSettings, QuantityPair
 from gaia_astrom.observation import EpochAstrometry, RadialVelocities, VelocityOrbit
+
+_MOST_ANCHORS = 3
+_NEGLIGIBLE = 0.1  # In standard errors: the most that the linearisation may move a parameter.
 
 
 def fit_orbit(
-    obs: EpochAstrometry | list[EpochAstrometry],
+    obs: EpochAstrometry | Sequence[object],
     *,
-    period_range: Any = None,
+    period_range: QuantityPair | None = None,
     oversample: float = 20,
     eccentricity_prior: tuple[float, float] | None = (1, 3),
     jitter: u.Quantity | Literal[0, "fit"] = 0,
@@ -34,7 +41,7 @@ def fit_orbit(
     | list[RadialVelocities]
     | list[VelocityOrbit]
     | None = None,
-    rv_jitter: Any = "fit",
+    rv_jitter: u.Quantity | Mapping[str, u.Quantity] | Literal[0, "fit"] = "fit",
     rv_trend: bool = False,
     rv_amplitude: Literal["tied", "free"] = "tied",
     outliers: Literal["report", "drop"] = "report",
@@ -48,6 +55,7 @@ def fit_orbit(
     obs : EpochAstrometry or list of them
         The measurements of one star. Several sets, such as Hipparcos's and Gaia's, are fitted with
         one space motion, referred to the origin and the epoch of the most precise one.
+        The list may also hold what ``rv`` takes.
     period_range : pair of Quantity [time], optional
         The shortest and longest period; by default 10 d and 62.5 yr.
     oversample : float, optional
@@ -96,8 +104,8 @@ def fit_orbit(
     DataError
         For bad options, too few epochs, or scans that cannot determine a star's motion.
     """
-    sets = as_data_sets(obs)
-    measured, published = (None, ()) if rv is None else as_velocities(rv)
+    sets, velocities, others = sort_containers(obs, rv)
+    measured, published = as_velocities(velocities)
     settings = FitSettings.from_options(
         period_range=period_range,
         oversample=oversample,
@@ -112,13 +120,29 @@ def fit_orbit(
         rv_trend=rv_trend,
         rv_amplitude=rv_amplitude,
     )
-    if rv is not None or (settings.rv_jitter, rv_trend, rv_amplitude) != ("fit", False, "tied"):
+    if velocities or (settings.rv_jitter, rv_trend, rv_amplitude) != ("fit", False, "tied"):
         settings = settings_for(settings, sets, measured, published)
-    problem = build_problem(
-        sets, radial_velocity=settings.radial_velocity, frame_prior=settings.frame_prior
+    linearise = partial(
+        build_problem,
+        sets,
+        radial_velocity=settings.radial_velocity,
+        frame_prior=settings.frame_prior,
     )
+    problem = linearise()
     warn_of_mismatch(sets)
-    solution = _solve(problem, settings, measured, published)
+    lone = measured is not None and check_velocities(measured, settings)
+    solution = _solve(problem, settings, measured, published, others)
+    # A large orbit drags a single star's radial velocity so far that it makes a poor anchor.
+    for _ in range(_MOST_ANCHORS if "radial_velocity" in problem.names else 0):
+        anchor = tuple(solution.linear[:6].tolist())
+        exact = linearise(anchor=anchor)
+        before, after = (x.residuals(solution.linear, solution.orbits) for x in (problem, exact))
+        if np.linalg.norm(problem.noise(solution.jitter).whiten(after - before)) < _NEGLIGIBLE:
+            break
+        problem = exact
+        solution = _solve(problem, settings, measured, published, others)._replace(anchor=anchor)
+    if lone:
+        solution = solution._replace(flags=(*solution.flags, "single_velocity"))
     if not sets[0].meta.get("absolute", True):
         solution = solution._replace(flags=(*solution.flags, "corrections_only"))
     return OrbitFit(
@@ -127,6 +151,7 @@ def fit_orbit(
         solution=solution,
         rv=measured,
         velocity_orbits=published,
+        other_data=others,
     )
 
 
@@ -135,16 +160,18 @@ def _solve(
     settings: FitSettings,
     measured: RadialVelocities | None,
     published: tuple[VelocityOrbit, ...],
+    others: tuple[object, ...],
 ) -> Solution:
-    """Choose the fit. One of astrometry alone loads none of the velocities' kernels."""
+    """Choose the fit. That of astrometry alone builds no model, and loads no other kernels."""
     if published:
-        from gaia_astrom.fitting.joint.published_orbit import solve_known
+        from gaia_astrom.fitting.joint.published_orbits import solve_with_published
 
-        return solve_known(problem, published, settings)
-    if measured is None:
-        return solve(problem, settings)
-    from gaia_astrom.fitting.joint.solve import solve_joint
+        found = solve_with_published(problem, published, settings)
+    elif measured is not None:
+        from gaia_astrom.fitting.joint.measured_velocities import solve_with_velocities
 
-    lone = check_velocities(measured, settings)
-    solution = solve_joint(problem, measured.arrays, settings)
-    return solution._replace(flags=solution.flags + ("single_velocity",) * lone)
+        found = solve_with_velocities(problem, measured, settings)
+    else:
+        found = solve(problem, settings)
+    containers = [*(published if measured is None else [measured]), *others]
+    return refit_with_all_data(problem, containers, settings, found) if others else found

@@ -1,8 +1,9 @@
 """What to search for, checked once and held as plain floats."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -26,6 +27,8 @@ PAPER: dict[str, Any] = {
     "search": "exhaustive",
 }
 
+#: Two quantities, or one quantity of two values.
+QuantityPair: TypeAlias = Sequence[u.Quantity] | u.Quantity
 Jitter = Literal["fit"] | tuple[float, ...]
 
 
@@ -66,16 +69,16 @@ class FitSettings:
     def from_options(
         cls,
         *,
-        period_range: Any = None,
+        period_range: QuantityPair | None = None,
         oversample: float = 20,
-        eccentricity_prior: Any = DEFAULT_PRIOR,
-        jitter: Any = 0,
+        eccentricity_prior: tuple[float, float] | None = DEFAULT_PRIOR,
+        jitter: object = 0,
         search: str = "fast",
         n_orbits: int | str = 1,
         outliers: str = "report",
         radial_velocity: u.Quantity | None = None,
-        frame_prior: Any = None,
-        rv_jitter: Any = "fit",
+        frame_prior: QuantityPair | None = None,
+        rv_jitter: object = "fit",
         rv_trend: bool = False,
         rv_amplitude: str = "tied",
     ) -> Self:
@@ -133,15 +136,15 @@ class FitSettings:
         return np.minimum(lowest + step * np.arange(size), highest)
 
 
-def _pair(value: Any, name: str, example: str) -> tuple[Any, Any]:
+def _pair(value: object, name: str, example: str) -> tuple[object, object]:
     try:
-        first, second = value
+        first, second = value if isinstance(value, Iterable) else ()
     except (TypeError, ValueError):
         raise DataError(f"{name} must be a pair, such as {example}; got {value!r:.80}.") from None
     return first, second
 
 
-def _period_range(period_range: Any) -> tuple[float, float]:
+def _period_range(period_range: object) -> tuple[float, float]:
     if period_range is None:
         return _DEFAULT_PERIODS
     shortest, longest = (
@@ -156,7 +159,7 @@ def _period_range(period_range: Any) -> tuple[float, float]:
     return shortest, longest
 
 
-def _eccentricity_prior(prior: Any) -> tuple[float, float] | None:
+def _eccentricity_prior(prior: object) -> tuple[float, float] | None:
     if prior is None:
         return None
     name = "eccentricity_prior"
@@ -172,7 +175,7 @@ def _eccentricity_prior(prior: Any) -> tuple[float, float] | None:
     return alpha, beta
 
 
-def checked_jitter(jitter: Any, name: str = "jitter", unit: u.UnitBase = u.mas) -> Jitter:
+def checked_jitter(jitter: object, name: str = "jitter", unit: u.UnitBase = u.mas) -> Jitter:
     """Return "fit", or the jitter of all data sets or of each, in ``unit``."""
     if isinstance(jitter, str):
         if jitter != "fit":
@@ -193,7 +196,7 @@ def checked_velocity(velocity: u.Quantity | None) -> float | None:
     return _validate.scalar(value, "radial_velocity (the systemic one; a series goes in rv=)")
 
 
-def checked_frame_prior(prior: Any) -> tuple[float, float] | None:
+def checked_frame_prior(prior: object) -> tuple[float, float] | None:
     """Return the standard deviations of the frames' offset and spin, in mas and mas/yr."""
     if prior is None:
         return None

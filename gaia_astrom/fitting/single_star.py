@@ -1,7 +1,7 @@
 """The fit without an orbit: five parameters, or seven or nine with an acceleration."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import astropy.units as u
 import numpy as np
@@ -11,13 +11,15 @@ from gaia_astrom._display import Rows
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.false_alarms import goodness_of_fit
 from gaia_astrom.fitting.astrometric.jitter import single_star_jitter
+from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.fitting.astrometric.space_motion import build_problem
 from gaia_astrom.fitting.data_sets import as_data_sets, warn_of_mismatch
-from gaia_astrom.fitting.results.base import Fit, jitter_quantity, parameter_columns
-from gaia_astrom.fitting.results.flags import FLAGS, is_poor_fit
+from gaia_astrom.fitting.results.base import Fit, Row, jitter_quantity, parameter_columns
+from gaia_astrom.fitting.results.flags import FLAGS, flags_of, is_poor_fit
+from gaia_astrom.fitting.results.formal_errors import parameter_rows
 from gaia_astrom.fitting.settings import checked_frame_prior, checked_jitter, checked_velocity
-from gaia_astrom.model import numbered, parameter_rows, unit_of
-from gaia_astrom.observation import EpochAstrometry
+from gaia_astrom.model import numbered, unit_of
+from gaia_astrom.observation import AstrometryArrays, EpochAstrometry, Noise
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -56,6 +58,7 @@ class SingleStarFit(Fit):
     jitter: u.Quantity
     residuals: u.Quantity
     flags: tuple[str, ...]
+    _fitted_zero_jitter: bool = False
 
     def _pair(self, start: int) -> u.Quantity | None:
         if self.n_parameters <= start:
@@ -86,7 +89,29 @@ class SingleStarFit(Fit):
         """F2, which is near N(0, 1) if the model and the errors are right."""
         return goodness_of_fit(self.chi2, self.dof)
 
-    def _row(self) -> dict[str, Any]:
+    @property
+    def log_likelihood(self) -> float:
+        """Ln L at the best fit, with every constant; positions count in mas."""
+        jitters = self.jitter.value.ravel()
+        return sum(
+            float(Noise(x.position_error, jitter, x.group, x.correlation).log_density(left))
+            for (x, left), jitter in zip(self._residuals_by_set(), jitters, strict=True)
+        )
+
+    def _residuals_by_set(self) -> list[tuple[AstrometryArrays, FloatArray]]:
+        sets = [each.arrays for each in self.observations]
+        edges = np.cumsum([len(each.days) for each in sets])[:-1]
+        return list(zip(sets, np.split(self.residuals.value, edges), strict=True))
+
+    def _sizes(self) -> tuple[int, int]:
+        # Stored fits do not say whether a jitter was fitted, but unless it is zero its value tells.
+        sets, jitter = self._residuals_by_set(), self.jitter.value
+        best = [Problem.of(x).noise_model((0.0,)).likeliest_jitters(left)[0] for x, left in sets]
+        fitted = np.allclose(best, jitter, rtol=1e-4, atol=0) and np.any(jitter)
+        n_jitters = len(sets) if fitted or self._fitted_zero_jitter else 0
+        return len(self.parameter_names) + n_jitters, len(self.residuals)
+
+    def _row(self) -> Row:
         errors = np.sqrt(self.covariance.diagonal())
         row = parameter_columns(self.parameter_names, self.parameter_values, errors)
         row |= {"chi2": self.chi2, "dof": self.dof, "goodness_of_fit": self.goodness_of_fit}
@@ -142,7 +167,8 @@ def fit_single_star(
     )
     warn_of_mismatch(sets)
     problem.require_epochs()
-    per_set = single_star_jitter(problem, checked_jitter(jitter))
+    asked = checked_jitter(jitter)
+    per_set = single_star_jitter(problem, asked)
     projection = problem.project(per_set)
     values, covariance = projection.linear_solution()
     raised = {
@@ -159,5 +185,6 @@ def fit_single_star(
         dof=projection.dof,
         jitter=jitter_quantity(per_set),
         residuals=problem.residuals(values) << u.mas,
-        flags=tuple(flag for flag, holds in raised.items() if holds),
+        flags=flags_of(raised),
+        _fitted_zero_jitter=asked == "fit" and not any(per_set),
     )

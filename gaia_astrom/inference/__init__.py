@@ -10,9 +10,9 @@ from gaia_astrom.inference.predictions import (
     predict_velocity,
     rank_velocity_dates,
 )
-from gaia_astrom.inference.sampling.priors import Priors
 from gaia_astrom.inference.sampling.sample import sample_posterior
 from gaia_astrom.inference.vetting import GAIA_DR3, AcceptanceCuts, Check, TwinBinary, Verdict, vet
+from gaia_astrom.model import Priors
 
 # isort: split
 # For the library's other packages. Only the names in __all__ are public.

@@ -18,9 +18,8 @@ from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit
 from gaia_astrom.inference.intervals import ONE_SIGMA, central_interval, with_interval
 from gaia_astrom.inference.sampling.diagnostics import LARGEST_R_HAT
-from gaia_astrom.inference.sampling.priors import Priors
 from gaia_astrom.inference.sampling.wrapping import continuous
-from gaia_astrom.model import ORBIT_UNITS, numbered
+from gaia_astrom.model import ORBIT_UNITS, Priors, numbered
 from gaia_astrom.observation import EpochAstrometry, RadialVelocities
 from gaia_astrom.orbits import Orbit
 

@@ -1,17 +1,21 @@
-"""Names and units of fitted parameters, and their errors by name."""
+"""Parameters by name: their units, their priors, and their values in many trials."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
 
-from gaia_astrom._display import with_error
 from gaia_astrom._time import J2000_JD
 from gaia_astrom._types import FloatArray
-from gaia_astrom.observation import ASTROMETRIC_UNITS
+from gaia_astrom.model.priors import Prior
+from gaia_astrom.orbits import Elements
+
+#: Each parameter's value in every trial, or one value for all trials. They are in the units of
+#: `unit_of`, except that angles are in radians and times in TCB days from J2000.0.
+Values = Mapping[str, FloatArray]
 
 ORBIT_UNITS = {
     "period": u.day,
@@ -22,17 +26,19 @@ ORBIT_UNITS = {
     "arg_periastron": u.deg,
     "node_angle": u.deg,
 }
-_UNITS = {
-    **ASTROMETRIC_UNITS,
-    **ORBIT_UNITS,
-    **{f"frame_{name}": unit for name, unit in ASTROMETRIC_UNITS.items()},
-    **dict.fromkeys(("accel_ra_cosdec", "accel_dec"), u.mas / u.yr**2),
-    **dict.fromkeys(("jerk_ra_cosdec", "jerk_dec"), u.mas / u.yr**3),
-    "radial_velocity": u.km / u.s,
-    "rv_offset": u.m / u.s,
-    "rv_trend": u.m / u.s / u.yr,
-    "photocentre_ratio": u.one,
-}
+#: A name has one unit throughout the library. Each kind of term adds the names that it uses.
+UNITS: dict[str, u.UnitBase] = dict(ORBIT_UNITS)
+
+
+class Parameter(NamedTuple):
+    """A parameter besides the orbits' elements. Terms share one by giving it the same name.
+
+    A fit begins at ``start`` if no search has found a value.
+    """
+
+    name: str
+    prior: Prior = Prior()
+    start: float = 0.0
 
 
 def numbered(name: str, k: int) -> str:
@@ -43,16 +49,27 @@ def numbered(name: str, k: int) -> str:
 @cache
 def unit_of(name: str) -> u.UnitBase:
     """Return the unit in which a parameter is reported."""
-    return _UNITS[re.sub(r"_\d+$", "", name)]
+    return UNITS[re.sub(r"_\d+$", "", name)]
 
 
 @cache
-def parameter_names(
-    linear_names: tuple[str, ...], n_orbits: int, extra_names: tuple[str, ...] = ()
-) -> tuple[str, ...]:
-    """Return the names of all parameters, in the order of the covariance."""
-    orbits = (numbered(name, k) for k in range(n_orbits) for name in ORBIT_UNITS)
-    return (*linear_names, *orbits, *extra_names)
+def element_names(k: int) -> tuple[str, ...]:
+    """Return the names of orbit k's seven elements."""
+    return tuple(numbered(name, k) for name in ORBIT_UNITS)
+
+
+def orbit_in(values: Values, k: int) -> Elements:
+    """Return the elements of orbit k."""
+    return Elements(*(values[name] for name in element_names(k)))
+
+
+def by_name(orbits: Sequence[Elements]) -> dict[str, FloatArray]:
+    """Return the elements of these orbits as `Values`."""
+    return {
+        name: np.atleast_1d(element)
+        for k, orbit in enumerate(orbits)
+        for name, element in zip(element_names(k), orbit, strict=True)
+    }
 
 
 @cache
@@ -61,41 +78,3 @@ def reporting_transform(names: tuple[str, ...]) -> tuple[FloatArray, FloatArray]
     factors = [np.degrees(1.0) if unit_of(name) == u.deg else 1.0 for name in names]
     offsets = [J2000_JD if name.startswith("t_periastron") else 0.0 for name in names]
     return np.array(factors), np.array(offsets)
-
-
-def parameter_rows(names: Sequence[str], values: Any, errors: Any) -> list[tuple[str, str]]:
-    """Return each parameter with its error, as rows of a printed table."""
-    rows = []
-    for name, value, error in zip(names, values, errors, strict=True):
-        is_date = name.startswith("t_periastron")
-        text = with_error(value, error, "(TCB)" if is_date else unit_of(name))
-        rows.append((name, f"JD {text}" if is_date else text))
-    return rows
-
-
-class Errors(Mapping[Any, Any]):
-    """Formal standard errors by name: ``errors["period"]``, or ``errors["period", k]`` for orbit k.
-
-    Each is a `~astropy.units.Quantity`, except that of a pure number, which is a float.
-    """
-
-    def __init__(self, names: Sequence[str], covariance: FloatArray) -> None:
-        self._errors = {
-            name: error if unit_of(name) is u.one else u.Quantity(error, unit_of(name))
-            for name, error in zip(names, np.sqrt(covariance.diagonal()).tolist(), strict=True)
-        }
-
-    def __getitem__(self, key: str | tuple[str, int]) -> Any:
-        name = numbered(*key) if isinstance(key, tuple) else key
-        if name not in self._errors:
-            raise KeyError(f"{key!r} is not a parameter of this fit: {', '.join(self._errors)}")
-        return self._errors[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._errors)
-
-    def __len__(self) -> int:
-        return len(self._errors)
-
-    def __repr__(self) -> str:
-        return repr(self._errors)

@@ -19,6 +19,7 @@ from gaia_astrom.observation.velocities import DEFAULT_INSTRUMENT as DEFAULT_INS
 from gaia_astrom.observation.velocities import METRES_PER_SECOND as METRES_PER_SECOND
 from gaia_astrom.observation.velocities import VelocityArrays as VelocityArrays
 from gaia_astrom.observation.velocity_orbit import VelocityOrbit as VelocityOrbit
+from gaia_astrom.observation.velocity_orbit import elements_as_published as elements_as_published
 
 __all__ = [
     "AstrometricParameters",

@@ -4,11 +4,9 @@ For one group it is diagonal plus rank one, diag((1 - ρ) σ² + jitter²) + ρ 
 square root and determinant have closed forms.
 """
 
-from typing import Any
-
 import numpy as np
 
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import Broadcast, FloatArray, Floats, IntArray
 
 
 class Noise:
@@ -19,18 +17,22 @@ class Noise:
     error : ndarray
         The stated standard error of each row.
     jitter : float or ndarray
-        Independent extra scatter, in the same unit.
+        Independent extra scatter, in the same unit. A column of them gives many covariances.
     group, correlation : ndarray or None
         Each row's group, numbered from 0, and the correlation within it.
     """
 
     def __init__(
-        self, error: FloatArray, jitter: Any = 0.0, group: Any = None, correlation: Any = None
+        self,
+        error: FloatArray,
+        jitter: Floats = 0.0,
+        group: IntArray | None = None,
+        correlation: FloatArray | None = None,
     ) -> None:
         self.correlated = correlation is not None
-        independent = error**2 * (1 - correlation) if self.correlated else error**2
+        independent = error**2 if correlation is None else error**2 * (1 - correlation)
         self.weight = 1 / np.sqrt(independent + jitter**2)
-        if self.correlated:
+        if correlation is not None and group is not None:
             self._correlation = correlation
             self._order = np.argsort(group, kind="stable")
             self._starts = np.flatnonzero(np.diff(group[self._order], prepend=-1))
@@ -63,9 +65,14 @@ class Noise:
         return self.weight**2 * (1 - self._correlation * self.shared**2 / self._growth)
 
     @property
-    def log_determinant(self) -> float:
+    def log_determinant(self) -> Broadcast:
         """The natural logarithm of the covariance's determinant."""
-        total = -2 * np.log(self.weight).sum()
+        total = -2 * np.log(self.weight).sum(axis=-1)
         if self.correlated:
-            total += np.log(self._growth[self._order[self._starts]]).sum()
-        return float(total)
+            total += np.log(self._growth[..., self._order[self._starts]]).sum(axis=-1)
+        return total
+
+    def log_density(self, residuals: FloatArray) -> Broadcast:
+        """Return ln of the Gaussian density of residuals, which lie along the last axis."""
+        chi2 = np.sum(self.whiten(residuals) ** 2, axis=-1)
+        return -(chi2 + self.log_determinant + residuals.shape[-1] * np.log(2 * np.pi)) / 2

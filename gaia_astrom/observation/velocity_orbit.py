@@ -1,7 +1,6 @@
 """A planet's orbit as a paper on its radial velocities gives it."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -10,7 +9,7 @@ from astropy.time import Time
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, with_error
 from gaia_astrom._time import J2000_JD, to_days, warn_if_implausible
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.errors import DataError
 from gaia_astrom.observation.velocities import METRES_PER_SECOND
 from gaia_astrom.orbits import Elements
@@ -89,19 +88,10 @@ class VelocityOrbit(Summarised):
     def _error(self, name: str, unit: u.UnitBase) -> float:
         return _validate.scalar(_validate.non_negative(getattr(self, name), unit, name), name)
 
-    def deviance(self, elements: Elements, parallax: Any) -> Any:
+    def deviance(self, elements: Elements, parallax: Floats) -> Floats:
         """Return the χ² of orbits against this one. For the library's own use."""
-        period, ecc, periastron, omega, amplitude = self.values
-        cycles = (elements.t_periastron - periastron) / elements.period
-        turns = (elements.arg_periastron - omega) / (2 * np.pi)
-        offsets = (
-            elements.period - period,
-            elements.eccentricity - ecc,
-            (cycles - np.rint(cycles)) * elements.period,
-            (turns - np.rint(turns)) * 2 * np.pi,
-            elements.velocity_amplitude(parallax) - amplitude,
-        )
-        return sum((x / sigma) ** 2 for x, sigma in zip(offsets, self.sigmas, strict=True))
+        own = elements_as_published(self, elements, elements.velocity_amplitude(parallax))
+        return np.sum(((own - self.values) / self.sigmas) ** 2, axis=-1)
 
     def _summary(self) -> tuple[str, Rows]:
         values = self.values * [1, 1, 1, np.degrees(1), 1] + [0, 0, J2000_JD, 0, 0]
@@ -111,3 +101,14 @@ class VelocityOrbit(Summarised):
             label = "(JD, TCB)" if name == "t_periastron" else shown
             rows.append((name, with_error(value, self._error(f"{name}_error", shown), label)))
         return "Published velocity orbit of the star", rows
+
+
+def elements_as_published(
+    published: VelocityOrbit, orbit: Elements, amplitude: Floats
+) -> FloatArray:
+    """Return P, e, the time of periastron, ω and K of orbits, along a new last axis.
+
+    The passage of periastron and the turn of ω are those nearest to the published ones.
+    """
+    period, ecc, time, _, _, omega, _ = orbit.wrapped_near(*published.values[2:4])
+    return np.stack(np.broadcast_arrays(period, ecc, time, omega, amplitude), axis=-1)

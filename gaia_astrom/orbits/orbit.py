@@ -58,6 +58,15 @@ class Elements(NamedTuple):
         """Return the radial velocity in units of K, at TCB days from J2000.0."""
         return plain.velocity_curve(self.mean_anomaly(days), self.eccentricity, self.arg_periastron)
 
+    def wrapped_near(self, day: Floats, omega: Floats = np.pi) -> "Elements":
+        """Return the same orbits, with the passage of periastron and the ω nearest to these."""
+        cycles = np.rint((self.t_periastron - day) / self.period)
+        turns = np.rint((self.arg_periastron - omega) / (2 * np.pi))
+        return self._replace(
+            t_periastron=self.t_periastron - cycles * self.period,
+            arg_periastron=self.arg_periastron - 2 * np.pi * turns,
+        )
+
     def against(self, days: Floats) -> "Elements":
         """Add axes, so that every orbit broadcasts against every one of ``days``."""
         axes = (..., *(np.newaxis,) * np.ndim(days))

@@ -13,7 +13,6 @@ from gaia_astrom._kernels.elements import campbell as campbell
 from gaia_astrom._kernels.elements import fold_node as fold_node
 from gaia_astrom._kernels.elements import thiele_innes as thiele_innes
 from gaia_astrom._kernels.kepler import solve_many
-from gaia_astrom._kernels.keplerian import MAX_ECCENTRICITY as MAX_ECCENTRICITY
 from gaia_astrom._types import Broadcast, FloatArray, Floats
 
 #: a^3 / (M P^2) in au, solar masses and Julian years: 0.99996, not quite 1.

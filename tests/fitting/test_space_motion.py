@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import gaia_astrom as ga
+from tests.support import dense_likelihood as dense
 from tests.support.plain_missions import missions
 
 # ra and dec (deg), parallax (mas), proper motion (mas/yr) and velocity (km/s), at J2017.5.
@@ -104,3 +105,12 @@ def test_two_reductions_of_hipparcos_count_twice(data_dir):
     sets = [ga.read_astrometry(data_dir / "hipparcos" / name) for name in files]
     with pytest.warns(ga.DataWarning, match="count twice"):
         ga.fit_single_star(sets)
+
+
+@pytest.mark.parametrize("near", [(30, 40, 20, 100, -50, 30), (30, 40, 200, 1000, -500, 30)])
+def test_a_large_orbit_does_not_spoil_the_space_motion(near):
+    """As a single star, the first of these recedes at 36,000 km/s."""
+    sets = missions(near, (6000.0, 0.3, 200.0, 12.0, 50.0, 100.0, 70.0))
+    fit = ga.fit_orbit(sets)
+    exact = dense.log_likelihood(sets, dict(zip(fit.parameter_names, fit.model.best, strict=True)))
+    assert fit.log_likelihood == pytest.approx(exact, abs=0.05)

@@ -3,32 +3,18 @@
 import astropy.units as u
 import numpy as np
 import pytest
-from astropy.time import Time
 
 import gaia_astrom as ga
-from gaia_astrom.fitting import VelocityOrbit
 from tests.support.plain_model import EPOCH, PLANET, design, model, orbit_signal, scans_of, star
-from tests.support.plain_velocities import SECOND, SPEED, changed, matches, speeds, velocities
+from tests.support.plain_velocities import (
+    SECOND,
+    changed,
+    matches,
+    published,
+    velocities,
+)
 
 SUN = {"star_mass": 1 * u.Msun}
-
-
-def published(orbit, precision=1.0, **changes):
-    """The true elements, with the periastron of ten orbits ago."""
-    amplitude = np.ptp(speeds(np.linspace(0, orbit[0], 4000), orbit)) / 2
-    arguments = {
-        "period": orbit[0] * u.day,
-        "period_error": precision * 0.5 * u.day,
-        "eccentricity": orbit[1],
-        "eccentricity_error": precision * 0.02,
-        "t_periastron": Time(EPOCH + orbit[2] - 10 * orbit[0], format="jd", scale="tcb"),
-        "t_periastron_error": precision * 4 * u.day,
-        "arg_periastron": orbit[5] * u.deg,
-        "arg_periastron_error": precision * 3 * u.deg,
-        "amplitude": amplitude * SPEED,
-        "amplitude_error": precision * 0.02 * amplitude * SPEED,
-    }
-    return VelocityOrbit(**arguments | changes)
 
 
 @pytest.mark.parametrize(

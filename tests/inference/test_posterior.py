@@ -9,7 +9,7 @@ from scipy import stats
 
 import gaia_astrom as ga
 from gaia_astrom._time import to_days
-from gaia_astrom.inference.sampling.likelihood import AstrometricLikelihood
+from gaia_astrom.fitting import MarginalLikelihood
 from gaia_astrom.orbits.orbit import Elements
 from gaia_astrom.orbits.plain import plane_position
 from tests.support import posterior_coverage as checks
@@ -135,23 +135,21 @@ def test_free_jitter_matches_the_dense_likelihood():
     first = first.replace(group=np.arange(20) // 3, correlation=0.4)
     sets = [first, observe(orbit_of(), error=0.03, scans=SCANS[20:])]
     fit = ga.fit_orbit(sets, jitter="fit", frame_prior=(0.3 * u.mas, 0.2 * u.mas / u.yr))
-    likelihood, problem = AstrometricLikelihood(fit), fit.problem
+    problem, middle_day = fit.problem, fit.problem.project().middle_day
+    likelihood = MarginalLikelihood(problem, fit.solution.jitter, free_jitter=True)
     arrays, size = problem.arrays, len(problem.names) + 4
     jitters = np.array([[0.0, 0.0], [0.08, 0.01], [0.02, 0.1]])
     shapes = np.tile([0.73, 0.3, 1.0], (3, 1, 1))
-    centre, weight = np.full((3, size), 0.1), np.zeros((3, size))
+    weight = np.zeros((3, size))
     weight[:, -4:] = 5.0
-    ours = likelihood.integrate(shapes, jitters, centre, weight, draws := np.zeros((3, 1, size)))
+    ours = likelihood.integrate(shapes, jitters, weight, draws := np.zeros((3, 1, size)))
 
-    x, y = plane_position(
-        1 + 2 * np.pi * 0.73 * (arrays.days - likelihood.middle_day) / 365.25, 0.3
-    )
+    x, y = plane_position(1 + 2 * np.pi * 0.73 * (arrays.days - middle_day) / 365.25, 0.3)
     axes = np.cos(arrays.scan_angle), np.sin(arrays.scan_angle)
     design = np.vstack([problem.design, [z * axis for z in (x, y) for axis in axes]])
     stiffness = np.concatenate(
         [np.zeros(5), np.power(problem.prior_widths, -2.0), np.full(4, 25.0)]
     )
-    mean = np.concatenate([np.zeros(size - 4), np.full(4, 0.1)])
     shared = (arrays.group[:, None] == arrays.group) * arrays.correlation
     np.fill_diagonal(shared, 1)
     for jitter, value, draw in zip(jitters, ours, draws[:, 0], strict=True):
@@ -159,9 +157,9 @@ def test_free_jitter_matches_the_dense_likelihood():
         covariance += np.diag(jitter[problem.dataset] ** 2)
         inverse = np.linalg.inv(covariance)
         normal = design @ inverse @ design.T + np.diag(stiffness)
-        best = np.linalg.solve(normal, design @ inverse @ arrays.position + stiffness * mean)
+        best = np.linalg.solve(normal, design @ inverse @ arrays.position)
         left = arrays.position - best @ design
-        deviance = left @ inverse @ left + stiffness @ (best - mean) ** 2
+        deviance = left @ inverse @ left + stiffness @ best**2
         deviance += np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(normal)[1]
         assert value == pytest.approx(-deviance / 2, abs=1e-6)
         np.testing.assert_allclose(draw, best, atol=1e-6)

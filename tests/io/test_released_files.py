@@ -76,7 +76,8 @@ def test_a_fit_with_velocities_reaches_the_same_minimum(name):
     then, now = refitted(name)
     assert now.objective == pytest.approx(then.objective, abs=1e-3)
     assert_allclose((now.parameter_values - then.parameter_values) / errors_of(then), 0, atol=0.02)
-    assert_allclose(errors_of(now), errors_of(then), rtol=0.01)
+    # An element that is held fixed has a nominal error of 1e-8 or so.
+    assert_allclose(errors_of(now), errors_of(then), rtol=0.01, atol=1e-8)
     for x in ("detected", "nodes_settled", "seen_in_astrometry"):
         assert getattr(now, x) == getattr(then, x), x
 

@@ -46,3 +46,21 @@ def matches(fit, truth, k=0):
         assert abs(getattr(orbit, name).value - value) < 4 * fit.errors[name, k].value, name
     assert degrees_apart(orbit.node_angle, truth[6]) < 4 * fit.errors["node_angle", k].value < 90
     assert fit.nodes_settled[k]
+
+
+def published(orbit, precision=1.0, **changes):
+    """The true elements, with the periastron of ten orbits ago."""
+    amplitude = np.ptp(speeds(np.linspace(0, orbit[0], 4000), orbit)) / 2
+    arguments = {
+        "period": orbit[0] * u.day,
+        "period_error": precision * 0.5 * u.day,
+        "eccentricity": orbit[1],
+        "eccentricity_error": precision * 0.02,
+        "t_periastron": Time(EPOCH + orbit[2] - 10 * orbit[0], format="jd", scale="tcb"),
+        "t_periastron_error": precision * 4 * u.day,
+        "arg_periastron": orbit[5] * u.deg,
+        "arg_periastron_error": precision * 3 * u.deg,
+        "amplitude": amplitude * SPEED,
+        "amplitude_error": precision * 0.02 * amplitude * SPEED,
+    }
+    return ga.VelocityOrbit(**arguments | changes)

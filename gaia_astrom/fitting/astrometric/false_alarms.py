@@ -64,6 +64,14 @@ def false_alarm_probability(
     return -math.expm1(-math.exp(min(log_expected, 10.0)))
 
 
+def with_next_orbit(earlier: Sequence[float], probability: float) -> tuple[float, ...]:
+    """Append an orbit's false-alarm probability to those of the orbits found before it.
+
+    Its detection proves theirs too. That is a second chance for them, so it is charged tenfold.
+    """
+    return (*(min(each, 10 * probability) for each in earlier), probability)
+
+
 def goodness_of_fit(chi2: float, dof: int) -> float:
     """Return F2, which is near N(0, 1) for a right model and right errors (Wilson–Hilferty)."""
     return math.sqrt(4.5 * dof) * ((chi2 / dof) ** (1 / 3) + 2 / (9 * dof) - 1)

@@ -1,5 +1,6 @@
 """The best model of a problem: orbits are added one at a time, each with its own test."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,11 +13,8 @@ from gaia_astrom.fitting.astrometric.jitter import settle_jitter, single_star_ji
 from gaia_astrom.fitting.astrometric.multiple import Candidate, search_next
 from gaia_astrom.fitting.astrometric.problem import Problem, Projection
 from gaia_astrom.fitting.astrometric.search import polish, prior_term
+from gaia_astrom.fitting.results.solution import split_orbits
 from gaia_astrom.fitting.settings import DEFAULT_PRIOR, MAX_ORBITS, FitSettings
-from gaia_astrom.orbits import Elements
-
-# A later orbit's detection proves the earlier ones too. That route gets a tenth of the weight.
-_BORROWED_WEIGHT = 10.0
 
 
 class Description(NamedTuple):
@@ -55,12 +53,6 @@ def describe_orbits(problem: Problem, projection: Projection, orbits: FloatArray
     return Description(*describe(projection.data, projection.triangle, orbits, times))
 
 
-def split_orbits(values: FloatArray, n_linear: int, n_orbits: int) -> list[Elements]:
-    """Return the orbits in a vector of parameters."""
-    rows = values[n_linear : n_linear + 7 * n_orbits].reshape(n_orbits, 7).tolist()
-    return [Elements(*row) for row in rows]
-
-
 def find_minimum(problem: Problem, settings: FitSettings) -> tuple[Minimum, Minimum]:
     """Return the single star's minimum, and the one with the orbits that the settings ask for."""
     wanted = settings.n_orbits if isinstance(settings.n_orbits, int) else 1
@@ -96,10 +88,8 @@ def _add_orbit(problem: Problem, settings: FitSettings, previous: Minimum) -> Mi
             projection = problem.project(jitter)
             candidates = search_next(projection, settings, previous.orbits)
         candidates = [polish(projection, settings, orbits), *candidates]
-    earlier = (min(p, _BORROWED_WEIGHT * probability) for p in previous.false_alarm_probabilities)
-    return Minimum(
-        projection, jitter, candidates, (*previous.statistics, statistic), (*earlier, probability)
-    )
+    probabilities = false_alarms.with_next_orbit(previous.false_alarm_probabilities, probability)
+    return Minimum(projection, jitter, candidates, (*previous.statistics, statistic), probabilities)
 
 
 def _test(settings: FitSettings, previous: Minimum, found: Candidate) -> tuple[float, float]:
@@ -123,8 +113,9 @@ def _test(settings: FitSettings, previous: Minimum, found: Candidate) -> tuple[f
 def _fit_jitter(
     problem: Problem, settings: FitSettings, jitter: tuple[float, ...], orbits: FloatArray
 ) -> tuple[tuple[float, ...], FloatArray]:
-    def refit(projection: Projection) -> FloatArray:
+    def refit(jitter: Sequence[float]) -> FloatArray:
         nonlocal orbits
+        projection = problem.project(jitter)
         orbits = polish(projection, settings, orbits)[0]
         values, n_linear = describe_orbits(problem, projection, orbits).values, len(problem.names)
         return problem.residuals(values[:n_linear], split_orbits(values, n_linear, len(orbits)))

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from gaia_astrom._kernels import projection as layout
 from gaia_astrom._kernels.covariance import describe_linear
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError
+from gaia_astrom.fitting.settings import Jitter
+from gaia_astrom.model import NoiseModel
 from gaia_astrom.observation import (
     ASTROMETRIC_UNITS,
     AstrometryArrays,
@@ -54,7 +56,7 @@ class Projection(NamedTuple):
 
     data: FloatArray
     triangle: FloatArray
-    order: Any
+    order: IntArray
     middle_day: float
     span: float
     weighted_centre: float
@@ -73,6 +75,12 @@ class Projection(NamedTuple):
     def residuals(self) -> FloatArray:
         """What the linear model leaves of the whitened data, in the columns of `basis`."""
         return self.data[layout.RESIDUAL]
+
+    def shapes_of(self, orbits: Sequence[Elements]) -> FloatArray:
+        """Return orbits as the kernels take them: rows (f, e, M₀)."""
+        day = self.middle_day
+        rows = [(DAYS_PER_YEAR / x.period, x.eccentricity, x.mean_anomaly(day)) for x in orbits]
+        return np.array(rows, dtype=float).reshape(-1, 3)
 
     def linear_solution(self) -> tuple[FloatArray, FloatArray]:
         """Return the linear model's parameters and their covariance."""
@@ -101,7 +109,7 @@ class Problem(NamedTuple):
     arrays: AstrometryArrays
     design: FloatArray
     names: tuple[str, ...]
-    dataset: Any = None
+    dataset: IntArray | None = None
     prior_widths: tuple[float, ...] = ()
     threaded: bool = False
 
@@ -127,11 +135,19 @@ class Problem(NamedTuple):
         days = np.sort(self.arrays.days)
         return 1 + int(np.count_nonzero(days[1:] - days[:-1] > _SAME_EPOCH_DAYS))
 
-    def take(self, rows: Any) -> Self:
+    def take(self, rows: IntArray | BoolArray) -> Self:
         """Return the problem of the chosen rows."""
         dataset = None if self.dataset is None else self.dataset[rows]
         return self._replace(
             arrays=self.arrays.take(rows), design=self.design[:, rows], dataset=dataset
+        )
+
+    def with_terms(self, names: Sequence[str], design: FloatArray, widths: Sequence[float]) -> Self:
+        """Return the problem with more linear parameters, whose priors have these widths."""
+        return self._replace(
+            design=np.vstack([self.design, design]),
+            names=(*self.names, *names),
+            prior_widths=(*self.prior_widths, *widths),
         )
 
     def per_set(self, jitter: Sequence[float]) -> tuple[float, ...]:
@@ -148,6 +164,14 @@ class Problem(NamedTuple):
         arrays = self.arrays
         per_row = jitter[0] if len(jitter) == 1 else np.asarray(jitter)[self.dataset]
         return Noise(arrays.position_error, per_row, arrays.group, arrays.correlation)
+
+    def noise_model(self, jitter: Jitter) -> NoiseModel:
+        """Return the same with a jitter that may be ``"fit"``."""
+        arrays = self.arrays
+        each = "jitter" if jitter == "fit" else self.per_set(jitter)
+        return NoiseModel(
+            arrays.position_error, each, self.dataset, arrays.group, arrays.correlation
+        )
 
     def residuals(self, linear: FloatArray, orbits: Sequence[Elements] = ()) -> FloatArray:
         """Return the positions less the model, in mas."""

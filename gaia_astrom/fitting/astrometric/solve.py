@@ -1,18 +1,17 @@
 """The whole fit on plain arrays: what `fit_orbit` wraps, and what loops over stars call."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from gaia_astrom._types import FloatArray
-from gaia_astrom.fitting.astrometric.minimum import Minimum, describe_orbits, split_orbits
+from gaia_astrom.fitting.astrometric.minimum import Minimum, describe_orbits
 from gaia_astrom.fitting.astrometric.multiple import Candidate
 from gaia_astrom.fitting.astrometric.outliers import Attempt, attempt, find_outliers
-from gaia_astrom.fitting.astrometric.problem import Problem
+from gaia_astrom.fitting.astrometric.problem import Problem, Projection
 from gaia_astrom.fitting.astrometric.search import polish
-from gaia_astrom.fitting.results.flags import is_poor_fit, orbit_flags
-from gaia_astrom.fitting.results.solution import Solution
+from gaia_astrom.fitting.results.flags import flags_of, is_poor_fit, orbit_flags
+from gaia_astrom.fitting.results.solution import Solution, split_orbits
 from gaia_astrom.fitting.settings import FitSettings
 from gaia_astrom.observation import AstrometryArrays
 
@@ -74,7 +73,7 @@ def solve(
         statistics=best.statistics,
         false_alarm_probabilities=best.false_alarm_probabilities,
         jitter=best.jitter,
-        flags=(*flags, *(flag for flag, holds in raised.items() if holds)),
+        flags=flags_of({**flags, **raised}),
         outliers=np.array(outliers, dtype=np.int64),
         rivals=rivals,
         rival_excess=rival_excess,
@@ -84,7 +83,7 @@ def solve(
     )
 
 
-def _with_stated_errors(fit: Attempt, settings: FitSettings) -> tuple[Any, float]:
+def _with_stated_errors(fit: Attempt, settings: FitSettings) -> tuple[Projection, float]:
     """Return the projection without jitter, and the orbits' least χ² in it."""
     if not any(fit.best.jitter):
         return fit.best.projection, fit.description.chi2

@@ -1,19 +1,19 @@
 """Several data sets, or one of a near and fast star, as one linear problem.
 
 The barycentre moves uniformly in space (ESA 1997, SP-1200, vol. 1, sect. 1.5.5), and each set sees
-that motion projected on the tangent plane at its own origin. The model is linearised about the
-single-star solution, and what is not linear is taken out of the positions. All parameters refer to
-the origin and the epoch of the most precise set.
+that motion projected on the tangent plane at its own origin. The model is linearised about an
+anchor, and what is not linear is taken out of the positions. All parameters refer to the origin and
+the epoch of the most precise set.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import NDArray
 
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import FloatArray, IntArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.observation import AstrometryArrays, EpochAstrometry, project, warn_of_repeats
@@ -21,6 +21,8 @@ from gaia_astrom.orbits import plain
 
 #: In km/s: the prior on a radial velocity that is not given, wide enough for halo stars.
 VELOCITY_PRIOR = 150.0
+
+_Inexact = NDArray[np.inexact]  # Complex while derivatives are taken.
 
 _MAS = float(u.mas.to(u.rad))
 _FARTHEST_ORIGINS = np.radians(0.5)  # Barnard's star moves 0.08 deg from Hipparcos to Gaia.
@@ -40,8 +42,12 @@ def build_problem(
     n_parameters: int = 5,
     radial_velocity: float | None = None,
     frame_prior: tuple[float, float] | None = None,
+    anchor: Sequence[float] = (),
 ) -> Problem:
-    """Return the linear problem of these data; the options are as in `FitSettings`."""
+    """Return the linear problem of these data; the options are as in `FitSettings`.
+
+    ``anchor`` holds the five parameters and the radial velocity; by default a single star's.
+    """
     if len(sets) == 1 and frame_prior is not None:
         raise DataError("frame_prior ties the frames of two data sets, but there is only one.")
     if len(sets) == 1 and radial_velocity is None:
@@ -53,16 +59,16 @@ def build_problem(
     free_velocity = radial_velocity is None
 
     Problem.of(arrays, n_parameters).require_epochs()
-    anchor = np.array([0, 0, 0, 0, 0, radial_velocity or 0.0])
-    for _ in range(4):
-        problem = _linearise(arrays, axes, anchor, n_parameters, free_velocity)
+    motion = np.array(anchor or [0, 0, 0, 0, 0, radial_velocity or 0.0])
+    for _ in range(1 if anchor else 4):
+        problem = _linearise(arrays, axes, motion, n_parameters, free_velocity)
         if len(sets) > 1:
             problem = problem._replace(dataset=dataset)
         if frame_prior is not None:
             problem = _with_frame_terms(problem, sets, reference, frame_prior)
         values = dict(zip(problem.names, problem.project().linear_solution()[0], strict=True))
-        anchor[:5] = list(values.values())[:5]
-        anchor[5] = values.get("radial_velocity", anchor[5])
+        motion[:5] = list(values.values())[:5]
+        motion[5] = values.get("radial_velocity", motion[5])
     return problem
 
 
@@ -80,7 +86,9 @@ def _require_whole_motion(sets: Sequence[EpochAstrometry]) -> None:
         )
 
 
-def _concatenate(sets: Sequence[AstrometryArrays], reference: int) -> tuple[AstrometryArrays, Any]:
+def _concatenate(
+    sets: Sequence[AstrometryArrays], reference: int
+) -> tuple[AstrometryArrays, IntArray]:
     sizes = [len(each.days) for each in sets]
     columns = [np.concatenate([each[column] for each in sets]) for column in range(5)]
     groups, correlations, n_groups = [], [], 0
@@ -122,7 +130,7 @@ def _tangent_planes(sets: Sequence[EpochAstrometry], reference: int) -> FloatArr
     return axes
 
 
-def _along_scan(arrays: AstrometryArrays, axes: FloatArray, parameters: Any) -> Any:
+def _along_scan(arrays: AstrometryArrays, axes: FloatArray, parameters: _Inexact) -> _Inexact:
     """Return the positions of uniform space motion: five parameters, then the velocity in km/s."""
     east, north, parallax, pm_east, pm_north, velocity = parameters
     years = arrays.years
@@ -152,19 +160,9 @@ def _linearise(
     linear_part = anchor[:5] @ problem.design[:5]
     if free_velocity:
         linear_part += anchor[5] * slopes[5]
-        problem = _with_terms(problem, ("radial_velocity",), slopes[5:], (VELOCITY_PRIOR,))
+        problem = problem.with_terms(("radial_velocity",), slopes[5:], (VELOCITY_PRIOR,))
     position = arrays.position - _along_scan(arrays, axes, anchor) + linear_part
     return problem._replace(arrays=turned._replace(position=position))
-
-
-def _with_terms(
-    problem: Problem, names: Sequence[str], design: FloatArray, widths: Sequence[float]
-) -> Problem:
-    return problem._replace(
-        design=np.vstack([problem.design, design]),
-        names=(*problem.names, *names),
-        prior_widths=(*problem.prior_widths, *widths),
-    )
 
 
 def _with_frame_terms(
@@ -177,5 +175,5 @@ def _with_frame_terms(
         years = (problem.arrays.days - sets[index].arrays.days.mean()) / DAYS_PER_YEAR
         names = [f"{name}_{number}" if number else name for name in _FRAME_NAMES]
         widths = (prior[0], prior[0], prior[1], prior[1])
-        problem = _with_terms(problem, names, np.vstack([offsets, offsets * years]), widths)
+        problem = problem.with_terms(names, np.vstack([offsets, offsets * years]), widths)
     return problem

@@ -3,11 +3,9 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from gaia_astrom import _validate
 from gaia_astrom._time import from_days
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.fitting.settings import MAX_ORBITS, FitSettings
@@ -19,22 +17,20 @@ from gaia_astrom.observation import (
 )
 
 
-def as_velocities(rv: Any) -> tuple[RadialVelocities | None, tuple[VelocityOrbit, ...]]:
+def as_velocities(
+    parts: Sequence[RadialVelocities | VelocityOrbit],
+) -> tuple[RadialVelocities | None, tuple[VelocityOrbit, ...]]:
     """Return the measured velocities as one set, or else the published orbits."""
-    parts = tuple(rv) if isinstance(rv, list | tuple) else (rv,)
-    if not parts:
-        raise DataError("rv is an empty list. Give velocities, or leave it out.")
-    for part in parts:
-        _validate.instance(part, (RadialVelocities, VelocityOrbit), "rv", "See read_rv(path).")
+    measured = [part for part in parts if isinstance(part, RadialVelocities)]
     published = tuple(part for part in parts if isinstance(part, VelocityOrbit))
-    if not published:
-        return parts[0] if len(parts) == 1 else _merge(parts), ()
-    if len(published) < len(parts):
+    if measured and published:
         raise DataError(
             "rv mixes velocities and a published orbit, which could count the same measurements "
             "twice. Give one or the other."
         )
-    return None, published
+    if not measured:
+        return None, published
+    return measured[0] if len(measured) == 1 else _merge(measured), ()
 
 
 def _merge(parts: Sequence[RadialVelocities]) -> RadialVelocities:
@@ -59,7 +55,7 @@ def _merge(parts: Sequence[RadialVelocities]) -> RadialVelocities:
     )
 
 
-def jitter_in_order(jitter: Any, rv: RadialVelocities | None) -> Any:
+def jitter_in_order(jitter: object, rv: RadialVelocities | None) -> object:
     """Turn jitters given by name into a list in the order of the instruments."""
     if not isinstance(jitter, Mapping) or rv is None:
         return jitter

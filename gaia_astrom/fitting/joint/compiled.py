@@ -1,4 +1,4 @@
-"""Positions and velocities side by side: the least-squares problem of a joint fit."""
+"""The model of positions and velocities, in the arrays of the joint search's kernels."""
 
 import math
 from typing import NamedTuple
@@ -9,11 +9,12 @@ from gaia_astrom._kernels import joint
 from gaia_astrom._kernels import projection as layout
 from gaia_astrom._kernels.joint_descent import minimise, tie
 from gaia_astrom._kernels.refine import ROUGH
+from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.problem import Projection
-from gaia_astrom.fitting.joint.velocity_search import Series, padded
+from gaia_astrom.fitting.joint.velocity_search import VelocitySeries, padded
 from gaia_astrom.fitting.settings import MAX_ORBITS
-from gaia_astrom.orbits import plain
+from gaia_astrom.orbits import Elements, plain
 
 _PARALLAX = 2  # Its place among the linear parameters.
 
@@ -64,24 +65,25 @@ class Trial(NamedTuple):
         return (turned * (np.exp(1j * true) + ecc)).real
 
 
-class Stack:
+class CompiledModel:
     """The arrays of ``_kernels.joint``, for one projection of the astrometry."""
 
-    def __init__(self, projection: Projection, series: Series) -> None:
+    def __init__(self, projection: Projection, series: VelocitySeries) -> None:
         self.projection, self.series, self.settings = projection, series, series.settings
         rows, self.n_positions = projection.data, projection.data.shape[1]
         first, last = series.years.min(), series.years.max()
         self.span = float(max(last, projection.span / 2) - min(first, -projection.span / 2))
 
-        # A reflection of the basis leaves the parallax to the last row alone.
+        # The parallax is not linear here. A Householder reflection of the star's basis leaves it
+        # to the last row alone, so that the other rows can still be projected out.
         inverse = np.linalg.inv(projection.triangle[:, :-1])
-        self.single_star = inverse @ projection.triangle[:, -1]
+        parallax = float((inverse @ projection.triangle[:, -1])[_PARALLAX])
         error = float(np.linalg.norm(inverse[_PARALLAX]))
         normal = inverse[_PARALLAX] / error
         sign = math.copysign(1, normal[-1])
         normal[-1] += sign
         mirror = sign * (np.outer(normal, normal) / abs(normal[-1]) - np.eye(len(normal)))
-        basis, self.to_linear = mirror @ rows[layout.BASIS :], inverse @ mirror
+        basis, self._single_star_parallax = mirror @ rows[layout.BASIS :], (parallax, error)
 
         n_rows = len(rows) - 1 + len(series.design)
         width = padded(self.n_positions + len(series.years) + MAX_ORBITS)
@@ -93,7 +95,7 @@ class Stack:
         self.speeds[joint.PARALLAX, : self.n_positions] = basis[-1]
         model = joint.FREE if self.settings.rv_amplitude == "free" else joint.TIED
         speed = 2 * math.pi * plain.AU_PER_YEAR
-        self.setup = (n_rows, model, float(self.single_star[_PARALLAX]) / speed, error / speed)
+        self.setup = (n_rows, model, parallax / speed, error / speed)
 
     def start(self, shapes: FloatArray, jitter: FloatArray) -> tuple[FloatArray, float]:
         """Return the state with the best amplitudes for rows (f, e, M₀), and its χ²."""
@@ -118,14 +120,31 @@ class Stack:
         )
         return Trial(state, jitter, objective, objective + noise, volume)
 
-    def linearise(self, trial: Trial) -> tuple[FloatArray, FloatArray]:
-        """Return the kernels' ``work``, with nothing projected, and the terms' triangle."""
-        work, triangle = joint.joint_workspace(self.data, self.setup, len(trial.state))
-        joint.reweigh(work, self.speeds, self.setup[0], trial.jitter, triangle)
-        joint.fill_base(work, self.setup, trial.state, False)
-        joint.fill_amplitudes(work, self.speeds, self.setup, trial.state)
-        joint.fill_derivatives(work, self.setup, trial.state)
-        return work, triangle
+    def parallax(self, trial: Trial) -> float:
+        """Return the trial's parallax, in mas."""
+        single, error = self._single_star_parallax
+        return float(single + error * trial.state[0, joint.SHIFT])
+
+    def ratios(self, trial: Trial) -> FloatArray:
+        """Return each orbit's ``photocentre_ratio``, or none unless they are free."""
+        return np.exp(trial.state[:, joint.EXTRA]) if self.setup[1] == joint.FREE else np.empty(0)
+
+    def elements(self, trial: Trial) -> list[Elements]:
+        """Return each orbit's elements, with Ω on the full circle."""
+        middle_day, ref_day = self.series.times
+        major, velocity = abs(trial.amplitude(joint.P)), trial.amplitude(joint.V)
+        orbits = []
+        for k, (frequency, ecc, phase) in enumerate(trial.shapes.tolist()):
+            period = DAYS_PER_YEAR / frequency
+            time = middle_day - period * phase / math.tau
+            # The two circles on the sky have radii a0 cos²(i / 2) and a0 sin²(i / 2).
+            minor = abs(joint.minor_circle(trial.state, k, self.setup))
+            tilt = 2 * math.atan2(math.sqrt(minor), math.sqrt(major[k]))
+            inclination = tilt if trial.state[k, joint.SENSE] > 0 else math.pi - tilt
+            angles = np.mod([np.angle(velocity[k]) - phase, trial.nodes[k]], math.tau) % math.tau
+            orbit = Elements(period, ecc, time, major[k] + minor, inclination, *angles)
+            orbits.append(orbit.wrapped_near(ref_day))
+        return orbits
 
     def untied(self, trial: Trial) -> Trial:
         """Return the minimum at which the velocities share only (f, e, M₀) with the positions."""

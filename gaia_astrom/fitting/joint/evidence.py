@@ -1,7 +1,7 @@
 """How often noise in both data sets would show an orbit this well.
 
 Each set is tested by itself, with the scale of its errors unknown. The two are independent, so a
-hint in one can also be confirmed by the other, at the hint's own (f, e, M₀), with no search.
+peak below the threshold in one is also tested in the other, at that peak's (f, e, M₀) alone.
 """
 
 import math
@@ -16,12 +16,13 @@ from gaia_astrom.fitting.astrometric import false_alarms
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Projection
 from gaia_astrom.fitting.astrometric.search import polish, prior_term
-from gaia_astrom.fitting.joint.velocity_search import Series
+from gaia_astrom.fitting.joint.velocity_search import VelocitySeries
 from gaia_astrom.fitting.settings import DEFAULT_PRIOR
 
 #: An orbit in velocities alone has five parameters, and a test of it needs a few points more.
 LEAST_DOF = 7
-HINT = 0.1  # A false-alarm probability below which the other data are asked to confirm.
+#: A peak with a false-alarm probability below this is tested in the other data set.
+WEAK_PEAK = 0.1
 
 # Each blind test gets a third of the false alarms allowed, and each confirmation a sixth.
 _BLIND_WEIGHT, _CONFIRMED_WEIGHT = 3.0, 6.0
@@ -47,16 +48,16 @@ class Evidence(NamedTuple):
 
     @property
     def seen_in_astrometry(self) -> bool:
-        """Whether the positions show the orbit, once the velocities have had their say."""
+        """Whether the positions show the orbit: blindly, or at the velocities' period."""
         threshold = false_alarms.DETECTION_THRESHOLD
-        confirmed = self.velocities < HINT and self.astrometry_confirms < threshold
-        return confirmed or (self.astrometry < HINT and self.probability < threshold)
+        confirmed = self.velocities < WEAK_PEAK and self.astrometry_confirms < threshold
+        return confirmed or (self.astrometry < WEAK_PEAK and self.probability < threshold)
 
 
-def _both(hint: float, confirmation: float) -> float:
-    """Return the chance of so small a product of two uniform numbers, the first below `HINT`."""
-    product = max(hint * confirmation, 1e-300)
-    return product * (1 + math.log(HINT / product)) if hint < HINT else 1.0
+def _both(peak: float, confirmation: float) -> float:
+    """Return the chance of so small a product of two uniform numbers, one below `WEAK_PEAK`."""
+    product = max(peak * confirmation, 1e-300)
+    return product * (1 + math.log(WEAK_PEAK / product)) if peak < WEAK_PEAK else 1.0
 
 
 def known_orbit_probability(before: float, after: float, dof: int, n_amplitudes: int) -> float:
@@ -68,7 +69,9 @@ def known_orbit_probability(before: float, after: float, dof: int, n_amplitudes:
     return math.exp(half * log_left) * (1 - half * math.expm1(log_left) * (n_amplitudes == 4))
 
 
-def velocity_probability(series: Series, shape: FloatArray, before: float, after: float) -> float:
+def velocity_probability(
+    series: VelocitySeries, shape: FloatArray, before: float, after: float
+) -> float:
     """Return the chance that an orbit lowers the χ² of noise this far, anywhere in the range.
 
     The form is that of Baluev (2008, MNRAS 385, 1279), with a higher power for eccentric
@@ -86,9 +89,9 @@ def velocity_probability(series: Series, shape: FloatArray, before: float, after
 
 def weigh_evidence(
     projection: Projection,
-    series: Series,
+    series: VelocitySeries,
     shape: FloatArray,
-    rival: tuple[Projection, Series] | None = None,
+    rival: tuple[Projection, VelocitySeries] | None = None,
 ) -> Evidence:
     """Test an orbit near (f, e, M₀), in data from which any others have been removed.
 

@@ -11,7 +11,7 @@ from gaia_astrom.fitting.astrometric import false_alarms
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Projection
 from gaia_astrom.fitting.astrometric.search import peaks, prior_term, screen, search
-from gaia_astrom.fitting.joint.compiled import Stack, Trial
+from gaia_astrom.fitting.joint.compiled import CompiledModel, Trial
 from gaia_astrom.fitting.joint.evidence import (
     LEAST_DOF,
     Evidence,
@@ -19,17 +19,19 @@ from gaia_astrom.fitting.joint.evidence import (
     weigh_evidence,
 )
 from gaia_astrom.fitting.joint.size_limit import standard_draws
-from gaia_astrom.fitting.joint.velocity_search import Series
+from gaia_astrom.fitting.joint.velocity_search import VelocitySeries
 from gaia_astrom.fitting.settings import MAX_ORBITS
 
 _ASTROMETRIC_MINIMA, _VELOCITY_MINIMA, _COMBINED_PEAKS = 4, 3, 4
+# Frequencies near the astrometry's are tried this many cycles apart at the farthest velocity, up to
+# so many on either side, and the best few are refined.
 _CYCLE_STEP, _MOST_STEPS, _CYCLE_COUNTS = 0.15, 16, 4
-_SHAKEN_FROM, _SHAKES, _SHAKES_REFINED = 0.5, 16, 4
+# From this eccentricity on, so many other times of periastron are tried, and so many refined.
+_ECCENTRIC, _NEARBY, _NEARBY_REFINED = 0.5, 16, 4
 _MARGIN = 15.0  # In -2 ln L: how much worse than one set's best a proposal may be.
-_BORROWED_WEIGHT = 10.0  # As in `minimum`.
 
 
-class Outcome(NamedTuple):
+class Minima(NamedTuple):
     """Minima with so many orbits, best first, and the tests of each orbit as it was added.
 
     ``velocity_chi2`` is what a significant orbit in the velocities alone leaves, if there is one.
@@ -41,54 +43,61 @@ class Outcome(NamedTuple):
     velocity_chi2: float | None = None
 
 
-def remainder(stack: Stack, trial: Trial | None, which: list[int]) -> tuple[Projection, Series]:
+def without_orbits(
+    compiled: CompiledModel, trial: Trial | None, which: list[int]
+) -> tuple[Projection, VelocitySeries]:
     """Return both data sets without some of a trial's orbits."""
     if trial is None or not which:
-        return stack.projection, stack.series
-    curve = trial.curves(stack.series.years)[which].sum(axis=0)
-    return project_out_orbits(stack.projection, trial.shapes[which]), stack.series.less(
+        return compiled.projection, compiled.series
+    curve = trial.curves(compiled.series.years)[which].sum(axis=0)
+    return project_out_orbits(compiled.projection, trial.shapes[which]), compiled.series.minus(
         curve, len(which)
     )
 
 
-def find_orbits(stack: Stack, astrometric: FloatArray, most: int) -> Outcome:
+def find_orbits(compiled: CompiledModel, astrometric: FloatArray, most: int) -> Minima:
     """Add orbits one at a time, up to ``most``; ``astrometric`` are the positions' own best."""
-    wanted = stack.settings.n_orbits
-    best = latest = _add_orbit(stack, Outcome([]), astrometric)
+    wanted = compiled.settings.n_orbits
+    best = latest = _add_orbit(compiled, Minima([]), astrometric)
     for _ in range(1, min(most, MAX_ORBITS) if isinstance(wanted, str) else wanted):
-        latest = _add_orbit(stack, latest, astrometric)
+        latest = _add_orbit(compiled, latest, astrometric)
         if wanted != "auto" or latest.probabilities[-1] < false_alarms.DETECTION_THRESHOLD:
             best = latest
     return best
 
 
-def _add_orbit(stack: Stack, previous: Outcome, astrometric: FloatArray) -> Outcome:
+def _add_orbit(compiled: CompiledModel, previous: Minima, astrometric: FloatArray) -> Minima:
     before = previous.trials[0] if previous.trials else None
     known = np.empty((0, 3)) if before is None else before.shapes
     n_known = len(known)
-    rest = remainder(stack, before, list(range(n_known)))
-    trials, proven = _beside(stack, known, *rest)
+    rest = without_orbits(compiled, before, list(range(n_known)))
+    trials, proven = _search_for_one_more(compiled, known, *rest)
     if n_known:
         if len(astrometric) > n_known:
-            trials.append(_settle(stack, astrometric[: n_known + 1], stack.series.search_jitter))
+            trials.append(
+                _descend_from(compiled, astrometric[: n_known + 1], compiled.series.search_jitter)
+            )
         # An earlier orbit may be an alias of two, so each is searched for afresh.
         for k in range(n_known):
             best = min(trials, key=_deviance)
             others = [j for j in range(n_known + 1) if j != k]
-            trials += _beside(stack, best.shapes[others], *remainder(stack, best, others))[0]
+            trials += _search_for_one_more(
+                compiled, best.shapes[others], *without_orbits(compiled, best, others)
+            )[0]
     trials.sort(key=_deviance)
     for k in range(n_known + 1):
-        trials += _shaken(stack, trials[0], k)
+        trials += _nearby_periastra(compiled, trials[0], k)
         trials.sort(key=_deviance)
-        trials.append(stack.flipped(trials[0], k))
+        trials.append(compiled.flipped(trials[0], k))
         trials.sort(key=_deviance)
     trials[0] = best = _known_first(trials[0], known)
-    evidence = weigh_evidence(*remainder(stack, best, list(range(n_known))), best.shapes[-1], rest)
-    earlier = (min(p, _BORROWED_WEIGHT * evidence.probability) for p in previous.probabilities)
-    return Outcome(
+    evidence = weigh_evidence(
+        *without_orbits(compiled, best, list(range(n_known))), best.shapes[-1], rest
+    )
+    return Minima(
         trials,
         (*previous.evidence, evidence),
-        (*earlier, evidence.probability),
+        false_alarms.with_next_orbit(previous.probabilities, evidence.probability),
         previous.velocity_chi2 if n_known else proven,
     )
 
@@ -107,41 +116,41 @@ def _known_first(trial: Trial, known: FloatArray) -> Trial:
     return trial._replace(state=state)
 
 
-def _settle(stack: Stack, shapes: FloatArray, jitter: FloatArray) -> Trial:
-    return stack.descend(stack.start(shapes, jitter)[0], jitter)
+def _descend_from(compiled: CompiledModel, shapes: FloatArray, jitter: FloatArray) -> Trial:
+    return compiled.descend(compiled.start(shapes, jitter)[0], jitter)
 
 
-def _shaken(stack: Stack, trial: Trial, k: int) -> list[Trial]:
+def _nearby_periastra(compiled: CompiledModel, trial: Trial, k: int) -> list[Trial]:
     """Return minima near an eccentric orbit's, where periastron falls between other velocities."""
     ecc = trial.state[k, 1]
-    if ecc < _SHAKEN_FROM:
+    if ecc < _ECCENTRIC:
         return []
-    moves = standard_draws(_SHAKES, 3)
-    shapes = np.tile(trial.shapes, (_SHAKES, 1, 1))
-    frequencies = shapes[:, k, 0] + 0.06 * moves[:, 0] / stack.span
-    shapes[:, k, 0] = frequencies.clip(*stack.settings.frequency_range)
+    moves = standard_draws(_NEARBY, 3)
+    shapes = np.tile(trial.shapes, (_NEARBY, 1, 1))
+    frequencies = shapes[:, k, 0] + 0.06 * moves[:, 0] / compiled.span
+    shapes[:, k, 0] = frequencies.clip(*compiled.settings.frequency_range)
     shapes[:, k, 1] = np.clip(1 - (1 - ecc) * np.exp(0.4 * moves[:, 1] - 0.3), 0.1, 0.97)
     shapes[:, k, 2] += 0.5 * (1 - ecc) * moves[:, 2]
-    starts = sorted((stack.start(x, trial.jitter) for x in shapes), key=lambda start: start[1])
-    return [stack.descend(state, trial.jitter) for state, _ in starts[:_SHAKES_REFINED]]
+    starts = sorted((compiled.start(x, trial.jitter) for x in shapes), key=lambda start: start[1])
+    return [compiled.descend(state, trial.jitter) for state, _ in starts[:_NEARBY_REFINED]]
 
 
-def _beside(
-    stack: Stack, known: FloatArray, projection: Projection, series: Series
+def _search_for_one_more(
+    compiled: CompiledModel, known: FloatArray, projection: Projection, series: VelocitySeries
 ) -> tuple[list[Trial], float | None]:
     """Return minima with one more orbit, and the velocities' χ² if they alone prove one."""
-    settings, jitter = stack.settings, series.search_jitter
+    settings, jitter = compiled.settings, series.search_jitter
     minima = search(projection, settings)
     variance = max(1.0, minima[0, 3] / max(projection.dof - 7, 1))
     close = minima[minima[:, 3] < minima[0, 3] + _MARGIN * variance][:_ASTROMETRIC_MINIMA]
     starts = [
-        stack.start(np.vstack([known, shape]), jitter)
+        compiled.start(np.vstack([known, shape]), jitter)
         for rank, row in enumerate(close)
         for shape in (_cycle_counts(projection, series, row, variance) if rank == 0 else [row[:3]])
     ]
     starts.sort(key=lambda start: start[1])
     starts = starts[: _CYCLE_COUNTS + len(close) - 1]
-    trials = [stack.descend(state, jitter) for state, _ in starts]
+    trials = [compiled.descend(state, jitter) for state, _ in starts]
 
     frequencies, falls = series.screen(projection.span)
     shapes, proven = [], None
@@ -156,7 +165,7 @@ def _beside(
         worst = least * math.exp(_MARGIN / (series.dof - 5))
         shapes = [shape for shape, chi2 in own[:_VELOCITY_MINIMA] if chi2 <= worst]
     # A few velocities fit almost any period, so they may not overrule a detection on the sky.
-    if proven is None and _detected(stack, projection, minima[0]):
+    if proven is None and _detected(compiled, projection, minima[0]):
         return trials, None
     if series.dof > 2:
         left = np.maximum(1 - falls / (series.chi2 + 1e-300), 1e-12)
@@ -165,19 +174,21 @@ def _beside(
         tops = peaks(gains, _COMBINED_PEAKS)
         tops = tops[gains[tops] > gains[tops[0]] - _MARGIN]
         shapes += [np.array([frequencies[top], 0.05, 0.0]) for top in tops]
-    return trials + [_settle(stack, np.vstack([known, shape]), jitter) for shape in shapes], proven
+    return trials + [
+        _descend_from(compiled, np.vstack([known, shape]), jitter) for shape in shapes
+    ], proven
 
 
-def _detected(stack: Stack, projection: Projection, minimum: FloatArray) -> bool:
-    penalty = prior_term(stack.settings, minimum[np.newaxis])
+def _detected(compiled: CompiledModel, projection: Projection, minimum: FloatArray) -> bool:
+    penalty = prior_term(compiled.settings, minimum[np.newaxis])
     value = false_alarms.statistic(projection.chi2, minimum[3] - penalty, projection.dof, penalty)
-    n_peaks = false_alarms.bandwidth(projection, stack.settings)
+    n_peaks = false_alarms.bandwidth(projection, compiled.settings)
     chance = false_alarms.false_alarm_probability(value, projection.dof, n_peaks)
     return chance < false_alarms.DETECTION_THRESHOLD
 
 
 def _cycle_counts(
-    projection: Projection, series: Series, minimum: FloatArray, variance: float
+    projection: Projection, series: VelocitySeries, minimum: FloatArray, variance: float
 ) -> FloatArray:
     """Return shapes near an astrometric minimum, for each phase that far velocities may have."""
     gain = max((projection.chi2 - minimum[3]) / variance, 1.0)

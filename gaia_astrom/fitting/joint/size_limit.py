@@ -1,15 +1,14 @@
 """How large an orbit can be that the velocities show and the positions do not."""
 
-from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
-from gaia_astrom._kernels import projection as layout
-from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
 from gaia_astrom._validate import read_only
 from gaia_astrom.fitting.astrometric.problem import Problem, Projection
+from gaia_astrom.model import PublishedCoordinates
+from gaia_astrom.observation import VelocityOrbit
 from gaia_astrom.orbits import Elements, plain
 
 _NODES, _SIZES = 48, 120
@@ -22,29 +21,32 @@ def standard_draws(size: int, n_columns: int) -> FloatArray:
     return read_only(np.random.default_rng(0).standard_normal((size, n_columns)))
 
 
-def shapes_of(orbits: Sequence[Elements], projection: Projection) -> FloatArray:
-    """Return rows (f, e, M₀), as the kernels take them."""
-    rows = [
-        (DAYS_PER_YEAR / each.period, each.eccentricity, each.mean_anomaly(projection.middle_day))
-        for each in orbits
-    ]
-    return np.array(rows, dtype=float).reshape(-1, 3)
+def ellipse_design(problem: Problem, orbits: Elements) -> FloatArray:
+    """Return the positions' derivatives by A, B, F and G, of shape (orbits, 4, rows)."""
+    days, angle = problem.arrays.days, problem.arrays.scan_angle
+    each = orbits.against(days)
+    x, y = plain.plane_position(each.mean_anomaly(days), each.eccentricity)
+    north, east = np.cos(angle), np.sin(angle)
+    return np.stack([x * north, x * east, y * north, y * east], axis=-2)
 
 
 def ellipse_equations(
     problem: Problem, projection: Projection, orbits: Elements
 ) -> tuple[FloatArray, FloatArray]:
     """Return the normal equations of A, B, F and G, for each of many orbits."""
-    days, angle = problem.arrays.days, problem.arrays.scan_angle
-    each = orbits.against(days)
-    x, y = plain.plane_position(each.mean_anomaly(days), each.eccentricity)
-    north, east = np.cos(angle), np.sin(angle)
-    columns = projection.noise.whiten(np.stack([x * north, x * east, y * north, y * east], axis=1))
-    data = projection.data[:, : len(days)]
-    absorbed, whole = columns @ data[layout.BASIS :].T, columns @ columns.transpose(0, 2, 1)
+    columns = projection.noise.whiten(ellipse_design(problem, orbits))
+    rows = slice(len(problem.arrays.days))
+    absorbed, whole = columns @ projection.basis[:, rows].T, columns @ columns.transpose(0, 2, 1)
     ridge = 1e-13 * np.trace(whole, axis1=1, axis2=2)[:, np.newaxis, np.newaxis] * np.eye(4)
     normal = whole - absorbed @ absorbed.transpose(0, 2, 1) + ridge
-    return normal, columns @ data[layout.RESIDUAL]
+    return normal, columns @ projection.residuals[rows]
+
+
+def edge_on_draws(published: VelocityOrbit, offsets: FloatArray, parallax: float) -> Elements:
+    """Return edge-on orbits whose five elements are so many errors from the published ones."""
+    own = PublishedCoordinates(published)
+    states = np.pad(offsets, [(0, 0), (0, 2)])
+    return own.orbit_at(states.clip(*np.transpose([(x.low, x.high) for x in own.axes])).T, parallax)
 
 
 def size_limit(

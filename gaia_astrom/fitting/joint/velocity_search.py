@@ -14,8 +14,8 @@ from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric import false_alarms
 from gaia_astrom.fitting.astrometric.search import peaks, prior_term
-from gaia_astrom.fitting.joint.likelihood import velocity_design
 from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.model import velocity_design
 from gaia_astrom.observation import VelocityArrays
 
 _OVERSAMPLE_SHARE = 0.3  # Of the astrometry's: the peaks are only starts for a descent.
@@ -30,7 +30,7 @@ def padded(size: int) -> int:
     return -(-size // layout.PADDING) * layout.PADDING
 
 
-class Series:
+class VelocitySeries:
     """Velocities as the kernels take them, with time counted from the astrometry's middle.
 
     Parameters
@@ -55,7 +55,7 @@ class Series:
         self.arrays, self.settings, self.times = arrays, settings, times
         self.years = (arrays.days - times[0]) / DAYS_PER_YEAR
         self.span = float(np.ptp(self.years))
-        self.design = velocity_design(arrays, times[1], settings.rv_trend)
+        self.design = np.array([*velocity_design(arrays, times[1], settings.rv_trend).values()])
         self.dof = len(self.years) - len(self.design) - 5 * n_known
         self.counts = np.bincount(arrays.instrument)
         errors = [
@@ -65,10 +65,10 @@ class Series:
         columns = arrays.velocity, arrays.velocity_error**2, arrays.instrument, 0 * self.years
         self.speeds = np.vstack([*columns, self.design])
 
-    def less(self, curve: FloatArray, n_known: int) -> "Series":
+    def minus(self, curve: FloatArray, n_known: int) -> "VelocitySeries":
         """Return what is left by the velocities of so many orbits."""
         arrays = self.arrays._replace(velocity=self.arrays.velocity - curve)
-        return Series(arrays, self.settings, self.times, n_known)
+        return VelocitySeries(arrays, self.settings, self.times, n_known)
 
     def padded_speeds(self, start: int, width: int) -> FloatArray:
         """Return the kernels' ``speeds``, with the velocities from column ``start`` on."""
@@ -81,9 +81,8 @@ class Series:
         """Return the weights, the residuals about a curve and the terms, and the terms' basis."""
         weight = 1 / np.hypot(self.arrays.velocity_error, jitter[self.arrays.instrument])
         basis = self.design * weight
-        basis[len(self.counts) :] -= (basis[len(self.counts) :] @ basis.T / (basis**2).sum(axis=1))[
-            :, : len(self.counts)
-        ] @ basis[: len(self.counts)]
+        offsets, trend = np.split(basis, [len(self.counts)])  # Views. No two offsets overlap.
+        trend -= (trend @ offsets.T / (offsets**2).sum(axis=1)) @ offsets
         basis /= np.sqrt((basis**2).sum(axis=1, keepdims=True))
         scaled = (self.arrays.velocity - curve) * weight
         return np.vstack([weight, scaled - (basis @ scaled) @ basis, basis])

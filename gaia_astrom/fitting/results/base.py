@@ -1,7 +1,9 @@
 """What the results of all fits have in common."""
 
+import math
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
@@ -10,28 +12,29 @@ from astropy.time import Time
 from gaia_astrom._display import Summarised
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.space_motion import reference_set
-from gaia_astrom.model import Errors, unit_of
+from gaia_astrom.fitting.results.formal_errors import Errors
+from gaia_astrom.model import unit_of
 from gaia_astrom.observation import AstrometricParameters, EpochAstrometry
 
 if TYPE_CHECKING:
     from astropy.table import QTable
 
-_OTHER_UNITS = {"jitter": u.mas, "rv_jitter": u.m / u.s, "rv_amplitude": u.m / u.s}
+Row = dict[str, float | str]
 
 
 def column_unit(name: str) -> u.UnitBase | None:
     """Return the unit of a column of ``to_table()``, or None if it has none."""
     stem = name.removeprefix("single_star_").removesuffix("_error")
     try:
-        unit = _OTHER_UNITS.get(stem.rstrip("_0123456789")) or unit_of(stem)
+        unit = unit_of(stem)
     except KeyError:
         return None
     return None if unit == u.one else unit
 
 
-def parameter_columns(names: Any, values: FloatArray, errors: FloatArray) -> dict[str, Any]:
+def parameter_columns(names: Sequence[str], values: FloatArray, errors: FloatArray) -> Row:
     """Return each parameter followed by its error, as the columns of a table row."""
-    row = {}
+    row: Row = {}
     for name, value, error in zip(names, values.tolist(), errors.tolist(), strict=True):
         row[name], row[f"{name}_error"] = value, error
     return row
@@ -80,7 +83,26 @@ class Fit(Summarised):
         """Formal errors by name. They are not rescaled by χ²."""
         return Errors(self.parameter_names, self.covariance)
 
-    def _row(self) -> dict[str, Any]:
+    @property
+    def log_likelihood(self) -> float:
+        """Ln L at the best fit, with every constant; positions count in mas and speeds in m/s."""
+        raise NotImplementedError
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, k ln n - 2 ln L. The lower is the better.
+
+        k counts the parameters and any fitted jitters, and n the measurements that were fitted.
+        Compare only fits of the same measurements. It does not allow for the search in period,
+        as the false-alarm probability does.
+        """
+        n_parameters, n_measurements = self._sizes()
+        return n_parameters * math.log(n_measurements) - 2 * self.log_likelihood
+
+    def _sizes(self) -> tuple[int, int]:
+        raise NotImplementedError
+
+    def _row(self) -> Row:
         raise NotImplementedError
 
     def _title(self, kind: str) -> str:

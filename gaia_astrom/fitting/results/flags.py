@@ -40,12 +40,12 @@ _EXTREME_ECCENTRICITY = 0.97
 POOR_FIT = 4.0  # In F2: a right model exceeds it three times in 100,000.
 
 
-def orbit_flags(orbits: Sequence[Elements], span: float, settings: FitSettings) -> list[str]:
-    """Return the flags that the elements raise, given the time span in years."""
+def orbit_flags(orbits: Sequence[Elements], span: float, settings: FitSettings) -> dict[str, bool]:
+    """Say which flags the elements raise, given the time span in years."""
     lowest, highest = settings.frequency_range
     margin = min(0.5 / (settings.oversample * span), 0.01 * (highest - lowest))
     frequencies = [DAYS_PER_YEAR / orbit.period for orbit in orbits]
-    raised = {
+    return {
         "period_beyond_span": min(frequencies) * span < 1,
         "period_near_one_year": any(abs(f - 1) < _NEAR_ONE_YEAR for f in frequencies),
         "period_at_range_edge": min(frequencies) < lowest + min(margin, 0.01 * lowest)
@@ -53,7 +53,11 @@ def orbit_flags(orbits: Sequence[Elements], span: float, settings: FitSettings) 
         "extreme_eccentricity": any(o.eccentricity > _EXTREME_ECCENTRICITY for o in orbits),
         "crossing_orbits": any(_cross(*pair) for pair in pairwise(sorted(orbits))),
     }
-    return [flag for flag, holds in raised.items() if holds]
+
+
+def flags_of(raised: Mapping[str, object]) -> tuple[str, ...]:
+    """Return the names of the flags that hold."""
+    return tuple(flag for flag, holds in raised.items() if holds)
 
 
 def _cross(inner: Elements, outer: Elements) -> bool:

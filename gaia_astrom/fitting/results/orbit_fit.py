@@ -3,30 +3,34 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, with_error
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD, goodness_of_fit
 from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.fitting.astrometric.space_motion import build_problem
-from gaia_astrom.fitting.results.attributes import WithVelocities
-from gaia_astrom.fitting.results.base import Fit, jitter_quantity
+from gaia_astrom.fitting.joint import masses
+from gaia_astrom.fitting.modelling import build_model
+from gaia_astrom.fitting.results.base import Fit, Row, jitter_quantity
+from gaia_astrom.fitting.results.fitted_model import FittedModel
 from gaia_astrom.fitting.results.flags import FLAGS
+from gaia_astrom.fitting.results.formal_errors import parameter_rows
 from gaia_astrom.fitting.results.periodogram import Periodogram
 from gaia_astrom.fitting.results.solution import Solution
 from gaia_astrom.fitting.results.table import solution_row
+from gaia_astrom.fitting.results.velocity_fit import VelocityFit
 from gaia_astrom.fitting.settings import FitSettings
-from gaia_astrom.model import numbered, parameter_names, parameter_rows, reporting_transform
+from gaia_astrom.model import Model, Priors, numbered, reporting_transform, unit_of
 from gaia_astrom.observation import EpochAstrometry, RadialVelocities, VelocityOrbit
 from gaia_astrom.orbits import Elements, Orbit, plain
 
 _SMALLEST_PRINTED = 1e-10  # The calibration is extrapolated long before this.
+_FROM_THE_SKY = ("a0", "inclination", "node_angle", "photocentre_ratio")
 _UNSEEN_PAIR = "NOT measured: the astrometry does not show both orbits"
 
 
@@ -61,7 +65,7 @@ class Alternative(Summarised):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class OrbitFit(Fit, WithVelocities):
+class OrbitFit(Fit):
     """The result of `fit_orbit`.
 
     The best orbit is returned whether or not the data hold one: see `detected` and `flags` first.
@@ -76,6 +80,8 @@ class OrbitFit(Fit, WithVelocities):
         The velocities that were fitted, as one set.
     velocity_orbits : tuple of VelocityOrbit
         The published orbits that were given in their place, one for each of `orbits`.
+    other_data : tuple
+        Containers of any other kind that were fitted.
     """
 
     observations: tuple[EpochAstrometry, ...]
@@ -83,6 +89,7 @@ class OrbitFit(Fit, WithVelocities):
     solution: Solution
     rv: RadialVelocities | None = None
     velocity_orbits: tuple[VelocityOrbit, ...] = ()
+    other_data: tuple[object, ...] = ()
 
     @cached_property
     def orbits(self) -> tuple[Orbit, ...]:
@@ -97,8 +104,7 @@ class OrbitFit(Fit, WithVelocities):
     @cached_property
     def parameter_names(self) -> tuple[str, ...]:  # type: ignore[override]
         """In the order of `covariance`. Later orbits' end in ``_1`` and ``_2``."""
-        solution = self.solution
-        return parameter_names(solution.linear_names, solution.n_orbits, solution.extra_names)
+        return self.solution.names
 
     @cached_property
     def parameter_values(self) -> FloatArray:  # type: ignore[override]
@@ -147,6 +153,19 @@ class OrbitFit(Fit, WithVelocities):
         """The gain in ln L over a single star, each model with its own jitter."""
         return self.solution.delta_log_likelihood
 
+    @cached_property
+    def model(self) -> FittedModel:
+        """The likelihood and the prior as functions of the parameters, for other samplers."""
+        return FittedModel(model_of(self), self.solution.named_values)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """Ln L at the best fit, with every constant; positions count in mas and speeds in m/s."""
+        return float(self.model.log_likelihood(self.model.best))
+
+    def _sizes(self) -> tuple[int, int]:
+        return len(self.model.parameter_names), self.model.n_measurements
+
     @property
     def false_alarm_probabilities(self) -> tuple[float, ...]:
         """For each orbit added, the chance that noise would improve the fit as much."""
@@ -178,12 +197,12 @@ class OrbitFit(Fit, WithVelocities):
         return self.solution.flags
 
     @property
-    def outliers(self) -> Any:
+    def outliers(self) -> IntArray:
         """The numbers of the outlying rows, counted on from one data set to the next."""
         return self.solution.outliers
 
     @property
-    def used(self) -> Any:
+    def used(self) -> BoolArray:
         """A mask of the rows that were fitted: all, unless outliers were dropped."""
         mask = np.ones(sum(map(len, self.observations)), dtype=bool)
         mask[self.outliers] = self.settings.outliers != "drop"
@@ -196,6 +215,7 @@ class OrbitFit(Fit, WithVelocities):
             self.observations,
             radial_velocity=self.settings.radial_velocity,
             frame_prior=self.settings.frame_prior,
+            anchor=self.solution.anchor,
         )
 
     @cached_property
@@ -276,7 +296,7 @@ class OrbitFit(Fit, WithVelocities):
         settled = self.nodes_settled[first] and self.nodes_settled[second]
         turn = 0.0 if settled else np.array([0, np.pi])
 
-        def angle(x: FloatArray) -> Any:
+        def angle(x: FloatArray) -> FloatArray:
             return plain.mutual_inclination(x[0], x[1], x[2] - x[3] + turn)
 
         values, step = self.solution.values[rows], 1e-6
@@ -285,7 +305,119 @@ class OrbitFit(Fit, WithVelocities):
         order = () if settled else np.argsort(angle(values))
         return np.degrees(angle(values))[order] * u.deg, errors[order] * u.deg
 
-    def _row(self) -> dict[str, Any]:
+    @cached_property
+    def velocities(self) -> VelocityFit | None:
+        """K, and each instrument's offset, jitter and residuals; None without ``rv``."""
+        if self.solution.velocities is None:
+            return None
+        return VelocityFit(rv=self.rv, ref_epoch=self.ref_epoch, solution=self.solution)
+
+    @property
+    def node_log_odds(self) -> tuple[float, ...]:
+        """For each orbit, ln of the odds against the node 180° away; zero without velocities."""
+        part = self.solution.velocities
+        return (0.0,) * self.solution.n_orbits if part is None else part.node_log_odds
+
+    @property
+    def nodes_settled(self) -> tuple[bool, ...]:
+        """For each orbit, whether velocities tell which node is ascending, by 100 to 1."""
+        part = self.solution.velocities
+        return (False,) * self.solution.n_orbits if part is None else part.nodes_settled
+
+    @property
+    def node_settled(self) -> bool:
+        """The first of `nodes_settled`."""
+        return self.nodes_settled[0]
+
+    @property
+    def seen_in_astrometry(self) -> tuple[bool, ...]:
+        """For each orbit, whether the positions show it, so that a0, i and Ω are measured."""
+        if self.solution.velocities is not None:
+            return self.solution.velocities.seen_in_astrometry
+        return tuple(p < DETECTION_THRESHOLD for p in self.solution.false_alarm_probabilities)
+
+    def mass_upper_limit(
+        self, *, star_mass: u.Quantity, probability: float = 0.95, index: int = 0
+    ) -> u.Quantity:
+        """Return an upper limit on the mass of a dark companion that velocities show.
+
+        The prior is flat in a0, so the limit comes from the astrometry and not from the rarity of
+        face-on orbits. For an orbit that the astrometry shows, it follows from the formal errors.
+
+        Parameters
+        ----------
+        star_mass : Quantity [mass]
+            Of the star.
+        probability : float, optional
+            That the mass is below the limit.
+        index : int, optional
+            Which of `orbits`.
+
+        Returns
+        -------
+        Quantity [Mjup]
+        """
+        star = self._checked_star_mass(star_mass, index)
+        share = _validate.scalar(_validate.numbers(probability, "probability"), "probability")
+        _validate.require_all(0 < share < 1, share, "probability", "between 0 and 1")
+        if self.velocities is None:
+            raise DataError(
+                "mass_upper_limit needs the orbit that velocities show: fit_orbit(obs, rv=...). "
+                "For limits at any period, see completeness."
+            )
+        if "velocities_disagree" in self.flags:
+            warn("The velocities contradict the astrometry, so this limit is doubtful.", FitWarning)
+        elif self.rv is not None and self.false_alarm_probabilities[index] >= DETECTION_THRESHOLD:
+            doubt = "Neither data set shows this orbit, so the limit is at a chance period."
+            warn(doubt, FitWarning)
+        published = self.velocity_orbits[index] if self.velocity_orbits else None
+        limit = masses.mass_upper_limit(self.problem, self.solution, published, index, star, share)
+        return (limit * u.Msun).to(u.Mjup)
+
+    def flux_ratio(self, *, star_mass: u.Quantity, index: int = 0) -> tuple[float, float]:
+        """Return the companion's flux over the star's, from a fit with ``rv_amplitude="free"``.
+
+        The velocities are taken to be the star's alone, and the photocentre to be on its side.
+
+        Parameters
+        ----------
+        star_mass : Quantity [mass]
+            Of the star.
+        index : int, optional
+            Which of `orbits`.
+
+        Returns
+        -------
+        value, error : float
+            Noise makes the value negative for half of all dark companions.
+        """
+        star = self._checked_star_mass(star_mass, index)
+        if self.settings.rv_amplitude != "free":
+            raise DataError(
+                'This fit takes the companion to be dark. Refit with rv= and rv_amplitude="free".'
+            )
+        if not self.seen_in_astrometry[index]:
+            doubt = "The astrometry does not show this orbit, so its flux ratio is unknown."
+            warn(doubt, FitWarning)
+        return masses.flux_ratio(self.solution, index, star)
+
+    def _checked_star_mass(self, star_mass: u.Quantity, index: int) -> float:
+        _validate.choice(index, range(self.solution.n_orbits), "index")
+        return _validate.scalar(_validate.positive(star_mass, u.Msun, "star_mass"), "star_mass")
+
+    def _with_velocity_rows(self, rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
+        """Add the velocities to a printed table, and withhold what only fits noise."""
+        if self.velocities is None:
+            return rows
+        unseen = [k for k, seen in enumerate(self.seen_in_astrometry) if not seen]
+        withheld = {numbered(name, k) for k in unseen for name in _FROM_THE_SKY}
+        return [
+            (name, "NOT measured: the astrometry does not show it" if name in withheld else text)
+            for name, text in rows
+            if not name.startswith("rv_offset")
+        ] + list(self.velocities._summary()[1])
+
+    def _row(self) -> Row:
         return solution_row(self.solution)
 
     def _summary(self) -> tuple[str, Rows]:
@@ -301,6 +433,7 @@ class OrbitFit(Fit, WithVelocities):
             rows.append((f"mutual_inclination{pair}", text))
         if any(self.solution.jitter):
             rows.append(("jitter", f"{self.jitter.round(4)}"))
+        rows += [(name, f"{x:.4g} {unit_of(name)}") for name, x in self.solution.other_jitters]
         rows.append(("chi2", f"{self.chi2:.1f} for {self.dof} degrees of freedom"))
         rows.append(("delta_chi2", f"{self.delta_chi2:.1f}"))
         absent = "NOT detected" + (
@@ -312,3 +445,9 @@ class OrbitFit(Fit, WithVelocities):
             rows.append((numbered("false_alarm_probability", k), f"{text} ({verdict})"))
         rows += [("flag", f"{flag}: {FLAGS[flag]}") for flag in self.flags]
         return self._title("Orbit fit"), rows
+
+
+def model_of(fit: OrbitFit, priors: Priors | None = None) -> Model:
+    """Return the model of all that was fitted, by default with the priors of the fit's settings."""
+    containers = [*([] if fit.rv is None else [fit.rv]), *fit.velocity_orbits, *fit.other_data]
+    return build_model(fit.problem, containers, fit.settings, fit.solution.n_orbits, priors)

@@ -1,11 +1,43 @@
 """An orbit fit as plain numbers: what `OrbitFit` wraps, and what loops over stars keep."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from gaia_astrom._types import FloatArray
-from gaia_astrom.fitting.astrometric.minimum import split_orbits
-from gaia_astrom.fitting.results.velocity_solution import VelocitySolution
+import numpy as np
+
+from gaia_astrom._types import FloatArray, IntArray
+from gaia_astrom.model import element_names, numbered
 from gaia_astrom.orbits import Elements
+
+#: A node is settled by odds of 100 to 1: this is their natural logarithm.
+SETTLED_LOG_ODDS = 4.605
+
+
+class VelocitySolution(NamedTuple):
+    """The velocities' part of a fit, as plain numbers; speeds are in m/s.
+
+    Attributes
+    ----------
+    amplitudes, amplitude_errors, node_log_odds, seen_in_astrometry : tuple
+        One for each orbit.
+    jitter : tuple of float
+        One for each instrument; empty with a published orbit.
+    chi2, delta_chi2 : float
+        The velocities' shares of the fit's.
+    """
+
+    amplitudes: tuple[float, ...]
+    amplitude_errors: tuple[float, ...]
+    node_log_odds: tuple[float, ...]
+    seen_in_astrometry: tuple[bool, ...]
+    jitter: tuple[float, ...]
+    chi2: float
+    delta_chi2: float
+
+    @property
+    def nodes_settled(self) -> tuple[bool, ...]:
+        """For each orbit, whether the data tell which node is ascending."""
+        pairs = zip(self.seen_in_astrometry, self.node_log_odds, strict=True)
+        return tuple(bool(seen and odds > SETTLED_LOG_ODDS) for seen, odds in pairs)
 
 
 class Solution(NamedTuple):
@@ -33,6 +65,10 @@ class Solution(NamedTuple):
         Of the parameters after the orbits': the velocities' offsets, trend and free ratios.
     velocities : VelocitySolution or None
         The rest of what velocities, or a published orbit, add.
+    other_jitters : tuple
+        The name and the value of each jitter that was fitted to any other kind of data.
+    anchor : tuple of float
+        What the space motion was linearised about; empty for the single star's.
     """
 
     linear_names: tuple[str, ...]
@@ -48,7 +84,7 @@ class Solution(NamedTuple):
     false_alarm_probabilities: tuple[float, ...]
     jitter: tuple[float, ...]
     flags: tuple[str, ...]
-    outliers: Any
+    outliers: IntArray
     rivals: FloatArray
     rival_excess: FloatArray
     single_star_values: FloatArray
@@ -56,6 +92,8 @@ class Solution(NamedTuple):
     single_star_chi2: float
     extra_names: tuple[str, ...] = ()
     velocities: VelocitySolution | None = None
+    other_jitters: tuple[tuple[str, float], ...] = ()
+    anchor: tuple[float, ...] = ()
 
     @property
     def linear(self) -> FloatArray:
@@ -66,3 +104,29 @@ class Solution(NamedTuple):
     def orbits(self) -> list[Elements]:
         """The elements of each orbit."""
         return split_orbits(self.values, len(self.linear_names), self.n_orbits)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of ``values``, in their order."""
+        elements = (name for k in range(self.n_orbits) for name in element_names(k))
+        return (*self.linear_names, *elements, *self.extra_names)
+
+    @property
+    def named_values(self) -> dict[str, FloatArray]:
+        """All parameters and jitters, as the `Values` of one trial of the model."""
+        rv_jitter = () if self.velocities is None else self.velocities.jitter
+        named = dict(zip(self.names, self.values, strict=True)) | dict(self.other_jitters)
+        for name, jitters in (("jitter", self.jitter), ("rv_jitter", rv_jitter)):
+            named |= {numbered(name, k): jitter for k, jitter in enumerate(jitters)}
+        return {name: np.array([value]) for name, value in named.items()}
+
+    def select(self, *names: str) -> tuple[FloatArray, FloatArray]:
+        """Return the values of some parameters, and their covariance."""
+        rows = list(map(self.names.index, names))
+        return self.values[rows], self.covariance[np.ix_(rows, rows)]
+
+
+def split_orbits(values: FloatArray, n_linear: int, n_orbits: int) -> list[Elements]:
+    """Return the orbits in a vector of parameters."""
+    rows = values[n_linear : n_linear + 7 * n_orbits].reshape(n_orbits, 7).tolist()
+    return [Elements(*row) for row in rows]

@@ -1,21 +1,18 @@
 """A solution as one row of plain values: the columns of ``OrbitFit.to_table`` and of surveys."""
 
-from typing import Any
-
 import numpy as np
 
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD, goodness_of_fit
-from gaia_astrom.fitting.results.base import parameter_columns
-from gaia_astrom.fitting.results.solution import Solution
-from gaia_astrom.fitting.results.velocity_solution import VelocitySolution
-from gaia_astrom.model import numbered, parameter_names, reporting_transform
+from gaia_astrom.fitting.results.base import Row, parameter_columns
+from gaia_astrom.fitting.results.solution import Solution, VelocitySolution
+from gaia_astrom.model import numbered, reporting_transform
 
 _SINGLE_STAR = tuple(f"single_star_{name}" for name in ("parallax", "pm_ra_cosdec", "pm_dec"))
 
 
-def solution_row(solution: Solution) -> dict[str, Any]:
+def solution_row(solution: Solution) -> Row:
     """Return the row, in the units that ``column_unit`` gives; times are Julian dates (TCB)."""
-    names = parameter_names(solution.linear_names, solution.n_orbits, solution.extra_names)
+    names = solution.names
     factors, offsets = reporting_transform(names)
     errors = np.sqrt(solution.covariance.diagonal()) * factors
     row = parameter_columns(names, solution.values * factors + offsets, errors)
@@ -23,6 +20,7 @@ def solution_row(solution: Solution) -> dict[str, Any]:
         row[numbered("false_alarm_probability", k)] = probability
     for k, jitter in enumerate(solution.jitter):
         row[numbered("jitter", k)] = jitter
+    row |= dict(solution.other_jitters)
     if solution.velocities is not None:
         row |= _velocity_columns(solution.velocities)
     single = solution.single_star_values[2:5], solution.single_star_errors[2:5]
@@ -42,7 +40,7 @@ def solution_row(solution: Solution) -> dict[str, Any]:
     }
 
 
-def _velocity_columns(part: VelocitySolution) -> dict[str, Any]:
+def _velocity_columns(part: VelocitySolution) -> Row:
     names = [numbered("rv_amplitude", k) for k in range(len(part.amplitudes))]
     row = parameter_columns(names, np.array(part.amplitudes), np.array(part.amplitude_errors))
     several = {

@@ -1,8 +1,8 @@
 """The velocities' side of an `OrbitFit`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -11,13 +11,10 @@ from astropy.time import Time
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, with_error
 from gaia_astrom._time import DAYS_PER_YEAR, to_days
-from gaia_astrom.fitting.joint.likelihood import velocity_curve
-from gaia_astrom.fitting.results.velocity_solution import VelocitySolution
-from gaia_astrom.model import numbered
+from gaia_astrom._types import FloatArray
+from gaia_astrom.fitting.results.solution import Solution, VelocitySolution
+from gaia_astrom.model import System, numbered
 from gaia_astrom.observation import METRES_PER_SECOND, RadialVelocities
-
-if TYPE_CHECKING:
-    from gaia_astrom.fitting.results.solution import Solution
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -34,7 +31,7 @@ class VelocityFit(Summarised):
 
     rv: RadialVelocities | None
     ref_epoch: Time
-    solution: "Solution"
+    solution: Solution
 
     @property
     def _part(self) -> VelocitySolution:
@@ -52,7 +49,7 @@ class VelocityFit(Summarised):
         """Their names, in the order of the parameters ``rv_offset``, ``rv_offset_1`` and so on."""
         return () if self.rv is None else self.rv.instruments
 
-    def _by_instrument(self, values: Any) -> dict[str, u.Quantity]:
+    def _by_instrument(self, values: Sequence[float]) -> dict[str, u.Quantity]:
         return {x: v * METRES_PER_SECOND for x, v in zip(self.instruments, values, strict=True)}
 
     def _offsets(self, column: int) -> list[float]:
@@ -110,12 +107,10 @@ class VelocityFit(Summarised):
         """The velocities' share of the fit's Δχ², with their stated errors."""
         return self._part.delta_chi2
 
-    def _curve(self, days: Any) -> Any:
-        orbits = self.solution.orbits
-        names = (numbered("photocentre_ratio", k) for k in range(len(orbits)))
-        ratios = [self._extras.get(name, (1.0,))[0] for name in names]
+    def _curve(self, days: FloatArray) -> FloatArray:
+        system = System(self.solution.named_values, self.solution.n_orbits)
         drift = self.trend.value * (days - to_days(self.ref_epoch)) / DAYS_PER_YEAR
-        return velocity_curve(orbits, self.solution.linear[2], days, ratios) + drift
+        return system.star_velocity(np.ravel(days)).reshape(np.shape(days)) + drift
 
     def predict(self, time: Time, *, instrument: str | None = None) -> u.Quantity:
         """Return the best fit's velocity, with any trend.

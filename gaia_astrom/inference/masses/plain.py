@@ -9,7 +9,7 @@ from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import Broadcast, FloatArray, Floats
 from gaia_astrom.fitting import Solution
-from gaia_astrom.model import numbered, parameter_names
+from gaia_astrom.model import numbered
 from gaia_astrom.orbits import plain
 
 AMRF_CLASSES = ("I", "II", "III")
@@ -65,10 +65,11 @@ def log_amrf_error(
 
 def mass_inputs(solution: Solution, index: int = 0) -> tuple[float, float, float, FloatArray]:
     """Return the period, a0 and parallax of a solution's orbit, and their covariance."""
-    names = parameter_names(solution.linear_names, solution.n_orbits)
-    rows = [names.index(x) for x in (numbered("period", index), numbered("a0", index), "parallax")]
-    period, a0, parallax = solution.values[rows].tolist()
-    return period, a0, parallax, solution.covariance[np.ix_(rows, rows)]
+    values, covariance = solution.select(
+        numbered("period", index), numbered("a0", index), "parallax"
+    )
+    period, a0, parallax = values.tolist()
+    return period, a0, parallax, covariance
 
 
 def estimate_mass(

@@ -9,12 +9,12 @@ from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError, FitWarning, warn
-from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit, velocity_curve
+from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit
 from gaia_astrom.inference.misfit import warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.sample import sample_posterior
 from gaia_astrom.inference.sampling.wrapping import has_velocities
-from gaia_astrom.model import numbered
+from gaia_astrom.model import System, by_name, numbered
 from gaia_astrom.orbits import Elements, checked_flux_ratio, plain
 
 FitOrPosterior = OrbitFit | Posterior
@@ -78,7 +78,8 @@ class Draws(NamedTuple):
 
     def velocity(self, days: FloatArray, instrument: str | None) -> FloatArray:
         """Return the velocity in m/s, with an instrument's zero point, of shape (draws, days)."""
-        total = velocity_curve(self.orbits, self.parallax, days)
+        values = by_name(self.orbits) | {"parallax": self.parallax}
+        total = System(values, len(self.orbits)).star_velocity(days)
         if "rv_trend" in self.terms:
             years = (days - self.fit.obs.arrays.ref_day) / DAYS_PER_YEAR
             total += np.outer(self.terms["rv_trend"], years)

@@ -6,13 +6,13 @@ rounds and fixed within one, so the last round, which alone is kept, is an ordin
 """
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from gaia_astrom._types import FloatArray
 from gaia_astrom.inference.sampling import diagnostics
-from gaia_astrom.inference.sampling.mixture import Mixture
+from gaia_astrom.inference.sampling.target import OrbitTarget
 
 N_CHAINS = 400
 
@@ -26,21 +26,6 @@ _WALK_EVERY = 3
 _GOAL_R_HAT, _GOAL_DRIFT, _GOAL_EFFICIENCY = 1.04, 4.0, 0.5
 
 
-class Target(Protocol):
-    """A posterior density over states, which are rows of floats."""
-
-    def first_guess(self) -> Mixture:
-        """Return a mixture that reaches every mode."""
-
-    def evaluate(
-        self, states: FloatArray, rng: np.random.Generator
-    ) -> tuple[FloatArray, FloatArray]:
-        """Return the log of an unbiased estimate of the density, and a record of each state."""
-
-    def describe(self, records: FloatArray) -> FloatArray:
-        """Return the parameters that convergence is judged on."""
-
-
 class Run(NamedTuple):
     """Records, one chain's after another's, and the diagnostics of each parameter."""
 
@@ -50,7 +35,7 @@ class Run(NamedTuple):
 
 
 class _Chains:
-    def __init__(self, target: Target, rng: np.random.Generator) -> None:
+    def __init__(self, target: OrbitTarget, rng: np.random.Generator) -> None:
         self.target, self.rng = target, rng
         self.guess = self.fitted = self.proposal = target.first_guess()
         states = self.guess.draw(_FIRST_DRAWS, rng)
@@ -115,7 +100,9 @@ class NoSupportError(Exception):
     """None of the first draws has any density."""
 
 
-def run_chains(target: Target, n_samples: int, max_steps: int, rng: np.random.Generator) -> Run:
+def run_chains(
+    target: OrbitTarget, n_samples: int, max_steps: int, rng: np.random.Generator
+) -> Run:
     """Sample until the chains agree, or until each has taken about ``max_steps`` steps."""
     chains = _Chains(target, rng)
     for _ in range(_WARM_ROUNDS):

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import FloatArray, IntArray
 
 _DEGREES_OF_FREEDOM = 8
 
@@ -25,11 +25,11 @@ class Mixture:
     angles: tuple[int, ...] = ()
 
     @cached_property
-    def _roots(self) -> Any:
+    def _roots(self) -> np.ndarray:
         return np.linalg.cholesky(self.scales * (1 + 1e-11 * np.eye(self.centres.shape[1])))
 
     @cached_property
-    def _whiteners(self) -> Any:
+    def _whiteners(self) -> np.ndarray:
         return np.linalg.inv(self._roots)
 
     @cached_property
@@ -47,7 +47,7 @@ class Mixture:
             scales=np.concatenate([self.scales, other.scales]),
         )
 
-    def steps(self, components: Any, rng: np.random.Generator) -> FloatArray:
+    def steps(self, components: IntArray, rng: np.random.Generator) -> FloatArray:
         """Return a Gaussian step with the scale matrix of each of the given components."""
         normal = rng.standard_normal((len(components), self.centres.shape[1]))
         return np.einsum("nij,nj->ni", self._roots[components], normal)

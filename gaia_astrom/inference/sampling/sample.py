@@ -1,6 +1,6 @@
 """The front door: from a fit to its posterior."""
 
-from typing import Any
+from typing import Literal
 
 import astropy.units as u
 import numpy as np
@@ -9,14 +9,15 @@ from gaia_astrom import _validate
 from gaia_astrom._time import from_days
 from gaia_astrom._types import Seed
 from gaia_astrom.errors import DataError, FitWarning, warn
-from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit, column_unit
+from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit, QuantityPair, column_unit
 from gaia_astrom.inference.misfit import warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.astrometric import AstrometricTarget
 from gaia_astrom.inference.sampling.chains import NoSupportError, run_chains
-from gaia_astrom.inference.sampling.joint import MeasuredTarget, PublishedTarget
-from gaia_astrom.inference.sampling.priors import Priors
+from gaia_astrom.inference.sampling.model_target import ModelTarget
+from gaia_astrom.inference.sampling.options import checked_priors
 from gaia_astrom.inference.sampling.wrapping import has_velocities
+from gaia_astrom.model import Priors, orbit_priors
 
 
 def sample_posterior(
@@ -24,9 +25,9 @@ def sample_posterior(
     *,
     n_samples: int = 4000,
     rng: Seed = None,
-    period_range: Any = None,
-    eccentricity_prior: Any = "fit",
-    a0_range: Any = None,
+    period_range: QuantityPair | None = None,
+    eccentricity_prior: tuple[float, float] | Literal["fit"] | None = "fit",
+    a0_range: QuantityPair | None = None,
     a0_knee: u.Quantity | None = None,
     max_steps: int = 3000,
 ) -> Posterior:
@@ -78,11 +79,11 @@ def sample_posterior(
     _validate.instance(fit, OrbitFit, "fit", "fit_orbit(obs) gives one.")
     n_samples = _validate.count(n_samples, "n_samples")
     max_steps = _validate.count(max_steps, "max_steps")
-    priors = Priors._from_options(fit.settings, period_range, eccentricity_prior, a0_range, a0_knee)
+    priors = checked_priors(fit.settings, period_range, eccentricity_prior, a0_range, a0_knee)
     warn_of_misfit(fit)
     _warn_if_excluded(fit, priors)
-    kind = PublishedTarget if fit.velocity_orbits else MeasuredTarget
-    target = (kind if has_velocities(fit) else AstrometricTarget)(fit, priors)
+    astrometry_alone = not (has_velocities(fit) or fit.other_data)
+    target = (AstrometricTarget if astrometry_alone else ModelTarget)(fit, priors)
     try:
         run = run_chains(target, n_samples, max_steps, _validate.generator(rng))
     except NoSupportError:
@@ -117,7 +118,8 @@ def _warn_if_excluded(fit: OrbitFit, priors: Priors) -> None:
     for orbit, chance in zip(fit.solution.orbits, fit.false_alarm_probabilities, strict=True):
         # An arc that is shorter than the period fixes neither it nor a0.
         whole = orbit.period < np.ptp(fit.problem.arrays.days) and not fit.velocity_orbits
-        inside = shortest * 0.999 < orbit.period < longest * 1.001 and priors._allows_a0(orbit.a0)
+        inside = shortest * 0.999 < orbit.period < longest * 1.001
+        inside &= orbit_priors.allows_a0(priors, orbit.a0)
         if whole and chance < DETECTION_THRESHOLD and not inside:
             warn(
                 f"The priors exclude the detected orbit, which has P = {orbit.period:.5g} d and "

@@ -94,7 +94,8 @@ CLASSES = {
         "revolutions_per_year spin_rate basic_angle field_width"),
     "Orbit": Stored("orbits.Orbit",
         "period eccentricity t_periastron a0 inclination arg_periastron node_angle"),
-    "OrbitFit": Stored("fitting.OrbitFit", "observations settings solution rv velocity_orbits"),
+    "OrbitFit": Stored("fitting.OrbitFit", "observations settings solution rv velocity_orbits",
+        added={"other_data": Added(2, ())}),
     "Periodogram": Stored("fitting.Periodogram", "frequency delta_chi2"),
     "Posterior": Stored("inference.Posterior", "fit samples priors effective_sample_size r_hat"),
     "Priors": Stored("inference.Priors", "period_range eccentricity_prior a0_range a0_knee"),
@@ -102,11 +103,12 @@ CLASSES = {
         "time velocity velocity_error instrument meta"),
     "Scans": Stored("scanning.Scans", "time scan_angle parallax_factor ref_epoch origin"),
     "SingleStarFit": Stored("fitting.SingleStarFit", "observations n_parameters parameter_names "
-        "parameter_values covariance chi2 dof jitter residuals flags"),
+        "parameter_values covariance chi2 dof jitter residuals flags",
+        added={"fitted_zero": Added(2, False)}, renamed={"fitted_zero": "_fitted_zero_jitter"}),
     "Solution": Stored("fitting.Solution", "linear_names values covariance n_orbits chi2 dof "
         "objective delta_chi2 delta_log_likelihood statistics false_alarm_probabilities jitter "
         "flags outliers rivals rival_excess single_star_values single_star_errors single_star_chi2 "
-        "extra_names velocities"),
+        "extra_names velocities", added={"other_jitters": Added(2, ()), "anchor": Added(2, ())}),
     "TwinBinary": Stored("inference.TwinBinary",
         "star_mass mass_ratio flux_ratio velocity_amplitude dark_velocity_amplitude"),
     "VelocityOrbit": Stored("observation.VelocityOrbit",

@@ -1,17 +1,17 @@
-"""What the fit with velocities and the fit with a published orbit share."""
+"""Whether the astrometry agrees with velocities, measured or published, and the flags if not."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
 from gaia_astrom.fitting.astrometric.jitter import single_star_jitter
 from gaia_astrom.fitting.astrometric.problem import Problem, Projection
-from gaia_astrom.fitting.results.flags import is_poor_fit, orbit_flags
-from gaia_astrom.fitting.results.solution import Solution
-from gaia_astrom.fitting.results.velocity_solution import VelocitySolution
+from gaia_astrom.fitting.refine import Estimate
+from gaia_astrom.fitting.results.flags import flags_of, is_poor_fit, orbit_flags
+from gaia_astrom.fitting.results.solution import Solution, VelocitySolution
 from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.model import numbered
 from gaia_astrom.orbits import Elements
 
 # Rises in -2 ln L that agreeing data exceed about once in 100,000: of the two ties between the
@@ -53,16 +53,16 @@ def astrometric_gains(
     allowed = (ORBIT_DISPLACED + 12 * (alone.n_orbits - 1)) * excess_variance(alone)
     displaced = max(alone.false_alarm_probabilities) < DETECTION_THRESHOLD and loss > allowed
     gain = (single.chi2 + single.noise.log_determinant - deviance) / 2
-    return alone.single_star_chi2 - stated, gain, displaced
+    return alone.single_star_chi2 - stated, float(gain), bool(displaced)
 
 
-def node_bound(covariance: FloatArray, n_linear: int, k: int) -> float:
+def node_bound(fit: Estimate, k: int) -> float:
     """Return the log odds against the other node that Ω's formal error alone allows.
 
     An angle known to σ is that of a vector 1 / σ errors long, which can turn by way of zero.
     """
-    place = n_linear + 7 * k + 6
-    return 1 / (2 * float(covariance[place, place]) + 1e-300)
+    place = fit.names.index(numbered("node_angle", k))
+    return 1 / (2 * float(fit.covariance[place, place]) + 1e-300)
 
 
 def with_flags(
@@ -82,9 +82,6 @@ def with_flags(
         ),
         **raised,
     }
-    flags = (
-        *orbit_flags(solution.orbits, span, settings),
-        *(flag for flag in solution.flags if flag.startswith("outliers")),
-        *(flag for flag, holds in raised.items() if holds),
-    )
+    outliers = {flag: True for flag in solution.flags if flag.startswith("outliers")}
+    flags = flags_of(orbit_flags(solution.orbits, span, settings) | outliers | raised)
     return solution._replace(flags=flags, velocities=part)

@@ -1,0 +1,93 @@
+"""What each kind of data gives the model, and how a container finds its term."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
+
+import astropy.units as u
+import numpy as np
+
+from gaia_astrom._types import FloatArray
+from gaia_astrom.model.noise import NoiseModel
+from gaia_astrom.model.parameters import UNITS, Parameter
+from gaia_astrom.model.system import System
+from gaia_astrom.observation import VelocityOrbit
+
+
+class Options(Protocol):
+    """The options of a fit that terms read, as `FitSettings` holds them."""
+
+    @property
+    def rv_jitter(self) -> str | tuple[float, ...]: ...
+    @property
+    def rv_trend(self) -> bool: ...
+    @property
+    def rv_amplitude(self) -> str: ...
+
+
+class Context(NamedTuple):
+    """What a term knows of its fit. ``number`` counts the containers of its kind, from 0."""
+
+    ref_day: float
+    n_orbits: int
+    number: int
+    options: Options
+
+
+class Term(ABC):
+    """The likelihood of one container: data = prediction + linear parameters × design + noise.
+
+    Attributes
+    ----------
+    units : mapping
+        Of all the parameters that this kind of term can have, jitters included.
+    name : str
+        Its key among the model's residuals.
+    data : ndarray
+        The measurements, as one row.
+    days : ndarray
+        When they were made, in TCB days from J2000.0; empty if that does not apply.
+    noise : NoiseModel
+        Their errors, and any jitters.
+    design : mapping
+        For each linear parameter, the data's derivative by it.
+    parameters : tuple of Parameter
+        Those that `predict` needs besides the orbits' elements.
+    sees_depth : bool
+        Whether it measures motion along the line of sight, and so tells which node is ascending.
+    published : mapping
+        By number, the orbits whose elements it gives in place of their default priors.
+    """
+
+    units: ClassVar[Mapping[str, u.UnitBase]] = {}
+    name: str
+    data: FloatArray
+    days: FloatArray = np.empty(0)
+    noise: NoiseModel
+    design: Mapping[Parameter, FloatArray] = {}
+    parameters: tuple[Parameter, ...] = ()
+    sees_depth = False
+    published: Mapping[int, VelocityOrbit] = {}
+
+    def __init_subclass__(cls) -> None:
+        UNITS.update(cls.units)
+
+    @abstractmethod
+    def predict(self, system: System) -> FloatArray:
+        """Return what the orbits add to the data, with a row for each trial."""
+
+
+TermMaker = TypeVar("TermMaker", bound=Callable[[Any, Context], Term])
+
+#: For each class of container, what makes its term.
+TERMS: dict[type, Callable[[Any, Context], Term]] = {}
+
+
+def term_of(container: type) -> Callable[[TermMaker], TermMaker]:
+    """Decorate the term of a container, which `fit_orbit` then takes beside epoch astrometry."""
+
+    def register(term: TermMaker) -> TermMaker:
+        TERMS[container] = term
+        return term
+
+    return register

@@ -1,0 +1,1 @@
+"""The likelihood of each kind of data, one to a file."""

@@ -1,0 +1,37 @@
+"""A whole new kind of data, in one file: how far east a star is, from the ground."""
+
+from dataclasses import dataclass
+
+import astropy.units as u
+import numpy as np
+
+from gaia_astrom.io.stored.schema import Stored
+from gaia_astrom.model import NoiseModel, Parameter, Term, term_of
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class EastOffsets:
+    """Offsets with the parallax and the proper motion removed: TCB days from J2000.0, and mas."""
+
+    days: np.ndarray
+    east: np.ndarray
+    error: np.ndarray
+
+
+@term_of(EastOffsets)
+class EastOffsetTerm(Term):
+    name = "east_offsets"
+    units = dict.fromkeys(("east_zero_point", "east_jitter"), u.mas)
+
+    def __init__(self, offsets, context):
+        self.days, self.data = offsets.days, offsets.east
+        self.noise = NoiseModel(offsets.error, jitter="east_jitter")
+        self.design = {Parameter("east_zero_point"): np.ones(len(offsets.days))}
+
+    def predict(self, system):
+        east, _ = system.photocentre_offsets(self.days)
+        return east
+
+
+#: Its entry in ``io.stored.schema.CLASSES``, the fixed list of what a file may hold.
+STORED = Stored(EastOffsets, "days east error", since=2)
