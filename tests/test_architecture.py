@@ -11,11 +11,6 @@ from pathlib import Path
 import gaia_astrom
 
 ROOT = Path(gaia_astrom.__file__).parent
-# The one known tangle, as (importer, imported): attributes and masses both refer to OrbitFit.
-KNOWN_CYCLES = {
-    ("gaia_astrom.fitting.results.attributes", "gaia_astrom.fitting.joint.masses"),
-    ("gaia_astrom.fitting.results.attributes", "gaia_astrom.fitting.results.orbit_fit"),
-}
 
 
 def read_sources():
@@ -42,12 +37,12 @@ def file_of(origin, name, sources):
     return next((each for each in candidates if each in sources), None)
 
 
-def find_cycle(sources, ignored=()):
+def find_cycle(sources):
     graph = {module: set() for module in sources}
     for module in sources:
         for origin, name in imports(module, sources):
             target = file_of(origin, name, sources)
-            if target is not None and (module, target) not in ignored:
+            if target is not None:
                 graph[module].add(target)
     try:
         TopologicalSorter(graph).prepare()
@@ -74,7 +69,7 @@ def find_unexported(sources):
 
 
 def test_no_import_cycle():
-    assert find_cycle(read_sources(), KNOWN_CYCLES) is None
+    assert find_cycle(read_sources()) is None
 
 
 def test_packages_use_only_what_others_export():

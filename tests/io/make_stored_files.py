@@ -22,6 +22,7 @@ from astropy.table import Table
 from astropy.time import Time
 
 import gaia_astrom as ga
+from tests.support.plain_missions import missions
 
 SOURCE = 1234567890123456789
 FOLDER = Path(__file__).with_name("stored")
@@ -231,6 +232,12 @@ RESULTS = {
     "mission.fits": lambda: ga.Mission.named("dr4"),
     "periodogram.fits": lambda: fit().periodogram,
     "scans.fits": lambda: ga.scanning_law(observations().origin),
+    "single_star_no_jitter.fits": lambda: ga.fit_single_star(
+        simulated(orbit=None, rng=1).replace(position_error=0.2 * u.mas), jitter="fit"
+    ),
+    "large_orbit.fits": lambda: ga.fit_orbit(
+        missions((30, 40, 20, 100, -50, 30), (6000.0, 0.3, 200.0, 12.0, 50.0, 100.0, 70.0))
+    ),
     "twin_binary.fits": lambda: ga.vet(fit(), **STAR).twin,
 }
 

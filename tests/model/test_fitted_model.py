@@ -152,7 +152,7 @@ def test_a_single_star_can_be_compared(jitter, size, tmp_path):
 
 
 def test_the_posterior_of_a_free_velocity_jitter_matches_dense_algebra():
-    """With the orbit fixed by the astrometry, the offsets and the trend integrate in closed form."""
+    """The astrometry fixes the orbit, and the offsets and the trend integrate in closed form."""
     names = np.array(["a", "b"] * 5)
     rv = velocities(PLANET, n=10, scatter=40, instrument=names)
     obs = star(PLANET, error=1e-5)

@@ -30,11 +30,12 @@ def data_set(star, middle, span, error, seed, orbit=None, scatter=None):
     position += np.random.default_rng(seed).normal(0, error if scatter is None else scatter, 80)
     if orbit is not None:
         position += orbit_signal(days, angle, orbit)
+    where = SkyCoord(*origin, representation_type="cartesian").spherical
     return observations(
         (days, angle, factor),
         position,
         error,
-        origin=SkyCoord(SkyCoord(*origin, representation_type="cartesian").spherical),
+        origin=SkyCoord(where.lon, where.lat),
         ref_epoch=Time(2017.5 + middle / 365.25, format="jyear", scale="tcb"),
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._types import BoolArray, FloatArray, IntArray
+from gaia_astrom._types import BoolArray, IntArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import (
     DETECTION_THRESHOLD,
@@ -119,18 +119,13 @@ class Case:
         """Return `background` for another selection of the data."""
         projection = problem.project(self.fit.solution.jitter)
         return project_out_orbits(
-            projection, np.delete(self._shapes(projection), self.index, axis=0)
+            projection,
+            np.delete(projection.shapes_of(self.fit.solution.orbits), self.index, axis=0),
         )
-
-    def _shapes(self, projection: Projection) -> FloatArray:
-        """Return the orbits as rows (f, e, M₀)."""
-        middle, orbits = projection.middle_day, self.fit.solution.orbits
-        rows = [(DAYS_PER_YEAR / x.period, x.eccentricity, x.mean_anomaly(middle)) for x in orbits]
-        return np.array(rows)
 
     def remove_orbit(self, background: Projection) -> Projection:
         """Project this orbit out too, at its fitted period, eccentricity and phase."""
-        return project_out_orbits(background, self._shapes(background)[[self.index]], movable=False)
+        return project_out_orbits(background, background.shapes_of([self.elements]), movable=False)
 
     @cached_property
     def remainder(self) -> Projection:
