@@ -25,61 +25,35 @@ if TYPE_CHECKING:
     from gaia_astrom import scanning as scanning
     from gaia_astrom import simulation as simulation
     from gaia_astrom import survey as survey
-    from gaia_astrom.detectability import completeness
-    from gaia_astrom.errors import DataError, DataWarning, FitWarning
-    from gaia_astrom.fitting import OrbitFit, VelocityOrbit, fit_orbit, fit_single_star
-    from gaia_astrom.forecast import forecast_yields
-    from gaia_astrom.inference import companion_mass, sample_posterior, vet
-    from gaia_astrom.io import (
-        iter_astrometry,
-        query_astrometry,
-        read_astrometry,
-        read_result,
-        read_rv,
-        write_result,
-    )
-    from gaia_astrom.observation import (
-        AstrometricParameters,
-        CatalogueOrbit,
-        EpochAstrometry,
-        RadialVelocities,
-    )
-    from gaia_astrom.orbits import Orbit
-    from gaia_astrom.scanning import Mission, Scans, scanning_law
-    from gaia_astrom.simulation import noncentrality, simulate
-    from gaia_astrom.survey import fit_many
-
-__all__ = [
-    "AstrometricParameters",
-    "CatalogueOrbit",
-    "DataError",
-    "DataWarning",
-    "EpochAstrometry",
-    "FitWarning",
-    "Mission",
-    "Orbit",
-    "OrbitFit",
-    "RadialVelocities",
-    "Scans",
-    "VelocityOrbit",
-    "companion_mass",
-    "completeness",
-    "fit_many",
-    "fit_orbit",
-    "fit_single_star",
-    "forecast_yields",
-    "iter_astrometry",
-    "noncentrality",
-    "query_astrometry",
-    "read_astrometry",
-    "read_result",
-    "read_rv",
-    "sample_posterior",
-    "scanning_law",
-    "simulate",
-    "vet",
-    "write_result",
-]
+    from gaia_astrom.detectability import completeness as completeness
+    from gaia_astrom.errors import DataError as DataError
+    from gaia_astrom.errors import DataWarning as DataWarning
+    from gaia_astrom.errors import FitWarning as FitWarning
+    from gaia_astrom.fitting import OrbitFit as OrbitFit
+    from gaia_astrom.fitting import VelocityOrbit as VelocityOrbit
+    from gaia_astrom.fitting import fit_orbit as fit_orbit
+    from gaia_astrom.fitting import fit_single_star as fit_single_star
+    from gaia_astrom.forecast import forecast_yields as forecast_yields
+    from gaia_astrom.inference import companion_mass as companion_mass
+    from gaia_astrom.inference import sample_posterior as sample_posterior
+    from gaia_astrom.inference import vet as vet
+    from gaia_astrom.io import iter_astrometry as iter_astrometry
+    from gaia_astrom.io import query_astrometry as query_astrometry
+    from gaia_astrom.io import read_astrometry as read_astrometry
+    from gaia_astrom.io import read_result as read_result
+    from gaia_astrom.io import read_rv as read_rv
+    from gaia_astrom.io import write_result as write_result
+    from gaia_astrom.observation import AstrometricParameters as AstrometricParameters
+    from gaia_astrom.observation import CatalogueOrbit as CatalogueOrbit
+    from gaia_astrom.observation import EpochAstrometry as EpochAstrometry
+    from gaia_astrom.observation import RadialVelocities as RadialVelocities
+    from gaia_astrom.orbits import Orbit as Orbit
+    from gaia_astrom.scanning import Mission as Mission
+    from gaia_astrom.scanning import Scans as Scans
+    from gaia_astrom.scanning import scanning_law as scanning_law
+    from gaia_astrom.simulation import noncentrality as noncentrality
+    from gaia_astrom.simulation import simulate as simulate
+    from gaia_astrom.survey import fit_many as fit_many
 
 _EXPORTS: dict[str, tuple[str, ...]] = {
     "accuracy": (),
@@ -111,6 +85,7 @@ _EXPORTS: dict[str, tuple[str, ...]] = {
     "simulation": ("noncentrality", "simulate"),
     "survey": ("fit_many",),
 }
+__all__ = sorted(name for names in _EXPORTS.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:

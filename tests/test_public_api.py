@@ -118,7 +118,9 @@ def test_what_counts_as_a_break(new, is_break):
 
 
 def test_top_level_names():
-    assert sorted(ga.__all__) == sorted(name for names in ga._EXPORTS.values() for name in names)
+    source = inspect.getsource(ga)
+    for package, names in ga._EXPORTS.items():  # Type checkers see only these imports.
+        assert all(f"from gaia_astrom.{package} import {x} as {x}\n" in source for x in names)
     assert set(dir(ga)) >= {*ga.__all__, "plot"}
     with pytest.raises(AttributeError, match="fit_orbits"):
         _ = ga.fit_orbits
