@@ -4,12 +4,12 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import gaia_astrom as ga
 from gaia_astrom.errors import DataError
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
-    from gaia_astrom.fitting import OrbitFit
 
 _TABLE_FORMATS = {".ecsv": "ascii.ecsv", ".csv": "ascii.csv", ".fits": "fits"}
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
@@ -40,8 +40,6 @@ def save_table(table: "Table", path: Path) -> None:
     from astropy.table import Table
     from astropy.time import Time
 
-    from gaia_astrom.io import atomic_file
-
     form, table = _TABLE_FORMATS[path.suffix.lower()], Table(table)
     if form == "ascii.csv":
         for name, column in list(table.columns.items()):
@@ -57,16 +55,8 @@ def save_table(table: "Table", path: Path) -> None:
                 column.convert_unit_to(solar[unit])
     buffer: Any = io.BytesIO() if form == "fits" else io.StringIO(newline="")
     table.write(buffer, format=form)
-    with atomic_file(path, overwrite=True) as file:
+    with ga.io.atomic_file(path, overwrite=True) as file:
         file.write(buffer.getvalue() if form == "fits" else buffer.getvalue().encode())
-    print(f"Wrote {path}")
-
-
-def save_summary_plot(fit: "OrbitFit", path: Path) -> None:
-    """Draw a fit into a file."""
-    from gaia_astrom.survey import save_summary
-
-    save_summary(fit, path)
     print(f"Wrote {path}")
 
 
@@ -82,8 +72,6 @@ def read_table(path: Path) -> "Table":
     """Read a user's table with astropy."""
     from astropy.table import Table
 
-    from gaia_astrom.io import decoding, naming_file
-
     path.stat()  # A missing file is not a damaged one.
-    with naming_file(path.name), decoding("ECSV, FITS, VOTable, Parquet or CSV"):
+    with ga.io.naming_file(path.name), ga.io.decoding("ECSV, FITS, VOTable, Parquet or CSV"):
         return Table.read(path)

@@ -78,7 +78,8 @@ def _save(result: "ga.OrbitFit", arguments: Namespace) -> None:
         ga.write_result(result, arguments.output, overwrite=arguments.overwrite)
         print(f"Wrote {arguments.output}")
     if arguments.plot:
-        files.save_summary_plot(result, arguments.plot)
+        ga.survey.save_summary(result, arguments.plot)
+        print(f"Wrote {arguments.plot}")
 
 
 def fit(arguments: Namespace) -> None:

@@ -87,13 +87,8 @@ def scans(arguments: Namespace) -> None:
     shared.check_outputs(arguments, arguments.output)
     position = _position(arguments.ra, arguments.dec)
     found = ga.scanning_law(position, **given(arguments, "mission", "dead_time", "rng"))
-    table = QTable(
-        {
-            "time": found.time,
-            "scan_angle": found.scan_angle.to("deg"),
-            "parallax_factor": found.parallax_factor,
-        }
-    )
+    table = QTable({x: getattr(found, x) for x in ("time", "scan_angle", "parallax_factor")})
+    table["scan_angle"] = found.scan_angle.to("deg")
     print(found)
     if arguments.output:
         files.save_table(table, arguments.output)
@@ -121,9 +116,8 @@ def simulate(arguments: Namespace) -> None:
     if arguments.n_stars == 1:
         obs = next(stars)
         print(obs, "No companion" if orbits is None else _orbit(orbits, 0), sep="\n\n")
-    ga.io.write_astrometry(
-        stars if arguments.n_stars > 1 else obs, arguments.output, overwrite=arguments.overwrite
-    )
+    written = stars if arguments.n_stars > 1 else obs
+    ga.io.write_astrometry(written, arguments.output, overwrite=arguments.overwrite)
     print(f"Wrote {arguments.output}: simulated data")
     if arguments.truth:
         files.save_table(_truth(arguments.source_id, positions, orbits), arguments.truth)

@@ -62,12 +62,10 @@ def survey(arguments: Namespace) -> None:
     There is one row for each source. A bad source or file becomes a row that names the cause; the
     command fails only if all do. If it is stopped, run it again to continue.
     """
-    from gaia_astrom.survey import check_report_folder
-
     if arguments.scheduler and arguments.workers:
         raise ga.DataError("Pass --workers (threads here) or --scheduler (a cluster), not both.")
     if arguments.report:
-        check_report_folder(
+        ga.survey.check_report_folder(
             arguments.report, arguments.output, n_plots=arguments.n_plots, overwrite=True
         )
     options = given(arguments, "output", "workers", "vet", "prescreen", "chunk_size", "overwrite")

@@ -10,7 +10,6 @@ from gaia_astrom.observation.velocities import RadialVelocities
 # For the library's other packages. Only the names in __all__ are public.
 from gaia_astrom.observation.arrays import AstrometryArrays as AstrometryArrays
 from gaia_astrom.observation.arrays import warn_of_repeats as warn_of_repeats
-from gaia_astrom.observation.equation import ScanGeometry as ScanGeometry
 from gaia_astrom.observation.equation import design_matrix as design_matrix
 from gaia_astrom.observation.equation import project as project
 from gaia_astrom.observation.noise import Noise as Noise

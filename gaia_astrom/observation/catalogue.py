@@ -85,7 +85,7 @@ class CatalogueOrbit(Summarised):
     errors: dict[str, u.Quantity] = field(init=False)
 
     def __post_init__(self) -> None:
-        names, given = tuple(self.parameter_names), set(self.values)
+        names, given, source_id = tuple(self.parameter_names), set(self.values), self.source_id
         if not _REQUIRED.keys() | set(names) <= given <= _UNITS.keys():
             raise DataError(
                 f"values must hold {', '.join(_REQUIRED)} and all of parameter_names, and besides "
@@ -102,9 +102,7 @@ class CatalogueOrbit(Summarised):
             values=values,
             parameter_names=names,
             covariance=_validate.read_only(covariance),
-            source_id=None
-            if self.source_id is None
-            else _validate.source_identifier(self.source_id),
+            source_id=None if source_id is None else _validate.source_identifier(source_id),
             meta=dict(self.meta or {}),
             orbit=_orbit(values, self.ref_epoch),
             astrometry=AstrometricParameters.from_vector([values[x] for x in ASTROMETRIC_UNITS]),
@@ -113,9 +111,7 @@ class CatalogueOrbit(Summarised):
         )
 
     def _summary(self) -> tuple[str, Rows]:
-        shown = {
-            name: getattr(self.orbit, name) for name in ("period", "eccentricity", "a0", *_ANGLES)
-        }
+        shown = {x: getattr(self.orbit, x) for x in ("period", "eccentricity", "a0", *_ANGLES)}
         shown["parallax"] = self.astrometry.parallax
         rows = [
             (name, with_error(u.Quantity(x).value, self.errors[name].value, self.errors[name].unit))

@@ -86,7 +86,7 @@ class VelocityOrbit(Summarised):
         object.__setattr__(self, "sigmas", _validate.read_only(sigmas))
 
     def _error(self, name: str, unit: u.UnitBase) -> float:
-        return _validate.scalar(_validate.non_negative(getattr(self, name), unit, name), name)
+        return _validate.non_negative_scalar(getattr(self, name), unit, name)
 
     def deviance(self, elements: Elements, parallax: Floats) -> Floats:
         """Return the χ² of orbits against this one. For the library's own use."""

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _LINE_STYLES = ("-", "--", "-.", ":")
 _FEWEST_FOR_A_CURVE = 20
+_LEGEND_ABOVE: style.Look = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+_LEGEND_ABOVE |= {"ncols": 2, "alignment": "left", "title_fontsize": "small"}
 
 
 def _years(time: Time) -> Broadcast:
@@ -65,12 +67,7 @@ def _velocity(table: QTable, ax: "Axes") -> None:
         handle = _curve(ax, _years(rows["time"]), _interval(rows, "velocity", unit), number)
         entries.append((handle, f"{nodes} (probability {rows['branch_probability'][0]:.2g})"))
     ax.set_ylabel(style.label("Radial velocity", name))
-    style.legend(ax, entries, title=_title(table), **_above(2))
-
-
-def _above(columns: int) -> style.Look:
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
-    return place | {"ncols": columns, "alignment": "left", "title_fontsize": "small"}
+    style.legend(ax, entries, title=_title(table), **_LEGEND_ABOVE)
 
 
 def _position(table: QTable, upper: "Axes", lower: "Axes") -> None:
@@ -97,7 +94,7 @@ def _elongations(table: QTable, ax: "Axes") -> None:
         handle = style.points(ax, x[0], y[0], _bars(y), number, xerr=_bars(x))
         entries.append((handle, f"Position angle {angle:.0f}°"))
     ax.set(ylabel="Greatest separation (mas)", ylim=(0, 1.1 * separation.max()))
-    style.legend(ax, entries, title=_title(table), **_above(2))
+    style.legend(ax, entries, title=_title(table), **_LEGEND_ABOVE)
 
 
 def _transits(table: QTable, ax: "Axes") -> None:
@@ -109,7 +106,7 @@ def _transits(table: QTable, ax: "Axes") -> None:
         odds = f"{chance:.2g}" if chance >= 1e-4 else "< 0.0001"
         entries.append((handle, f"{nodes} (chance {odds})"))
     ax.set_ylabel("Window about the expected time (d)")
-    style.legend(ax, entries, title=_title(table), **_above(2))
+    style.legend(ax, entries, title=_title(table), **_LEGEND_ABOVE)
 
 
 def _velocity_dates(table: QTable, ax: "Axes") -> None:

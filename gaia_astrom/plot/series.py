@@ -7,14 +7,7 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR, julian_year
 from gaia_astrom.fitting import OrbitFit, SingleStarFit
-from gaia_astrom.plot import style
-from gaia_astrom.plot.measurements import (
-    chosen_orbit,
-    layers,
-    phase_of,
-    require_fit,
-    single_star_residuals,
-)
+from gaia_astrom.plot import measurements, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,18 +44,18 @@ def residuals(
     matplotlib.axes.Axes
     """
     _validate.choice(against, ("time", "phase", "scan_angle"), "against")
-    require_fit(fit, single_star=against != "phase")
-    elements = (
-        chosen_orbit(fit, index) if against == "phase" and isinstance(fit, OrbitFit) else None
-    )
-    left = single_star_residuals(fit) if single_star and isinstance(fit, OrbitFit) else None
+    measurements.require_fit(fit, single_star=against != "phase")
+    elements = left = None
+    if isinstance(fit, OrbitFit):
+        elements = measurements.chosen_orbit(fit, index) if against == "phase" else None
+        left = measurements.single_star_residuals(fit) if single_star else None
     normalise = len(fit.observations) > 1 if normalise is None else normalise
     ax = style.axes(ax)
     entries = []
-    for layer in layers(fit, left):
+    for layer in measurements.layers(fit, left):
         days, angle, residual, error = layer.points
         x = julian_year(days) if against == "time" else np.degrees(angle) % 360
-        x = x if elements is None else phase_of(elements, days)
+        x = x if elements is None else measurements.phase_of(elements, days)
         scale = error if normalise else 1.0
         bars = error / scale if layer.bars else None
         entries.append((style.points(ax, x, residual / scale, bars, **layer.look), layer.name))
@@ -94,7 +87,7 @@ def periodogram(fit: OrbitFit, *, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib.axes.Axes
     """
-    require_fit(fit)
+    measurements.require_fit(fit)
     ax = style.axes(ax)
     period, height = fit.periodogram.period.value, fit.periodogram.delta_chi2
     ax.plot(period, height, color=style.BLUE, linewidth=0.7, zorder=3)

@@ -149,9 +149,8 @@ def sky_path(
             motion @ design_matrix(years, np.full(len(days), angle), factor, len(motion))
             for angle, factor in zip((np.pi / 2, 0.0), factors, strict=True)
         )
-        return np.array([east, north]) + sum(
-            np.array(x.offsets(days)) for x in orbits * with_orbits
-        )
+        wobble = sum(np.array(x.offsets(days)) for x in orbits * with_orbits)
+        return np.array([east, north]) + wobble
 
     first, last = arrays.days.min(), arrays.days.max()
     shortest = min([DAYS_PER_YEAR, *(each.period for each in orbits)])

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._types import FloatArray, Floats
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.documents import Document, Readable, naming_file, only_document
 from gaia_astrom.io.tabular import cells
@@ -85,7 +85,7 @@ def _weight(field_area: u.Quantity | None, sky_area: u.Quantity | None) -> float
         raise DataError("sky_area needs field_area, which the file does not record.")
     areas = []
     for name, area in {"field_area": field_area, "sky_area": sky_area}.items():
-        areas.append(_validate.scalar(_validate.positive(area, u.sr, name), name))
+        areas.append(_validate.positive_scalar(area, u.sr, name))
         _validate.require_all(areas[-1] < 1.001 * _SKY, areas[-1], name, "at most 4π sr")
     return areas[1] / areas[0]
 
@@ -97,10 +97,6 @@ def _position(coord: "SkyCoord", size: int) -> dict[str, u.Quantity]:
     icrs = coord.icrs
     angles = {"ra": icrs.ra.deg, "dec": icrs.dec.deg}
     return {name: np.full(size, _validate.scalar(x, "coord")) * u.deg for name, x in angles.items()}
-
-
-def _limit(value: Floats, name: str) -> float:
-    return _validate.scalar(_validate.numbers(value, name), name)
 
 
 def read_trilegal(
@@ -154,12 +150,11 @@ def read_trilegal(
         cuts = {}
         if r_limit is not None:
             r_mag = _values(frame, "r", "Pass r_limit=None, and cut on g_mag yourself.")
-            cuts["r_limit"] = r_mag < _limit(r_limit, "r_limit")
+            cuts["r_limit"] = r_mag < _validate.number(r_limit, "r_limit")
     if min_logg is not None:
-        cuts["min_logg"] = log_g > _limit(min_logg, "min_logg")
+        cuts["min_logg"] = log_g > _validate.number(min_logg, "min_logg")
     if max_teff is not None:
-        kelvin = _validate.positive(max_teff, u.K, "max_teff")
-        cuts["max_teff"] = log_teff < np.log10(_limit(kelvin, "max_teff"))
+        cuts["max_teff"] = log_teff < np.log10(_validate.positive_scalar(max_teff, u.K, "max_teff"))
 
     stars = QTable(
         {
