@@ -3,24 +3,15 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from gaia_astrom import model
 from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.fitting.settings import FitSettings
-from gaia_astrom.model import (
-    TERMS,
-    AstrometryTerm,
-    Context,
-    Gaussian,
-    Model,
-    Parameter,
-    Priors,
-    Term,
-)
 
 
-def default_priors(settings: FitSettings) -> Priors:
+def default_priors(settings: FitSettings) -> model.Priors:
     """Return the priors that go with a fit's range of period and its eccentricity prior."""
     shapes = settings.eccentricity_prior or (1.0, 1.0)
-    return Priors(period_range=settings.period_range, eccentricity_prior=shapes)
+    return model.Priors(period_range=settings.period_range, eccentricity_prior=shapes)
 
 
 def build_model(
@@ -28,19 +19,21 @@ def build_model(
     containers: Sequence[object],
     settings: FitSettings,
     n_orbits: int,
-    priors: Priors | None = None,
-) -> Model:
+    priors: model.Priors | None = None,
+) -> model.Model:
     """Return the model of epoch astrometry together with any other containers."""
     flat, held = problem.names[: problem.n_free], problem.names[problem.n_free :]
-    gaussians = (Gaussian(sigma=width) for width in problem.prior_widths)
-    linear = [*map(Parameter, flat), *map(Parameter, held, gaussians)]
+    gaussians = (model.Gaussian(sigma=width) for width in problem.prior_widths)
+    linear = [*map(model.Parameter, flat), *map(model.Parameter, held, gaussians)]
     design = dict(zip(linear, problem.design, strict=True))
-    terms: list[Term] = [
-        AstrometryTerm(problem.arrays, design, problem.noise_model(settings.jitter))
+    terms: list[model.Term] = [
+        model.AstrometryTerm(problem.arrays, design, problem.noise_model(settings.jitter))
     ]
     ref_day, counts = float(problem.arrays.ref_day), Counter[type]()
     for container in containers:
-        kind = next(kind for kind in TERMS if isinstance(container, kind))
-        terms.append(TERMS[kind](container, Context(ref_day, n_orbits, counts[kind], settings)))
+        kind = next(kind for kind in model.TERMS if isinstance(container, kind))
+        terms.append(
+            model.TERMS[kind](container, model.Context(ref_day, n_orbits, counts[kind], settings))
+        )
         counts[kind] += 1
-    return Model(terms, n_orbits, priors or default_priors(settings), ref_day)
+    return model.Model(terms, n_orbits, priors or default_priors(settings), ref_day)

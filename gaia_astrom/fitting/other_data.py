@@ -16,7 +16,7 @@ from gaia_astrom.fitting.refine import LeastSquares, refine
 from gaia_astrom.fitting.results.flags import flags_of, is_poor_fit, orbit_flags
 from gaia_astrom.fitting.results.solution import Solution
 from gaia_astrom.fitting.settings import FitSettings
-from gaia_astrom.model import System, VelocityTerm, by_name, numbered
+from gaia_astrom.model import VelocityTerm, by_name, numbered
 from gaia_astrom.orbits import Elements
 
 _MOST_RIVALS = 6
@@ -39,10 +39,7 @@ def refit_with_all_data(
         [x + sum(t.noise.at(at).log_determinant for t in model.terms) for at, x in minima]
     ).ravel()
     order = deviances.argsort()
-    ranked = [
-        [Elements(*np.ravel(model.as_reported(x))) for x in System(minima[j][0], n_orbits).orbits]
-        for j in order
-    ]
+    ranked = [[Elements(*np.ravel(x)) for x in model.reported_orbits(minima[j][0])] for j in order]
     candidates = list(zip(map(projection.shapes_of, ranked), deviances[order], strict=True))
     places, excess = distinct_rivals(candidates, model.span, excess_variance(found))
 

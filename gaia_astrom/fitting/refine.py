@@ -102,7 +102,7 @@ class LeastSquares:
         """Describe ``near``, which should be a minimum. The errors are from χ²'s curvature."""
         model, fit = self.model, LinearFit(self.model, self.near)
         require_parallax(fit.values["parallax"].item() if model.sees_depth else 1.0)
-        orbits = [model.as_reported(orbit) for orbit in System(fit.values, model.n_orbits).orbits]
+        orbits = model.reported_orbits(fit.values)
         values = fit.values | by_name(orbits)
 
         # A row of ``errors`` holds a quantity's shifts along independent directions of unit error.

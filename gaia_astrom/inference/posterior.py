@@ -20,7 +20,6 @@ from gaia_astrom.inference.intervals import ONE_SIGMA, central_interval, with_in
 from gaia_astrom.inference.sampling.diagnostics import LARGEST_R_HAT
 from gaia_astrom.inference.sampling.wrapping import continuous
 from gaia_astrom.model import ORBIT_UNITS, Priors, numbered
-from gaia_astrom.observation import EpochAstrometry, RadialVelocities
 from gaia_astrom.orbits import Orbit
 
 Name = str | tuple[str, int]
@@ -159,9 +158,8 @@ class Posterior(Summarised):
             column = self.samples[name]
             unit = "JD (TCB)" if isinstance(column, Time) else str(column.unit or "")
             quantiles = np.median(draws), *central_interval(draws, probability)
-            rows.append(
-                (name, *quantiles, unit, self.effective_sample_size[name], self.r_hat[name])
-            )
+            diagnostics = self.effective_sample_size[name], self.r_hat[name]
+            rows.append((name, *quantiles, unit, *diagnostics))
         names = ("name", "median", "low", "high", "unit", "effective_sample_size", "r_hat")
         table = QTable(rows=rows, names=names, meta={"probability": probability})
         table["effective_sample_size"].format, table["r_hat"].format = ".0f", ".3f"
@@ -181,10 +179,7 @@ class Posterior(Summarised):
             Each mode's median ``period``, ``shortest``, ``longest`` and ``probability``.
         """
         periods = np.sort(self._columns[self._key(("period", index))])
-        sets: list[EpochAstrometry | RadialVelocities | None] = [
-            *self.fit.observations,
-            self.fit.rv,
-        ]
+        sets = (*self.fit.observations, self.fit.rv)
         span = np.ptp(np.concatenate([each.arrays.days for each in sets if each is not None]))
         gaps = -np.diff(span / periods) > _MODE_GAP
         modes = sorted(np.split(periods, np.flatnonzero(gaps) + 1), key=len, reverse=True)
@@ -248,7 +243,4 @@ class Posterior(Summarised):
         rows.append(("effective_sample_size", f"{min(self.effective_sample_size.values()):.0f}"))
         rows.append(("r_hat", f"{max(self.r_hat.values()):.3f} ({verdict})"))
         title = f"Posterior{of_source(self.source_id)}"
-        return (
-            f"{title}: medians and 68% intervals of {len(self.samples)} draws",
-            rows,
-        )
+        return f"{title}: medians and 68% intervals of {len(self.samples)} draws", rows

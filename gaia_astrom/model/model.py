@@ -68,12 +68,16 @@ class Model:
         """The time from the first measurement to the last, in years."""
         return float(np.ptp(self.days)) / DAYS_PER_YEAR
 
-    def as_reported(self, orbit: Elements) -> Elements:
-        """Return the same orbits with ω, Ω and the time of periastron in their usual ranges."""
-        omega, node = orbit.arg_periastron % math.tau, orbit.node_angle % math.tau
-        if not self.sees_depth:
-            omega, node = plain.fold_node(omega, node)
-        return orbit.wrapped_near(self.ref_day)._replace(arg_periastron=omega, node_angle=node)
+    def reported_orbits(self, values: Values) -> list[Elements]:
+        """Return the orbits with ω, Ω and the time of periastron in their usual ranges."""
+        orbits = []
+        for orbit in System(values, self.n_orbits).orbits:
+            omega, node = orbit.arg_periastron % math.tau, orbit.node_angle % math.tau
+            if not self.sees_depth:
+                omega, node = plain.fold_node(omega, node)
+            near = orbit.wrapped_near(self.ref_day)
+            orbits.append(near._replace(arg_periastron=omega, node_angle=node))
+        return orbits
 
     def residuals(self, values: Values) -> dict[str, FloatArray]:
         """Return the data less the model, by term, each of shape (trials, measurements)."""

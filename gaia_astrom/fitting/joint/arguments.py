@@ -4,17 +4,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import astropy.units as u
 import numpy as np
 
 from gaia_astrom._time import from_days
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.fitting.settings import MAX_ORBITS, FitSettings
-from gaia_astrom.observation import (
-    METRES_PER_SECOND,
-    EpochAstrometry,
-    RadialVelocities,
-    VelocityOrbit,
-)
+from gaia_astrom.observation import EpochAstrometry, RadialVelocities, VelocityOrbit
 
 
 def as_velocities(
@@ -49,8 +45,8 @@ def _merge(parts: Sequence[RadialVelocities]) -> RadialVelocities:
     days, velocity, error = (np.concatenate([part.arrays[j] for part in parts]) for j in range(3))
     return RadialVelocities(
         time=from_days(days),
-        velocity=velocity << METRES_PER_SECOND,
-        velocity_error=error << METRES_PER_SECOND,
+        velocity=velocity << u.m / u.s,
+        velocity_error=error << u.m / u.s,
         instrument=np.concatenate(names),
     )
 

@@ -38,9 +38,8 @@ def solve_with_velocities(
     alone = solve(problem, settings)
     problem, jitter = agreement.fitted_rows(problem, alone), alone.jitter
     projection = problem.project(jitter)
-    series = VelocitySeries(
-        rv.arrays, settings, (projection.middle_day, float(problem.arrays.ref_day))
-    )
+    times = projection.middle_day, float(problem.arrays.ref_day)
+    series = VelocitySeries(rv.arrays, settings, times)
     compiled = CompiledModel(projection, series)
     shapes = projection.shapes_of(alone.orbits)
     found = find_orbits(compiled, shapes, (problem.n_epochs - problem.n_free - 1) // 7)
@@ -89,21 +88,19 @@ def solve_with_velocities(
     scattered = settings.rv_jitter == "fit" and bool(np.any(best.jitter > scatter))
     # An orbit as large as the velocities' scatter has to explain some of it.
     unexplained = part.delta_chi2 < 0 and max(fit.amplitudes) > best.jitter.max() / 2
+    disagree = displaced or (scattered and unexplained)
     return agreement.with_flags(
         solution,
         part,
         compiled.span,
         settings,
         poor_fit=is_poor_fit(fit.chi2["velocities"], series.dof),
-        velocities_disagree=displaced
-        or (scattered and unexplained)
-        or _ties_fail(compiled, best, found, alone),
+        velocities_disagree=disagree or _ties_fail(compiled, best, found, alone),
         velocity_scatter=scattered,
         velocity_outlier=any(
-            chance < DETECTION_THRESHOLD and not seen and _rests_on_one_point(series, best, k)
-            for k, (chance, seen) in enumerate(
-                zip(found.probabilities, part.seen_in_astrometry, strict=True)
-            )
+            _rests_on_one_point(series, best, k)
+            for k, seen in enumerate(part.seen_in_astrometry)
+            if found.probabilities[k] < DETECTION_THRESHOLD and not seen
         ),
     )
 
@@ -174,9 +171,8 @@ def _seen_in_astrometry(compiled: CompiledModel, best: Trial, found: Minima) -> 
     seen = []
     for k, shape in enumerate(best.shapes):
         others = [j for j in range(len(best.state)) if j != k]
-        seen.append(
-            weigh_evidence(*without_orbits(compiled, best, others), shape).seen_in_astrometry
-        )
+        evidence = weigh_evidence(*without_orbits(compiled, best, others), shape)
+        seen.append(evidence.seen_in_astrometry)
     return tuple(seen)
 
 
@@ -187,9 +183,8 @@ def _node_log_odds(
 
     The velocities can change sign, the orbit can turn within its error, or the positions can.
     """
-    others = project_out_orbits(
-        compiled.projection, np.delete(best.shapes, k, axis=0), movable=False
-    )
+    other_shapes = np.delete(best.shapes, k, axis=0)
+    others = project_out_orbits(compiled.projection, other_shapes, movable=False)
     on_sky = others.chi2 - project_out_orbits(others, best.shapes[k : k + 1], movable=False).chi2
     bound = agreement.node_bound(fit, k)
     odds = min(bound, on_sky / 2)

@@ -11,13 +11,9 @@ from gaia_astrom.fitting.astrometric import false_alarms
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Projection
 from gaia_astrom.fitting.astrometric.search import peaks, prior_term, screen, search
+from gaia_astrom.fitting.joint import evidence
 from gaia_astrom.fitting.joint.compiled import CompiledModel, Trial
-from gaia_astrom.fitting.joint.evidence import (
-    LEAST_DOF,
-    Evidence,
-    velocity_probability,
-    weigh_evidence,
-)
+from gaia_astrom.fitting.joint.evidence import Evidence
 from gaia_astrom.fitting.joint.size_limit import standard_draws
 from gaia_astrom.fitting.joint.velocity_search import VelocitySeries
 from gaia_astrom.fitting.settings import MAX_ORBITS
@@ -50,9 +46,8 @@ def without_orbits(
     if trial is None or not which:
         return compiled.projection, compiled.series
     curve = trial.curves(compiled.series.years)[which].sum(axis=0)
-    return project_out_orbits(compiled.projection, trial.shapes[which]), compiled.series.minus(
-        curve, len(which)
-    )
+    projection = project_out_orbits(compiled.projection, trial.shapes[which])
+    return projection, compiled.series.minus(curve, len(which))
 
 
 def find_orbits(compiled: CompiledModel, astrometric: FloatArray, most: int) -> Minima:
@@ -74,16 +69,14 @@ def _add_orbit(compiled: CompiledModel, previous: Minima, astrometric: FloatArra
     trials, proven = _search_for_one_more(compiled, known, *rest)
     if n_known:
         if len(astrometric) > n_known:
-            trials.append(
-                _descend_from(compiled, astrometric[: n_known + 1], compiled.series.search_jitter)
-            )
+            shapes = astrometric[: n_known + 1]
+            trials.append(_descend_from(compiled, shapes, compiled.series.search_jitter))
         # An earlier orbit may be an alias of two, so each is searched for afresh.
         for k in range(n_known):
             best = min(trials, key=_deviance)
             others = [j for j in range(n_known + 1) if j != k]
-            trials += _search_for_one_more(
-                compiled, best.shapes[others], *without_orbits(compiled, best, others)
-            )[0]
+            left = without_orbits(compiled, best, others)
+            trials += _search_for_one_more(compiled, best.shapes[others], *left)[0]
     trials.sort(key=_deviance)
     for k in range(n_known + 1):
         trials += _nearby_periastra(compiled, trials[0], k)
@@ -91,13 +84,12 @@ def _add_orbit(compiled: CompiledModel, previous: Minima, astrometric: FloatArra
         trials.append(compiled.flipped(trials[0], k))
         trials.sort(key=_deviance)
     trials[0] = best = _known_first(trials[0], known)
-    evidence = weigh_evidence(
-        *without_orbits(compiled, best, list(range(n_known))), best.shapes[-1], rest
-    )
+    left = without_orbits(compiled, best, list(range(n_known)))
+    latest = evidence.weigh_evidence(*left, best.shapes[-1], rest)
     return Minima(
         trials,
-        (*previous.evidence, evidence),
-        false_alarms.with_next_orbit(previous.probabilities, evidence.probability),
+        (*previous.evidence, latest),
+        false_alarms.with_next_orbit(previous.probabilities, latest.probability),
         previous.velocity_chi2 if n_known else proven,
     )
 
@@ -154,13 +146,11 @@ def _search_for_one_more(
 
     frequencies, falls = series.screen(projection.span)
     shapes, proven = [], None
-    if series.dof >= LEAST_DOF:
+    if series.dof >= evidence.LEAST_DOF:
         own = series.search(frequencies, falls)
         shape, least = own[0]
-        if (
-            velocity_probability(series, shape, series.chi2, least)
-            < false_alarms.DETECTION_THRESHOLD
-        ):
+        chance = evidence.velocity_probability(series, shape, series.chi2, least)
+        if chance < false_alarms.DETECTION_THRESHOLD:
             proven = least
         worst = least * math.exp(_MARGIN / (series.dof - 5))
         shapes = [shape for shape, chi2 in own[:_VELOCITY_MINIMA] if chi2 <= worst]
@@ -174,9 +164,8 @@ def _search_for_one_more(
         tops = peaks(gains, _COMBINED_PEAKS)
         tops = tops[gains[tops] > gains[tops[0]] - _MARGIN]
         shapes += [np.array([frequencies[top], 0.05, 0.0]) for top in tops]
-    return trials + [
-        _descend_from(compiled, np.vstack([known, shape]), jitter) for shape in shapes
-    ], proven
+    trials += [_descend_from(compiled, np.vstack([known, shape]), jitter) for shape in shapes]
+    return trials, proven
 
 
 def _detected(compiled: CompiledModel, projection: Projection, minimum: FloatArray) -> bool:

@@ -11,14 +11,8 @@ from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Problem, Projection
 from gaia_astrom.fitting.astrometric.solve import solve
-from gaia_astrom.fitting.joint import agreement
+from gaia_astrom.fitting.joint import agreement, size_limit
 from gaia_astrom.fitting.joint.evidence import known_orbit_probability
-from gaia_astrom.fitting.joint.size_limit import (
-    edge_on_draws,
-    ellipse_design,
-    ellipse_equations,
-    standard_draws,
-)
 from gaia_astrom.fitting.modelling import build_model
 from gaia_astrom.fitting.refine import LeastSquares, refine, require_parallax
 from gaia_astrom.fitting.results.solution import Solution, VelocitySolution, split_orbits
@@ -36,10 +30,10 @@ def _starts(
     problem: Problem, projection: Projection, orbit: VelocityOrbit, parallax: float
 ) -> list[Elements]:
     """Return starts, in both senses, from the free ellipses that fit best within the errors."""
-    offsets = np.vstack([np.zeros(5), standard_draws(_DRAWS - 1, 5)])
+    offsets = np.vstack([np.zeros(5), size_limit.standard_draws(_DRAWS - 1, 5)])
     offsets[:, 0] *= 1.5  # An old period's error decides the phase, so search it more widely.
-    edge_on = edge_on_draws(orbit, offsets, parallax)
-    normal, right = ellipse_equations(problem, projection, edge_on)
+    edge_on = size_limit.edge_on_draws(orbit, offsets, parallax)
+    normal, right = size_limit.ellipse_equations(problem, projection, edge_on)
     constants = np.linalg.solve(normal, right[..., np.newaxis])[..., 0]
     costs = orbit.deviance(edge_on, parallax) - (constants * right).sum(axis=1)
     phases = edge_on.mean_anomaly(projection.middle_day)
@@ -63,16 +57,15 @@ def _search(
     problem: Problem, published: Sequence[VelocityOrbit], jitter: tuple[float, ...], parallax: float
 ) -> list[Elements]:
     """Fit each orbit in turn, with free ellipses in place of the others."""
-    central = [edge_on_draws(orbit, np.zeros((1, 5)), parallax) for orbit in published]
+    central = [size_limit.edge_on_draws(orbit, np.zeros((1, 5)), parallax) for orbit in published]
     settings, found = FitSettings(jitter=jitter), []
     for k, orbit in enumerate(published):
         beside = problem
         for j, other in enumerate(central):
             if j != k:
                 names = [numbered(constant, j) for constant in "ABFG"]
-                beside = beside.with_terms(
-                    names, ellipse_design(problem, other)[0], [_ANY_SIZE] * 4
-                )
+                design = size_limit.ellipse_design(problem, other)[0]
+                beside = beside.with_terms(names, design, [_ANY_SIZE] * 4)
         projection = beside.project(jitter)
         starts = [by_name([x]) for x in _starts(beside, projection, orbit, parallax)]
         near = starts[0] | {"parallax": np.array([parallax])}

@@ -67,9 +67,8 @@ def size_limit(
     for draw, (least, omega) in enumerate(zip(edge_on.a0, edge_on.arg_periastron, strict=True)):
         size = least + (edges[1:] + edges[:-1]) / 2
         tilt = np.arcsin(least / size)
-        ellipse = np.stack(
-            plain.thiele_innes(size, np.array([tilt, np.pi - tilt]), omega, nodes), -1
-        )
+        both_senses = np.array([tilt, np.pi - tilt])
+        ellipse = np.stack(plain.thiele_innes(size, both_senses, omega, nodes), -1)
         log_density.append(np.sum(ellipse * (right[draw] - ellipse @ normal[draw] / 2), axis=-1))
     weights = np.exp(log_density - np.max(log_density)).sum(axis=(1, 2)) * np.diff(edges)
     sizes = (edge_on.a0[:, np.newaxis] + edges[1:]).ravel()

@@ -58,9 +58,8 @@ class VelocitySeries:
         self.design = np.array([*velocity_design(arrays, times[1], settings.rv_trend).values()])
         self.dof = len(self.years) - len(self.design) - 5 * n_known
         self.counts = np.bincount(arrays.instrument)
-        errors = [
-            np.sort(arrays.velocity_error[own > 0]) for own in self.design[: len(self.counts)]
-        ]
+        instruments = self.design[: len(self.counts)] > 0
+        errors = [np.sort(arrays.velocity_error[own]) for own in instruments]
         self.typical = np.array([(x[len(x) // 2] + x[(len(x) - 1) // 2]) / 2 for x in errors])
         columns = arrays.velocity, arrays.velocity_error**2, arrays.instrument, 0 * self.years
         self.speeds = np.vstack([*columns, self.design])

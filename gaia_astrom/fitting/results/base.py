@@ -9,7 +9,7 @@ import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
-from gaia_astrom._display import Summarised
+from gaia_astrom._display import Summarised, of_source
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.space_motion import reference_set
 from gaia_astrom.fitting.results.formal_errors import Errors
@@ -106,8 +106,7 @@ class Fit(Summarised):
         raise NotImplementedError
 
     def _title(self, kind: str) -> str:
-        source = "" if self.source_id is None else f" of source {self.source_id}"
-        return f"{kind}{source}, {sum(map(len, self.observations))} measurements"
+        return f"{kind}{of_source(self.source_id)}, {sum(map(len, self.observations))} measurements"
 
     def to_table(self) -> "QTable":
         """Return the fit as a table of one row.

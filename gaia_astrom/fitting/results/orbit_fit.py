@@ -358,7 +358,7 @@ class OrbitFit(Fit):
         Quantity [Mjup]
         """
         star = self._checked_star_mass(star_mass, index)
-        share = _validate.scalar(_validate.numbers(probability, "probability"), "probability")
+        share = _validate.number(probability, "probability")
         _validate.require_all(0 < share < 1, share, "probability", "between 0 and 1")
         if self.velocities is None:
             raise DataError(
@@ -403,7 +403,7 @@ class OrbitFit(Fit):
 
     def _checked_star_mass(self, star_mass: u.Quantity, index: int) -> float:
         _validate.choice(index, range(self.solution.n_orbits), "index")
-        return _validate.scalar(_validate.positive(star_mass, u.Msun, "star_mass"), "star_mass")
+        return _validate.positive_scalar(star_mass, u.Msun, "star_mass")
 
     def _with_velocity_rows(self, rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
         """Add the velocities to a printed table, and withhold what only fits noise."""
@@ -436,12 +436,10 @@ class OrbitFit(Fit):
         rows += [(name, f"{x:.4g} {unit_of(name)}") for name, x in self.solution.other_jitters]
         rows.append(("chi2", f"{self.chi2:.1f} for {self.dof} degrees of freedom"))
         rows.append(("delta_chi2", f"{self.delta_chi2:.1f}"))
-        absent = "NOT detected" + (
-            " in the astrometry" if self.velocity_orbits else ": may be noise"
-        )
+        caveat = " in the astrometry" if self.velocity_orbits else ": may be noise"
         for k, chance in enumerate(self.false_alarm_probabilities):
             text = f"{chance:.2g}" if chance > _SMALLEST_PRINTED else f"< {_SMALLEST_PRINTED:g}"
-            verdict = "detected" if chance < DETECTION_THRESHOLD else absent
+            verdict = "detected" if chance < DETECTION_THRESHOLD else f"NOT detected{caveat}"
             rows.append((numbered("false_alarm_probability", k), f"{text} ({verdict})"))
         rows += [("flag", f"{flag}: {FLAGS[flag]}") for flag in self.flags]
         return self._title("Orbit fit"), rows

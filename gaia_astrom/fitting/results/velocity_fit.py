@@ -53,9 +53,8 @@ class VelocityFit(Summarised):
         return {x: v * METRES_PER_SECOND for x, v in zip(self.instruments, values, strict=True)}
 
     def _offsets(self, column: int) -> list[float]:
-        return [
-            self._extras[numbered("rv_offset", j)][column] for j in range(len(self.instruments))
-        ]
+        names = (numbered("rv_offset", j) for j in range(len(self.instruments)))
+        return [self._extras[name][column] for name in names]
 
     @property
     def amplitudes(self) -> u.Quantity:

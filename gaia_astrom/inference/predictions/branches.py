@@ -28,10 +28,8 @@ def _line_of_nodes(orbit: Elements, near: float) -> float:
 
 
 def _flip_node(orbit: Elements, turn: np.ndarray) -> Elements:
-    return orbit._replace(
-        arg_periastron=orbit.arg_periastron + np.pi * turn,
-        node_angle=orbit.node_angle + np.pi * turn,
-    )
+    omega, node = orbit.arg_periastron + np.pi * turn, orbit.node_angle + np.pi * turn
+    return orbit._replace(arg_periastron=omega, node_angle=node)
 
 
 def branches(draws: Draws, indices: Sequence[int] | None = None) -> list[Branch]:

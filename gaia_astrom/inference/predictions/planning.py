@@ -15,8 +15,7 @@ from gaia_astrom.inference.predictions import tables
 from gaia_astrom.inference.predictions.branches import branches
 from gaia_astrom.inference.predictions.draws import FitOrPosterior, draws_of
 from gaia_astrom.inference.predictions.information import expected_gain
-
-_SPEED = u.m / u.s
+from gaia_astrom.observation import METRES_PER_SECOND
 
 
 def rank_velocity_dates(
@@ -59,7 +58,7 @@ def rank_velocity_dates(
         column is the ``instrument``, or the date ``paired_with``.
     """
     time, days = tables.checked_dates(time)
-    noise = _validate.positive_scalar(velocity_error, _SPEED, "velocity_error")
+    noise = _validate.positive_scalar(velocity_error, METRES_PER_SECOND, "velocity_error")
     if instrument is not None and paired_with is not None:
         raise DataError("Give instrument or paired_with, not both: either one sets the zero point.")
     draws = draws_of(result, rng)
@@ -102,7 +101,7 @@ def rank_velocity_dates(
         "time": time[order],
         "information": information[order] * u.bit,
         "node_probability": node_probability[order],
-        "velocity_spread": spread[order] * _SPEED,
+        "velocity_spread": spread[order] * METRES_PER_SECOND,
     }
     return tables.table("velocity_dates", columns | zero_point, draws)
 

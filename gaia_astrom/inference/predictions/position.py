@@ -29,10 +29,8 @@ def _polar(east: FloatArray, north: FloatArray, levels: FloatArray) -> list[Floa
 
 
 def _polar_columns(separation: FloatArray, angle: FloatArray) -> dict[str, u.Quantity]:
-    return {
-        **tables.interval("separation", separation * u.mas),
-        **tables.interval("position_angle", angle * u.deg),
-    }
+    columns = tables.interval("separation", separation * u.mas)
+    return columns | tables.interval("position_angle", angle * u.deg)
 
 
 def predict_position(

@@ -88,14 +88,12 @@ class AstrometricTarget(OrbitTarget):
         prograde, retrograde = (a + g) ** 2 + (b - f) ** 2, (a - g) ** 2 + (b + f) ** 2
         a0 = (np.sqrt(prograde) + np.sqrt(retrograde)) / 2
         shape = ((prograde + retrograde) / a0) ** 2 / np.sqrt(prograde * retrograde)
-        totals = (
-            (a0 * orbit_priors.size_prior(self.priors, a0) * shape).prod(axis=-1).cumsum(axis=1)
-        )
+        prior = a0 * orbit_priors.size_prior(self.priors, a0) * shape
+        totals = prior.prod(axis=-1).cumsum(axis=1)
         chosen = (totals[:, :-1] < totals[:, -1:] * rng.random((size, 1))).sum(axis=1)
         density += np.log(totals[:, -1]) - 4 * log_scale.sum(axis=1)
-        return density, np.hstack(
-            [draws[np.arange(size), chosen], shapes.reshape(size, 3 * self.n_orbits), jitter]
-        )
+        linear = draws[np.arange(size), chosen]
+        return density, np.hstack([linear, shapes.reshape(size, 3 * self.n_orbits), jitter])
 
     def values_of(self, records: FloatArray) -> Values:
         sizes = np.cumsum([self.n_star, 4 * self.n_orbits, 3 * self.n_orbits])
@@ -105,8 +103,7 @@ class AstrometricTarget(OrbitTarget):
             frequency, ecc, phase = shapes[3 * k : 3 * k + 3]
             period = DAYS_PER_YEAR / frequency
             time = self.projection.middle_day - period * phase / (2 * np.pi)
-            orbits.append(
-                Elements(period, ecc, time, *plain.campbell(*constants[4 * k : 4 * k + 4]))
-            )
+            size_and_angles = plain.campbell(*constants[4 * k : 4 * k + 4])
+            orbits.append(Elements(period, ecc, time, *size_and_angles))
         names = [*self.fit.problem.names, *self.model.jitters]
         return by_name(orbits) | dict(zip(names, [*star, *jitter], strict=True))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaia_astrom._types import FloatArray
+from gaia_astrom.errors import DataError
 from gaia_astrom.inference.sampling import diagnostics
 from gaia_astrom.inference.sampling.target import OrbitTarget
 
@@ -47,7 +48,9 @@ class _Chains:
         """Choose rows by weight, with the largest weights levelled so that none takes over."""
         rows = np.flatnonzero(np.isfinite(log_weights))
         if not len(rows):
-            raise NoSupportError
+            raise DataError(
+                "The sampler found no orbit within the priors. Widen period_range or a0_range."
+            )
         level = np.sort(log_weights[rows])[-_BEST_DRAWS:][0]
         weights = np.exp(np.minimum(log_weights[rows] - level, 0))
         return self.rng.choice(rows, size, p=weights / weights.sum())
@@ -94,10 +97,6 @@ class _Chains:
         for _ in range(_EM_STEPS):
             mixture = mixture.refitted(points, n_distinct / len(points), _MAX_COMPONENTS)
         self.fitted, self.proposal = mixture, mixture.joined(self.guess, _DEFENSIVE_SHARE)
-
-
-class NoSupportError(Exception):
-    """None of the first draws has any density."""
 
 
 def run_chains(

@@ -93,11 +93,8 @@ class Mixture:
         shares = self.evaluate(points)[1] * worth
         totals = shares.sum(axis=1)
         kept = np.argsort(-totals)[: min(limit, np.count_nonzero(totals > 1))]
-        shares, totals, offsets = (
-            shares[kept, None],
-            totals[kept, None],
-            self._offsets(points)[kept],
-        )
+        shares, totals = shares[kept, None], totals[kept, None]
+        offsets = self._offsets(points)[kept]
         shifts = (offsets * shares).sum(axis=2) / totals
         offsets -= shifts[..., np.newaxis]
         scatter, memory = (offsets * shares) @ offsets.transpose(0, 2, 1), points.shape[1]

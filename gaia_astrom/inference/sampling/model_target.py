@@ -10,16 +10,7 @@ from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting import OrbitFit
 from gaia_astrom.inference.sampling.mixture import Mixture
 from gaia_astrom.inference.sampling.target import OrbitTarget
-from gaia_astrom.model import (
-    Coordinates,
-    LinearFit,
-    Priors,
-    System,
-    Values,
-    by_name,
-    in_batches,
-    numbered,
-)
+from gaia_astrom.model import Coordinates, LinearFit, Priors, Values, by_name, in_batches, numbered
 
 
 class ModelTarget(OrbitTarget):
@@ -75,7 +66,7 @@ class ModelTarget(OrbitTarget):
         model, own = self.model, states[:, : len(self.axes)]
         values = self.coordinates.values_at(own)
         density = self.coordinates.log_jacobian(own, values)
-        orbits = [model.as_reported(orbit) for orbit in System(values, self.n_orbits).orbits]
+        orbits = model.reported_orbits(values)
         values |= by_name(orbits)
         density += model.log_prior(values)
         jitters, rows = self.jitters_at(states)

@@ -4,16 +4,17 @@ from typing import Literal
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
 
 from gaia_astrom import _validate
 from gaia_astrom._time import from_days
 from gaia_astrom._types import Seed
-from gaia_astrom.errors import DataError, FitWarning, warn
+from gaia_astrom.errors import FitWarning, warn
 from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit, QuantityPair, column_unit
 from gaia_astrom.inference.misfit import warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.astrometric import AstrometricTarget
-from gaia_astrom.inference.sampling.chains import NoSupportError, run_chains
+from gaia_astrom.inference.sampling.chains import run_chains
 from gaia_astrom.inference.sampling.model_target import ModelTarget
 from gaia_astrom.inference.sampling.options import checked_priors
 from gaia_astrom.inference.sampling.wrapping import has_velocities
@@ -74,8 +75,6 @@ def sample_posterior(
     FitWarning
         If the chains do not converge, the model does not fit, or the priors exclude a detection.
     """
-    from astropy.table import QTable
-
     _validate.instance(fit, OrbitFit, "fit", "fit_orbit(obs) gives one.")
     n_samples = _validate.count(n_samples, "n_samples")
     max_steps = _validate.count(max_steps, "max_steps")
@@ -84,12 +83,7 @@ def sample_posterior(
     _warn_if_excluded(fit, priors)
     astrometry_alone = not (has_velocities(fit) or fit.other_data)
     target = (AstrometricTarget if astrometry_alone else ModelTarget)(fit, priors)
-    try:
-        run = run_chains(target, n_samples, max_steps, _validate.generator(rng))
-    except NoSupportError:
-        raise DataError(
-            "The sampler found no orbit within the priors. Widen period_range or a0_range."
-        ) from None
+    run = run_chains(target, n_samples, max_steps, _validate.generator(rng))
 
     columns, samples = target.columns(run.records), QTable()
     for name, values in columns.items():

@@ -11,7 +11,7 @@ from gaia_astrom._types import BoolArray, FloatArray
 from gaia_astrom.fitting import OrbitFit, model_of
 from gaia_astrom.inference.sampling.mixture import Mixture
 from gaia_astrom.inference.sampling.wrapping import continuous
-from gaia_astrom.model import Coordinate, Priors, System, Values, by_name, numbered, unit_of
+from gaia_astrom.model import Coordinate, Priors, Values, by_name, numbered, unit_of
 from gaia_astrom.orbits import Elements
 
 _MAX_RIVALS = 12
@@ -146,8 +146,7 @@ class OrbitTarget(ABC):
     def columns(self, records: FloatArray) -> dict[str, FloatArray]:
         """Return the parameters by name, with angles in degrees and times in days from J2000.0."""
         values = self.values_of(records)
-        orbits = map(self.model.as_reported, System(values, self.n_orbits).orbits)
-        values = {**values, **by_name(list(orbits))}
+        values = {**values, **by_name(self.model.reported_orbits(values))}
         return {
             name: np.degrees(values[name]) if unit_of(name) == u.deg else values[name]
             for name in self.model.names

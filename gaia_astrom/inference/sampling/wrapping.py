@@ -4,7 +4,7 @@ import numpy as np
 
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.model import numbered
+from gaia_astrom.model import element_names, numbered
 
 
 def _excess_turns(turns: FloatArray, best: float) -> FloatArray:
@@ -23,16 +23,13 @@ def continuous(columns: dict[str, FloatArray], fit: OrbitFit) -> dict[str, Float
     columns, ref_day = dict(columns), fit.obs.arrays.ref_day
     node_turn = 360 if has_velocities(fit) else 180
     for k, best in enumerate(fit.solution.orbits):
-        node, omega, time = (
-            numbered(x, k) for x in ("node_angle", "arg_periastron", "t_periastron")
-        )
+        _, _, time, _, _, omega, node = element_names(k)
         turns = _excess_turns(columns[node] / node_turn, np.degrees(best.node_angle) / node_turn)
         columns[node] = columns[node] - node_turn * turns
         angle = columns[omega] - node_turn * turns
         columns[omega] = angle - 360 * _excess_turns(angle / 360, best.arg_periastron / (2 * np.pi))
         period = columns[numbered("period", k)]
         phase = (best.t_periastron - ref_day) / best.period
-        columns[time] = columns[time] - period * _excess_turns(
-            (columns[time] - ref_day) / period, phase
-        )
+        cycles = _excess_turns((columns[time] - ref_day) / period, phase)
+        columns[time] = columns[time] - period * cycles
     return columns
