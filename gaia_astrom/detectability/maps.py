@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaia_astrom import _validate
+from gaia_astrom import _validate, simulation
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.accuracy import AccuracyModel
 from gaia_astrom.detectability import grid
@@ -21,14 +21,6 @@ from gaia_astrom.observation import EpochAstrometry
 from gaia_astrom.occurrence import BetaEccentricity
 from gaia_astrom.orbits import plain
 from gaia_astrom.scanning import Scans
-from gaia_astrom.simulation import (
-    DEFAULT_ACCURACY,
-    RELIABLE_DELTA_CHI2,
-    checked_threshold,
-    detection_probability,
-    noncentralities,
-    scan_template,
-)
 
 # For each method: trials a cell, and periods and masses a decade. A fit costs 1,000 times λ.
 _DEFAULTS = {"noncentrality": (1000, 30, 20), "injection": (50, 4, 4)}
@@ -41,7 +33,9 @@ def _default_masses(
     host: Host, years: FloatArray, per_mas: FloatArray, threshold: float, per_decade: int
 ) -> FloatArray:
     """Return solar masses from where next to nothing is found to where nearly all is."""
-    threshold = max(threshold, RELIABLE_DELTA_CHI2)  # Below it, other cuts or noise decide.
+    threshold = max(
+        threshold, simulation.RELIABLE_DELTA_CHI2
+    )  # Below it, other cuts or noise decide.
     worst, best = np.quantile(per_mas, [0.01, 0.99], axis=1)
     lightest = host.companion_mass(np.sqrt(threshold / 10 / best), years).min()
     heaviest = host.companion_mass((np.sqrt(threshold) + 3) / np.sqrt(worst), years).max()
@@ -54,18 +48,9 @@ def _expected_share(per_mas: FloatArray, a0: FloatArray, threshold: float) -> Fl
     """Average the detection probability over orbits, from λ at a0 = 1 mas."""
     # The probability is smooth in √λ, and a table of it is 30 times faster than SciPy's series.
     nodes = np.linspace(0, np.sqrt(threshold) + 7, _CURVE_NODES)
-    curve = detection_probability(nodes**2, threshold=threshold)
+    curve = simulation.detection_probability(nodes**2, threshold=threshold)
     rows = zip(a0, np.sqrt(per_mas), strict=True)
     return np.array([np.interp(np.outer(*row), nodes, curve).mean(axis=1) for row in rows])
-
-
-def _host(
-    scans: Scans | EpochAstrometry, star_mass: u.Quantity, parallax: u.Quantity | None
-) -> Host:
-    mass = _validate.positive_scalar(star_mass, u.Msun, "star_mass")
-    if parallax is None:
-        return Host(mass, fitted_parallax(scans))
-    return Host(mass, _validate.positive_scalar(parallax, u.mas, "parallax"))
 
 
 def _assumptions(
@@ -90,10 +75,10 @@ def completeness(
     companion_mass: u.Quantity | None = None,
     g_mag: float | None = None,
     position_error: u.Quantity | None = None,
-    accuracy: AccuracyModel = DEFAULT_ACCURACY,
+    accuracy: AccuracyModel = simulation.DEFAULT_ACCURACY,
     jitter: u.Quantity | str | float = 0,
     eccentricity: ArrayLike | BetaEccentricity | None = None,
-    threshold: float = RELIABLE_DELTA_CHI2,
+    threshold: float = simulation.RELIABLE_DELTA_CHI2,
     method: str = "noncentrality",
     n_trials: int | None = None,
     fit_options: Mapping[str, Any] | None = None,
@@ -157,10 +142,14 @@ def completeness(
         raise DataError('fit_options and accept apply to fits: add method="injection".')
     usual_trials, periods_per_decade, masses_per_decade = _DEFAULTS[method]
     n_trials = usual_trials if n_trials is None else _validate.count(n_trials, "n_trials")
-    threshold = checked_threshold(threshold)
-    stated = scan_template(scans_or_obs, g_mag, position_error, accuracy)
+    threshold = simulation.checked_threshold(threshold)
+    stated = simulation.scan_template(scans_or_obs, g_mag, position_error, accuracy)
     require_fittable(stated)
-    host = _host(scans_or_obs, star_mass, parallax)
+    mass = _validate.positive_scalar(star_mass, u.Msun, "star_mass")
+    if parallax is None:
+        host = Host(mass, fitted_parallax(scans_or_obs))
+    else:
+        host = Host(mass, _validate.positive_scalar(parallax, u.mas, "parallax"))
     scatter = chosen_jitter(jitter, scans_or_obs, stated)
     arrays = with_jitter(stated, scatter)
     experiment = Experiment(arrays, fit_options or {}, threshold, accept)
@@ -172,7 +161,9 @@ def completeness(
     generator = _validate.generator(rng)
     n_orbits = n_trials if method == "noncentrality" else _N_ORBITS_FOR_RANGE
     orbits = RandomOrbits.draw(n_orbits, eccentricity, generator)
-    per_mas = noncentralities(arrays, orbits.elements(years[:, None], 1.0, arrays.ref_day), workers)
+    per_mas = simulation.noncentralities(
+        arrays, orbits.elements(years[:, None], 1.0, arrays.ref_day), workers
+    )
     if companion_mass is None:
         masses = _default_masses(host, years, per_mas, threshold, masses_per_decade)
         companion_mass = masses / plain.JUPITER_MASS * u.Mjup

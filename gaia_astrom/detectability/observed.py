@@ -63,9 +63,8 @@ def with_jitter(arrays: AstrometryArrays, jitter: float) -> AstrometryArrays:
         for x in (arrays.position_error, error)
     )
     kept = np.divide(before, after, out=np.zeros(len(after)), where=after > 0)
-    return arrays._replace(
-        position_error=error, correlation=arrays.correlation * kept[arrays.group]
-    )
+    correlation = arrays.correlation * kept[arrays.group]
+    return arrays._replace(position_error=error, correlation=correlation)
 
 
 def doubts(scans: Scans | EpochAstrometry, experiment: Experiment) -> list[str]:

@@ -8,29 +8,13 @@ import numpy as np
 from astropy.table import QTable
 from astropy.time import Time
 
-from gaia_astrom import _validate
+from gaia_astrom import _validate, fitting, simulation
 from gaia_astrom._parallel import progress_bar, thread_map
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.accuracy import AccuracyModel
-from gaia_astrom.fitting import (
-    FitSettings,
-    OrbitFit,
-    Problem,
-    column_unit,
-    fit_orbit,
-    solution_row,
-    solve,
-)
 from gaia_astrom.observation import AstrometricParameters, AstrometryArrays, EpochAstrometry
 from gaia_astrom.orbits import Elements, Orbit
 from gaia_astrom.scanning import Scans
-from gaia_astrom.simulation import (
-    DEFAULT_ACCURACY,
-    Unabsorbed,
-    draw_noise,
-    scan_template,
-    true_positions,
-)
 
 Result = TypeVar("Result")
 
@@ -41,16 +25,16 @@ class Experiment(NamedTuple):
     arrays: AstrometryArrays
     fit_options: Mapping[str, Any]
     threshold: float
-    accept: Callable[[OrbitFit], bool] | None
+    accept: Callable[[fitting.OrbitFit], bool] | None
 
-    def passes(self, fit: OrbitFit) -> bool:
+    def passes(self, fit: fitting.OrbitFit) -> bool:
         """Say whether a fit counts as a detection."""
         return fit.delta_chi2 > self.threshold and (self.accept is None or bool(self.accept(fit)))
 
 
 def require_fittable(arrays: AstrometryArrays) -> None:
     """Raise if no orbit could be fitted to these scans, whatever was measured."""
-    problem = Problem.of(arrays)
+    problem = fitting.Problem.of(arrays)
     problem.require_epochs(n_orbits=1)
     problem.project()
 
@@ -69,7 +53,7 @@ def run_trials(
 
     def trial(k: int) -> Result:
         # Each trial has its own stream, so the order in which threads run does not matter.
-        noise = draw_noise(arrays, np.random.default_rng([seed, k]))
+        noise = simulation.draw_noise(arrays, np.random.default_rng([seed, k]))
         return analyse(arrays._replace(position=signal(k) + noise))
 
     results = []
@@ -89,10 +73,10 @@ def recovered(
     progress: bool,
 ) -> np.ndarray:
     """Inject each orbit into new noise, and return which are detected."""
-    arrays, star = experiment.arrays, Unabsorbed(experiment.arrays)
+    arrays, star = experiment.arrays, simulation.Unabsorbed(experiment.arrays)
     # The simulated star has no perspective acceleration to remove.
     options: dict[str, Any] = {**experiment.fit_options, "radial_velocity": None}
-    settings = FitSettings.from_options(**options)
+    settings = fitting.FitSettings.from_options(**options)
 
     def signal(k: int) -> FloatArray:
         orbit = Elements(*(element[k] for element in orbits))
@@ -100,19 +84,18 @@ def recovered(
 
     def detected(data: AstrometryArrays) -> bool:
         if experiment.accept is None:
-            return solve(data, settings).delta_chi2 > experiment.threshold
-        return experiment.passes(fit_orbit(EpochAstrometry.from_arrays(data), **options))
+            return fitting.solve(data, settings).delta_chi2 > experiment.threshold
+        return experiment.passes(fitting.fit_orbit(EpochAstrometry.from_arrays(data), **options))
 
-    return np.array(
-        run_trials(detected, arrays, signal, len(orbits.period), rng, workers, progress)
-    )
+    n_trials = len(orbits.period)
+    return np.array(run_trials(detected, arrays, signal, n_trials, rng, workers, progress))
 
 
 def _table(rows: list[dict[str, Any]]) -> QTable:
     table = QTable()
     for name in max(rows, key=len):  # With n_orbits="auto", some rows have more orbits.
         values = np.array([row.get(name, np.nan) for row in rows])
-        unit = column_unit(name)
+        unit = fitting.column_unit(name)
         if name.startswith("t_periastron") and not name.endswith("_error"):
             missing = np.isnan(values)
             dates = np.ma.array(np.nan_to_num(values), mask=missing) if missing.any() else values
@@ -129,7 +112,7 @@ def monte_carlo(
     astrometry: AstrometricParameters | None = None,
     g_mag: float | None = None,
     position_error: u.Quantity | None = None,
-    accuracy: AccuracyModel = DEFAULT_ACCURACY,
+    accuracy: AccuracyModel = simulation.DEFAULT_ACCURACY,
     n_trials: int = 100,
     rng: Seed = None,
     workers: int | None = None,
@@ -163,14 +146,16 @@ def monte_carlo(
         and ``t_periastron`` wrap round, as in any fit. ``meta["noncentrality"]`` is λ.
     """
     n_trials = _validate.count(n_trials, "n_trials")
-    settings = FitSettings.from_options(**fit_options)
-    arrays = scan_template(scans, g_mag, position_error, accuracy)
+    settings = fitting.FitSettings.from_options(**fit_options)
+    arrays = simulation.scan_template(scans, g_mag, position_error, accuracy)
     require_fittable(arrays)
-    truth = true_positions(arrays, orbit, astrometry)
+    truth = simulation.true_positions(arrays, orbit, astrometry)
 
     def row(data: AstrometryArrays) -> dict[str, Any]:
-        return solution_row(solve(data, settings))
+        return fitting.solution_row(fitting.solve(data, settings))
 
     table = _table(run_trials(row, arrays, lambda _: truth, n_trials, rng, workers, progress))
-    table.meta["noncentrality"] = float(Unabsorbed(arrays).chi2(true_positions(arrays, orbit)))
+    table.meta["noncentrality"] = float(
+        simulation.Unabsorbed(arrays).chi2(simulation.true_positions(arrays, orbit))
+    )
     return table

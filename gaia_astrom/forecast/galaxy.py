@@ -109,13 +109,10 @@ class GalaxyModel:
 
     def _settings(self) -> tuple[float, float, float, float]:
         """Return the four arguments as floats, with lengths in pc."""
-        values = {
-            "max_distance": _validate.positive(self.max_distance, u.pc, "max_distance"),
-            "r_limit": _validate.numbers(self.r_limit, "r_limit"),
-            "extinction": _validate.non_negative(self.extinction, u.mag / u.pc, "extinction"),
-            "density_scale": _validate.numbers(self.density_scale, "density_scale"),
-        }
-        reach, limit, dust, scale = (_validate.scalar(x, name) for name, x in values.items())
+        reach = _validate.positive_scalar(self.max_distance, u.pc, "max_distance")
+        limit = _validate.number(self.r_limit, "r_limit")
+        dust = _validate.non_negative_scalar(self.extinction, u.mag / u.pc, "extinction")
+        scale = _validate.number(self.density_scale, "density_scale")
         _validate.require_all(0 < limit <= 22, limit, "r_limit", "above 0 and at most 22")
         _validate.require_all(scale > 0, scale, "density_scale", "positive")
         return reach, limit, dust, scale

@@ -89,14 +89,10 @@ class Observer:
         stars = hosts.take(rows)
         # As in the paper, the planet's own mass is left out of Kepler's third law.
         axis = semimajor_axis(total_mass=stars.star_mass << u.Msun, period=period[rows] << u.day)
-        signature = (
-            astrometric_signature(
-                mass_ratio=u.Mjup.to(u.Msun, mass[rows]) / stars.star_mass,
-                semimajor_axis=axis,
-                parallax=1 / stars.distance << u.arcsec,
-            ).value
-            * np.broadcast_to(light_share, len(mass))[rows]
-        )
+        ratio = u.Mjup.to(u.Msun, mass[rows]) / stars.star_mass
+        parallax = 1 / stars.distance << u.arcsec
+        undiluted = astrometric_signature(mass_ratio=ratio, semimajor_axis=axis, parallax=parallax)
+        signature = undiluted.value * np.broadcast_to(light_share, len(mass))[rows]
         error = sigma_fov(np.clip(stars.g_mag, -2, 30), model=self.accuracy).to_value(u.uas)
         columns = stars._asdict() | {
             "companion_mass": mass[rows],
@@ -157,24 +153,15 @@ class Observer:
 
 def elements_of(columns: Mapping[str, ArrayLike], ref_day: float) -> Elements:
     """Return the hosts' orbits, from columns in `PLANET_UNITS` and the epoch of mean_anomaly."""
-    period = np.asarray(columns["period"])
-    return Elements(
-        period,
-        np.asarray(columns["eccentricity"]),
-        ref_day - period * np.asarray(columns["mean_anomaly"]) / 360,
-        u.uas.to(u.mas, np.asarray(columns["signature"])),
-        np.radians(np.asarray(columns["inclination"])),
-        np.radians(np.asarray(columns["arg_periastron"])),
-        np.radians(np.asarray(columns["node_angle"])),
-    )
+    names = ("period", "eccentricity", "mean_anomaly", "signature")
+    period, ecc, anomaly, signature = (np.asarray(columns[name]) for name in names)
+    angles = (np.radians(np.asarray(columns[name])) for name in Elements._fields[4:])
+    periastron = ref_day - period * anomaly / 360
+    return Elements(period, ecc, periastron, u.uas.to(u.mas, signature), *angles)
 
 
 def _transit_columns(columns: dict[str, np.ndarray]) -> dict[str, FloatArray]:
     radius = radius_from_mass(columns["companion_mass"] << u.Mjup)
     radii = (radius + columns["star_radius"] * u.Rsun).to_value(u.au)
-    return {
-        "companion_radius": radius.to_value(u.Rjup),
-        "transit_probability": transit.plain_probability(
-            radii, columns["semimajor_axis"], columns["eccentricity"]
-        ),
-    }
+    chance = transit.plain_probability(radii, columns["semimajor_axis"], columns["eccentricity"])
+    return {"companion_radius": radius.to_value(u.Rjup), "transit_probability": chance}

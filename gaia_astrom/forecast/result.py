@@ -90,9 +90,8 @@ class YieldForecast(Summarised):
             keep &= self._column("snr") > snr
         if expected_delta_chi2 is not None:
             name = "expected_delta_chi2_edge_on" if transiting else "expected_delta_chi2"
-            keep &= self._column(name) > _validate.number(
-                expected_delta_chi2, "expected_delta_chi2"
-            )
+            least = _validate.number(expected_delta_chi2, "expected_delta_chi2")
+            keep &= self._column(name) > least
         if distance is not None:
             near, far = checked_range(distance, u.pc, "distance")
             keep &= (self._column("distance") > near) & (self._column("distance") <= far)
@@ -250,9 +249,8 @@ class YieldForecast(Summarised):
                     cuts = {statistic: value, "host_type": host_type, "distance": limits * u.pc}
                     detected = self._sum_and_error(self._weights(**cuts))
                     transiting = self._sum_and_error(self._weights(transiting=True, **cuts))
-                    rows.append(
-                        (host_type, *limits, statistic, float(value), *detected, *transiting)
-                    )
+                    labels = host_type, *limits, statistic, float(value)
+                    rows.append((*labels, *detected, *transiting))
         counts = ("count", "count_error", "transiting", "transiting_error")
         names = ("host_type", "min_distance", "max_distance", "statistic", "threshold", *counts)
         table = QTable(rows=rows, names=names, units={"min_distance": u.pc, "max_distance": u.pc})

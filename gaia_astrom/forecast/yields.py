@@ -146,14 +146,13 @@ def forecast_yields(
     host_rng, sky_rng = np.random.default_rng(seed).spawn(2)
     source = _HostSource(hosts, _validate.count(n_samples, "n_samples"), host_rng)
     n_cadences = int(np.clip(source.n_draws // _DRAWS_PER_CADENCE, *_CADENCE_RANGE))
+    sky = SkyCadences(source.table, n_cadences, mission=mission, dead_time=dead_time, rng=sky_rng)
     observer = Observer(
         occurrence=occurrence,
         proposal=proposal,
         eccentricity=eccentricity,
         accuracy=accuracy,
-        sky=SkyCadences(
-            source.table, n_cadences, mission=mission, dead_time=dead_time, rng=sky_rng
-        ),
+        sky=sky,
         ref_day=float(to_days(mission.ref_epoch)),
         min_snr=min_snr,
     )

@@ -19,17 +19,10 @@ _HIGHEST_METALLICITY = 0.4
 
 def _giant_boxes(coefficient: Floats, mass_slope: float, period_slope: float) -> list[Box]:
     """Spread a law over the paper's range, which leaves light, close planets to Kepler."""
+    limits = ((GIANT_MASS, _HEAVIEST, _SHORTEST), (_LIGHTEST, GIANT_MASS, _KEPLER_LIMIT))
     return [
-        Box(
-            coefficient,
-            PowerLaw(GIANT_MASS, _HEAVIEST, mass_slope),
-            PowerLaw(_SHORTEST, _LONGEST, period_slope),
-        ),
-        Box(
-            coefficient,
-            PowerLaw(_LIGHTEST, GIANT_MASS, mass_slope),
-            PowerLaw(_KEPLER_LIMIT, _LONGEST, period_slope),
-        ),
+        Box(coefficient, PowerLaw(low, high, mass_slope), PowerLaw(days, _LONGEST, period_slope))
+        for low, high, days in limits
     ]
 
 
@@ -40,9 +33,8 @@ def _cumming_boxes(factor: Floats) -> list[Box]:
 
 
 def _johnson(star_mass: Floats, metallicity: Floats) -> Broadcast:
-    return np.clip(star_mass, 0.5, 2.0) * 10 ** (
-        1.2 * np.minimum(metallicity, _HIGHEST_METALLICITY)
-    )
+    iron = np.minimum(metallicity, _HIGHEST_METALLICITY)
+    return np.clip(star_mass, 0.5, 2.0) * 10 ** (1.2 * iron)
 
 
 def johnson_factor(*, star_mass: u.Quantity, metallicity: ArrayLike = 0) -> Broadcast:

@@ -29,11 +29,6 @@ def plain_probability(
     return np.minimum(radii * nearness / (axis * (1 - ecc**2)), 1.0)
 
 
-def plain_depth(star_radius: Floats, companion_radius: Floats) -> Broadcast:
-    """Return the share of a uniform stellar disc that a central transit hides."""
-    return np.minimum((companion_radius / star_radius) ** 2, 1.0)
-
-
 def plain_impact(axis: Floats, ecc: Floats, omega: Floats, inclination: Floats) -> Broadcast:
     """Return the distance on the sky between the two centres at conjunction, as a length."""
     return axis * np.abs(np.cos(inclination)) * (1 - ecc**2) / (1 + ecc * np.sin(omega))
@@ -80,11 +75,6 @@ def plain_times(elements: Elements, near: Floats) -> tuple[Broadcast, Broadcast]
         return day + elements.period * np.rint((near - day) / elements.period)
 
     return nearest(np.pi / 2), nearest(3 * np.pi / 2)
-
-
-def plain_catch_probability(duration: Floats, period: Floats, n_scans: Floats) -> Broadcast:
-    """Return the chance that at least one of ``n_scans`` random instants is in a transit."""
-    return 1 - (1 - duration / period) ** n_scans
 
 
 def _geometry(
@@ -167,7 +157,7 @@ def transit_depth(
     star = _validate.positive(star_radius, u.au, "star_radius")
     companion = _validate.non_negative(companion_radius, u.au, "companion_radius")
     _validate.broadcast_shape(star_radius=star, companion_radius=companion)
-    return plain_depth(star, companion)
+    return np.minimum((companion / star) ** 2, 1.0)
 
 
 def transit_duration(
@@ -263,4 +253,4 @@ def transit_catch_probability(
     _validate.broadcast_shape(duration=length, period=days, n_scans=number)
     _validate.require_all(number >= 0, number, "n_scans", "zero or positive")
     _validate.require_all(length <= days, length, "duration in days", "no longer than the period")
-    return plain_catch_probability(length, days, number)
+    return 1 - (1 - length / days) ** number

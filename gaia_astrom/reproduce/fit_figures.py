@@ -58,9 +58,8 @@ def sky_path(rng: np.random.Generator) -> "Figure":
     figure, (ax,) = panels("Figure 4. Three years of one-dimensional measurements (simulated)")
     times = start + np.linspace(0, 3, 300) * u.yr
     ax.plot(*_path(star, coord, times, obs.ref_epoch), color=style.BLUE, label="five-parameter fit")
-    lines = ax.plot(
-        *np.stack([feet - across, feet + across], axis=1), color=style.GREY, linewidth=0.8
-    )
+    ends = np.stack([feet - across, feet + across], axis=1)
+    lines = ax.plot(*ends, color=style.GREY, linewidth=0.8)
     residuals = ax.plot(*np.stack([points, feet], axis=1), color=style.VERMILION, linewidth=1.5)
     lines[0].set_label("measured line of position")
     residuals[0].set_label("residual")
@@ -137,10 +136,8 @@ def delta_chi2_against_snr(fits: QTable) -> "Figure":
     """Draw Figure 8, from the transiting sample and its extension down to S/N = 1."""
     figure, (ax,) = panels(f"Figure 8. Fits to {len(fits)} transiting systems, half below S/N = 2")
     short = fits["period"] < 5 * u.yr
-    for rows, colour, label in (
-        (~short, style.VERMILION, "P > 5 yr"),
-        (short, style.BLUE, "P < 5 yr"),
-    ):
+    groups = (~short, style.VERMILION, "P > 5 yr"), (short, style.BLUE, "P < 5 yr")
+    for rows, colour, label in groups:
         ax.scatter(fits["snr"][rows], fits["delta_chi2"][rows], color=colour, label=label, **DOTS)
     ends = np.array([1, fits["snr"].max()])
     ax.plot(ends, 14 * ends**2, **GUIDE, label="14 (S/N)$^2$")
@@ -172,9 +169,8 @@ def inclinations(transiting: QTable, inclined: QTable) -> "Figure":
     label = f"transiting: {np.mean(abs(edge_on) < 0.1):.0%} within ±0.1"
     ax.hist(edge_on, np.linspace(-1, 1, 81), density=True, color=style.BLUE, label=label)
     density, edges = np.histogram(others, np.linspace(-1, 1, 21), density=True)
-    ax.plot(
-        (edges[1:] + edges[:-1]) / 2, density, color=style.VERMILION, label="random inclinations"
-    )
+    centres = (edges[1:] + edges[:-1]) / 2
+    ax.plot(centres, density, color=style.VERMILION, label="random inclinations")
     ax.set(xlim=(-1, 1), xlabel="fitted cos i", ylabel="probability density")
     ax.legend(frameon=False, loc="upper left", fontsize=9)
     return figure

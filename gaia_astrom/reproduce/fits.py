@@ -133,17 +133,9 @@ class Fitter:
         scans = places[np.argmin(abs(places.n_transits - system.n_scans))]
 
         period, (phase, omega, node) = system.period * DAYS_PER_YEAR, self.rng.random((3, _N_TRIED))
-        tried = Orbit.from_elements(
-            Elements(
-                period,
-                system.eccentricity,
-                ref_day() + period * (phase - 0.5),
-                u.uas.to(u.mas, system.signature),
-                np.pi / 2,
-                2 * np.pi * omega,
-                np.pi * node,
-            )
-        )
+        time, a0 = ref_day() + period * (phase - 0.5), u.uas.to(u.mas, system.signature)
+        edge_on = np.pi / 2, 2 * np.pi * omega, np.pi * node
+        tried = Orbit.from_elements(Elements(period, system.eccentricity, time, a0, *edge_on))
         expected = noncentrality(scans, tried, g_mag=system.g_mag) + ORBIT_PARAMETERS
         best = np.argmin(abs(expected - system.delta_chi2))
         orbit = Elements(*(column[best] for column in tried.elements))

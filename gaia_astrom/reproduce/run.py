@@ -56,13 +56,10 @@ class Reproduction(Summarised):
             for chi2 in paper.DELTA_CHI2_CUTS:
                 row = f"{years} yr, lambda + 7 > {chi2}"
                 headline[row] = cells[row, "S/N > 0.5"]
-        rows = [
-            (
-                label,
-                f"{short(x['ours']):>7} planets; paper {short(x['paper']):>7}; {x['ratio']:.2f}",
-            )
-            for label, x in headline.items()
-        ]
+        rows = []
+        for label, entry in headline.items():
+            ours, theirs = short(entry["ours"]), short(entry["paper"])
+            rows.append((label, f"{ours:>7} planets; paper {theirs:>7}; {entry['ratio']:.2f}"))
         rows.append(("written", f"{len(self.files)} files; start with {self.files[0]}"))
         return "Perryman et al. (2014), reproduced", [*rows, *(("note", x) for x in self.notes)]
 

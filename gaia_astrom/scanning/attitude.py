@@ -96,8 +96,7 @@ def attitude_table(plan: Plan) -> AttitudeTable:
     ]
     days = np.concatenate(nodes)
     segment = np.repeat(np.arange(len(nodes), dtype=np.int8), [len(each) for each in nodes])
-    table = AttitudeTable(
-        _law(plan, segments), days, segment, np.empty((len(days), 3)), np.empty((len(days), 9))
-    )
+    spin_axes, frames = np.empty((len(days), 3)), np.empty((len(days), 9))
+    table = AttitudeTable(_law(plan, segments), days, segment, spin_axes, frames)
     kernels.tabulate(*table)
     return table

@@ -65,9 +65,7 @@ class Scans(Summarised):
         factor = _validate.numbers(self.parallax_factor, "parallax_factor")
         if _validate.same_length(time=days, scan_angle=angle, parallax_factor=factor):
             warn_if_implausible(days)
-        ref_day = None
-        if self.ref_epoch is not None:
-            ref_day = single_day(self.ref_epoch, "ref_epoch")
+        ref_day = None if self.ref_epoch is None else single_day(self.ref_epoch, "ref_epoch")
         if self.origin is not None:
             from astropy.coordinates import SkyCoord  # Slow to import, and often not needed.
 

@@ -13,15 +13,9 @@ from gaia_astrom.accuracy import AccuracyModel
 from gaia_astrom.observation import AstrometryArrays, EpochAstrometry
 from gaia_astrom.orbits import Elements, Orbit
 from gaia_astrom.scanning import Scans
+from gaia_astrom.simulation import template
 from gaia_astrom.simulation.cadences import Cadences, Unabsorbed
 from gaia_astrom.simulation.synthetic import true_positions
-from gaia_astrom.simulation.template import (
-    DEFAULT_ACCURACY,
-    check_noise_options,
-    scan_template,
-    transit_error,
-    unit_template,
-)
 
 #: The parameters that an orbit adds to a single star's five.
 ORBIT_PARAMETERS = 7
@@ -63,7 +57,7 @@ def noncentrality(
     *,
     g_mag: ArrayLike | None = None,
     position_error: u.Quantity | None = None,
-    accuracy: AccuracyModel = DEFAULT_ACCURACY,
+    accuracy: AccuracyModel = template.DEFAULT_ACCURACY,
     workers: int | None = None,
 ) -> Broadcast:
     """Return λ, the χ² that a single-star fit leaves of a noiseless orbit.
@@ -96,10 +90,10 @@ def noncentrality(
     """
     _validate.instance(orbit, (Orbit, list, tuple), "orbit")
     if g_mag is None:
-        arrays, error = scan_template(scans, None, position_error, accuracy), 1.0
+        arrays, error = template.scan_template(scans, None, position_error, accuracy), 1.0
     else:
-        check_noise_options(g_mag, position_error, accuracy, required=True)
-        arrays, error = unit_template(scans), transit_error(g_mag, accuracy)
+        template.check_noise_options(g_mag, position_error, accuracy, required=True)
+        arrays, error = template.unit_template(scans), template.transit_error(g_mag, accuracy)
     if isinstance(orbit, Orbit):
         _validate.broadcast_shape(orbit=orbit.elements.period, g_mag=error)
         result = noncentralities(arrays, orbit.elements, workers) / error**2
@@ -149,7 +143,7 @@ def signal_to_noise(
     *,
     g_mag: ArrayLike | None = None,
     position_error: u.Quantity | None = None,
-    accuracy: AccuracyModel = DEFAULT_ACCURACY,
+    accuracy: AccuracyModel = template.DEFAULT_ACCURACY,
 ) -> Broadcast:
     """Return S/N = α / σ_fov, the signal in one transit (Perryman et al. 2014, eq. 13).
 
@@ -168,7 +162,7 @@ def signal_to_noise(
     -------
     float or ndarray
     """
-    check_noise_options(g_mag, position_error, accuracy, required=True)
+    template.check_noise_options(g_mag, position_error, accuracy, required=True)
     if isinstance(signature, Orbit):
         size = signature.elements.a0
     else:
@@ -176,6 +170,6 @@ def signal_to_noise(
     if g_mag is None:
         error = _validate.positive(position_error, u.mas, "position_error")
     else:
-        error = transit_error(g_mag, accuracy)
+        error = template.transit_error(g_mag, accuracy)
     shape = _validate.broadcast_shape(signature=size, noise=error)
     return size / error if shape else float(size / error)
