@@ -117,11 +117,13 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
     add("--time-format", metavar="NAME", help="jd, mjd, rjd, jyear, ... if the file does not say")
     add("--time-scale", metavar="NAME", help="tcb (default), tdb, tt, tai or utc")
     add("--catalogue", metavar="PATH", help="Main_Cat.d, for files from the Hipparcos DVD")
+    text = "correct the residuals and errors of the 2007 and 2014 Hipparcos data"
+    add("--recalibrate", action="store_true", default=None, help=text)
 
 
 def reader_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `read_astrometry`."""
-    return given(arguments, *_READER_OPTIONS)
+    return given(arguments, *_READER_OPTIONS, "recalibrate")
 
 
 def add_fit_options(parser: argparse.ArgumentParser) -> None:
@@ -150,6 +152,8 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         help="how many companions (default: 1)",
     )
     add("--outliers", choices=("report", "drop"), help="what to do with them (default: report)")
+    text = "also fit a correction to the star's colour, as ESA does"
+    add("--colour-term", action="store_true", default=None, help=text)
     prior = group.add_mutually_exclusive_group().add_argument
     prior(
         "--eccentricity-prior",
@@ -163,7 +167,7 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
 
 def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `fit_orbit`."""
-    options = given(arguments, *_FIT_OPTIONS, "eccentricity_prior")
+    options = given(arguments, *_FIT_OPTIONS, "colour_term", "eccentricity_prior")
     return options | ({"eccentricity_prior": None} if arguments.no_prior else {})
 
 

@@ -95,8 +95,8 @@ def fit(arguments: Namespace) -> None:
     reading = shared.reader_options(arguments)
     data = []
     if arguments.hipparcos:
-        catalogue = reading.pop("catalogue", None)
-        data.append(ga.read_astrometry(arguments.hipparcos, catalogue=catalogue))
+        own = {name: reading.pop(name) for name in given(arguments, "catalogue", "recalibrate")}
+        data.append(ga.read_astrometry(arguments.hipparcos, **own))
     data.append(ga.read_astrometry(arguments.file, source_id=arguments.source_id, **reading))
     options = shared.fit_options(arguments)
     options |= given(arguments, "radial_velocity", "rv_trend", "rv_amplitude")

@@ -17,6 +17,7 @@ from gaia_astrom.observation import VelocityOrbit
 
 # isort: split
 # For the library's other packages. Only the names in __all__ are public.
+from gaia_astrom.fitting.astrometric.colour import with_colour_term as with_colour_term
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD as DETECTION_THRESHOLD
 from gaia_astrom.fitting.astrometric.false_alarms import goodness_of_fit as goodness_of_fit
 from gaia_astrom.fitting.astrometric.jitter import single_star_jitter as single_star_jitter
@@ -28,6 +29,7 @@ from gaia_astrom.fitting.astrometric.problem import Projection as Projection
 from gaia_astrom.fitting.astrometric.solve import solve as solve
 from gaia_astrom.fitting.astrometric.space_motion import build_problem as build_problem
 from gaia_astrom.fitting.astrometric.space_motion import reference_set as reference_set
+from gaia_astrom.fitting.data_sets import warn_of_missing_colours as warn_of_missing_colours
 from gaia_astrom.fitting.results.base import column_unit as column_unit
 from gaia_astrom.fitting.results.base import parameter_columns as parameter_columns
 from gaia_astrom.fitting.results.flags import POOR_FIT as POOR_FIT

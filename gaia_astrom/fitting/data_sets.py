@@ -1,7 +1,7 @@
 """The argument ``obs``: one container, or several that must be of one star."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 from gaia_astrom import _validate
@@ -44,7 +44,34 @@ def sort_containers(
     return sets, velocities, tuple(others)
 
 
-def warn_of_mismatch(sets: tuple[EpochAstrometry, ...]) -> None:
+def warn_of_data_sets(sets: tuple[EpochAstrometry, ...], *, colour_term: bool) -> None:
+    """Warn of whatever makes these sets unfit to be fitted as they are."""
+    _warn_of_mismatch(sets)
+    _warn_of_hipparcos_errors(sets)
+    for each in sets if colour_term else ():
+        warn_of_missing_colours(each.meta)
+
+
+def warn_of_missing_colours(meta: Mapping[str, object]) -> None:
+    """Warn, for a fit with the colour term, of rows for which the file had no colour factor."""
+    if number := meta.get("n_without_colour_factor"):
+        warn(f"The file had no colour factor for {number} rows, which get no colour correction.")
+
+
+def _warn_of_hipparcos_errors(sets: tuple[EpochAstrometry, ...]) -> None:
+    hipparcos = [each.meta for each in sets if each.meta.get("mission") == "hipparcos"]
+    as_published = (
+        x.get("release") in ("2007", "2014") and not x.get("recalibrated") for x in hipparcos
+    )
+    if len(hipparcos) < len(sets) and any(as_published):
+        warn(
+            "The Hipparcos data of 2007 and 2014 understate their errors, most of all for bright "
+            "stars, and beside Gaia's that poses as an orbit or an acceleration. Read them with "
+            "recalibrate=True (Brandt, Michalik & Brandt 2023)."
+        )
+
+
+def _warn_of_mismatch(sets: tuple[EpochAstrometry, ...]) -> None:
     """Warn of the first two sets that seem not to belong together."""
     for first, second in combinations(range(len(sets)), 2):
         one, other = sets[first], sets[second]

@@ -10,7 +10,7 @@ import numpy as np
 from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.fitting.astrometric.solve import solve
 from gaia_astrom.fitting.astrometric.space_motion import build_problem
-from gaia_astrom.fitting.data_sets import sort_containers, warn_of_mismatch
+from gaia_astrom.fitting.data_sets import sort_containers, warn_of_data_sets
 from gaia_astrom.fitting.joint.arguments import (
     as_velocities,
     check_velocities,
@@ -47,6 +47,7 @@ def fit_orbit(
     outliers: Literal["report", "drop"] = "report",
     radial_velocity: u.Quantity | None = None,
     frame_prior: tuple[u.Quantity, u.Quantity] | None = None,
+    colour_term: bool = False,
 ) -> OrbitFit:
     """Search a star's epoch astrometry for an orbit, and fit it (Perryman et al. 2014, app. A).
 
@@ -91,6 +92,9 @@ def fit_orbit(
     frame_prior : pair of Quantity [angle, angle / time], optional
         Standard deviations of the offset and the spin between the frames of the data sets. By
         default the frames are taken to be the same.
+    colour_term : bool, optional
+        Whether to fit ``colour_correction``, the error of the effective wavenumber that Gaia
+        assumed for the star, under ESA's prior of 0 ± 0.085 / µm. It needs ``obs.colour_factor``.
 
     Returns
     -------
@@ -119,6 +123,7 @@ def fit_orbit(
         rv_jitter=jitter_in_order(rv_jitter, measured),
         rv_trend=rv_trend,
         rv_amplitude=rv_amplitude,
+        colour_term=colour_term,
     )
     if velocities or (settings.rv_jitter, rv_trend, rv_amplitude) != ("fit", False, "tied"):
         settings = settings_for(settings, sets, measured, published)
@@ -127,9 +132,10 @@ def fit_orbit(
         sets,
         radial_velocity=settings.radial_velocity,
         frame_prior=settings.frame_prior,
+        colour_term=settings.colour_term,
     )
     problem = linearise()
-    warn_of_mismatch(sets)
+    warn_of_data_sets(sets, colour_term=colour_term)
     lone = measured is not None and check_velocities(measured, settings)
     solution = _solve(problem, settings, measured, published, others)
     # A large orbit drags a single star's radial velocity so far that it makes a poor anchor.

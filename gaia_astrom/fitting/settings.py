@@ -48,7 +48,7 @@ class FitSettings:
         In mas and mas/yr.
     rv_jitter : "fit" or tuple of float
         In m/s: one for all instruments, or one for each.
-    oversample, eccentricity_prior, search, n_orbits, outliers, rv_trend, rv_amplitude
+    oversample, eccentricity_prior, search, n_orbits, outliers, rv_trend, rv_amplitude, colour_term
         As for `fit_orbit`.
     """
 
@@ -64,6 +64,7 @@ class FitSettings:
     rv_jitter: Jitter = "fit"
     rv_trend: bool = False
     rv_amplitude: str = "tied"
+    colour_term: bool = False
 
     @classmethod
     def from_options(
@@ -81,6 +82,7 @@ class FitSettings:
         rv_jitter: object = "fit",
         rv_trend: bool = False,
         rv_amplitude: str = "tied",
+        colour_term: bool = False,
     ) -> Self:
         """Check and convert keyword arguments of `fit_orbit`."""
         _validate.choice(search, ("fast", "exhaustive"), "search")
@@ -88,6 +90,7 @@ class FitSettings:
         _validate.choice(n_orbits, (*range(1, MAX_ORBITS + 1), "auto"), "n_orbits")
         _validate.choice(rv_amplitude, ("tied", "free"), "rv_amplitude")
         _validate.instance(rv_trend, (bool, np.bool_), "rv_trend")
+        _validate.instance(colour_term, (bool, np.bool_), "colour_term")
         density = _validate.scalar(_validate.numbers(oversample, "oversample"), "oversample")
         if density < 1:
             raise DataError(f"oversample must be at least 1, got {density:g}. The default is 20.")
@@ -104,6 +107,7 @@ class FitSettings:
             rv_jitter=checked_jitter(rv_jitter, "rv_jitter", _METRES_PER_SECOND),
             rv_trend=bool(rv_trend),
             rv_amplitude=rv_amplitude,
+            colour_term=bool(colour_term),
         )
 
     @property

@@ -13,7 +13,7 @@ from gaia_astrom.fitting.astrometric.false_alarms import goodness_of_fit
 from gaia_astrom.fitting.astrometric.jitter import single_star_jitter
 from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.fitting.astrometric.space_motion import build_problem
-from gaia_astrom.fitting.data_sets import as_data_sets, warn_of_mismatch
+from gaia_astrom.fitting.data_sets import as_data_sets, warn_of_data_sets
 from gaia_astrom.fitting.results.base import Fit, Row, jitter_quantity, parameter_columns
 from gaia_astrom.fitting.results.flags import FLAGS, flags_of, is_poor_fit
 from gaia_astrom.fitting.results.formal_errors import parameter_rows
@@ -135,6 +135,7 @@ def fit_single_star(
     jitter: u.Quantity | Literal[0, "fit"] = 0,
     radial_velocity: u.Quantity | None = None,
     frame_prior: tuple[u.Quantity, u.Quantity] | None = None,
+    colour_term: bool = False,
 ) -> SingleStarFit:
     """Fit a star without an orbit, by linear least squares.
 
@@ -145,7 +146,7 @@ def fit_single_star(
     n_parameters : {5, 7, 9}, optional
         Position, parallax and proper motion; 7 adds an acceleration and 9 its rate of change, as
         terms of a Taylor series about the reference epoch.
-    jitter, radial_velocity, frame_prior
+    jitter, radial_velocity, frame_prior, colour_term
         As for `fit_orbit`. A fitted jitter is what Gaia calls the excess noise.
 
     Returns
@@ -159,13 +160,15 @@ def fit_single_star(
     """
     sets = as_data_sets(obs)
     _validate.choice(n_parameters, (5, 7, 9), "n_parameters")
+    _validate.instance(colour_term, (bool, np.bool_), "colour_term")
     problem = build_problem(
         sets,
         n_parameters=int(n_parameters),
         radial_velocity=checked_velocity(radial_velocity),
         frame_prior=checked_frame_prior(frame_prior),
+        colour_term=colour_term,
     )
-    warn_of_mismatch(sets)
+    warn_of_data_sets(sets, colour_term=colour_term)
     problem.require_epochs()
     asked = checked_jitter(jitter)
     per_set = single_star_jitter(problem, asked)

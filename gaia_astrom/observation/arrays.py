@@ -6,7 +6,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR, warn_if_implausible
-from gaia_astrom._types import FloatArray, IntArray, RowSelection
+from gaia_astrom._types import BoolArray, FloatArray, IntArray, RowSelection
 from gaia_astrom.errors import DataError, warn
 
 # Observers near the Earth stay within 1.03 au of the barycentre.
@@ -14,13 +14,16 @@ _LARGEST_PARALLAX_FACTOR = 1.2
 _LARGEST_RADIANS = 20.0
 # Outside these, in mas, weights or their products overflow.
 _SMALLEST_ERROR, _LARGEST_VALUE = 1e-12, 1e12
+#: The columns in which Gaia marks a transit whose window held another source.
+WINDOW_FLAGS = ("multipeak", "blended")
 
 
 class AstrometryArrays(NamedTuple):
     """What an `EpochAstrometry` holds, without units: the form that loops over stars use.
 
     Times are TCB days from J2000.0, angles radians, positions mas. ``group`` numbers the groups
-    from 0, and ``correlation`` has a value for every row; either may be None.
+    from 0, ``correlation`` has a value for every row, and ``colour_factor`` is in mas µm. Those
+    and the flags may be None.
     """
 
     days: FloatArray
@@ -31,6 +34,9 @@ class AstrometryArrays(NamedTuple):
     ref_day: float
     group: IntArray | None = None
     correlation: FloatArray | None = None
+    colour_factor: FloatArray | None = None
+    multipeak: BoolArray | None = None
+    blended: BoolArray | None = None
 
     @property
     def years(self) -> FloatArray:
@@ -61,6 +67,9 @@ class AstrometryArrays(NamedTuple):
         _validate.require_all(
             abs(position) < _LARGEST_VALUE, position, "position", f"under {_LARGEST_VALUE:g} mas"
         )
+        if (factor := self.colour_factor) is not None:
+            need = f"finite, and under {_LARGEST_VALUE:g} mas µm"
+            _validate.require_all(abs(factor) < _LARGEST_VALUE, factor, "colour_factor", need)
         if self.correlation is not None:
             self._check_correlation(self.correlation)
         warn_if_implausible(self.days)

@@ -7,18 +7,21 @@ from typing import TYPE_CHECKING, Any, Self
 import astropy.units as u
 import numpy as np
 from astropy.time import Time
+from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, of_source
 from gaia_astrom._time import from_days, julian_year, single_day, to_days, warn_if_implausible
-from gaia_astrom._types import RowSelection
+from gaia_astrom._types import BoolArray, RowSelection
 from gaia_astrom.errors import DataError
-from gaia_astrom.observation.arrays import AstrometryArrays, selected_rows
+from gaia_astrom.observation.arrays import WINDOW_FLAGS, AstrometryArrays, selected_rows
 
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
 
 _PER_ROW = ("time", "scan_angle", "parallax_factor", "position", "position_error")
+_OPTIONAL_PER_ROW = ("group", "correlation", "colour_factor", *WINDOW_FLAGS)
+COLOUR_FACTOR_UNIT = u.mas * u.um
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -48,6 +51,12 @@ class EpochAstrometry(Summarised):
         Labels that the rows of one transit or one satellite orbit share.
     correlation : float or array_like, optional
         The correlation between the errors of any two rows of a group.
+    colour_factor : Quantity [angle × length], optional
+        Gaia's ``colour_factor_al``, in mas µm: minus the derivative of the position with respect to
+        the star's effective wavenumber. Fits use it with ``colour_term=True``.
+    multipeak, blended : array_like of bool, optional
+        Gaia's flags of a transit whose window held another source. Fits use such rows like any
+        other, and `vet` asks whether an orbit rests on them.
     source_id : int, optional
         The catalogue's identifier.
     meta : dict, optional
@@ -73,6 +82,9 @@ class EpochAstrometry(Summarised):
     origin: "SkyCoord | None" = None
     group: Any = None
     correlation: Any = None
+    colour_factor: u.Quantity | None = None
+    multipeak: ArrayLike | None = None
+    blended: ArrayLike | None = None
     source_id: int | None = None
     meta: Any = None
     arrays: AstrometryArrays = field(init=False)
@@ -89,6 +101,7 @@ class EpochAstrometry(Summarised):
             "position_error": np.full(len(arrays.days), error.value, dtype=float) << error.unit,
             "group": None if self.group is None else np.asarray(self.group),
             "correlation": arrays.correlation,
+            **_gaia_columns(arrays),
         }
         for name, value in kept.items():
             object.__setattr__(self, name, None if value is None else _validate.read_only(value))
@@ -115,6 +128,13 @@ class EpochAstrometry(Summarised):
         }
         if self.correlation is not None:
             columns["correlation"] = _validate.numbers(self.correlation, "correlation")
+        if self.colour_factor is not None:
+            columns["colour_factor"] = _validate.in_unit(
+                self.colour_factor, COLOUR_FACTOR_UNIT, "colour_factor"
+            )
+        for name in WINDOW_FLAGS:
+            if getattr(self, name) is not None:
+                columns[name] = _checked_flags(getattr(self, name), name)
         for name in ("position_error", "correlation"):
             if name in columns and columns[name].ndim == 0:
                 columns[name] = np.full(np.shape(days), columns[name])
@@ -153,6 +173,7 @@ class EpochAstrometry(Summarised):
             "ref_epoch": from_days(arrays.ref_day),
             "group": arrays.group,
             "correlation": arrays.correlation,
+            **_gaia_columns(arrays),
         }
         return cls(**(arguments | details))
 
@@ -180,7 +201,7 @@ class EpochAstrometry(Summarised):
 
     def __getitem__(self, key: RowSelection) -> Self:
         rows = selected_rows(key, len(self))
-        columns = {name: getattr(self, name) for name in (*_PER_ROW, "group", "correlation")}
+        columns = {name: getattr(self, name) for name in (*_PER_ROW, *_OPTIONAL_PER_ROW)}
         return self.replace(**{name: x[rows] for name, x in columns.items() if x is not None})
 
     def _summary(self) -> tuple[str, Rows]:
@@ -192,7 +213,28 @@ class EpochAstrometry(Summarised):
             ("ref_epoch", f"J{julian_year(self.arrays.ref_day):.2f}"),
             ("median error", f"{np.median(self.arrays.position_error):.3g} mas"),
         ]
+        for name in WINDOW_FLAGS:
+            if np.any(flagged := getattr(self, name)):
+                rows.append((name, f"{flagged.sum()} rows, which are kept"))
         rejected = self.meta.get("rejected")
         if isinstance(rejected, dict):
             rows += [("left out", f"{number} {reason}") for reason, number in rejected.items()]
         return f"Epoch astrometry{of_source(self.source_id)}", rows
+
+
+def _gaia_columns(arrays: AstrometryArrays) -> dict[str, Any]:
+    """Return the colour factor and the flags, as the container holds them."""
+    factor = arrays.colour_factor
+    flags = {name: getattr(arrays, name) for name in WINDOW_FLAGS}
+    return {"colour_factor": None if factor is None else factor << COLOUR_FACTOR_UNIT, **flags}
+
+
+def _checked_flags(flags: ArrayLike, name: str) -> BoolArray:
+    values = np.asarray(flags)
+    if (
+        np.ma.is_masked(flags)
+        or values.dtype.kind not in "biuf"
+        or not np.isin(values, (0, 1)).all()
+    ):
+        raise DataError(f"{name} must be True or False in every row, got {flags!r:.60}.")
+    return _validate.read_only(values.astype(bool))

@@ -25,6 +25,7 @@ _FOR_JOINT_FITS = ("rv", "rv_jitter", "rv_trend", "rv_amplitude", "frame_prior")
 _FIT_OPTIONS = tuple(
     field.name for field in fields(FitSettings) if field.name not in _FOR_JOINT_FITS
 )
+_LATER_SWITCHES = ("colour_term", "recalibrate")
 _KINDS = {"b": "bool", "i": "int64", "f": "float64", "U": "string"}
 
 
@@ -43,6 +44,8 @@ class Job:
         """Return all that the rows depend on, as JSON would give it back."""
         described = {name: getattr(self.settings, name) for name in _FIT_OPTIONS}
         described |= vars(ReadOptions(**self.reader_options))
+        # While these are off, a survey that was begun before they existed is the same survey.
+        described = {name: x for name, x in described.items() if x or name not in _LATER_SWITCHES}
         described |= {"vet": self.vet, "prescreen": self.prescreen}
         described["star_masses"] = self.masses and self.masses.digest()
         return dict(json.loads(json.dumps(described, default=_as_json)))
@@ -121,6 +124,7 @@ def _fit_columns(settings: FitSettings) -> dict[str, Column]:
     """
     days, angle, factor, position = np.random.default_rng(0).uniform(-1, 1, (4, 40))
     noise = AstrometryArrays(900 * days, 3 * angle, factor, position, np.ones(40), 0.0)
+    noise = noise._replace(colour_factor=np.ones(40))
     widest = replace(
         settings, period_range=(300.0, 900.0), oversample=5.0, n_orbits=_most_orbits(settings)
     )

@@ -14,6 +14,8 @@ from gaia_astrom.fitting import (
     parameter_columns,
     solution_row,
     solve,
+    warn_of_missing_colours,
+    with_colour_term,
 )
 from gaia_astrom.inference import vet
 from gaia_astrom.io import SourceRecord, with_source_id
@@ -67,8 +69,13 @@ def _cell(messages: list[str], record: SourceRecord) -> str:
 def problem_of(record: SourceRecord, settings: FitSettings) -> Problem:
     """Check a record, and return its linear problem."""
     if settings.radial_velocity is None:
-        return Problem.of(record.check())
-    return build_problem([record.to_astrometry()], radial_velocity=settings.radial_velocity)
+        problem = Problem.of(record.check())
+    else:
+        problem = build_problem([record.to_astrometry()], radial_velocity=settings.radial_velocity)
+    if not settings.colour_term:
+        return problem
+    warn_of_missing_colours(record.meta)
+    return with_colour_term(problem)
 
 
 def solution_of(

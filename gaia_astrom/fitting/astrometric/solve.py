@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gaia_astrom._types import FloatArray
+from gaia_astrom.fitting.astrometric.colour import with_colour_term
 from gaia_astrom.fitting.astrometric.minimum import Minimum, describe_orbits
 from gaia_astrom.fitting.astrometric.multiple import Candidate
 from gaia_astrom.fitting.astrometric.outliers import Attempt, attempt, find_outliers
@@ -34,6 +35,8 @@ def solve(
     search in one kernel, which is slow to compile but never waits for another thread's Python.
     """
     problem = data if isinstance(data, Problem) else Problem.of(data)
+    if settings.colour_term and problem is not data:
+        problem = with_colour_term(problem)
     if threaded:
         problem = problem._replace(threaded=True)
     fit = attempt(problem, settings)

@@ -15,8 +15,15 @@ from numpy.typing import NDArray
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray, IntArray
 from gaia_astrom.errors import DataError
+from gaia_astrom.fitting.astrometric.colour import with_colour_term
 from gaia_astrom.fitting.astrometric.problem import Problem
-from gaia_astrom.observation import AstrometryArrays, EpochAstrometry, project, warn_of_repeats
+from gaia_astrom.observation import (
+    WINDOW_FLAGS,
+    AstrometryArrays,
+    EpochAstrometry,
+    project,
+    warn_of_repeats,
+)
 from gaia_astrom.orbits import plain
 
 #: In km/s: the prior on a radial velocity that is not given, wide enough for halo stars.
@@ -42,6 +49,7 @@ def build_problem(
     n_parameters: int = 5,
     radial_velocity: float | None = None,
     frame_prior: tuple[float, float] | None = None,
+    colour_term: bool = False,
     anchor: Sequence[float] = (),
 ) -> Problem:
     """Return the linear problem of these data; the options are as in `FitSettings`.
@@ -51,7 +59,19 @@ def build_problem(
     if len(sets) == 1 and frame_prior is not None:
         raise DataError("frame_prior ties the frames of two data sets, but there is only one.")
     if len(sets) == 1 and radial_velocity is None:
-        return Problem.of(sets[0].arrays, n_parameters)
+        problem = Problem.of(sets[0].arrays, n_parameters)
+    else:
+        problem = _in_space(sets, n_parameters, radial_velocity, frame_prior, anchor)
+    return with_colour_term(problem) if colour_term else problem
+
+
+def _in_space(
+    sets: Sequence[EpochAstrometry],
+    n_parameters: int,
+    radial_velocity: float | None,
+    frame_prior: tuple[float, float] | None,
+    anchor: Sequence[float],
+) -> Problem:
     _require_whole_motion(sets)
     reference = reference_set(sets)
     arrays, dataset = _concatenate([each.arrays for each in sets], reference)
@@ -103,11 +123,20 @@ def _concatenate(
             sets[reference].ref_day,
             np.concatenate(groups),
             correlation if correlation.any() else None,
+            *(_join_optional(sets, name) for name in ("colour_factor", *WINDOW_FLAGS)),
         ]
     )
     if len(sets) > 1:
         warn_of_repeats(arrays.days, arrays.scan_angle, arrays.position)
     return arrays, np.repeat(np.arange(len(sets)), sizes)
+
+
+def _join_optional(sets: Sequence[AstrometryArrays], name: str) -> np.ndarray | None:
+    """Join a column that only some sets have. It is zero, or False, in the others."""
+    parts = [(getattr(each, name), len(each.days)) for each in sets]
+    if all(values is None for values, _ in parts):
+        return None
+    return np.concatenate([np.zeros(size, bool) if x is None else x for x, size in parts])
 
 
 def _tangent_planes(sets: Sequence[EpochAstrometry], reference: int) -> FloatArray:

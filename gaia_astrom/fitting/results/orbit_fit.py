@@ -215,6 +215,7 @@ class OrbitFit(Fit):
             self.observations,
             radial_velocity=self.settings.radial_velocity,
             frame_prior=self.settings.frame_prior,
+            colour_term=self.settings.colour_term,
             anchor=self.solution.anchor,
         )
 

@@ -155,7 +155,10 @@ def perspective(case: Case) -> Check:
 def _without_perspective(case: Case, velocity: float) -> Check:
     fit = case.fit
     problem = build_problem(
-        fit.observations, radial_velocity=velocity, frame_prior=fit.settings.frame_prior
+        fit.observations,
+        radial_velocity=velocity,
+        frame_prior=fit.settings.frame_prior,
+        colour_term=fit.settings.colour_term,
     )
     if not case.detected:
         return skip("the orbit is not detected")

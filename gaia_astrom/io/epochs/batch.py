@@ -18,7 +18,7 @@ from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.cells import MISSING, dropped_warning
 from gaia_astrom.io.tabular.frame import CellError, run_starts
 from gaia_astrom.io.tabular.layout import Layout, key
-from gaia_astrom.observation import AstrometryArrays
+from gaia_astrom.observation import WINDOW_FLAGS, AstrometryArrays
 
 DR4_REF_DAY = days_at(2017.5)
 # The years in which a mission observed. A table that names none may be simulated, on round dates.
@@ -103,10 +103,12 @@ def _records(layout: Layout, sources: Sources, options: ReadOptions) -> list[Sou
     shared = _shared_meta(layout, options.level if has_transits(layout, samples.nested) else None)
     details = {"g_mag": medians["g_mag"], "agis_excess_noise_mas": medians["excess_noise"]}
     details |= {"n_errors_inflated": counts["inflated"]} if counts else {}
+    optional, n_without_colour = _optional_columns(rows, edges)
 
     # Lists, because this loop holds the interpreter's lock and indexing an array is slow.
     reasons = [(reason, x.tolist()) for reason, x in rejected.items() if x.any()]
     facts = [(name, x.tolist(), (~np.isnan(x)).tolist()) for name, x in details.items()]
+    facts.append(("n_without_colour_factor", n_without_colour.tolist(), n_without_colour.tolist()))
     placed = (~np.isnan(medians["ra"]) & (abs(medians["dec"]) <= 90)).tolist()
     origins = list(zip(medians["ra"].tolist(), medians["dec"].tolist(), strict=True))
     bounds, grouped, records = edges.tolist(), has_groups.tolist(), []
@@ -125,12 +127,35 @@ def _records(layout: Layout, sources: Sources, options: ReadOptions) -> list[Sou
         arrays = AstrometryArrays(
             rows.days[own], rows.scan_angle[own], rows.parallax_factor[own], rows.position[own],
             rows.position_error[own], ref_days[index], group, correlation,
+            **{name: x[own] for name, x, known in optional if known[index]},
         )  # fmt: skip
         origin = origins[index] if placed[index] else None
         named = group if labels is None else labels[own]
         odd, own_doubts = unusual[index] or correlation is not None, tuple(doubts.get(index, ()))
         records.append(SourceRecord(source_id, arrays, origin, meta, None, own_doubts, odd, named))
     return records
+
+
+def _optional_columns(
+    rows: Rows, edges: IntArray
+) -> tuple[list[tuple[str, np.ndarray, list[bool]]], IntArray]:
+    """Return each column's name, its values with zero for a blank, and which sources have any.
+
+    Also return how many rows lack a colour factor, in each source that has it for others.
+    """
+    columns, sizes = [], np.diff(edges)
+    n_without_colour = np.zeros_like(sizes)
+    for name in ("colour_factor", *WINDOW_FLAGS):
+        if (values := getattr(rows, name)) is None:
+            continue
+        blank = np.isnan(values)
+        n_blank = np.bincount(rows.source[blank], minlength=len(sizes))
+        if name in WINDOW_FLAGS:
+            filled = values > 0
+        else:
+            filled, n_without_colour = np.where(blank, 0.0, values), n_blank * (n_blank < sizes)
+        columns.append((name, filled, (n_blank < sizes).tolist()))
+    return columns, n_without_colour
 
 
 def _correlation(values: FloatArray) -> FloatArray | None:
@@ -165,7 +190,8 @@ def _select(
             faults.setdefault(source[index], problem.replace("  ", " "))
     if faults:
         left &= ~np.isin(source, list(faults))
-    rows = Rows._make([source, *samples.values, samples.row, None])
+    rows = Rows._make([source, *samples.values, samples.row, None, None, None, None])
+    rows = rows._replace(**samples.optional)
     usable = rows if left.all() else rows.take(np.flatnonzero(left))
     return usable, rejected, count(unexpected), faults
 

@@ -17,6 +17,7 @@ from gaia_astrom.io.tabular.detect import TABLE_FORMATS
 from gaia_astrom.io.tabular.frame import CellError, Frame, range_indices
 from gaia_astrom.io.tabular.layout import Layout, find_layout, key, lacks_header, role, with_names
 from gaia_astrom.io.tabular.times import NANOSECONDS_PER_DAY, read_days
+from gaia_astrom.observation import COLOUR_FACTOR_UNIT, WINDOW_FLAGS
 
 TIME_ALIASES = (
     "t epoch jd mjd bjd rjd bmjd jdb tcb date datetime obs_time obs_date julian_date jyear year"
@@ -47,6 +48,9 @@ ROLES = {
     "transit_id": role("transit_id"),
     "group": role("group"),
     "correlation": role("correlation"),
+    "colour_factor": role("colour_factor colour_factor_al"),
+    "multipeak": role("multipeak"),
+    "blended": role("blended"),
     "used": role("used_by_agis_al used", "used_by_agis"),
     "outlier": role("outlier_flag outlier", "rejected"),
     "barycentric_correction": role("obs_time_bary_corr"),
@@ -78,9 +82,11 @@ class ReadOptions:
     time_format: str | None = None
     time_scale: str | None = None
     catalogue: Catalogue = None
+    recalibrate: bool = False
 
     def __post_init__(self) -> None:
         _validate.choice(self.level, ("transit", "ccd"), "level")
+        _validate.instance(self.recalibrate, (bool, np.bool_), "recalibrate")
         if self.format is not None:
             _validate.choice(self.format, (*TABLE_FORMATS, "hipparcos"), "format")
 
@@ -95,6 +101,8 @@ class Samples(NamedTuple):
     #: For each reason that the file gives for leaving samples out, where it holds.
     flagged: dict[str, BoolArray]
     nested: bool
+    #: The colour factor and the flags of the window, if the table has them. No row needs them.
+    optional: dict[str, FloatArray]
 
 
 def epoch_layout(frame: Frame, options: ReadOptions) -> Layout:
@@ -167,7 +175,21 @@ def read_samples(layout: Layout, options: ReadOptions) -> Samples:
         values[3] = np.where(np.isnan(outlier), np.nan, values[3])
     row = np.arange(layout.frame.n_rows)
     nested = sizes is not None
-    return Samples(row if sizes is None else np.repeat(row, sizes), values, flagged, nested)
+    optional = {
+        name: spread(name, _optional_values(layout, name))
+        for name in ("colour_factor", *WINDOW_FLAGS)
+        # A table whose positions someone has averaged may still hold the CCDs' own values.
+        if name in columns and (nested or lengths[name] is None)
+    }
+    row = row if sizes is None else np.repeat(row, sizes)
+    return Samples(row, values, flagged, nested, optional)
+
+
+def _optional_values(layout: Layout, name: str) -> FloatArray:
+    if name in WINDOW_FLAGS:
+        return abs(cells.flags(layout.columns[name]))
+    values = layout.values(name, COLOUR_FACTOR_UNIT, COLOUR_FACTOR_UNIT)
+    return np.where(abs(values) < 1e12, values, np.nan)
 
 
 def _spread(

@@ -25,6 +25,7 @@ def read_astrometry(
     time_format: str | None = None,
     time_scale: str | None = None,
     catalogue: Catalogue = None,
+    recalibrate: bool = False,
 ) -> EpochAstrometry:
     """Read one source's epoch astrometry: Gaia's, that of Hipparcos, or a table of your own.
 
@@ -45,8 +46,8 @@ def read_astrometry(
         The name, or the number from 0, of any column that is not recognised, such as
         ``{"position": "w_obs"}``. The keys are ``time``, ``scan_angle``, ``parallax_factor``,
         ``position`` and ``position_error``, and optionally ``source_id``, ``transit_id``,
-        ``group``, ``correlation``, ``used``, ``outlier`` and ``g_mag``; None ignores a column.
-        A list names all the columns in order.
+        ``group``, ``correlation``, ``colour_factor``, ``multipeak``, ``blended``, ``used``,
+        ``outlier`` and ``g_mag``; None ignores a column. A list names all the columns in order.
     units : dict, optional
         Units that the file does not state, such as ``{"scan_angle": "deg", "position": "mas"}``.
     time_format : str, optional
@@ -58,6 +59,9 @@ def read_astrometry(
     catalogue : path, list of paths, or AstrometricParameters, optional
         For the Hipparcos DVD, whose files hold only residuals: its ``Main_Cat.d``, with
         ``SevenP_Cat.d`` or ``NineP_Cat.d`` for an accelerating star, or their folder.
+    recalibrate : bool, optional
+        For the Hipparcos data of 2007 and 2014: add 0.141 mas to every residual, and 2.25 mas in
+        quadrature to every error (Brandt, Michalik & Brandt 2023). Take it for a fit with Gaia.
 
     Returns
     -------
@@ -76,7 +80,7 @@ def read_astrometry(
     """
     options = ReadOptions(
         level=level, format=format, columns=columns, units=units, time_format=time_format,
-        time_scale=time_scale, catalogue=catalogue,
+        time_scale=time_scale, catalogue=catalogue, recalibrate=recalibrate,
     )  # fmt: skip
     chosen = None if source_id is None else _validate.source_identifier(source_id)
     seen: dict[int | None, None] = {}

@@ -104,9 +104,10 @@ def _of_document(
     if options.format in (None, "hipparcos") and is_hipparcos(document.content):
         star = parse_hipparcos(document.content)
         if wanted is None or wanted(star.hip):
-            yield hipparcos_record(star, options.catalogue)
-    elif options.catalogue is not None:
-        raise DataError("catalogue= is for Hipparcos intermediate data, which this is not.")
+            yield hipparcos_record(star, options.catalogue, recalibrate=options.recalibrate)
+    elif options.catalogue is not None or options.recalibrate:
+        option = "recalibrate" if options.recalibrate else "catalogue"
+        raise DataError(f"{option}= is for Hipparcos intermediate data, which this is not.")
     elif form == "parquet" and options.format in (None, "parquet"):
         for frame in _parquet_frames(document.content, options, wanted, piece):
             yield from _of_layout(epoch_layout(frame, options), options, wanted)

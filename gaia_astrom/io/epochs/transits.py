@@ -7,7 +7,7 @@ import numpy as np
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.io.tabular.frame import range_indices, run_starts
-from gaia_astrom.observation import design_matrix, project
+from gaia_astrom.observation import WINDOW_FLAGS, design_matrix, project
 
 #: A CCD is clipped if it is this many standard deviations from the mean of the others.
 CLIP_SIGMAS = 5.0
@@ -27,6 +27,10 @@ class Rows(NamedTuple):
     position_error: FloatArray
     group: IntArray
     correlation: FloatArray | None = None
+    #: These three are NaN where the table has no value.
+    colour_factor: FloatArray | None = None
+    multipeak: FloatArray | None = None
+    blended: FloatArray | None = None
 
     def take(self, rows: IntArray) -> "Rows":
         """Return the chosen rows."""
@@ -38,7 +42,8 @@ def combine_transits(ccds: Rows, starts: IntArray) -> tuple[Rows, IntArray, Bool
 
     The CCDs of a transit are consecutive, from each of ``starts``. Time, angle and parallax factor
     are averaged with the same weights as the position, so the observation equation holds for the
-    means, to first order, however fast the star.
+    means, to first order, however fast the star. So is the colour factor. A transit is flagged if
+    any of its CCDs is.
     """
     sizes = np.diff(starts, append=len(ccds.days))
     first = ccds.take(starts)
@@ -59,7 +64,13 @@ def combine_transits(ccds: Rows, starts: IntArray) -> tuple[Rows, IntArray, Bool
     # overstate the errors of well-behaved stars, and hide their weakest planets.
     high = np.cbrt(chi2 / dof) > 1 - 2 / (9 * dof) + SCATTER_SIGMAS * np.sqrt(2 / (9 * dof))
     error = np.sqrt(np.where(high, chi2 / dof, 1.0) / total)
-    return Rows._make([first.source, *means, error, first.group, None]), sizes - n_kept, high
+    averaged = dict(zip(_AVERAGED, means, strict=True), position_error=error)
+    if ccds.colour_factor is not None:
+        averaged["colour_factor"] = np.add.reduceat(weight * ccds.colour_factor, starts) / total
+    for name in WINDOW_FLAGS:
+        if (flags := getattr(ccds, name)) is not None:
+            averaged[name] = np.fmax.reduceat(flags, starts)
+    return first._replace(**averaged), sizes - n_kept, high
 
 
 def _drift_rates(transits: Rows) -> tuple[FloatArray, FloatArray]:

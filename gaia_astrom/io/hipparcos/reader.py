@@ -17,6 +17,7 @@ from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.io.hipparcos import repair
 from gaia_astrom.io.hipparcos.catalogue import Catalogue, CatalogueSolution, look_up
+from gaia_astrom.io.hipparcos.kinds import doubts_of, kinds_of
 from gaia_astrom.io.records import SourceRecord, failed_record
 from gaia_astrom.io.tabular.text import decode
 from gaia_astrom.observation import AstrometryArrays
@@ -32,6 +33,9 @@ _HEADER_DVD = re.compile(
 _RECORD_1997 = re.compile(r"\s*\d+\s*\|")
 _LARGEST_FILE = 2**20
 _YEARS = (-1.6, 2.1)  # 1989 November to 1993 March, from J1991.25.
+# In mas: what the 2007 reduction's residuals and errors lack, judged against Gaia EDR3
+# (Brandt, Michalik & Brandt 2023, RAS Techniques and Instruments 2, 218).
+_RESIDUAL_OFFSET, _DISPERSION = 0.141, 2.25
 
 
 @dataclass
@@ -180,9 +184,17 @@ def _parse_2007(text: str) -> StarFile:
     return star
 
 
-def hipparcos_record(star: StarFile, catalogue: Catalogue) -> SourceRecord:
+def hipparcos_record(
+    star: StarFile, catalogue: Catalogue, *, recalibrate: bool = False
+) -> SourceRecord:
     """Repair a star's records if need be, drop the rejected ones, and restore its solution."""
-    rejected, doubts = {}, []
+    if recalibrate and star.release == "1997":
+        raise DataError(
+            "recalibrate= is for the Hipparcos data of 2007 and 2014. These are of 1997, and do "
+            "not need it: leave it out."
+        )
+    kinds = kinds_of(star.release, star.solution_type)
+    rejected, doubts = {}, doubts_of(kinds, star.release)
     geometry, residual, error = star.geometry, star.residual, star.error
     rows = repair.realign(geometry, residual, error, star.n_surplus, star.n_parameters)
     if rows is not None:
@@ -196,12 +208,14 @@ def hipparcos_record(star: StarFile, catalogue: Catalogue) -> SourceRecord:
     geometry, residual, error = geometry[kept], residual[kept], error[kept]
     design = repair.hipparcos_design(geometry, star.n_parameters)
     meta: dict[str, object] = {"mission": "hipparcos", "release": star.release}
-    meta["solution_type"] = star.solution_type
+    meta |= {"solution_type": star.solution_type, "solution_kind": kinds[0]}
     if star.release != "1997":
         meta["passed_refit_test"] = not repair.fails_refit(design, residual, error)
         if not meta["passed_refit_test"]:
             doubts.append(_refit_doubt(star, repair.largest_correction(design, residual, error)))
-        doubts += _SOLUTION_DOUBTS.get(star.solution_type[-1], [])
+        meta["recalibrated"] = bool(recalibrate)
+    if recalibrate:
+        residual, error = residual + _RESIDUAL_OFFSET, np.hypot(error, _DISPERSION)
 
     solution = star.solution or look_up(catalogue, star.hip) or CatalogueSolution(None, [])
     if solution.origin is not None and abs(solution.origin[1]) > 90:
@@ -222,18 +236,6 @@ def hipparcos_record(star: StarFile, catalogue: Catalogue) -> SourceRecord:
     details = meta | star.meta | {"absolute": absolute, "rejected": rejected}
     record = SourceRecord(star.hip, arrays, solution.origin, details)
     return record._replace(doubts=tuple(doubts), labels=orbit.astype(int))
-
-
-_SOLUTION_DOUBTS = {
-    "1": [
-        "This star has a stochastic solution, so its errors may include the catalogue's added "
-        "dispersion, which absorbs an orbit. They are used as the file gives them."
-    ],
-    "3": [
-        "This star is a variability-induced mover. That motion was subtracted from the residuals, "
-        "and cannot be restored without the light curve."
-    ],
-}
 
 
 def _refit_doubt(star: StarFile, correction: float) -> str:

@@ -34,8 +34,7 @@ def write_astrometry(
         written as it runs, so a catalogue need not fit in memory.
     path : str or Path
         Its ending decides the format. ``.ecsv`` and ``.fits`` lose nothing. ``.parquet`` keeps the
-        measurements, groups, correlations, reference epoch and origin, but of ``meta`` only
-        ``g_mag``.
+        columns, the reference epoch and the origin, but of ``meta`` only ``g_mag``.
     overwrite : bool, optional
         Whether to replace an existing file. A write that fails leaves it as it was.
 

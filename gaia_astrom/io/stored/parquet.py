@@ -11,7 +11,7 @@ from gaia_astrom.errors import DataError
 from gaia_astrom.io.atomic import atomic_file
 from gaia_astrom.io.records import SourceRecord, record_of
 from gaia_astrom.io.tabular.parquet import import_pyarrow
-from gaia_astrom.observation import EpochAstrometry
+from gaia_astrom.observation import WINDOW_FLAGS, EpochAstrometry
 
 # Small enough to share a file out evenly among workers.
 _ROWS_IN_GROUP = 40_000
@@ -22,6 +22,7 @@ _MEASURED = {
     "position": "mas",
     "position_error": "mas",
 }
+_OPTIONAL = {"correlation": "", "colour_factor": "mas um"}
 _CONSTANT = {"ref_epoch": "yr", "ra0": "deg", "dec0": "deg", "g_mag": "mag"}
 
 
@@ -31,8 +32,9 @@ def write_catalogue(
     """Write containers or records, holding only one row group in memory."""
     pa = import_pyarrow()
     fields = [pa.field(name, pa.int64()) for name in ("source_id", "group")]
-    for name, unit in (_MEASURED | {"correlation": ""} | _CONSTANT).items():
+    for name, unit in (_MEASURED | _OPTIONAL | _CONSTANT).items():
         fields.append(pa.field(name, pa.float64(), metadata={"unit": unit} if unit else None))
+    fields += [pa.field(name, pa.bool_()) for name in WINDOW_FLAGS]
     schema = pa.schema(fields, metadata={"library": f"gaia_astrom {__version__}"})
     repetitive = ["source_id", "group", "correlation", *_CONSTANT]
     with (
@@ -80,9 +82,10 @@ def _columns(records: list[SourceRecord]) -> dict[str, object]:
     columns: dict[str, object] = {"source_id": np.repeat([x.source_id for x in records], sizes)}
     for index, name in enumerate(_MEASURED):
         columns[name] = np.concatenate([each[index] for each in arrays])
-    for name in ("group", "correlation"):
+    for name in ("group", *_OPTIONAL, *WINDOW_FLAGS):
         parts = [getattr(each, name) for each in arrays]
-        filled = [np.zeros(n, int) if x is None else x for x, n in zip(parts, sizes, strict=True)]
+        kind = bool if name in WINDOW_FLAGS else int
+        filled = [np.zeros(n, kind) if x is None else x for x, n in zip(parts, sizes, strict=True)]
         absent = np.repeat([x is None for x in parts], sizes)
         columns[name] = pa.array(np.concatenate(filled), mask=absent)
     constants = [

@@ -86,10 +86,12 @@ CLASSES = {
     "Elements": Stored("orbits.Elements",
         "period eccentricity t_periastron a0 inclination arg_periastron node_angle"),
     "EpochAstrometry": Stored("observation.EpochAstrometry", "time scan_angle parallax_factor "
-        "position position_error ref_epoch origin group correlation source_id meta"),
+        "position position_error ref_epoch origin group correlation source_id meta",
+        added=dict.fromkeys(("colour_factor", "multipeak", "blended"), Added(2, None))),
     "FitSettings": Stored("fitting.FitSettings",
         "period_range oversample eccentricity_prior jitter search n_orbits outliers "
-        "radial_velocity frame_prior rv_jitter rv_trend rv_amplitude"),
+        "radial_velocity frame_prior rv_jitter rv_trend rv_amplitude",
+        added={"colour_term": Added(2, False)}),
     "Mission": Stored("scanning.Mission", "start end law ref_epoch name solar_aspect_angle "
         "revolutions_per_year spin_rate basic_angle field_width"),
     "Orbit": Stored("orbits.Orbit",

@@ -21,6 +21,7 @@ class AstrometryTerm(Term):
         **dict.fromkeys(("accel_ra_cosdec", "accel_dec"), u.mas / u.yr**2),
         **dict.fromkeys(("jerk_ra_cosdec", "jerk_dec"), u.mas / u.yr**3),
         "radial_velocity": u.km / u.s,
+        "colour_correction": u.um**-1,
         "jitter": u.mas,
     }
 
