@@ -59,7 +59,7 @@ class NoiseModel:
 
     def has_settled(self, before: Sequence[float], after: Sequence[float]) -> bool:
         """Say whether a round of fitting has left the jitters as they were."""
-        least_errors = [self.errors[rows].min() for rows in self._rows]
+        least_errors = [self.errors[rows].min(initial=np.inf) for rows in self._rows]
         change = abs(np.subtract(before, after))
         return bool(np.all(change < _SETTLED * np.hypot(least_errors, after)))
 
@@ -75,7 +75,7 @@ class NoiseModel:
             noise = Noise(errors, jitter, group, correlation)
             return float(1 - np.sum(noise.weigh(residuals) ** 2) / noise.precision.sum())
 
-        if slope(0.0) >= 0:
+        if not errors.size or slope(0.0) >= 0:
             return 0.0
         ceiling = float(np.linalg.norm(residuals))
         while slope(ceiling) < 0:

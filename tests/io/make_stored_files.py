@@ -97,6 +97,18 @@ def with_outliers():
     return obs.replace(position=obs.position + np.isin(np.arange(len(obs)), (5, 31)) * 3 * u.mas)
 
 
+def with_colours_and_flags():
+    obs = simulated(rng=17)
+    factor = np.random.default_rng(18).normal(1, 2.5, len(obs)) * u.mas * u.um
+    rows = np.arange(len(obs))
+    return obs.replace(
+        position=obs.position - factor * 0.05 / u.um,
+        colour_factor=factor,
+        multipeak=rows % 9 == 0,
+        blended=rows % 11 == 0,
+    )
+
+
 def drifting_velocities():
     """With a trend and a jitter, of a star whose orbit is larger than the photocentre's."""
     time = Time(2457000 + 71.0 * np.arange(24), format="jd", scale="tdb")
@@ -173,6 +185,7 @@ FITS = {
     ),
     "correlated_errors.fits": (orbit_fit(), correlated, None),
     "dropped_outliers.fits": (orbit_fit(outliers="drop"), with_outliers, None),
+    "colour_term.fits": (orbit_fit(colour_term=True), with_colours_and_flags, None),
     "joint_orbit.fits": (orbit_fit(), observations, velocities),
     "joint_trend_free.fits": (
         orbit_fit(rv_trend=True, rv_amplitude="free"),

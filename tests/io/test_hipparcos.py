@@ -48,10 +48,31 @@ def test_residuals_alone_are_called_corrections():
     assert obs.meta["absolute"] is False
 
 
-@pytest.mark.parametrize(("kind", "message"), [(1, "stochastic"), (13, "variability-induced")])
-def test_solutions_that_cannot_be_undone_warn(kind, message):
-    with pytest.warns(DataWarning, match=message):
-        read(hipparcos_2007(SCANS, solution_type=kind))
+def with_code(code):
+    if isinstance(code, int):
+        return hipparcos_2007(SCANS, solution_type=code)
+    return hipparcos_1997(SCANS[:20]).replace("IH8   : 5", f"IH8   : {code}")
+
+
+@pytest.mark.parametrize(
+    ("codes", "kind", "message"),
+    [
+        ((1, "X"), "stochastic", "stochastic"),
+        ((3, 53, "V"), "mover", "variability-induced"),
+        ((15, 35, 95, "C"), "component", "component of a double"),
+        ((55, 75), "double", "its photocentre"),
+    ],
+)
+def test_doubles_movers_and_stochastic_solutions_warn(codes, kind, message):
+    for code in codes:
+        with pytest.warns(DataWarning) as caught:
+            assert read(with_code(code)).meta["solution_kind"] == kind
+        assert message in str(caught[0].message)
+
+
+def test_other_solutions_are_named_without_a_warning():
+    kinds = [read(with_code(code)).meta["solution_kind"] for code in (5, "5", "9", "O", "-")]
+    assert kinds == ["single", "single", "acceleration", "orbit", "unknown"]
 
 
 def test_a_rejected_record_leaves_its_partner_uncorrelated():

@@ -45,6 +45,12 @@ def shifted(obs, mas, rows=slice(None)):
     return obs.replace(position=position * u.mas)
 
 
+def miscoloured(obs, correction, factor=None):
+    """Give a star colour factors like Gaia's, and a wavenumber that is wrong by so many per µm."""
+    factor = np.random.default_rng(3).normal(0.8, 2.5, len(obs)) if factor is None else factor
+    return shifted(obs, -correction * factor).replace(colour_factor=factor * u.mas * u.um)
+
+
 def with_hipparcos(orbit=None):
     """Return data of Hipparcos's dates and errors, and Gaia's."""
     gaia = star(orbit).replace(meta={"mission": "gaia"})

@@ -20,16 +20,18 @@ MARGIN = 1.2
 _MOST_PEAKS_CALIBRATED = 400.0  # More than these count in full, which errs on the safe side.
 
 
-def statistic(before: float, after: float, dof: int, penalty: float) -> float:
+def statistic(before: float, after: float, dof: int, penalty: float, padded: bool = False) -> float:
     """Return twice the log-likelihood ratio of one more orbit, less its prior's penalty.
 
     ``before`` and ``after`` are χ² without and with the orbit. The scale of the errors is taken as
-    unknown, so misjudging it changes nothing.
+    unknown, so misjudging it changes nothing. Errors that are ``padded``, as in `Problem`, are
+    never scaled down.
     """
     if after >= before:
         return 0.0
     ratio = dof * math.log(before / max(after, 1e-300 * before, 1e-300))
-    return max(min(ratio, _LARGEST_OVERSTATEMENT**2 * (before - after)) - penalty, 0.0)
+    overstatement = 1.0 if padded else _LARGEST_OVERSTATEMENT
+    return max(min(ratio, overstatement**2 * (before - after)) - penalty, 0.0)
 
 
 def bandwidth(projection: Projection, settings: FitSettings) -> float:

@@ -104,7 +104,11 @@ def _test(settings: FitSettings, previous: Minimum, found: Candidate) -> tuple[f
     penalties = prior_term(settings, before[0]), prior_term(settings, found[0])
     dof = projection.dof - 7 * len(previous.orbits)
     value = false_alarms.statistic(
-        before[1] - penalties[0], found[1] - penalties[1], dof, penalties[1] - penalties[0]
+        before[1] - penalties[0],
+        found[1] - penalties[1],
+        dof,
+        penalties[1] - penalties[0],
+        projection.padded,
     )
     n_peaks = false_alarms.bandwidth(projection, settings)
     return value, false_alarms.false_alarm_probability(value, dof, n_peaks)

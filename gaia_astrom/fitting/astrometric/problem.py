@@ -52,6 +52,8 @@ class Projection(NamedTuple):
         Of the linear model, with any priors on it.
     threaded : bool
         As for `solve`.
+    padded : bool
+        As for `Problem`.
     """
 
     data: FloatArray
@@ -65,6 +67,7 @@ class Projection(NamedTuple):
     dof: int
     noise: Noise
     threaded: bool = False
+    padded: bool = False
 
     @property
     def basis(self) -> FloatArray:
@@ -104,6 +107,11 @@ class Problem(NamedTuple):
         Standard deviations of zero-mean Gaussian priors on the last so many linear parameters.
     threaded : bool
         As for `solve`.
+    n_sets : int
+        The number of data sets, even if `take` has left one with no rows.
+    padded : bool
+        Whether one set's errors exceed its scatter on purpose, as those of Hipparcos do once they
+        are recalibrated. A low χ² then says nothing of the other sets' errors.
     """
 
     arrays: AstrometryArrays
@@ -112,17 +120,14 @@ class Problem(NamedTuple):
     dataset: IntArray | None = None
     prior_widths: tuple[float, ...] = ()
     threaded: bool = False
+    n_sets: int = 1
+    padded: bool = False
 
     @classmethod
     def of(cls, arrays: AstrometryArrays, n_parameters: int = 5) -> Self:
         """Return the problem of one data set and a single star's 5, 7 or 9 parameters."""
         design = design_matrix(arrays.years, *arrays[1:3], n_parameters)
         return cls(arrays, design, LINEAR_NAMES[:n_parameters])
-
-    @property
-    def n_sets(self) -> int:
-        """The number of data sets."""
-        return 1 if self.dataset is None else int(self.dataset.max()) + 1
 
     @property
     def n_free(self) -> int:
@@ -220,7 +225,17 @@ class Problem(NamedTuple):
         span, dof = (last - first) / DAYS_PER_YEAR, n_rows - self.n_free
         moments = _time_moments(rows[layout.TIME], noise.weight**2)
         return Projection(
-            data, triangle, order, middle, span, *moments, chi2, dof, noise, self.threaded
+            data,
+            triangle,
+            order,
+            middle,
+            span,
+            *moments,
+            chi2,
+            dof,
+            noise,
+            self.threaded,
+            self.padded,
         )
 
     def _degeneracy(self, triangle: FloatArray) -> str:

@@ -77,13 +77,14 @@ def _in_space(
     arrays, dataset = _concatenate([each.arrays for each in sets], reference)
     axes = _tangent_planes(sets, reference)[dataset]
     free_velocity = radial_velocity is None
+    padded = any(each.meta.get("recalibrated") for each in sets)
 
     Problem.of(arrays, n_parameters).require_epochs()
     motion = np.array(anchor or [0, 0, 0, 0, 0, radial_velocity or 0.0])
     for _ in range(1 if anchor else 4):
         problem = _linearise(arrays, axes, motion, n_parameters, free_velocity)
         if len(sets) > 1:
-            problem = problem._replace(dataset=dataset)
+            problem = problem._replace(dataset=dataset, n_sets=len(sets), padded=padded)
         if frame_prior is not None:
             problem = _with_frame_terms(problem, sets, reference, frame_prior)
         values = dict(zip(problem.names, problem.project().linear_solution()[0], strict=True))

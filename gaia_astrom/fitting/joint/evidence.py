@@ -60,11 +60,13 @@ def _both(peak: float, confirmation: float) -> float:
     return product * (1 + math.log(WEAK_PEAK / product)) if peak < WEAK_PEAK else 1.0
 
 
-def known_orbit_probability(before: float, after: float, dof: int, n_amplitudes: int) -> float:
+def known_orbit_probability(
+    before: float, after: float, dof: int, n_amplitudes: int, padded: bool = False
+) -> float:
     """Return the chance that two or four amplitudes lower χ² so far: an F test."""
     if dof <= n_amplitudes:
         return 1.0
-    log_left = -false_alarms.statistic(before, after, dof, 0.0) / dof
+    log_left = -false_alarms.statistic(before, after, dof, 0.0, padded) / dof
     half = (dof - n_amplitudes) / 2
     return math.exp(half * log_left) * (1 - half * math.expm1(log_left) * (n_amplitudes == 4))
 
@@ -104,7 +106,9 @@ def weigh_evidence(
         speeds = min(speeds, rival[1].misfit(series.search_jitter)[0])
     on_sky, objective = polish(projection, settings, shape, ROUGH)
     penalty = prior_term(settings, on_sky)
-    value = false_alarms.statistic(positions, objective - penalty, projection.dof, penalty)
+    value = false_alarms.statistic(
+        positions, objective - penalty, projection.dof, penalty, projection.padded
+    )
     n_peaks = false_alarms.bandwidth(projection, settings)
     astrometry = false_alarms.false_alarm_probability(value, projection.dof, n_peaks)
     confirm = known_orbit_probability(speeds, series.chi2_at(on_sky[0]), series.dof, 2)
@@ -115,6 +119,6 @@ def weigh_evidence(
     return Evidence(
         astrometry,
         velocity_probability(series, moving, speeds, chi2),
-        known_orbit_probability(positions, left, projection.dof, 4),
+        known_orbit_probability(positions, left, projection.dof, 4, projection.padded),
         confirm,
     )

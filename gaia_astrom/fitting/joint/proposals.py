@@ -170,7 +170,9 @@ def _search_for_one_more(
 
 def _detected(compiled: CompiledModel, projection: Projection, minimum: FloatArray) -> bool:
     penalty = prior_term(compiled.settings, minimum[np.newaxis])
-    value = false_alarms.statistic(projection.chi2, minimum[3] - penalty, projection.dof, penalty)
+    value = false_alarms.statistic(
+        projection.chi2, minimum[3] - penalty, projection.dof, penalty, projection.padded
+    )
     n_peaks = false_alarms.bandwidth(projection, compiled.settings)
     chance = false_alarms.false_alarm_probability(value, projection.dof, n_peaks)
     return chance < false_alarms.DETECTION_THRESHOLD

@@ -140,6 +140,6 @@ def solve_with_published(
 
 def _probability(rest: Projection, orbit: VelocityOrbit, after: float) -> float:
     """Return the chance that noise fits a free ellipse so well, within the period's error."""
-    chance = known_orbit_probability(rest.chi2, after, rest.dof, 4)
+    chance = known_orbit_probability(rest.chi2, after, rest.dof, 4, rest.padded)
     cycles = float(orbit.sigmas[0] / orbit.values[0] ** 2) * DAYS_PER_YEAR * rest.span
     return min(1.0, chance * (1 + 3 * cycles * math.sqrt(-2 * math.log(chance + 1e-300) + 1)))

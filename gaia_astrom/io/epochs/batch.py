@@ -190,8 +190,8 @@ def _select(
             faults.setdefault(source[index], problem.replace("  ", " "))
     if faults:
         left &= ~np.isin(source, list(faults))
-    rows = Rows._make([source, *samples.values, samples.row, None, None, None, None])
-    rows = rows._replace(**samples.optional)
+    optional = (samples.optional.get(name) for name in Rows._field_defaults)
+    rows = Rows._make([source, *samples.values, samples.row, *optional])
     usable = rows if left.all() else rows.take(np.flatnonzero(left))
     return usable, rejected, count(unexpected), faults
 
