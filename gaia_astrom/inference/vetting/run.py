@@ -8,7 +8,7 @@ import astropy.units as u
 from gaia_astrom import _validate
 from gaia_astrom.errors import warn
 from gaia_astrom.fitting import OrbitFit, checked_velocity
-from gaia_astrom.inference.vetting import cautions, evidence, rivals, velocities
+from gaia_astrom.inference.vetting import cautions, evidence, rivals, systematics, velocities
 from gaia_astrom.inference.vetting.case import Case
 from gaia_astrom.inference.vetting.catalogue import catalogue as compare_with_catalogue
 from gaia_astrom.inference.vetting.cuts import GAIA_DR3, AcceptanceCuts, apply_cuts
@@ -31,6 +31,9 @@ _TESTS = (
 _TESTS_OF_FIT = (velocities.velocities, compare_with_catalogue)
 # What is worth saying only of a detected orbit.
 _IF_DETECTED = (
+    systematics.colour,
+    systematics.flagged_transits,
+    systematics.hipparcos_solution,
     velocities.seen_in_astrometry,
     velocities.dark_companion,
     cautions.one_year,
