@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from astropy.table import QTable
 
 _ANGLES = ("inclination", "arg_periastron", "node_angle")
+_UNTIDY_NOISE = ("student_t", "outlier_fraction", "outlier_scale", "shared_variance")
 
 
 def add_commands(commands: shared.Commands) -> None:
@@ -48,6 +49,18 @@ def add_commands(commands: shared.Commands) -> None:
     add("--eccentricity", type=float, metavar="E", help="(default: 0)")
     for name in _ANGLES:
         add(f"--{name.replace('_', '-')}", type=quantity("deg"), metavar="DEG", help="or random")
+    text = "its light over the star's, up to 1; a wide pair is partly resolved (default: 0)"
+    add("--flux-ratio", type=float, metavar="X", help=text)
+    add = parser.add_argument_group("noise that the stated errors leave out").add_argument
+    add("--student-t", type=float, metavar="DOF", help="heavy tails, of so many degrees of freedom")
+    add("--outlier-fraction", type=float, metavar="X", help="of the transits (default: 0)")
+    add("--outlier-scale", type=float, metavar="X", help="on an outlier's noise (default: 10)")
+    add(
+        "--shared-variance",
+        type=float,
+        metavar="X",
+        help="the share common to a visit (default: 0)",
+    )
 
     examples = ["--ra 294.82786 --dec 14.93098", "--ra 45 --dec -30 --mission dr5 --output a.csv"]
     parser = shared.add_command(commands, "scans", scans, examples)
@@ -141,7 +154,7 @@ def _draw_orbits(arguments: Namespace, rng: "np.random.Generator") -> "ga.Orbit 
     from astropy.time import Time
 
     elements = given(arguments, "period", "companion_mass", "eccentricity", *_ANGLES)
-    if not elements:
+    if not elements and arguments.flux_ratio is None:
         return None
     if not elements.keys() >= {"period", "companion_mass"}:
         raise ga.DataError("A companion needs both --period and --companion-mass.")
@@ -168,11 +181,13 @@ def _observe(
     rng: "np.random.Generator",
 ) -> "Iterator[ga.EpochAstrometry]":
     motion = ga.AstrometricParameters(**given(arguments, "parallax", "pm_ra_cosdec", "pm_dec"))
-    noise = given(arguments, "g_mag", "accuracy")
+    options = given(arguments, "g_mag", "accuracy", "flux_ratio", *_UNTIDY_NOISE)
+    if arguments.flux_ratio:
+        options["mass_ratio"] = float(arguments.companion_mass / arguments.star_mass)
     cadences = ga.scanning_law(positions, rng=rng, **given(arguments, "mission", "dead_time"))
     for index, cadence in enumerate(cadences):
         orbit = None if orbits is None else _orbit(orbits, index)
-        obs = ga.simulate(cadence, orbit=orbit, astrometry=motion, rng=rng, **noise)
+        obs = ga.simulate(cadence, orbit=orbit, astrometry=motion, rng=rng, **options)
         yield obs.replace(source_id=arguments.source_id + index)
 
 

@@ -10,8 +10,10 @@ from gaia_astrom.observation.velocities import RadialVelocities
 # For the library's other packages. Only the names in __all__ are public.
 from gaia_astrom.observation.arrays import WINDOW_FLAGS as WINDOW_FLAGS
 from gaia_astrom.observation.arrays import AstrometryArrays as AstrometryArrays
+from gaia_astrom.observation.arrays import number_visits as number_visits
 from gaia_astrom.observation.arrays import warn_of_repeats as warn_of_repeats
 from gaia_astrom.observation.astrometry import COLOUR_FACTOR_UNIT as COLOUR_FACTOR_UNIT
+from gaia_astrom.observation.equation import as_orbits as as_orbits
 from gaia_astrom.observation.equation import design_matrix as design_matrix
 from gaia_astrom.observation.equation import project as project
 from gaia_astrom.observation.noise import Noise as Noise

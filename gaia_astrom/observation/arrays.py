@@ -14,6 +14,7 @@ _LARGEST_PARALLAX_FACTOR = 1.2
 _LARGEST_RADIANS = 20.0
 # Outside these, in mas, weights or their products overflow.
 _SMALLEST_ERROR, _LARGEST_VALUE = 1e-12, 1e12
+_VISIT_GAP, _LONGEST_VISIT = 1.5, 10.0  # Days.
 #: The columns in which Gaia marks a transit whose window held another source.
 WINDOW_FLAGS = ("multipeak", "blended")
 
@@ -112,6 +113,21 @@ class AstrometryArrays(NamedTuple):
                 f"Every scan_angle is within {np.degrees(largest):.1f} deg of north, but real "
                 "scans go all round. Are these radians, labelled as degrees?"
             )
+
+
+def number_visits(days: FloatArray) -> IntArray:
+    """Return each row's visit, numbered in order of time. A visit ends at a gap of 1.5 days.
+
+    Unbroken scanning, as of the ecliptic poles, counts as a new visit every ten days.
+    """
+    order = days.argsort(kind="stable")
+    ordered = days[order]
+    opens = np.diff(ordered, prepend=-np.inf) > _VISIT_GAP
+    since = ordered - ordered[opens][opens.cumsum() - 1]
+    opens[1:] |= np.diff(since // _LONGEST_VISIT) > 0
+    numbers = np.empty(len(days), dtype=np.int64)
+    numbers[order] = opens.cumsum() - 1
+    return numbers
 
 
 def warn_of_repeats(days: FloatArray, *values: FloatArray) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import astropy.units as u
-import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._types import FloatArray, Seed
@@ -15,21 +14,16 @@ from gaia_astrom.observation import (
     AstrometryArrays,
     EpochAstrometry,
     along_scan,
+    as_orbits,
 )
 from gaia_astrom.orbits import Orbit
 from gaia_astrom.scanning import ScanArrays, Scans
+from gaia_astrom.simulation.nuisances import UntidyNoise, checked_number, pull_of_companion
 from gaia_astrom.simulation.template import (
     DEFAULT_ACCURACY,
-    draw_noise,
     scan_template,
     split_into_ccds,
 )
-
-
-def _number(value: float, name: str, low: float, high: float) -> float:
-    number = _validate.number(value, name)
-    _validate.require_all(low <= number <= high, number, name, f"from {low:g} to {high:g}")
-    return number
 
 
 def true_positions(
@@ -53,6 +47,10 @@ def simulate(
     jitter: u.Quantity | float = 0,
     outlier_fraction: float = 0,
     outlier_scale: float = 10,
+    student_t: float | None = None,
+    shared_variance: float = 0,
+    flux_ratio: float = 0,
+    mass_ratio: float | None = None,
     level: str = "transit",
     rng: Seed = None,
 ) -> EpochAstrometry:
@@ -61,8 +59,9 @@ def simulate(
     Parameters
     ----------
     scans : Scans or EpochAstrometry
-        When and how the star is scanned. Real observations lend their epochs, and their errors and
-        correlation too unless ``g_mag`` or ``position_error`` is given. Their positions are unused.
+        When and how the star is scanned. Real observations lend their epochs and colour factors,
+        and their errors and correlation too unless ``g_mag`` or ``position_error`` is given. Their
+        positions and flags are unused.
     orbit : Orbit or sequence of Orbit, optional
         The star's motion about the barycentre. Several orbits add.
     astrometry : AstrometricParameters, optional
@@ -79,6 +78,17 @@ def simulate(
         The probability that a row is an outlier.
     outlier_scale : float, optional
         How many times larger an outlier's noise is.
+    student_t : float, optional
+        Give each row's noise the heavy tails of Student's t with so many degrees of freedom, ν. Its
+        scale is the stated error, so its variance is larger by ν / (ν − 2).
+    shared_variance : float, optional
+        The share of each row's stated variance that is common to its visit, which ends at a gap of
+        1.5 days. The result does not state this correlation, as real files would not.
+    flux_ratio, mass_ratio : float, optional
+        Of a luminous companion to the star, in the first orbit; the flux ratio is at most 1.
+        ``orbit`` is then still the star's own, so give no flux ratio to `Orbit.from_masses`. Gaia
+        measures the photocentre of a pair that is within 9 mas along the scan, the star alone
+        beyond about 200 mas, and the peak of their blended image between (Lindegren 2022).
     level : {"transit", "ccd"}, optional
         One row for each scan, or nine in a group. With ``g_mag`` the nine share their attitude and
         calibration errors, so that their mean is as good as one transit.
@@ -97,9 +107,9 @@ def simulate(
     """
     _validate.choice(level, ("transit", "ccd"), "level")
     arrays = scan_template(scans, g_mag, position_error, accuracy)
-    scatter = _validate.non_negative_scalar(jitter, u.mas, "jitter")
-    fraction = _number(outlier_fraction, "outlier_fraction", 0, 1)
-    scale = _number(outlier_scale, "outlier_scale", 1, 1e6)
+    untidy = UntidyNoise.from_options(
+        jitter, outlier_fraction, outlier_scale, student_t, shared_variance
+    )
     details: dict[str, Any] = {"origin": scans.origin}
     if level == "ccd":
         if g_mag is None and position_error is None:
@@ -108,15 +118,30 @@ def simulate(
     else:
         details |= {"time": scans.time, "group": getattr(scans, "group", None)}
 
-    generator = _validate.generator(rng)
-    noise = draw_noise(arrays, generator)
+    position = true_positions(arrays, orbit, astrometry)
+    if mass_ratio is not None or _validate.number(flux_ratio, "flux_ratio"):
+        position += _light_of_companion(arrays, orbit, flux_ratio, mass_ratio)
+    noise, outliers = untidy.draw(arrays, _validate.generator(rng))
     meta: dict[str, Any] = {"simulated": True}
-    if scatter:
-        noise += scatter * generator.standard_normal(len(noise))
-    if fraction:
-        outliers = np.flatnonzero(generator.random(len(noise)) < fraction)
-        noise[outliers] *= scale
+    if untidy.outlier_fraction:
         meta["outlier_rows"] = outliers.tolist()
+    measured = arrays._replace(position=position + noise)
+    return EpochAstrometry.from_arrays(measured, meta=meta, **details)
 
-    position = true_positions(arrays, orbit, astrometry) + noise
-    return EpochAstrometry.from_arrays(arrays._replace(position=position), meta=meta, **details)
+
+def _light_of_companion(
+    arrays: AstrometryArrays,
+    orbit: Orbit | Sequence[Orbit] | None,
+    flux_ratio: float,
+    mass_ratio: float | None,
+) -> FloatArray:
+    """Return what the light of the first orbit's companion adds to the star's positions, in mas."""
+    orbits = as_orbits(orbit)
+    if not orbits or mass_ratio is None:
+        raise DataError(
+            "A luminous companion needs orbit, the star's own about the barycentre, and "
+            "mass_ratio, which together say where the companion is."
+        )
+    ratio = checked_number(mass_ratio, "mass_ratio", 1e-6, 1e6)
+    separation = -(1 + 1 / ratio) * true_positions(arrays, orbits[0])
+    return pull_of_companion(separation, checked_number(flux_ratio, "flux_ratio", 0, 1))

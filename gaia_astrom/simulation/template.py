@@ -52,6 +52,7 @@ def unit_template(scans: Scans | EpochAstrometry) -> AstrometryArrays:
     group = getattr(scans.arrays, "group", None)
     error = np.ones(len(days)) if group is None else np.sqrt(np.bincount(group)[group])
     arrays = AstrometryArrays(days, angle, factor, np.zeros(len(days)), error, ref_day, group)
+    arrays = arrays._replace(colour_factor=getattr(scans.arrays, "colour_factor", None))
     if isinstance(scans, Scans):  # Observations have been checked, for degrees as radians too.
         arrays.check()
     return arrays
@@ -75,7 +76,7 @@ def scan_template(
             _validate.same_length(scans=arrays.days, position_error=errors)
         return arrays._replace(position_error=np.full(len(scans), errors))
     assert isinstance(scans, EpochAstrometry)
-    return scans.arrays._replace(position=arrays.position)
+    return scans.arrays._replace(position=arrays.position, multipeak=None, blended=None)
 
 
 def split_into_ccds(transits: AstrometryArrays, g_mag: ArrayLike | None) -> AstrometryArrays:

@@ -231,3 +231,28 @@ def test_ctrl_c(run, monkeypatch):
 
     monkeypatch.setattr(ga, "read_astrometry", interrupt)
     assert "interrupted" in run("fit a", 130)
+
+
+def test_simulate_makes_the_nuisances_of_the_real_sky(run):
+    def positions(options):
+        run(f"{STAR} --companion-mass 0.5Msun --parallax 2 --overwrite {options}")
+        return ga.read_astrometry("star.ecsv").position.value
+
+    dark = positions("")
+    noises = ("--student-t 2", "--outlier-fraction 0.2 --outlier-scale 5", "--shared-variance 0.5")
+    for options in noises:
+        assert 0.005 < np.std(positions(options) - dark) < 0.5
+    positions("--flux-ratio 0.5")  # The photocentre is then the barycentre.
+    assert ga.fit_single_star(ga.read_astrometry("star.ecsv")).goodness_of_fit < 3
+    assert "needs both" in run("simulate --output a.ecsv --flux-ratio 0.5", 1)
+
+
+def test_the_colour_term_and_the_recalibration(run, prerelease_file, data_dir):
+    assert "colour_correction" in run(f"fit {prerelease_file} --source-id {GAIA_4} --colour-term")
+    run(f"survey {prerelease_file} --output out --colour-term --quiet")
+    assert "colour_correction" in ga.survey.read_survey("out").colnames
+    hipparcos = data_dir / "hipparcos/java2014/H027321.d"
+    run("simulate --output star.ecsv --ra 86.8212 --dec -51.0665 --parallax 51.4 --seed 1")
+    shown = run(f"fit star.ecsv --hipparcos {hipparcos} --recalibrate")
+    assert float(re.findall(r"median error +([\d.]+)", shown)[0]) > 2.25
+    assert "recalibrate=True" not in shown
