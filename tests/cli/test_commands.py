@@ -133,7 +133,7 @@ def test_hipparcos_epochs_are_fitted_too(run, data_dir):
     run(f"simulate --output gaia.ecsv {where} --parallax 51 --seed 1")
     n_rows = len(hipparcos) + len(ga.read_astrometry("gaia.ecsv"))
     assert f"{n_rows} measurements" in run(
-        f"fit gaia.ecsv --hipparcos {path} --period-range 2yr 3yr"
+        f"fit gaia.ecsv --hipparcos {path} --recalibrate --period-range 2yr 3yr"
     )
 
 

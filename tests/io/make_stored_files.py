@@ -185,7 +185,6 @@ FITS = {
     ),
     "correlated_errors.fits": (orbit_fit(), correlated, None),
     "dropped_outliers.fits": (orbit_fit(outliers="drop"), with_outliers, None),
-    "colour_term.fits": (orbit_fit(colour_term=True), with_colours_and_flags, None),
     "joint_orbit.fits": (orbit_fit(), observations, velocities),
     "joint_trend_free.fits": (
         orbit_fit(rv_trend=True, rv_amplitude="free"),
@@ -251,6 +250,7 @@ RESULTS = {
     "large_orbit.fits": lambda: ga.fit_orbit(
         missions((30, 40, 20, 100, -50, 30), (6000.0, 0.3, 200.0, 12.0, 50.0, 100.0, 70.0))
     ),
+    "colour_term.fits": lambda: orbit_fit(colour_term=True)(with_colours_and_flags()),
     "twin_binary.fits": lambda: ga.vet(fit(), **STAR).twin,
 }
 
