@@ -27,13 +27,13 @@ _TESTS = (
     rivals.acceleration,
     rivals.scan_angle,
     rivals.perspective,
+    systematics.hipparcos_solution,
 )
 _TESTS_OF_FIT = (velocities.velocities, compare_with_catalogue)
 # What is worth saying only of a detected orbit.
 _IF_DETECTED = (
     systematics.colour,
     systematics.flagged_transits,
-    systematics.hipparcos_solution,
     velocities.seen_in_astrometry,
     velocities.dark_companion,
     cautions.one_year,

@@ -102,7 +102,11 @@ def hipparcos_solution(case: Case) -> Check:
         sizes = [len(each) for each in fit.observations]
         rows = np.repeat([kind in spoiled for kind in kinds], sizes)[fit.used]
         found = f"For Hipparcos the star is {_SPOILED[spoiled[0]]}"
-        return _judge_spoiled_rows(case, rows, "Hipparcos rows of a double star", found)
+        quantity = "Hipparcos rows of a double star"
+        if case.detected:
+            return _judge_spoiled_rows(case, rows, quantity, found)
+        message = f"{found}. The parallax and the motion may be wrong."
+        return judge(quantity, rows.sum(), "<", 1, "warn", message)
     doubts = [doubt for kind, doubt in _DOUBTFUL.items() if kind in kinds]
     return judge("doubts of the Hipparcos solution", len(doubts), "<", 1, "warn", " ".join(doubts))
 

@@ -95,6 +95,11 @@ def test_hipparcos_alone_is_judged_by_its_kind_of_solution(kind, verdict):
     assert check("hipparcos_solution", obs).verdict == verdict
 
 
+def test_a_resolved_double_is_named_even_without_an_orbit():
+    verdict = ga.vet(ga.fit_orbit(star().replace(meta={"solution_kind": "component"})))
+    assert verdict.failed == ("detection",) and "resolved double" in " ".join(verdict.warnings)
+
+
 @pytest.mark.parametrize("jitter", [0, "fit", [0.5, 0.01] * u.mas])
 @pytest.mark.parametrize("order", [1, -1])
 def test_beside_a_resolved_double_gaia_must_show_the_orbit_by_itself(jitter, order):
