@@ -11,6 +11,8 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from gaia_astrom._kernels import disk_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: Wraps an integer constant that a kernel passes on: Numba would compile the callee again for it.
@@ -33,9 +35,11 @@ def _compile(function: Function, **options: Any) -> Function:
     function.__qualname__ += "_" + _digest(function.__module__.rpartition(".")[2])
     options |= {"error_model": "numpy", "fastmath": _FASTMATH, "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Nowhere to write a cache: a read-only install and home.
-        return cast(Function, numba.njit(**options)(function))
+        compiled = numba.njit(**options)(function)
+    disk_cache.add_checksums(compiled)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
