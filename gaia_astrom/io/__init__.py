@@ -28,6 +28,7 @@ from gaia_astrom.io.records import SourceRecord as SourceRecord
 from gaia_astrom.io.records import failed_record as failed_record
 from gaia_astrom.io.records import record_of as record_of
 from gaia_astrom.io.records import with_source_id as with_source_id
+from gaia_astrom.io.stored.endings import warn_of_ending as warn_of_ending
 from gaia_astrom.io.tabular.parquet import import_pyarrow as import_pyarrow
 
 __all__ = [

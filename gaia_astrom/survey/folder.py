@@ -4,7 +4,6 @@ A part's presence is the only record that its task is done, so no crash can leav
 disagree. The other files' names start with ``_`` or ``.``, which readers of Parquet skip.
 """
 
-import hashlib
 import json
 import os
 from collections.abc import Iterator, Sequence
@@ -19,15 +18,21 @@ from gaia_astrom import _validate
 from gaia_astrom._extras import require
 from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io import atomic_file, import_pyarrow
+from gaia_astrom.io import import_pyarrow, warn_of_ending
 from gaia_astrom.survey import parts
 from gaia_astrom.survey.columns import Block, Column, to_table
+from gaia_astrom.survey.job import default_settings
+from gaia_astrom.survey.manifest import (
+    MANIFEST,
+    Manifest,
+    new_manifest,
+    read_manifest,
+    write_manifest,
+)
 from gaia_astrom.survey.summary import SurveySummary
 from gaia_astrom.survey.tasks import Task
 
-_MANIFEST, _LOCK, _PARTS = "_survey.json", ".lock", "part-*-*.parquet"
-_FORMAT = "gaia_astrom survey"
-_MANIFEST_KEYS = {"survey_id", "library_version", "settings", "inputs", "columns", "chunk_size"}
+_LOCK, _PARTS = ".lock", "part-*-*.parquet"
 _START_AFRESH = "Choose another output folder, or pass overwrite=True to discard this one's rows."
 
 
@@ -40,42 +45,67 @@ def folder_path(folder: FilePath) -> Path:
 class OutputFolder:
     """A folder that this process has locked, and that holds this survey or none."""
 
-    def __init__(self, path: Path, wanted: dict[str, Any], *, overwrite: bool) -> None:
+    def __init__(self, path: Path, wanted: Manifest, *, overwrite: bool) -> None:
         self.path = path
         self._n_parts, self._last_part = 0, ""
         for leftover in path.glob(".*.partial"):
             leftover.unlink(missing_ok=True)
-        if (path / _MANIFEST).exists() and not overwrite:
-            self._manifest = read_manifest(path)
+        continuing = (path / MANIFEST).exists() and not overwrite
+        self._manifest = read_manifest(path) if continuing else new_manifest(wanted)
+        self._reader = parts.PartReader(self._manifest["survey_id"])
+        if continuing:
             self._require_same(wanted)
         else:
             for part in path.glob(_PARTS):
-                part.unlink()
-            identity = json.dumps([wanted["settings"], wanted["inputs"]], sort_keys=True)
-            self._manifest = {"format": _FORMAT, "format_version": parts.FORMAT_VERSION, **wanted}
-            self._save(survey_id=hashlib.sha256(identity.encode()).hexdigest()[:16], finished=None)
+                if overwrite:
+                    part.unlink()
+                else:
+                    self._require_own(part)
+            write_manifest(path, self._manifest)
         self._unmatched_parts = {part.stem for part in path.glob(_PARTS)}
         self.writer = parts.PartWriter(path, self._manifest["survey_id"])
         #: The first run's: the parts must be cut as they were then.
         self.chunk_size: int | None = self._manifest["chunk_size"]
 
-    def _save(self, **changes: Any) -> None:
-        self._manifest |= changes
-        with atomic_file(self.path / _MANIFEST, overwrite=True) as file:
-            file.write(json.dumps(self._manifest, indent=1).encode())
+    def _require_own(self, part: Path) -> None:
+        """Check a part whose manifest is lost. A damaged one will be fitted again."""
+        try:
+            # Without its checksum, so that the rows of version 1 are not taken for damage.
+            parts.PartReader(self._manifest["survey_id"], format_version=1).header(part)
+        except parts.ForeignPartError:
+            raise DataError(
+                f"{self.path} has lost its {MANIFEST}, and {part.name} was made with other "
+                f"settings or inputs, or by another release. {_START_AFRESH}"
+            ) from None
+        except DataError:
+            return
 
-    def _require_same(self, wanted: dict[str, Any]) -> None:
+    def _require_same(self, wanted: Manifest) -> None:
+        """Refuse to add rows that have other columns, or another meaning."""
         stored = self._manifest
+        if stored["format_version"] != parts.FORMAT_VERSION:
+            raise DataError(
+                f"{self.path} has format version {stored['format_version']}, whose parts have no "
+                "checksums and whose rows may differ from today's. It can still be read, but only "
+                f"the release that began it can continue it. {_START_AFRESH}"
+            )
         if stored["library_version"] != wanted["library_version"]:
             raise DataError(
                 f"{self.path} was written by gaia_astrom {stored['library_version']}, whose rows "
-                f"may differ from those of {wanted['library_version']}. read_survey still reads "
-                f"it. {_START_AFRESH}"
+                f"may differ from those of {wanted['library_version']}. It can still be "
+                f"read. {_START_AFRESH}"
             )
-        if changes := _differences(stored["settings"], wanted["settings"]):
+        # An option that is newer than the folder had its default there.
+        if changes := _differences(default_settings() | stored["settings"], wanted["settings"]):
             raise DataError(
                 f"{self.path} holds a survey with other settings: {changes}. To continue it, "
                 f"repeat the first call. {_START_AFRESH}"
+            )
+        columns = {name: Column(*column) for name, column in stored["columns"].items()}
+        if changed := sorted({name for name, _ in columns.items() ^ wanted["columns"].items()}):
+            raise DataError(
+                f"The rows in {self.path} have other columns than this gaia_astrom writes "
+                f"({', '.join(changed):.200}). They can still be read. {_START_AFRESH}"
             )
         # A stream of inputs has no digest here, and is compared part by part in `claim`.
         before, now = stored["inputs"], wanted["inputs"]
@@ -96,7 +126,7 @@ class OutputFolder:
             return None
         self._unmatched_parts.remove(task.name)
         try:
-            digest, summary = parts.read_header(self.writer.path(task), self.writer.survey_id)
+            digest, summary = self._reader.header(self.writer.path(task))
         except DataError:
             return None  # Damaged after it was written: fit it again.
         if digest != parts.task_digest(task):
@@ -108,7 +138,8 @@ class OutputFolder:
         if self._unmatched_parts:
             raise self._changed(f"none of them belongs in {min(self._unmatched_parts)}.parquet")
         if not self._manifest["finished"]:
-            self._save(finished={"n_parts": self._n_parts, "last_part": self._last_part})
+            self._manifest["finished"] = {"n_parts": self._n_parts, "last_part": self._last_part}
+            write_manifest(self.path, self._manifest)
 
 
 def _differences(before: dict[str, Any], now: dict[str, Any]) -> str:
@@ -123,11 +154,13 @@ def locked(path: Path) -> Iterator[None]:
     locket = require("locket", extra="survey", purpose="Writing a survey")
     if path.exists() and not path.is_dir():
         raise DataError(f"output must be a folder, but {path} is a file.")
-    names = [name for name in os.listdir(path) if name[0] != "."] if path.exists() else []
-    if names and not (path / _MANIFEST).exists():
+    names = [x.name for x in path.glob("[!.]*") if not x.match(_PARTS)]
+    if names and not (path / MANIFEST).exists():
         raise DataError(
             f"{path} is not empty (it has {min(names)}) and holds no survey. Choose a new folder."
         )
+    if not path.exists():
+        warn_of_ending(path, "Parquet", "It is a folder of parts, and needs no ending.")
     path.mkdir(parents=True, exist_ok=True)
     lock = locket.lock_file(str(path / _LOCK), timeout=0)
     try:
@@ -143,28 +176,7 @@ def locked(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
-    """Return the folder's record of its survey: settings, inputs, columns and progress."""
-    folder.stat()
-    try:
-        manifest = dict(json.loads((folder / _MANIFEST).read_bytes()))
-        version = int(manifest["format_version"])
-        whole = manifest.keys() >= _MANIFEST_KEYS | {"finished"}
-    except (FileNotFoundError, NotADirectoryError, KeyError, TypeError, ValueError):
-        version, whole = 0, False
-    if version > parts.FORMAT_VERSION:
-        raise DataError(
-            f"{folder} has format version {version}, and this gaia_astrom reads up to "
-            f"{parts.FORMAT_VERSION}. Upgrade it."
-        )
-    if not whole:
-        raise DataError(
-            f"{folder} is not the output of fit_many: its {_MANIFEST} is missing or damaged."
-        )
-    return manifest
-
-
-def table_meta(manifest: dict[str, Any]) -> dict[str, str]:
+def table_meta(manifest: Manifest) -> dict[str, str]:
     """Return how a table was made, as one line of JSON, which any format can store."""
     names = ("library_version", "settings", "input_paths")
     return {"survey": json.dumps({name: manifest[name] for name in names})}
@@ -192,7 +204,7 @@ def read_survey(
     Raises
     ------
     DataError
-        If the folder holds no survey, a damaged part, or a newer format.
+        If the folder holds no survey, a newer format, or a damaged file, which is named.
     """
     path = folder_path(folder)
     manifest = read_manifest(path)
@@ -203,16 +215,17 @@ def read_survey(
     chosen = {name: schema[name] for name in ("source_id", *names)}
 
     files = sorted(path.glob(_PARTS))
-    counts = [parts.read_header(file, manifest["survey_id"])[1] for file in files]
+    reader = parts.PartReader(manifest["survey_id"], manifest["format_version"])
+    counts = [reader.header(file)[1] for file in files]
     sizes = [count.n_detected if detected_only else count.n_rows for count in counts]
     if not manifest["finished"] or manifest["finished"]["n_parts"] != len(files):
         warn(
             f"The survey in {path} is incomplete: it has {sum(x.n_rows for x in counts):,} rows so "
-            "far. To finish it, run the same call of fit_many again."
+            "far. To finish it, run the same survey again."
         )
     import_pyarrow().default_memory_pool().release_unused()  # What reading the inputs left behind.
     needed = chosen | {"detected": schema["detected"]}
-    blocks = (parts.read_block(file, needed) for file in compress(files, sizes))
+    blocks = (reader.block(file, needed) for file in compress(files, sizes))
     kept = map(_detections, blocks) if detected_only else blocks
     return to_table(kept, sum(sizes), chosen, table_meta(manifest))
 

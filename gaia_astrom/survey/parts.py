@@ -1,6 +1,9 @@
 """One part of an output folder: a Parquet file that pyarrow, pandas and astropy all read."""
 
+import hashlib
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
@@ -19,12 +22,20 @@ from gaia_astrom.survey.tasks import Task
 
 if TYPE_CHECKING:
     import pyarrow as pa
+    import pyarrow.parquet as pq
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _KEY = b"gaia_astrom"
+# The checksum is that of the whole file, with this in its own place.
+_CHECKSUM_MARK = b"sha256:"
+_BLANK_CHECKSUM = _CHECKSUM_MARK + b"0" * 64
 # Without these, pandas reads a column that has nulls as floats or objects.
 _PANDAS_TYPES = {"int64": "Int64", "bool": "boolean"}
+
+
+class ForeignPartError(DataError):
+    """A part is intact, but was made with other settings or inputs."""
 
 
 def task_digest(task: Task) -> str:
@@ -49,6 +60,7 @@ class PartWriter:
         header = {
             "format_version": FORMAT_VERSION,
             "survey_id": self.survey_id,
+            "name": task.name,
             "input": task_digest(task),
             "summary": asdict(summary),
         }
@@ -64,9 +76,20 @@ class PartWriter:
         # In one call: given a Python file, Arrow would take the interpreter's lock for each page.
         buffer = import_pyarrow().BufferOutputStream()
         repetitive = [name for name, column in schema.items() if column.kind != "float64"]
-        import_pyarrow(".parquet").write_table(table, buffer, use_dictionary=repetitive)
+        parquet = import_pyarrow(".parquet")
+        with parquet.ParquetWriter(buffer, table.schema, use_dictionary=repetitive) as writer:
+            writer.write_table(table)
+            writer.add_key_value_metadata({"gaia_astrom_checksum": _BLANK_CHECKSUM})
         with atomic_file(self.path(task), overwrite=True) as file:
-            file.write(buffer.getvalue())
+            file.write(_with_checksum(buffer.getvalue().to_pybytes()))
+
+
+def _with_checksum(content: bytes) -> bytes:
+    """Return a part with the checksum in its footer made right."""
+    start = content.rfind(_CHECKSUM_MARK)
+    before, after = content[:start], content[start + len(_BLANK_CHECKSUM) :]
+    checksum = hashlib.sha256(before + _BLANK_CHECKSUM + after).hexdigest()
+    return before + _CHECKSUM_MARK + checksum.encode() + after
 
 
 def _to_arrow(values: list[str] | np.ndarray, kind: "pa.DataType") -> "pa.Array":
@@ -98,28 +121,46 @@ def _arrow_schema(columns: tuple[tuple[str, Column], ...]) -> "pa.Schema":
     return pa.schema(fields, metadata=metadata)
 
 
-def read_header(path: Path, survey_id: str) -> tuple[str, SurveySummary]:
-    """Return the digest of a part's input, and its counts."""
-    with naming_file(path.name), decoding("Parquet"):
-        header = json.loads(import_pyarrow(".parquet").read_metadata(path).metadata[_KEY])
-        if header["survey_id"] != survey_id:
-            raise DataError("This part is from another survey. Remove it from the folder.")
-        return header["input"], SurveySummary(**header["summary"])
+@dataclass(frozen=True)
+class PartReader:
+    """Reads the parts of one survey, and refuses any that is damaged or does not belong."""
 
+    survey_id: str
+    format_version: int = FORMAT_VERSION
 
-def read_block(path: Path, schema: Schema) -> Block:
-    """Return the columns of a part that ``schema`` names."""
-    block = {}
-    with (
-        naming_file(path.name),
-        decoding("Parquet"),
-        import_pyarrow(".parquet").ParquetFile(path) as file,
-    ):
-        table = file.read(list(schema), use_threads=False)
-        for name, column in schema.items():
-            if column.kind == "string":
-                block[name] = table[name].to_pylist()
-            else:
-                values = table[name] if name == "source_id" else table[name].cast("float64")
-                block[name] = values.to_numpy()
-    return block
+    @contextmanager
+    def _open(self, path: Path) -> "Iterator[pq.ParquetFile]":
+        content = path.read_bytes()
+        with naming_file(str(path)), decoding("Parquet"):
+            if self.format_version > 1 and content != _with_checksum(content):
+                raise DataError(
+                    "This part is damaged: it does not match its checksum. Run the same survey "
+                    "again, which fits only the sources of the damaged parts."
+                )
+            yield import_pyarrow(".parquet").ParquetFile(import_pyarrow().BufferReader(content))
+
+    def header(self, path: Path) -> tuple[str, SurveySummary]:
+        """Return the digest of a part's input, and its counts."""
+        with self._open(path) as file:
+            header = json.loads(file.metadata.metadata[_KEY])
+            if header["survey_id"] != self.survey_id:
+                raise ForeignPartError("This part is from another survey. Remove it.")
+            if header.get("name", path.stem) != path.stem:
+                raise DataError(f"This is a copy of {header['name']}.parquet. Remove it.")
+            summary = SurveySummary(**header["summary"])
+            if summary.n_rows != file.metadata.num_rows:
+                raise ValueError("its header counts other rows")
+            return header["input"], summary
+
+    def block(self, path: Path, schema: Schema) -> Block:
+        """Return the columns of a part that ``schema`` names."""
+        block = {}
+        with self._open(path) as file:
+            table = file.read(list(schema), use_threads=False)
+            for name, column in schema.items():
+                if column.kind == "string":
+                    block[name] = table[name].to_pylist()
+                else:
+                    values = table[name] if name == "source_id" else table[name].cast("float64")
+                    block[name] = values.to_numpy()
+        return block

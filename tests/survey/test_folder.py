@@ -1,6 +1,5 @@
 """The output folder: who can read it, how a run continues, and what is refused."""
 
-import json
 import os
 import shutil
 from pathlib import Path
@@ -14,6 +13,7 @@ from astropy.table import QTable
 
 import gaia_astrom as ga
 from gaia_astrom.survey import inputs, many, read_survey, rows
+from gaia_astrom.survey.manifest import read_manifest, write_manifest
 from tests.support.survey_runs import parts, require_equal, survey, values
 
 VERSION_1 = Path(__file__).with_name("version_1")
@@ -27,8 +27,8 @@ def n_fitted(monkeypatch):
 
 
 def edit_manifest(folder, **changes):
-    path = folder / "_survey.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+    """Leave the manifest as another release would have written it."""
+    write_manifest(folder, read_manifest(folder) | changes)
 
 
 @pytest.mark.filterwarnings("ignore::gaia_astrom.DataWarning")
@@ -49,7 +49,7 @@ def test_pandas_pyarrow_and_astropy_read_it_without_rounding_identifiers(stars, 
     assert part["source_id"].tolist() == ids[:4]
     assert part["status"].tolist() == table["status"][:4].tolist()
     assert part["pm_dec"][0] == table["pm_dec"][0]
-    assert part.meta["format_version"] == 1
+    assert part.meta["format_version"] == 2
 
 
 def test_a_second_run_fits_only_what_is_missing_or_damaged(stars, tmp_path, n_fitted):
@@ -157,9 +157,47 @@ def test_other_versions_and_foreign_parts_are_refused(stars, tmp_path, monkeypat
     monkeypatch.setattr(many, "__version__", "99")
     with pytest.raises(ga.DataError, match="may differ from those of 99"):
         survey(stars[:2], tmp_path / "a")
-    edit_manifest(tmp_path / "a", format_version=2)
-    with pytest.raises(ga.DataError, match=r"format version 2.*Upgrade"):
+    edit_manifest(tmp_path / "a", format_version=3)
+    with pytest.raises(ga.DataError, match=r"format version 3.*Upgrade"):
         read_survey(tmp_path / "a")
+
+
+def test_an_option_that_is_newer_than_the_folder_must_have_its_default(stars, tmp_path):
+    table = survey(stars[:2], tmp_path)
+    settings = read_manifest(tmp_path)["settings"]
+    del settings["oversample"]
+    edit_manifest(tmp_path, settings=settings)
+    require_equal(survey(stars[:2], tmp_path), table)
+    with pytest.raises(ga.DataError, match=r"oversample was 20\.0 and is 10\.0"):
+        survey(stars[:2], tmp_path, oversample=10)
+    edit_manifest(tmp_path, settings=settings | {"withdrawn": 3})
+    with pytest.raises(ga.DataError, match="withdrawn was 3"):
+        survey(stars[:2], tmp_path)
+
+
+def test_rows_with_other_columns_or_units_are_not_added_to(stars, tmp_path):
+    survey(stars[:2], tmp_path)
+    columns = read_manifest(tmp_path)["columns"]
+    del columns["chi2"]
+    edit_manifest(tmp_path, columns=columns | {"a0": ["float64", "uas"]})
+    with pytest.raises(ga.DataError, match=r"other columns .*\(a0, chi2\)"):
+        survey(stars[:2], tmp_path)
+
+
+def test_version_1_is_not_continued_nor_touched(stars, tmp_path):
+    shutil.copytree(VERSION_1, tmp_path, dirs_exist_ok=True)
+    with pytest.raises(ga.DataError, match=r"format version 1.*can still be read"):
+        survey(stars[:2], tmp_path)
+    require_equal(read_survey(tmp_path), read_survey(VERSION_1))
+    (tmp_path / "_survey.json").unlink()
+    with pytest.raises(ga.DataError, match="by another release"):
+        survey(stars[:2], tmp_path)
+    assert parts(tmp_path)[0].read_bytes() == parts(VERSION_1)[0].read_bytes()
+
+
+def test_a_folder_that_is_named_like_a_file_gets_a_warning(stars, tmp_path):
+    with pytest.warns(ga.DataWarning, match=r"rows\.csv is written as Parquet.*a folder"):
+        survey(stars[:1], tmp_path / "rows.csv")
 
 
 def test_rows_can_stay_on_disk_and_be_read_in_part(stars, tmp_path):

@@ -16,6 +16,7 @@ from gaia_astrom.io.epochs.columns import ReadOptions, epoch_layout
 from gaia_astrom.io.hipparcos.reader import hipparcos_record, is_hipparcos, parse_hipparcos
 from gaia_astrom.io.records import SourceRecord, record_of
 from gaia_astrom.io.stored.astrometry import restore_astrometry
+from gaia_astrom.io.stored.checksums import verify_checksums
 from gaia_astrom.io.tabular import parquet
 from gaia_astrom.io.tabular.detect import find_format, read_frames
 from gaia_astrom.io.tabular.frame import Frame, Ragged
@@ -112,6 +113,8 @@ def _of_document(
         for frame in _parquet_frames(document.content, options, wanted, piece):
             yield from _of_layout(epoch_layout(frame, options), options, wanted)
     else:
+        if form == "fits":
+            verify_checksums(document.content)
         yield from _of_frames(read_frames(document, options.format), options, wanted)
 
 

@@ -72,8 +72,12 @@ def astrometry_file(obs: EpochAstrometry, form: str) -> bytes:
     keywords |= {"TIMESYS": obs.time.scale.upper(), "NROWS": len(obs)}
     keywords["STRUCT"] = codec.to_json(tree)
     if form == "fits":
+        from astropy.io import fits
+
         binary = io.BytesIO()
-        fits_table("ASTROMETRY", columns, keywords).writeto(binary)
+        primary = fits.PrimaryHDU(header=fits.Header({"CREATOR": keywords["CREATOR"]}))
+        hdus = fits.HDUList([primary, fits_table("ASTROMETRY", columns, keywords)])
+        hdus.writeto(binary, checksum=True)
         return binary.getvalue()
 
     from astropy.table import Column, Table

@@ -15,6 +15,8 @@ from gaia_astrom.io.atomic import atomic_file
 from gaia_astrom.io.documents import Readable, decoding, naming_file, only_document, quietly
 from gaia_astrom.io.stored import codec
 from gaia_astrom.io.stored.astrometry import astrometry_file, restore_astrometry
+from gaia_astrom.io.stored.checksums import verify_checksums
+from gaia_astrom.io.stored.endings import warn_of_ending
 from gaia_astrom.io.stored.schema import stamp, stamped_version, stored_name
 from gaia_astrom.io.stored.tables import Columns, StoredTables, fits_table
 from gaia_astrom.io.tabular.detect import find_format, read_frames
@@ -46,6 +48,11 @@ def write_result(result: object, path: FilePath, *, overwrite: bool = False) -> 
         If the file exists, and ``overwrite`` is false.
     DataError
         If this is not a result, or its ``meta`` holds an object that has no stored form.
+
+    Warns
+    -----
+    DataWarning
+        If the name's ending, such as ``.csv``, means another format.
     """
     name = stored_name(result)
     if name is None:
@@ -53,10 +60,11 @@ def write_result(result: object, path: FilePath, *, overwrite: bool = False) -> 
             f"Cannot save a {type(result).__name__}. Write write_result(result, path), with one "
             "fit, posterior, forecast or other result of this library."
         )
+    as_ecsv = isinstance(result, EpochAstrometry) and str(path).lower().endswith(".ecsv")
     with atomic_file(path, overwrite=overwrite) as file:
+        warn_of_ending(path, "ECSV" if as_ecsv else "FITS", "End the name in .fits.")
         if isinstance(result, EpochAstrometry):
-            form = "ecsv" if str(path).lower().endswith(".ecsv") else "fits"
-            file.write(astrometry_file(result, form))
+            file.write(astrometry_file(result, "ecsv" if as_ecsv else "fits"))
         else:
             _write_fits(result, name, file)
 
@@ -116,13 +124,14 @@ def read_result(path: Readable) -> Any:
 def _from_fits(content: bytes) -> object:
     from astropy.io import fits
 
+    verify_checksums(content)
     with decoding("result"):
         with quietly():  # Damage is reported below.
             hdus = fits.open(io.BytesIO(content), lazy_load_hdus=False)
             version, *_ = [stamped_version(hdu.header) for hdu in hdus]
             if version is None:
                 return None
-            if hdus[-1].name != _STRUCTURE or any(hdu.verify_datasum() == 0 for hdu in hdus):
-                raise ValueError("its end is missing, or a checksum does not match")
+            if hdus[-1].name != _STRUCTURE:
+                raise ValueError("its end is missing")
         tree = json.loads(hdus[_STRUCTURE].data.tobytes())
         return codec.decode(tree, lambda place: (hdus[place[0]].data[place[1]], ""), version)
