@@ -5,7 +5,9 @@ import math
 import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+from gaia_astrom.errors import DataError
 
 if TYPE_CHECKING:
     import astropy.units as u
@@ -14,6 +16,9 @@ if TYPE_CHECKING:
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Options: TypeAlias = argparse._ActionsContainer
 
+T = TypeVar("T")
+
+_TABLE_OPTIONS = ("columns", "units", "time_format", "time_scale", "instrument")
 _READER_OPTIONS = ("level", "format", "columns", "units", "time_format", "time_scale", "catalogue")
 _FIT_OPTIONS = ("period_range", "oversample", "jitter", "search", "n_orbits", "outliers")
 
@@ -23,8 +28,12 @@ def add_command(
     name: str,
     run: Callable[[argparse.Namespace], None],
     examples: Sequence[str],
+    stands_for: Sequence[str] = (),
 ) -> argparse.ArgumentParser:
-    """Add a command, whose help is the docstring of ``run``."""
+    """Add a command, whose help is the docstring of ``run``.
+
+    ``stands_for`` names the library's functions that messages advise, whose work it does.
+    """
     summary, _, details = (run.__doc__ or "").partition("\n\n")
     parser = commands.add_parser(
         name,
@@ -34,7 +43,7 @@ def add_command(
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,  # A script that abbreviates would break when an option is added.
     )
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, stands_for=stands_for)
     return parser
 
 
@@ -67,12 +76,18 @@ def whole_number(least: int) -> Callable[[str], int]:
     return parse
 
 
-def pairs(text: str) -> dict[str, int | str]:
-    """Parse ``name=value,name=value``. A value of digits is a column's number."""
+def pairs(text: str) -> dict[str, int | str | None]:
+    """Parse ``name=value,name=value``. Digits are a column's number, and None is no column."""
     items = [item.partition("=") for item in text.split(",")]
     if not all(name and value for name, _, value in items):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form name=value,name=value")
-    return {name.strip(): int(x) if x.isdecimal() else x.strip() for name, _, x in items}
+    return {name.strip(): _pair_value(value.strip()) for name, _, value in items}
+
+
+def _pair_value(text: str) -> int | str | None:
+    if text == "None":
+        return None
+    return int(text) if text.isdecimal() else text
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -124,6 +139,27 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
 def reader_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `read_astrometry`."""
     return given(arguments, *_READER_OPTIONS, "recalibrate")
+
+
+def add_table(parser: Options, flag: str, text: str) -> None:
+    """Add the flag of a table, and those that name its columns and their units."""
+    add = parser.add_argument
+    add(flag, type=Path, metavar="FILE", help=text)
+    add(f"{flag}-columns", type=pairs, metavar="ROLE=NAME,...", help="if they are not recognised")
+    add(f"{flag}-units", type=pairs, metavar="ROLE=UNIT,...", help="if the file does not say")
+
+
+def read_table(arguments: argparse.Namespace, name: str, reader: Callable[..., T]) -> T | None:
+    """Read a table, if it was given, with the options that begin with its own name."""
+    prefix, source = f"{name}_", getattr(arguments, name)
+    own = given(arguments, *(f"{prefix}{x}" for x in _TABLE_OPTIONS if prefix + x in arguments))
+    if source is None:
+        if own:
+            flag = f"--{name}".replace("_", "-")
+            raise DataError(f"The options that begin with {flag}- need {flag}.")
+        return None
+    with arguments.wording.reading(name):
+        return reader(source, **{key.removeprefix(prefix): x for key, x in own.items()})
 
 
 def add_fit_options(parser: argparse.ArgumentParser) -> None:

@@ -1,4 +1,4 @@
-"""Tables and figures that commands read, print or save."""
+"""Tables and figures that commands print or save."""
 
 import io
 from pathlib import Path
@@ -8,6 +8,7 @@ import gaia_astrom as ga
 from gaia_astrom.errors import DataError
 
 if TYPE_CHECKING:
+    import numpy as np
     from astropy.table import Table
 
 
@@ -53,11 +54,26 @@ def save_table(table: "Table", path: Path) -> None:
         for column in table.itercols():
             if (unit := str(getattr(column, "unit", ""))) in solar:
                 column.convert_unit_to(solar[unit])
+    for column in table.itercols():
+        if not isinstance(column, Time) and column.dtype.kind == "U":
+            table[column.name] = _as_text(column, form)
     buffer: Any = io.BytesIO() if form == "fits" else io.StringIO(newline="")
     table.write(buffer, format=form)
     with ga.io.atomic_file(path, overwrite=True) as file:
         file.write(buffer.getvalue() if form == "fits" else buffer.getvalue().encode())
     print(f"Wrote {path}")
+
+
+def _as_text(names: "np.ndarray", form: str) -> "np.ndarray":
+    """Return a user's names so that FITS can hold them, and no spreadsheet runs them."""
+    import numpy as np
+
+    if form == "fits":
+        return np.char.encode(names, "ascii", "backslashreplace")
+    if form == "ascii.csv":
+        is_formula = np.isin(np.asarray(names, "U1"), list("=+-@"))
+        return np.where(is_formula, np.char.add("'", names), names)
+    return names
 
 
 def print_table(table: "Table", number_format: str) -> None:
@@ -66,12 +82,3 @@ def print_table(table: "Table", number_format: str) -> None:
         if column.dtype.kind == "f":
             column.info.format = number_format
     print("\n".join(table.pformat(max_lines=-1, max_width=-1)))
-
-
-def read_table(path: Path) -> "Table":
-    """Read a user's table with astropy."""
-    from astropy.table import Table
-
-    path.stat()  # A missing file is not a damaged one.
-    with ga.io.naming_file(path.name), ga.io.decoding("ECSV, FITS, VOTable, Parquet or CSV"):
-        return Table.read(path)

@@ -21,7 +21,7 @@ def add_commands(commands: shared.Commands) -> None:
         "star.xml --jitter fit --period-range 100d 20yr",
         "star.xml --rv harps.rdb --rv-unit km/s",
     ]
-    parser = shared.add_command(commands, "fit", fit, examples)
+    parser = shared.add_command(commands, "fit", fit, examples, ["fit_orbit", "read_astrometry"])
     add = parser.add_argument
     add("file", metavar="FILE", help="epoch astrometry, in any format that the library reads")
     add("--source-id", type=int, metavar="N", help="which source, if the file has several")
@@ -34,7 +34,16 @@ def add_commands(commands: shared.Commands) -> None:
     add = parser.add_argument_group("other data").add_argument
     add("--hipparcos", metavar="FILE", help="the same star's Hipparcos epochs, to fit too")
     add("--rv", action="append", metavar="FILE", help="radial velocities to fit too; may repeat")
-    add("--rv-unit", metavar="UNIT", help="such as km/s, if the files do not say")
+    add(
+        "--rv-unit",
+        dest="rv_units",
+        type=lambda text: shared.pairs(text) if "=" in text else text,
+        metavar="UNIT",
+        help="such as km/s, or ROLE=UNIT,..., if the files do not say",
+    )
+    add("--rv-columns", type=shared.pairs, metavar="ROLE=NAME,...", help="such as velocity=AVC")
+    add("--rv-instrument", metavar="NAME", help="one zero point for all the velocities")
+    add("--rv-time-scale", metavar="NAME", help="tdb (default), tcb, tt, tai or utc")
     add("--rv-time-format", metavar="NAME", help="such as jd, if the files do not say")
     add("--rv-trend", action="store_true", default=None, help="fit a slope in the velocities")
     add("--rv-amplitude", choices=("tied", "free"), help="K from a0 (default), or fitted apart")
@@ -100,26 +109,17 @@ def fit(arguments: Namespace) -> None:
     data.append(ga.read_astrometry(arguments.file, source_id=arguments.source_id, **reading))
     options = shared.fit_options(arguments)
     options |= given(arguments, "radial_velocity", "rv_trend", "rv_amplitude")
-    if arguments.rv:
-        options["rv"] = _read_velocities(arguments)
+    options["rv"] = shared.read_table(arguments, "rv", ga.read_rv)
     print(*data, sep="\n\n", end="\n\n", flush=True)
 
     result = ga.fit_orbit(data, **options)
-    print(result)
+    print(arguments.wording(result))
     if masses:
-        print(f"\n{ga.companion_mass(result, **masses)}")
+        print(f"\n{arguments.wording(ga.companion_mass(result, **masses))}")
     if arguments.vet:
-        print(f"\n{ga.vet(result, **given(arguments, 'star_mass'))}")
+        verdict = ga.vet(result, **given(arguments, "star_mass"))
+        print(f"\n{arguments.wording(verdict)}")
     _save(result, arguments)
-
-
-def _read_velocities(arguments: Namespace) -> "ga.RadialVelocities":
-    paths = arguments.rv if len(arguments.rv) > 1 else arguments.rv[0]
-    try:
-        return ga.read_rv(paths, units=arguments.rv_unit, time_format=arguments.rv_time_format)
-    except ga.DataError as error:
-        error.add_note("For velocities, the options are --rv-unit and --rv-time-format.")
-        raise
 
 
 def demo(arguments: Namespace) -> None:

@@ -25,14 +25,16 @@ def add_commands(commands: shared.Commands) -> None:
         "'dr4/*.parquet' --output results --workers 8 --prescreen",
         "/shared/dr4 --output /shared/results --scheduler tcp://127.0.0.1:8786",
     ]
-    parser = shared.add_command(commands, "survey", survey, examples)
+    parser = shared.add_command(
+        commands, "survey", survey, examples, ["fit_many", "iter_astrometry"]
+    )
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="files, folders or quoted patterns")
     add("--output", required=True, type=Path, metavar="DIR", help="the folder of Parquet parts")
     shared.add_workers(parser)
     add("--scheduler", metavar="ADDRESS", help="run on the workers of this Dask scheduler")
     add("--vet", action="store_true", help="add each source's verdict")
-    add("--star-masses", type=Path, metavar="FILE", help="a table of source_id and star_mass")
+    shared.add_table(parser, "--star-masses", "a table of source_id and star_mass")
     add("--prescreen", action="store_true", help="skip the stars that clearly are single")
     add("--chunk-size", type=whole_number(1), metavar="N", help="sources in each part")
     add("--report", type=Path, metavar="DIR", help="also write or renew a candidate report")
@@ -42,11 +44,17 @@ def add_commands(commands: shared.Commands) -> None:
     shared.add_reader_options(parser)
 
     examples = ["results --output candidates", "results --output candidates --n-plots 50"]
-    parser = shared.add_command(commands, "report", report, examples)
+    parser = shared.add_command(commands, "report", report, examples, ["write_report"])
     add = parser.add_argument
     add("survey", type=Path, metavar="SURVEY", help="the output folder of a survey")
     add("--output", required=True, type=Path, metavar="DIR", help="the folder of the report")
-    add("--input", nargs="+", metavar="INPUT", help="the survey's inputs, if they have moved")
+    add(
+        "--input",
+        dest="sources",
+        nargs="+",
+        metavar="INPUT",
+        help="the survey's inputs, if they have moved",
+    )
     _add_plots(parser)
     shared.add_overwrite(parser, "an earlier report")
 
@@ -70,8 +78,7 @@ def survey(arguments: Namespace) -> None:
         )
     options = given(arguments, "output", "workers", "vet", "prescreen", "chunk_size", "overwrite")
     options |= shared.fit_options(arguments) | shared.reader_options(arguments)
-    if arguments.star_masses:
-        options["star_masses"] = files.read_table(arguments.star_masses)
+    options["star_masses"] = shared.read_table(arguments, "star_masses", ga.io.read_star_masses)
     with _client(arguments.scheduler) as client:
         summary = ga.fit_many(
             arguments.inputs, client=client, progress=arguments.progress, load=False, **options
@@ -105,7 +112,11 @@ def report(arguments: Namespace) -> None:
     The report is a web page, index.html, with all its rows in candidates.ecsv.
     """
     _report(
-        arguments.survey, arguments.output, arguments.input, arguments.n_plots, arguments.overwrite
+        arguments.survey,
+        arguments.output,
+        arguments.sources,
+        arguments.n_plots,
+        arguments.overwrite,
     )
 
 

@@ -31,7 +31,8 @@ class YieldForecast(Summarised):
         planets, so weight every sum and histogram by it, or use `resample`. The columns:
 
         - The star: ``star_mass``, ``star_radius``, ``teff``, ``metallicity``, ``distance``,
-          ``g_mag``, ``ra``, ``dec``, ``secondary``, and ``host``, its row in a table of hosts.
+          ``g_mag``, ``ra``, ``dec``, ``secondary``, and ``host``, its row in a table of hosts,
+          with that table's ``source_id`` and ``name``.
         - The planet: ``companion_mass``, ``companion_radius``, ``semimajor_axis`` and
           ``transit_probability``.
         - The star's orbit: ``period``, ``eccentricity``, ``inclination``, ``arg_periastron``,

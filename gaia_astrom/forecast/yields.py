@@ -1,12 +1,11 @@
 """The planet yield of a mission (Perryman et al. 2014, Sections 3 to 7)."""
 
 import numpy as np
-from astropy.table import Table
 
 from gaia_astrom import _validate
 from gaia_astrom._parallel import progress_bar, thread_map
 from gaia_astrom._time import to_days
-from gaia_astrom._types import Floats, Seed
+from gaia_astrom._types import Floats, IntArray, Seed
 from gaia_astrom.accuracy import AccuracyModel
 from gaia_astrom.errors import DataError
 from gaia_astrom.forecast.galaxy import GalaxyModel
@@ -14,6 +13,7 @@ from gaia_astrom.forecast.hosts import Hosts, hosts_from_table, secondaries_of, 
 from gaia_astrom.forecast.planets import PLANET_UNITS, EccentricityModel, Observer, proposal_for
 from gaia_astrom.forecast.result import YieldForecast
 from gaia_astrom.forecast.sky import SkyCadences
+from gaia_astrom.io import Readable, options_of, read_hosts
 from gaia_astrom.occurrence import BetaEccentricity, OccurrenceModel, Perryman2014
 from gaia_astrom.scanning import Mission, as_mission
 
@@ -29,19 +29,20 @@ class _HostSource:
     """Hands out the host of each draw, weighted so that all draws add up to the real stars."""
 
     def __init__(
-        self, hosts: GalaxyModel | Table | None, n_samples: int, rng: np.random.Generator
+        self, hosts: GalaxyModel | Readable | None, n_samples: int, rng: np.random.Generator
     ) -> None:
         self.table: Hosts | None = None
         if hosts is None or isinstance(hosts, GalaxyModel):
             self._galaxy = hosts or GalaxyModel()
             self.n_draws, self.description = n_samples, str(self._galaxy)
             return
-        self.table = hosts_from_table(hosts, rng)
+        with options_of("gaia_astrom.io.read_hosts"):
+            self._given = read_hosts(hosts)
+        self.table = hosts_from_table(self._given, rng)
         n_rows = len(self.table.weight)
         self._repeats = -(-n_samples // n_rows)
         self.n_draws = self._repeats * n_rows
-        meta = getattr(hosts, "meta", None)
-        origin = meta.get("origin") if isinstance(meta, dict) else None
+        origin = self._given.meta.get("origin")
         self.description = f"a table of {n_rows:,} rows" + (f", from {origin}" if origin else "")
 
     def chunk(self, first: int, rng: np.random.Generator) -> tuple[Hosts, np.ndarray | None]:
@@ -53,6 +54,12 @@ class _HostSource:
         rows = np.arange(first, first + size) // self._repeats
         stars = self.table.take(rows)
         return stars._replace(weight=stars.weight / self._repeats), rows
+
+    def identify(self, rows: IntArray) -> dict[str, np.ndarray]:
+        """Return what the user knows these hosts by: their rows, before any were left out."""
+        names = {"host": "row", "source_id": "source_id", "name": "name"}
+        given = self._given.columns
+        return {ours: given[name].data[rows] for ours, name in names.items() if name in given}
 
 
 def _label(model: object) -> str:
@@ -66,7 +73,7 @@ def _label(model: object) -> str:
 def forecast_yields(
     *,
     mission: str | Mission = "nominal-5yr",
-    hosts: GalaxyModel | Table | None = None,
+    hosts: GalaxyModel | Readable | None = None,
     occurrence: OccurrenceModel | None = None,
     eccentricity: EccentricityModel | None = None,
     accuracy: AccuracyModel = "perryman2014",
@@ -89,12 +96,12 @@ def forecast_yields(
     mission : str or Mission, optional
         As for `~gaia_astrom.scanning_law`. For ``"dr4"`` and ``"dr5"``, choose a measured
         ``accuracy`` too.
-    hosts : GalaxyModel or table, optional
-        By default the built-in Galaxy model, which is not TRILEGAL. A table, such as
-        `~gaia_astrom.io.read_trilegal` returns, needs ``star_mass``, ``distance`` or
-        ``parallax``, ``g_mag`` and ``metallicity`` ([Fe/H]), the first two with units. It may
+    hosts : GalaxyModel, path or table, optional
+        By default the built-in Galaxy model, which is not TRILEGAL. Otherwise what
+        `~gaia_astrom.io.read_trilegal` returns, or `~gaia_astrom.io.read_hosts` reads:
+        ``star_mass``, ``distance`` or ``parallax``, ``g_mag`` and ``metallicity`` ([Fe/H]). It may
         have ``weight`` (real stars per row; 1), ``ra`` and ``dec`` (random), ``star_radius`` and
-        ``teff`` (a dwarf's). Every row is used.
+        ``teff`` (a dwarf's). A bad row is left out of the counts, with a `DataWarning`.
     occurrence : OccurrenceModel, optional
         By default `~gaia_astrom.occurrence.Perryman2014`.
     eccentricity : object, optional
@@ -126,7 +133,7 @@ def forecast_yields(
     Raises
     ------
     DataError
-        For a host table with a missing column, a wrong unit or NaN, naming the column and rows.
+        For a host table with a missing column, a wrong unit, or no row that can be used.
     """
     mission = as_mission(mission)
     occurrence = Perryman2014() if occurrence is None else occurrence
@@ -181,6 +188,8 @@ def forecast_yields(
             bar.update(size)
 
     joined = {name: np.concatenate([c.pop(name) for c in chunks]) for name in list(chunks[0])}
+    if source.table is not None:
+        joined = source.identify(joined.pop("host")) | joined
     return YieldForecast(
         planets=with_units(joined, PLANET_UNITS),
         n_stars=float(n_stars),

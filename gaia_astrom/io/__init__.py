@@ -3,6 +3,7 @@
 from gaia_astrom.io.catalogues.gost import read_gost
 from gaia_astrom.io.catalogues.nss import iter_nss, read_nss
 from gaia_astrom.io.catalogues.planets import read_known_planets
+from gaia_astrom.io.catalogues.stars import read_hosts, read_star_masses
 from gaia_astrom.io.catalogues.trilegal import read_trilegal
 from gaia_astrom.io.catalogues.velocities import read_rv
 from gaia_astrom.io.epochs.archive import query_astrometry
@@ -13,6 +14,8 @@ from gaia_astrom.io.stored.results import read_result, write_result
 # isort: split
 # For the library's other packages. Only the names in __all__ are public.
 from gaia_astrom.io.atomic import atomic_file as atomic_file
+from gaia_astrom.io.catalogues.rows import options_of as options_of
+from gaia_astrom.io.documents import Readable as Readable
 from gaia_astrom.io.documents import decoding as decoding
 from gaia_astrom.io.documents import files_in as files_in
 from gaia_astrom.io.documents import is_parquet_file as is_parquet_file
@@ -37,10 +40,12 @@ __all__ = [
     "query_astrometry",
     "read_astrometry",
     "read_gost",
+    "read_hosts",
     "read_known_planets",
     "read_nss",
     "read_result",
     "read_rv",
+    "read_star_masses",
     "read_trilegal",
     "write_astrometry",
     "write_result",

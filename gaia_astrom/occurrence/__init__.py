@@ -13,7 +13,7 @@ from gaia_astrom.occurrence.small import Fressin
 
 # isort: split
 # For the library's other packages. Only the names in __all__ are public.
-from gaia_astrom.occurrence.model import checked_metallicity as checked_metallicity
+from gaia_astrom.occurrence.model import METALLICITY_RANGE as METALLICITY_RANGE
 from gaia_astrom.occurrence.model import checked_range as checked_range
 from gaia_astrom.occurrence.perryman import M_DWARF_MASS as M_DWARF_MASS
 from gaia_astrom.occurrence.power_law import Box as Box

@@ -14,7 +14,7 @@ from gaia_astrom.occurrence.mass_radius import radius_from_mass
 from gaia_astrom.occurrence.power_law import Box, sample_boxes
 
 SUN = 1 * u.Msun
-_METALLICITY_RANGE = (-10.0, 2.0)
+METALLICITY_RANGE = (-10.0, 2.0)
 
 
 @runtime_checkable
@@ -46,7 +46,7 @@ def checked_metallicity(value: ArrayLike, name: str = "metallicity") -> FloatArr
         values = _validate.in_unit(value, u.dex, name)
     else:
         values = _validate.numbers(value, name)
-    low, high = _METALLICITY_RANGE
+    low, high = METALLICITY_RANGE
     holds = (values >= low) & (values <= high)
     _validate.require_all(holds, values, name, f"[Fe/H] in dex, from {low:g} to {high:g}")
     return values

@@ -75,8 +75,7 @@ def _prepare(folder: Path, overwrite: bool) -> None:
     present = [name for name in names if (folder / name).exists()]
     if present and not overwrite:
         raise FileExistsError(
-            f"{folder} already holds {present[0]}. Choose another folder, or pass overwrite=True "
-            "(--overwrite on the command line)."
+            f"{folder} already holds {present[0]}. Choose another folder, or pass overwrite=True."
         )
     folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):

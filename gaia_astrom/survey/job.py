@@ -7,15 +7,15 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
-from astropy.table import Table
 
 from gaia_astrom import _validate
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import MAX_ORBITS, FitSettings, column_unit, solution_row, solve
-from gaia_astrom.io import ReadOptions
+from gaia_astrom.io import Readable, ReadOptions
 from gaia_astrom.observation import AstrometryArrays
 from gaia_astrom.survey.columns import TEXT, Column, Schema
-from gaia_astrom.survey.masses import StarMasses, mass_columns
+from gaia_astrom.survey.masses import mass_columns
+from gaia_astrom.survey.star_masses import StarMasses
 
 #: The F2 of a single star's fit below which ``prescreen=True`` skips the search.
 DEFAULT_PRESCREEN = 1.0
@@ -79,7 +79,7 @@ def make_job(
     *,
     vet: bool,
     prescreen: bool | float | None,
-    star_masses: Table | None,
+    star_masses: Readable | None,
 ) -> Job:
     """Check the options, so that a mistake in them is one error and not a million rows."""
     for name in _FOR_JOINT_FITS:
@@ -95,7 +95,7 @@ def make_job(
     fit_options = {name: x for name, x in options.items() if name in _FIT_OPTIONS}
     settings = FitSettings.from_options(**fit_options)
     _validate.choice(vet, (True, False), "vet")
-    masses = None if star_masses is None else StarMasses.from_table(star_masses)
+    masses = None if star_masses is None else StarMasses.read(star_masses)
 
     schema = {"source_id": Column("int64"), "status": TEXT, **_fit_columns(settings)}
     if masses is not None:

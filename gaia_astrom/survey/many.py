@@ -3,22 +3,25 @@
 import sys
 from collections.abc import Iterator
 from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from astropy.table import QTable, Table
+from astropy.table import QTable
 
 from gaia_astrom import _validate
 from gaia_astrom._parallel import progress_bar
 from gaia_astrom._types import FilePath
 from gaia_astrom._version import __version__
 from gaia_astrom.errors import DataError, warn
+from gaia_astrom.io import Readable
 from gaia_astrom.survey import tasks
 from gaia_astrom.survey.columns import NO_SOURCE, to_table
 from gaia_astrom.survey.engines import Cluster, Outcome, Threads, Work
 from gaia_astrom.survey.folder import OutputFolder, folder_path, locked, read_survey, table_meta
 from gaia_astrom.survey.inputs import Inputs, Sources, find_inputs
 from gaia_astrom.survey.job import Job, make_job
+from gaia_astrom.survey.star_masses import StarMasses
 from gaia_astrom.survey.summary import SurveySummary, warn_of_faults
 
 if TYPE_CHECKING:
@@ -35,7 +38,7 @@ def fit_many(
     client: "Client | None" = None,
     progress: bool = True,
     vet: bool = False,
-    star_masses: Table | None = None,
+    star_masses: Readable | None = None,
     prescreen: bool | float = False,
     load: bool = True,
     overwrite: bool = False,
@@ -63,9 +66,10 @@ def fit_many(
     vet : bool, optional
         Add the verdict of `~gaia_astrom.vet`: ``vet_passed``, and the names and the reasons of
         the checks that failed, in ``vet_failed`` and ``vet_reasons``.
-    star_masses : table, optional
-        With the columns ``source_id``, ``star_mass`` (with a unit), and perhaps ``star_mass_error``
-        and ``flux_ratio``. Adds ``star_mass``, ``companion_mass``, its linearised error, and
+    star_masses : path or table, optional
+        What `~gaia_astrom.io.read_star_masses` reads: ``source_id``, ``star_mass``, and perhaps
+        ``star_mass_error`` and ``flux_ratio``.
+        Adds ``star_mass``, ``companion_mass``, its linearised error, and
         ``amrf``, for the sources that it lists. They mean little unless the orbit is detected.
     prescreen : bool or float, optional
         Skip the search if a single star fits with F2 below this; True means 1. That saves most
@@ -91,6 +95,7 @@ def fit_many(
     ------
     DataError
         For bad options, and if ``output`` is in use or was begun with other settings or inputs.
+        At the end, if ``star_masses`` lists none of the sources.
 
     Warns
     -----
@@ -142,6 +147,8 @@ def fit_many(
     warn_of_faults(summary)
     if table is not None:
         _warn_of_repeats(table)
+        if job.masses is not None and summary.n_ok:
+            _require_listed(job.masses, table, path)
     return table if load else summary
 
 
@@ -190,6 +197,15 @@ def _run(
 
 def _total(outcomes: list[Outcome]) -> SurveySummary:
     return sum((outcome.summary for outcome in outcomes), SurveySummary())
+
+
+def _require_listed(masses: StarMasses, table: QTable, output: Path | None) -> None:
+    try:
+        masses.require_a_match(np.ma.filled(table["source_id"].data, NO_SOURCE))
+    except DataError as error:
+        if output is not None:
+            error.add_note(f"The rows are in {output}. With another list, pass overwrite=True.")
+        raise
 
 
 def _warn_of_repeats(table: QTable) -> None:

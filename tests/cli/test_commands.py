@@ -120,7 +120,7 @@ def test_velocities_are_fitted_too(run):
     phase = 2 * np.pi * (days - orbit.t_periastron) / orbit.period
     speeds = -amplitude * plain.velocity_curve(phase, 0.0, orbit.arg_periastron)
     np.savetxt("rv.txt", np.c_[days + 2451545, speeds, np.full(20, 10)])
-    assert "--rv-unit" in run("fit star.ecsv --rv rv.txt", 1)
+    assert "--rv-unit velocity=..." in run("fit star.ecsv --rv rv.txt", 1)
     shown = run("fit star.ecsv --rv rv.txt --rv-unit m/s --rv-time-format jd --rv-trend")
     assert number("node_angle", shown) == pytest.approx(250, abs=5)
     assert "rv_trend" in shown
@@ -184,6 +184,39 @@ def test_forecast(run):
     assert u.allclose(saved["companion_mass"], expected.planets["companion_mass"])
 
 
+@pytest.mark.filterwarnings("default::gaia_astrom.DataWarning")
+def test_star_masses_in_a_csv_file(run, tmp_path):
+    run("simulate --output a.parquet --n-stars 3 --seed 1")
+    line = "survey a.parquet --output out --overwrite --star-masses m.csv"
+    for header in ("star_mass", "star_mass [solMass]"):
+        (tmp_path / "m.csv").write_text(f"source_id,{header}\n1,0.7\n2,-9\n3,1.1\n")
+        shown = run(line)
+        assert ("states no unit" in shown) == (header == "star_mass") and "in line 3" in shown
+        masses = ga.survey.read_survey("out")["star_mass"].filled(0 * u.Msun)
+        assert masses.value.tolist() == [0.7, 0, 1.1]
+
+    (tmp_path / "m.csv").write_text("source_id,heft\n2,1047.5655\n")
+    assert "--star-masses-columns star_mass=..." in run(line, 1)
+    line += " --star-masses-columns star_mass=heft --star-masses-units star_mass=Mjup"
+    run(line)
+    assert ga.survey.read_survey("out")["star_mass"].unmasked[1].value == pytest.approx(1)
+    (tmp_path / "m.csv").write_text("source_id,heft\n8,900\n")
+    assert re.search("match none of the survey's sources.*--overwrite", run(line, 1))
+
+
+@pytest.mark.filterwarnings("default::gaia_astrom.DataWarning")
+def test_hosts_in_a_csv_file_keep_their_names(run, tmp_path):
+    header = "source_id,name,star_mass [solMass],distance,g_mag,metallicity"
+    rows = "5,a,,9,7,0\n4000000000000000128,=τ Cet,0.8,20,7,0"
+    (tmp_path / "h.csv").write_text(f"{header}\n{rows}\n", encoding="utf-8")
+    assert "--hosts-units distance=..." in run("forecast --hosts h.csv", 1)
+    line = "forecast --hosts h.csv --hosts-units distance=pc --n-samples 50 --seed 1 --output"
+    for name, expected in (("p.csv", "'=τ Cet"), ("p.fits", r"=\u03c4 Cet")):
+        assert "Left out 1 of 2 rows" in run(f"{line} {name}")
+        row = Table.read(name)[0]
+        assert (row["host"], row["source_id"], row["name"]) == (1, 4000000000000000128, expected)
+
+
 def test_reproduce_passes_its_options_on(run, monkeypatch):
     monkeypatch.setattr(
         ga.reproduce, "reproduce", lambda folder, **kw: f"{folder} {sorted(kw.items())}"
@@ -211,12 +244,14 @@ def test_reproduce_passes_its_options_on(run, monkeypatch):
         ("survey a --output b --workers 2 --scheduler x", 1, "not both"),
         ("survey a --output b --scheduler tcp://127.0.0.1:port", 1, "Cannot reach"),
         ("survey a --output b --report b/best", 1, "outside"),
-        ("report . --output ../best", 1, "not the output of fit_many"),
+        ("report . --output ../best", 1, "not the output of gaia-astrom survey"),
         ("scans --ra 1 --dec 91", 1, "-90 to 90"),
         ("scans --ra 1 --dec 1 --mission dr9", 1, "dr4"),
         ("simulate --output a.ecsv --ra 1", 1, "both --ra and --dec"),
         ("simulate --output a.ecsv --period 9", 1, "--companion-mass"),
         ("simulate --output a.ecsv --n-stars 2", 1, ".parquet"),
+        ("forecast --min-snr -1", 1, "--min-snr must be zero or positive"),
+        ("forecast --hosts-units distance=pc", 1, "need --hosts"),
         ("forecast --hosts missing.csv", 1, "No such file"),
     ],
 )

@@ -217,34 +217,31 @@ def test_the_gaia_archives_columns_mean_the_same():
     assert theirs.count(2, 50) == pytest.approx(ours.count(2, 50))
 
 
-THREE = {name: np.repeat(column, 3) for name, column in STAR.items()}
-
-
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"g_mag": None}, "no column 'g_mag'"),
-        ({"dec": None}, "no column 'dec'"),
-        ({"star_mass": [1, 1, 1]}, "column 'star_mass' needs a unit"),
-        ({"distance": [1, 2, 3] * u.mas}, "column 'distance' must be in pc"),
-        ({"distance": [9, 8, 7] * u.km}, "column 'distance' must be from .* rows 0, 1, 2"),
-        ({"distance": None, "parallax": [5, -1, 3] * u.mas}, "'parallax' must be posi.* row 1"),
-        ({"metallicity": [0, np.nan, np.nan]}, "column 'metallicity' must be finite.* rows 1, 2"),
-        ({"g_mag": np.ma.array([8, 9, 9], mask=[0, 0, 1])}, "'g_mag' has masked values in row 2"),
-        ({"weight": [1, -1, 1]}, "column 'weight' .* row 1"),
-        ({name: column[:0] for name, column in THREE.items()}, "no rows"),
-    ],
-)
-def test_a_bad_host_table_is_named_by_column_and_row(changes, message):
-    columns = {name: x for name, x in (THREE | changes).items() if x is not None}
-    with pytest.raises(DataError, match=message):
-        forecast_yields(hosts=QTable(columns))
+def test_a_bad_host_is_left_out_and_the_others_keep_their_identity(tmp_path):
+    (tmp_path / "hosts.csv").write_text(
+        "source_id,mass_flame,parallax,phot_g_mean_mag,mh_gspphot,radius_flame\n"
+        "4000000000000000128,0.9,40,8,0.1,\n"
+        "4000000000000000256,0.9,-2,8,0.1,1\n"
+        "4000000000000000384,0.5,50,9,0.1,0.7\n"
+    )
+    with pytest.warns(DataWarning, match="Left out 1 of 3 rows.*'parallax'.*line 3"):
+        forecast = forecast_yields(hosts=tmp_path / "hosts.csv", n_samples=200, rng=1)
+    assert forecast.n_stars == pytest.approx(2)
+    ga.write_result(forecast, tmp_path / "forecast.fits")
+    planets = ga.read_result(tmp_path / "forecast.fits").planets
+    columns = [planets[name].tolist() for name in ("host", "source_id")]
+    assert set(zip(*columns, planets["distance"].value, strict=True)) == {
+        (0, 4000000000000000128, 25),
+        (2, 4000000000000000384, 20),
+    }
+    radii = planets["star_radius"].value
+    assert radii[0] == pytest.approx(0.87, abs=0.06) and radii[-1] == 0.7  # A dwarf's, and its own.
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"hosts": "stars.dat"}, "read_trilegal"),
+        ({"hosts": STAR | {"distance": [30]}}, "units=.*an option of gaia_astrom.io.read_hosts"),
         ({"occurrence": Perryman2014}, r"Perryman2014\(\)"),
         ({"occurrence": Flat(-1.0)}, "zero or positive"),
         ({"occurrence": Flat(np.ones((2, 2)))}, "must have the shape"),

@@ -136,6 +136,37 @@ def test_a_catalogue_orbit_in_any_table():
         assert orbit.parameter_units[10] == u.day and "500.00 ± 0.11 d" in repr(orbit)
 
 
+def test_a_row_of_a_pandas_frame():
+    orbit = read_nss(pd.DataFrame([nss_row(source_id=5), nss_row()]).iloc[1])
+    assert orbit.source_id == SOURCE and orbit.orbit.period == 500 * u.day
+
+
+def test_catalogue_rows_may_state_other_units_and_have_other_names():
+    row = nss_row()
+    row["P [yr]"], row["period_error (h)"] = (
+        row.pop("period") / 365.25,
+        24 * row.pop("period_error"),
+    )
+    row["parallax"] /= 1000
+    with pytest.raises(DataError, match=r"no column for period.*columns=\{'period'"):
+        read_nss(file_of(nss_text(row)))
+    orbit = read_nss(file_of(nss_text(row)), columns={"period": "P"}, units={"parallax": "arcsec"})
+    expected = read_nss(Table([nss_row()]))
+    assert_allclose(list(orbit.values.values()), list(expected.values.values()))
+    assert_allclose(orbit.covariance, expected.covariance)
+
+
+def test_bad_catalogue_rows_are_reported_and_the_others_read():
+    faults = [{"period": "long"}, {}, {"corr_vec": "[0.1, x]"}, {"ref_epoch": 57388}, {}]
+    rows = [nss_row(source_id=k + 1, ref_epoch=2016) | each for k, each in enumerate(faults)]
+    content = nss_text(*rows, nss_row(source_id="", ref_epoch=2016))
+    with pytest.warns(DataWarning, match="4 of 6.*line 7.*'period'.*line 2.*Source 3.*Source 4"):
+        assert [orbit.source_id for orbit in iter_nss(file_of(content))] == [2, 5]
+    assert read_nss([file_of(nss_text(nss_row())), file_of(content)], source_id=5).source_id == 5
+    with pytest.raises(DataError, match="There is no source 9"):
+        read_nss(file_of(content), source_id=9)
+
+
 def test_campbell_errors_match_random_draws():
     orbit = read_nss(Table([nss_row(**{f"{x}_thiele_innes_error": 0.003 for x in "abfg"})]))
     draws = np.random.default_rng(0).multivariate_normal(

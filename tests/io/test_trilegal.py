@@ -61,6 +61,12 @@ def test_a_real_run(paper_data_dir):
     assert np.median(abs(stars["star_radius"].value / radius - 1)) < 0.015
 
 
+def test_a_bad_row_is_left_out():
+    with pytest.warns(DataWarning, match="Left out 1 of 4 rows. Column 'logg' is empty in line 3"):
+        stars = read_trilegal(FIELD.replace("2.438", "nan").encode(), **NO_CUTS)
+    assert (stars == read_trilegal(FIELD.encode(), **NO_CUTS)[[0, 2, 3]]).all()
+
+
 def test_a_run_that_stopped_early_warns():
     with pytest.warns(DataWarning, match="stars are missing"):
         read_trilegal(FIELD.rpartition("#")[0].encode())
@@ -72,7 +78,6 @@ def test_a_run_that_stopped_early_warns():
         ("Mact", "m_ini", {}, "no column 'Mact'"),
         (" g r z ", " J H K ", {}, "Sloan ugriz or the Gaia"),
         ("logAge", "logg", {}, "2 columns called 'logg'"),
-        ("2.438", "nan", {}, "column 'logg', line 3, but it is missing"),
         ("", "", {"sky_area": 1 * u.sr}, "needs field_area"),
         ("", "", {"sky_area": 41253 * u.sr, "field_area": 1 * u.deg**2}, "at most 4π"),
         ("", "", {"coord": (10, 20)}, "SkyCoord"),

@@ -127,9 +127,11 @@ def test_masses_are_those_of_companion_mass(stars, kind):
             "flux_ratio": MaskedColumn(np.full(23, 0.01), mask=np.arange(23) < 10),
         }
     )
-    table = survey(stars, star_masses=masses, chunk_size=5)[:0:-1]
+    with pytest.warns(ga.DataWarning, match="'star_mass' is empty in row 4"):
+        table = survey(stars, star_masses=masses, chunk_size=5)[::-1]
+    assert table["star_mass"].mask[-1]
+    table = table[:-1]
     assert table["companion_mass"].mask.tolist() == (np.arange(23) == 4).tolist()
-    assert survey(stars[0], star_masses=masses)["star_mass"].mask.all()
     strong = np.flatnonzero(values(table["a0"] > 6 * table["a0_error"]) & (np.arange(23) != 4))
     assert len(strong) > 2
     for k in strong:
@@ -190,12 +192,9 @@ def masses(**columns):
         ({"load": False}, "needs an output folder"),
         ({"vet": "yes"}, "vet must be"),
         ({"prescreen": np.nan}, "prescreen must be finite"),
-        ({"star_masses": 1 * u.Msun}, "must be a table"),
-        (masses(star_mass=[1, 1]), "star_mass needs a unit"),
-        (masses(star_mass=[1, -1] * u.Msun), "star_mass must be positive"),
-        (masses(star_mass=Masked([1, 1] * u.Msun, mask=True)), "no row with both"),
-        (masses(source_id=[1.0, 2.0]), "source_id must be an integer"),
-        (masses(source_id=[7, 7]), "lists source 7 twice"),
+        ({"star_masses": 1 * u.Msun}, "Cannot read a Quantity"),
+        (masses(star_mass=[1, 1] * u.m), "an option of gaia_astrom.io.read_star_masses"),
+        (masses(), "match none of the survey's sources: they begin with source 1"),
     ],
 )
 def test_a_bad_option_is_one_error(stars, options, message):

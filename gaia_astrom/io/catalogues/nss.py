@@ -1,17 +1,25 @@
 """Rows of Gaia's table of non-single stars, ``nss_two_body_orbit``."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._types import FloatArray, IntArray
+from gaia_astrom._types import BoolArray, FloatArray
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.documents import Document, Readable, naming_file, only_document
+from gaia_astrom.io.catalogues.rows import (
+    RowFaults,
+    identifiers_and_words,
+    star_frame,
+    stated_unit,
+    table_documents,
+)
+from gaia_astrom.io.documents import ColumnChoice, Document, Readable, UnitChoice, naming_file
 from gaia_astrom.io.tabular import cells
-from gaia_astrom.io.tabular.detect import only_frame
+from gaia_astrom.io.tabular.frame import Column, Ragged
 from gaia_astrom.io.tabular.layout import Layout, find_layout, role
 from gaia_astrom.observation import CatalogueOrbit
 
@@ -46,17 +54,50 @@ _ROLES = {
     for name in ("source_id", "nss_solution_type", "corr_vec", *_NUMBERS)
 }
 _DR3_EPOCH = 2016.0
+# The archive's units, which a column has unless it states another.
+_UNITS = dict.fromkeys(("parallax", *(f"{x}_thiele_innes" for x in "abfg")), u.mas)
+_UNITS |= {"pmra": u.mas / u.yr, "pmdec": u.mas / u.yr, "period": u.day, "t_periastron": u.day}
+_UNITS |= {"c_thiele_innes": u.au, "h_thiele_innes": u.au, "center_of_mass_velocity": u.km / u.s}
+_UNITS |= {f"{name}_error": unit for name, unit in _UNITS.items()}
+_UNITS |= {"ra": u.deg, "dec": u.deg, "ra_error": u.mas, "dec_error": u.mas}
+_UNITS |= {"astrometric_jitter": u.mas}
 
 
-def read_nss(source: Readable, *, source_id: int | str | None = None) -> CatalogueOrbit:
+class _Solutions(NamedTuple):
+    """Rows of one file, whose numbers have yet to be read."""
+
+    name: str
+    layout: Layout
+    ids: np.ma.MaskedArray
+    kinds: np.ndarray
+
+    def take(self, chosen: BoolArray) -> "_Solutions":
+        rows = np.flatnonzero(chosen)
+        return _Solutions(self.name, self.layout.take(rows), self.ids[rows], self.kinds[rows])
+
+    @property
+    def is_astrometric(self) -> BoolArray:
+        return np.isin(self.kinds, list(_ORDERS))
+
+
+def read_nss(
+    source: Readable,
+    *,
+    source_id: int | str | None = None,
+    columns: ColumnChoice = None,
+    units: UnitChoice = None,
+) -> CatalogueOrbit:
     """Read one astrometric orbit from rows of Gaia DR3's ``nss_two_body_orbit``.
 
     Parameters
     ----------
-    source : path, open file, table or row
+    source : path, open file, table or row, or a list of them
         With the archive's column names, ``corr_vec`` and ``bit_index`` among them.
     source_id : int, optional
         Which source, if there are several.
+    columns, units : dict, optional
+        The file's own name and the unit of any column, by the archive's name for it. A column
+        that states no unit has the archive's.
 
     Returns
     -------
@@ -68,79 +109,106 @@ def read_nss(source: Readable, *, source_id: int | str | None = None) -> Catalog
         If the source has no astrometric orbit (only a spectroscopic or eclipsing solution), or
         its ``corr_vec`` does not fit its parameters.
     """
-    document = only_document(source)
-    with naming_file(document.name):
-        layout, ids, kinds = _open(document)
-        rows = np.arange(len(ids))
-        if source_id is not None:
-            rows = rows[ids == _validate.source_identifier(source_id)]
-        if len(set(ids[rows].tolist())) != 1:
-            listed = ", ".join(map(str, ids[:50].tolist()))
+    tables = [_open(document, columns, units) for document in table_documents(source)]
+    ids = np.unique(np.ma.concatenate([table.ids for table in tables]).compressed()).tolist()
+    wanted = None if source_id is None else _validate.source_identifier(source_id)
+    with naming_file(tables[0].name if len(tables) == 1 else "The files"):
+        if len(ids) > 1 if wanted is None else wanted not in ids:
+            absent = "" if wanted is None else f"There is no source {wanted}. "
             raise DataError(
-                f"Pass as source_id one of these {len(ids):,}, or use iter_nss: {listed}."
+                f"{absent}Pass as source_id one of these {len(ids):,}, or use iter_nss: "
+                f"{', '.join(map(str, ids[:50]))}."
             )
-        orbits = rows[np.isin(kinds[rows], list(_ORDERS))]
-        if len(orbits) != 1:
+        if wanted is not None:
+            tables = [table.take((table.ids == wanted).filled(False)) for table in tables]
+        if (n_orbits := sum(table.is_astrometric.sum() for table in tables)) != 1:
+            kinds = ", ".join(kind for table in tables for kind in table.kinds)
             raise DataError(
-                f"Source {ids[rows[0]]} has {len(orbits)} astrometric orbits, among solutions of "
-                f"type {', '.join(kinds[rows])}. Keep one row of type {', '.join(_ORDERS)}."
+                f"Source {wanted or min(ids, default='')} has {n_orbits} astrometric orbits, among "
+                f"solutions of type {kinds:.200}. Keep one row of type {', '.join(_ORDERS)}."
             )
-        return next(_orbits(layout.take(orbits), ids[orbits], kinds[orbits]))
+    (orbit,) = (orbit for table in tables for orbit in _orbits(table.take(table.is_astrometric)))
+    return orbit
 
 
-def iter_nss(source: Readable) -> Iterator[CatalogueOrbit]:
+def iter_nss(
+    source: Readable, *, columns: ColumnChoice = None, units: UnitChoice = None
+) -> Iterator[CatalogueOrbit]:
     """Read every astrometric orbit in rows of Gaia DR3's ``nss_two_body_orbit``.
 
     Parameters
     ----------
-    source : path, open file or table
+    source : path, open file or table, or a list of them
+    columns, units : dict, optional
         As for `read_nss`.
 
     Yields
     ------
     CatalogueOrbit
         Spectroscopic and eclipsing solutions are skipped, with a `DataWarning` that counts them.
+        Bad rows are skipped too, and named in a warning after the last orbit of their file.
     """
-    document = only_document(source)
+    for document in table_documents(source):
+        table = _open(document, columns, units)
+        if others := table.kinds[~table.is_astrometric].tolist():
+            kinds = ", ".join(sorted({kind or "no type" for kind in others}))
+            warn(f"Skipped {len(others)} rows that are not astrometric orbits ({kinds:.200}).")
+        yield from _orbits(table.take(table.is_astrometric))
+
+
+def _open(document: Document, columns: ColumnChoice, units: UnitChoice) -> _Solutions:
     with naming_file(document.name):
-        layout, ids, kinds = _open(document)
-        astrometric = np.isin(kinds, list(_ORDERS))
-        if not astrometric.all():
-            others = ", ".join(sorted(set(kinds[~astrometric].tolist())))
-            warn(f"Skipped {(~astrometric).sum()} rows that are not astrometric orbits ({others}).")
-        rows = np.flatnonzero(astrometric)
-        if rows.size:
-            yield from _orbits(layout.take(rows), ids[rows], kinds[rows])
-
-
-def _open(document: Document) -> tuple[Layout, IntArray, np.ndarray]:
-    frame = only_frame(document)
-    try:
-        layout = find_layout(frame, _ROLES)
-    except DataError as error:
-        problem = str(error).partition(". ")[0]
-        raise DataError(f"{problem}. Select all the columns of nss_two_body_orbit.") from None
-    others = [column for name, column in layout.columns.items() if name != "corr_vec"]
-    if any(cells.array_lengths(column) is not None for column in others):
-        raise DataError("Only corr_vec may hold an array in each cell.")
-    ids = np.ma.filled(cells.identifiers(layout.columns["source_id"]), 0)
-    return layout, ids, cells.labels(layout.columns["nss_solution_type"])
-
-
-def _orbits(layout: Layout, ids: IntArray, kinds: np.ndarray) -> Iterator[CatalogueOrbit]:
-    blank = np.full(len(ids), np.nan)
-    columns = layout.columns
-    table = {name: cells.floats(columns[name]) if name in columns else blank for name in _NUMBERS}
-    lengths = cells.array_lengths(columns["corr_vec"], bare=True)
-    if lengths is None:
-        raise DataError("corr_vec must hold an array of correlations in each row.")
-    vectors = np.split(cells.floats(columns["corr_vec"]), np.cumsum(lengths)[:-1])
-    for index, source_id in enumerate(ids.tolist()):
-        row = {name: float(values[index]) for name, values in table.items()}
+        frame = star_frame(document)
         try:
-            yield _orbit(row, source_id, str(kinds[index]), vectors[index])
+            layout = find_layout(frame, _ROLES, columns, units)
         except DataError as error:
-            raise DataError(f"Source {source_id}: {error}") from None
+            error.add_note("Every column of nss_two_body_orbit should be selected.")
+            raise
+        others = [column for name, column in layout.columns.items() if name != "corr_vec"]
+        if any(cells.array_lengths(column) is not None for column in others):
+            raise DataError("Only corr_vec may hold an array in each cell.")
+        ids, _ = identifiers_and_words(layout.columns["source_id"])
+        kinds = cells.labels(layout.columns["nss_solution_type"])
+    return _Solutions(document.name, layout, ids, kinds)
+
+
+def _numbers(layout: Layout, name: str, faults: RowFaults) -> FloatArray:
+    """Return a column in the archive's unit."""
+    if name not in layout.columns:
+        return np.full(layout.frame.n_rows, np.nan)
+    values = faults.floats(layout.columns[name])
+    if name in _UNITS and (unit := stated_unit(layout, name, _UNITS[name])):
+        return np.asarray(unit.to(_UNITS[name], values.clip(-1e200, 1e200)))
+    return values
+
+
+def _vectors(column: Column) -> list[np.ndarray]:
+    """Return each row's cells of corr_vec."""
+    cells.array_lengths(column, bare=True)
+    if not isinstance(column.cells, Ragged):
+        raise DataError("corr_vec must hold an array of correlations in each row.")
+    return np.split(column.cells.values, np.cumsum(column.cells.lengths)[:-1])
+
+
+def _orbits(table: _Solutions) -> Iterator[CatalogueOrbit]:
+    if not len(table.ids):
+        return
+    columns, faults = table.layout.columns, RowFaults(len(table.ids))
+    with naming_file(table.name):
+        faults.add(np.ma.getmaskarray(table.ids), columns["source_id"], "holds no identifier")
+        numbers = {name: _numbers(table.layout, name, faults) for name in _NUMBERS}
+        vectors = _vectors(columns["corr_vec"])
+        for index in np.flatnonzero(~faults.bad).tolist():
+            row = {name: float(values[index]) for name, values in numbers.items()}
+            source_id = int(table.ids[index])
+            try:
+                vector = cells.floats(Column("corr_vec", vectors[index].copy, place_name="place"))
+                orbit = _orbit(row, source_id, str(table.kinds[index]), vector)
+            except DataError as error:
+                faults.add_row(index, f"Source {source_id}: {error}")
+            else:
+                yield orbit
+        faults.usable_rows(table.name)
 
 
 def _orbit(row: dict[str, float], source_id: int, kind: str, vector: FloatArray) -> CatalogueOrbit:
@@ -157,7 +225,8 @@ def _orbit(row: dict[str, float], source_id: int, kind: str, vector: FloatArray)
     for name, value in values.items():
         _validate.require_all(abs(value) < 1e12, value, _COLUMNS[name], "given, and finite")
     placed = np.isfinite(row["ra"]) and abs(row["dec"]) <= 90
-    year = row["ref_epoch"] if abs(row["ref_epoch"] - _DR3_EPOCH) < 100 else _DR3_EPOCH
+    year = _DR3_EPOCH if np.isnan(row["ref_epoch"]) else row["ref_epoch"]
+    _validate.require_all(abs(year - _DR3_EPOCH) < 100, year, "ref_epoch", "a year, such as 2016")
     return CatalogueOrbit(
         values=values,
         parameter_names=names,

@@ -7,6 +7,7 @@ import numpy as np
 
 from gaia_astrom._types import BoolArray, FloatArray
 from gaia_astrom.errors import DataError
+from gaia_astrom.io.catalogues.rows import stated_unit
 from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, naming_file, only_document
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import only_frame
@@ -31,19 +32,15 @@ _ROLES = {
     "method": role("method discoverymethod pl_discmethod detection_type"),
 }
 _UNITS = {"companion_mass": u.Mjup, "period": u.day, "star_mass": u.Msun, "distance": u.pc}
-# Spellings in catalogues that astropy does not know.
-_UNIT_WORDS = {"days": u.day, "jupitermass": u.Mjup, "mjup": u.Mjup, "mj": u.Mjup}
-_UNIT_WORDS |= {"solarmass": u.Msun, "msun": u.Msun, "earthmass": u.Mearth, "parsecs": u.pc}
 
 
 def _measurements(layout: Layout, name: str, unit: u.UnitBase) -> FloatArray:
     """Return a column in ``unit``, with NaN for what is unknown: a blank, or a zero."""
     if name not in layout.columns:
         return np.full(layout.frame.n_rows, np.nan)
-    if spelled := _UNIT_WORDS.get(key(layout.stated(name))):
-        layout.units.setdefault(name, spelled)
-    values = layout.values(name, unit, default=unit)
-    bad = np.flatnonzero((values < 0) | np.isinf(values))
+    given = stated_unit(layout, name, unit) or unit
+    values = given.to(unit, cells.floats(layout.columns[name]).clip(-1e200, 1e200))
+    bad = np.flatnonzero((values < 0) | (values > 1e100))
     if len(bad):
         raise DataError(
             f"There is {values[bad[0]]:g} in {layout.columns[name].locate(bad[0])}, where only a "

@@ -9,12 +9,12 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError, warn
+from gaia_astrom.io.catalogues.rows import RowFaults, star_frame
 from gaia_astrom.io.documents import Document, Readable, naming_file, only_document
-from gaia_astrom.io.tabular import cells
-from gaia_astrom.io.tabular.detect import find_format, only_frame
+from gaia_astrom.io.tabular.detect import find_format
 from gaia_astrom.io.tabular.frame import Column, Frame
 from gaia_astrom.io.tabular.layout import key
-from gaia_astrom.io.tabular.text import decode, read_text
+from gaia_astrom.io.tabular.text import decode
 
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
@@ -34,15 +34,13 @@ def gaia_g_from_sloan(g: FloatArray, z: FloatArray) -> FloatArray:
 
 
 def _frame(document: Document) -> Frame:
-    if find_format(document.content) != "text":
-        return only_frame(document)
-    text = decode(document.content)
+    text = decode(document.content) if find_format(document.content) == "text" else ""
     if text.startswith("#Gc ") and "normally terminated" not in text:
         warn(
             f"{document.name} lacks the closing line '#TRILEGAL normally terminated'. If the run "
             "or the download stopped early, stars are missing and every count will be too low."
         )
-    return read_text(text.replace("[M/H]", "M/H"))  # In brackets it would pass for a unit.
+    return star_frame(document)
 
 
 def _find(frame: Frame, name: str) -> Column | None:
@@ -54,28 +52,24 @@ def _find(frame: Frame, name: str) -> Column | None:
     return found[0] if found else None
 
 
-def _values(frame: Frame, name: str, advice: str = "Is this TRILEGAL's output?") -> FloatArray:
+def _values(
+    frame: Frame, faults: RowFaults, name: str, advice: str = "Is this TRILEGAL's output?"
+) -> FloatArray:
     column = _find(frame, name)
     if column is None:
         names = ", ".join(each.name for each in frame.columns) if frame.named else "not named"
         raise DataError(f"There is no column {name!r}. {advice} The columns are {names:.400}.")
-    values = cells.floats(column)
-    low, high = _RANGES.get(name, (-100, 100))
-    bad = np.flatnonzero(~((values >= low) & (values <= high)))
-    if len(bad):
-        raise DataError(
-            f"Expected a number from {low:g} to {high:g} in {column.locate(bad[0])}, but it is "
-            f"{'missing' if np.isnan(values[bad[0]]) else values[bad[0]]} ({len(bad)} such rows). "
-            "Correct or remove them."
-        )
-    return values
+    values = faults.floats(column)
+    faults.require_range(values, column, _RANGES.get(name, (-100, 100)))
+    faults.add(np.isnan(values), column, "is empty")
+    return np.where(faults.bad, np.nan, values)
 
 
-def _gaia_magnitudes(frame: Frame) -> FloatArray:
+def _gaia_magnitudes(frame: Frame, faults: RowFaults) -> FloatArray:
     if _find(frame, "G") and any(key(x.name).startswith("grp") for x in frame.columns):
-        return _values(frame, "G")
+        return _values(frame, faults, "G")
     advice = "Run TRILEGAL with the Sloan ugriz or the Gaia filters."
-    return gaia_g_from_sloan(_values(frame, "g", advice), _values(frame, "z", advice))
+    return gaia_g_from_sloan(*(_values(frame, faults, name, advice) for name in "gz"))
 
 
 def _weight(field_area: u.Quantity | None, sky_area: u.Quantity | None) -> float:
@@ -135,7 +129,7 @@ def read_trilegal(
     QTable
         ``star_mass``, ``star_radius``, ``teff``, ``metallicity``, ``distance``, ``g_mag`` and
         ``weight``, with ``ra`` and ``dec`` if known. ``meta["left_out"]`` lists what each cut
-        removed.
+        removed. A bad row is left out, with a `DataWarning`.
     """
     from astropy.table import QTable
 
@@ -143,14 +137,16 @@ def read_trilegal(
     document = only_document(source)
     with naming_file(document.name):
         frame = _frame(document)
+        faults = RowFaults(frame.n_rows)
         mass, log_g, log_teff, modulus, metallicity = (
-            _values(frame, name) for name in ("Mact", "logg", "logTe", "m-M0", "[M/H]")
+            _values(frame, faults, name) for name in ("Mact", "logg", "logTe", "m-M0", "[M/H]")
         )
-        g_mag = _gaia_magnitudes(frame)
+        g_mag = _gaia_magnitudes(frame, faults)
         cuts = {}
         if r_limit is not None:
-            r_mag = _values(frame, "r", "Pass r_limit=None, and cut on g_mag yourself.")
+            r_mag = _values(frame, faults, "r", "Pass r_limit=None, and cut on g_mag yourself.")
             cuts["r_limit"] = r_mag < _validate.number(r_limit, "r_limit")
+        faults.usable_rows(document.name)
     if min_logg is not None:
         cuts["min_logg"] = log_g > _validate.number(min_logg, "min_logg")
     if max_teff is not None:
@@ -168,7 +164,7 @@ def read_trilegal(
             "weight": np.full(len(mass), weight),
         }
     )
-    keep, left_out = np.ones(len(stars), bool), []
+    keep, left_out = ~faults.bad, []
     for name, passes in cuts.items():
         left_out.append(f"{document.name}: {np.sum(keep & ~passes)} stars by {name}")
         keep &= passes
