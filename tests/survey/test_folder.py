@@ -77,7 +77,10 @@ def test_a_second_run_fits_only_what_is_missing_or_damaged(stars, tmp_path, n_fi
         ({"oversample": 10}, "oversample was 20.0 and is 10.0"),
         ({"level": "ccd"}, "level was transit and is ccd"),
         ({"prescreen": True}, "prescreen was None and is 1.0"),
-        ({"star_masses": {"source_id": [1], "star_mass": [1] * u.Msun}}, "star_masses was None"),
+        (
+            {"star_masses": {"source_id": [4 * 10**18 + 1], "star_mass": [1] * u.Msun}},
+            "star_masses was None",
+        ),
     ],
 )
 def test_other_settings_are_refused_unless_overwriting(stars, tmp_path, options, message):
