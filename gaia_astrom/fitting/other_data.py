@@ -16,7 +16,7 @@ from gaia_astrom.fitting.refine import LeastSquares, refine
 from gaia_astrom.fitting.results.flags import flags_of, is_poor_fit, orbit_flags
 from gaia_astrom.fitting.results.solution import Solution
 from gaia_astrom.fitting.settings import FitSettings
-from gaia_astrom.model import VelocityTerm, by_name, numbered
+from gaia_astrom.model import PublishedOrbitTerm, VelocityTerm, by_name, numbered
 from gaia_astrom.orbits import Elements
 
 _MOST_RIVALS = 6
@@ -49,7 +49,7 @@ def refit_with_all_data(
     solution = found._replace(
         values=fit.values,
         covariance=fit.covariance,
-        extra_names=fit.names[len(found.names) - len(found.extra_names) :],
+        extra_names=fit.extra_names,
         chi2=sum(fit.chi2.values()),
         dof=projection.dof + n_added,
         objective=objective,
@@ -59,7 +59,8 @@ def refit_with_all_data(
         rival_excess=excess,
     )
     if found.velocities is not None:
-        chi2 = sum(fit.chi2[term.name] for term in model.terms if term.sees_depth)
+        kinds = VelocityTerm | PublishedOrbitTerm
+        chi2 = sum(fit.chi2[term.name] for term in model.terms if isinstance(term, kinds))
         part = found.velocities._replace(
             amplitudes=fit.amplitudes, amplitude_errors=fit.amplitude_errors, chi2=chi2
         )

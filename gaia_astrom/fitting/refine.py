@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
     amplitudes, amplitude_errors : tuple of float
         The star's K due to each orbit, in m/s.
     chi2 : dict of float
-        By term. The astrometry's includes the Gaussian priors on linear parameters.
+        By term. The first's includes the Gaussian priors on linear parameters.
     """
 
     names: tuple[str, ...]
@@ -43,6 +43,11 @@ class Estimate(NamedTuple):
     amplitudes: tuple[float, ...]
     amplitude_errors: tuple[float, ...]
     chi2: dict[str, float]
+
+    @property
+    def extra_names(self) -> tuple[str, ...]:
+        """The names that follow the last orbit's."""
+        return self.names[self.names.index(element_names(len(self.amplitudes) - 1)[-1]) + 1 :]
 
 
 class LeastSquares:
@@ -123,7 +128,7 @@ class LeastSquares:
             errors[rows] = own.limit_errors(orbits[k], Elements(*errors[rows]))
 
         chi2 = {name: float(np.sum(left**2)) for name, left in fit.whitened.items()}
-        chi2["astrometry"] += chi2.pop("priors")
+        chi2[model.terms[0].name] += chi2.pop("priors")
         speed_errors = np.linalg.norm(self._slopes(moved.amplitudes) @ root, axis=1)
         return Estimate(
             names,

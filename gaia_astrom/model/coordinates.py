@@ -21,6 +21,7 @@ from gaia_astrom.orbits import Elements
 
 _STEP = 1e-6  # Of central differences, in a coordinate that is a phase or a logarithm.
 _UNIFORM_ANGLE = math.pi / math.sqrt(3)  # The standard deviation of an angle that is unknown.
+_FARTHEST = 5.0  # In errors: how far from its published value an element may plausibly be.
 _LEAST_ECCENTRICITY = 1e-4  # √e has no derivative at zero.
 
 
@@ -105,6 +106,10 @@ class RegularCoordinates:
         inside = orbit.eccentricity < MAX_ECCENTRICITY
         return inside * orbit.period**2 / math.pi * orbit.a0 * np.sin(orbit.inclination)
 
+    def other_node(self) -> list[tuple[FloatArray, FloatArray]]:
+        """Return the signs and the shifts that turn ω and Ω by half a turn."""
+        return [(np.array([1, -1, -1, 1, 1, 1, 1]), np.pi * np.array([0, 0, 0, 1, 0, 0, 1]))]
+
     def limit_errors(self, orbit: Elements, errors: Elements) -> Elements:
         """Keep the errors of angles finite where an orbit is circular, face-on or unseen.
 
@@ -135,8 +140,11 @@ class PublishedCoordinates:
         self.published = published
         values, sigmas = published.values, published.sigmas
         period, ecc, *_, amplitude = values
+        # The bound on e is just below zero, so that a circular orbit can start at e = 0.
         least = np.array([0.1 * period, -1e-12 * sigmas[1], -np.inf, -np.inf, 1e-3 * amplitude])
         greatest = np.array([np.inf, max(MAX_ECCENTRICITY, ecc), np.inf, np.inf, np.inf])
+        # How many errors make a radian of phase, or a doubling. Steps span one error at most, and
+        # fewer where the element is hardly known.
         scales = np.array([period, 1, period / math.tau, 1, amplitude]) / sigmas
         names = ("period", "eccentricity", "t_periastron", "arg_periastron", "amplitude")
         lows, highs = (least - values) / sigmas, (greatest - values) / sigmas
@@ -166,6 +174,12 @@ class PublishedCoordinates:
         inside = (days <= orbit.period / 2) & (radians <= math.pi)  # Beyond, the orbits repeat.
         a0_per_speed = orbit.a0 / orbit.velocity_amplitude(mas_per_au)
         return inside * sigmas.prod() * a0_per_speed * np.sin(orbit.inclination)
+
+    def other_node(self) -> list[tuple[FloatArray, FloatArray]]:
+        """Return the same for ω turned either way, unless its published value rules that out."""
+        half_turn = math.pi / self.published.sigmas[3]
+        turns = (half_turn, -half_turn) if half_turn < 2 * _FARTHEST else ()
+        return [(np.ones(7), np.array([0, 0, 0, turn, 0, 0, math.pi])) for turn in turns]
 
     def limit_errors(self, orbit: Elements, errors: Elements) -> Elements:
         """Keep the errors of the inclination and the node finite where the orbit is unseen."""

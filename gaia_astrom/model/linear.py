@@ -1,7 +1,6 @@
 """The linear parameters of a model, solved for and integrated out in every trial at once."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -25,43 +24,34 @@ class LinearFit:
     """
 
     def __init__(self, model: Model, values: Values) -> None:
-        self.model, names = model, list(model.linear)
+        self.model, names, size = model, list(model.linear), len(model.linear)
         self._noises = [term.noise.at(values) for term in model.terms]
         residuals = model.residuals(values)
-        blocks = {}  # For each term: its parameters' places, its design and its residuals.
-        for term, noise in zip(model.terms, self._noises, strict=True):
-            own = [each for each in term.design if each.name in model.linear]
-            design = np.reshape([term.design[each] for each in own], (len(own), 1, len(term.data)))
-            places = np.array([names.index(each.name) for each in own], dtype=int)
-            whitened = noise.whiten(design).swapaxes(0, 1), noise.whiten(residuals[term.name])
-            blocks[term.name] = places, *whitened
         # A Gaussian prior is one more measurement, of zero.
         weights = np.hstack([each.prior.residual(np.ones(1)) for each in model.linear.values()])
         guess = np.column_stack(np.broadcast_arrays(*(values[name] for name in names)))
-        blocks["priors"] = np.arange(len(names)), np.diag(weights)[np.newaxis], -weights * guess
+        normal, right = np.diag(weights**2)[np.newaxis], -(weights**2) * guess
+        designs = {}
+        for term, noise in zip(model.terms, self._noises, strict=True):
+            own = [each for each in term.design if each.name in model.linear]
+            design = np.reshape([term.design[each] for each in own], (len(own), len(term.data)))
+            places = np.eye(size)[[names.index(each.name) for each in own]]  # Own to all.
+            normal = normal + places.T @ noise.normal_matrix(design) @ places
+            right = right + noise.weigh(residuals[term.name]) @ design.T @ places
+            designs[term.name] = places.T @ design
 
-        n_noises, n_trials = (max(len(block[j]) for block in blocks.values()) for j in (1, 2))
-        self._normal = np.zeros((n_noises, len(names), len(names)))
-        right = np.zeros((n_trials, len(names), 1))
-        for places, design, left in blocks.values():
-            self._normal[:, places[:, np.newaxis], places] += design @ design.swapaxes(1, 2)
-            right[:, places] += design @ left[..., np.newaxis]
-        self._inverse = np.linalg.inv(self._normal)
-        correction = (self._inverse @ right).swapaxes(1, 2)
-        self.values = {**values, **dict(zip(names, (guess + correction[:, 0]).T, strict=True))}
+        self._root = np.linalg.cholesky(normal)
+        correction = _solve_upper(self._root.mT, _solve_lower(self._root, right))
+        self.values = {**values, **dict(zip(names, (guess + correction).T, strict=True))}
         self.whitened = {
-            name: left - (correction[..., places] @ design)[:, 0]
-            for name, (places, design, left) in blocks.items()
-        }
+            name: noise.whiten(residuals[name] - correction @ design)
+            for (name, design), noise in zip(designs.items(), self._noises, strict=True)
+        } | {"priors": -weights * (guess + correction)}
 
-    @cached_property
-    def covariance_root(self) -> FloatArray:
+    @property
+    def covariance_root(self) -> np.ndarray:
         """For each trial, a square root of the linear parameters' covariance."""
-        return self._inverse @ self._normal_root
-
-    @cached_property
-    def _normal_root(self) -> np.ndarray:
-        return np.linalg.cholesky(self._normal)
+        return np.linalg.inv(self._root).mT
 
     def log_integral(self) -> FloatArray:
         """Return ln of the likelihood, integrated over the linear parameters and their priors."""
@@ -69,12 +59,25 @@ class LinearFit:
         deviance += sum(noise.log_determinant for noise in self._noises)
         deviance += (self.model.n_measurements - len(self.model.linear)) * math.log(math.tau)
         peaks = sum(each.prior.log_density(np.zeros(1)) for each in self.model.linear.values())
-        log_volume = -np.log(self._normal_root.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        log_volume = -np.log(self._root.diagonal(axis1=1, axis2=2)).sum(axis=1)
         return -deviance / 2 + log_volume + peaks
 
     def draw(self, rng: np.random.Generator) -> Values:
         """Return `values`, with the linear parameters drawn from their posterior in each trial."""
         names = self.model.linear
-        deviates = rng.standard_normal((len(self.whitened["priors"]), len(names), 1))
-        steps = zip(names, (self.covariance_root @ deviates)[..., 0].T, strict=True)
+        deviates = rng.standard_normal((len(self.whitened["priors"]), len(names)))
+        steps = zip(names, _solve_upper(self._root.mT, deviates).T, strict=True)
         return self.values | {name: self.values[name] + step for name, step in steps}
+
+
+def _solve_lower(triangles: np.ndarray, right: FloatArray) -> FloatArray:
+    """Solve each trial's lower triangular system. SciPy would loop over the trials in Python."""
+    left, columns = right.T.copy(), triangles.T
+    for j, column in enumerate(columns):
+        left[j] /= column[j]
+        left[j + 1 :] -= column[j + 1 :] * left[j]
+    return left.T
+
+
+def _solve_upper(triangles: np.ndarray, right: FloatArray) -> FloatArray:
+    return _solve_lower(triangles[:, ::-1, ::-1], right[:, ::-1])[:, ::-1]

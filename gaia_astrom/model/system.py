@@ -6,6 +6,9 @@ import numpy as np
 
 from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.model.parameters import Values, numbered, orbit_in
+from gaia_astrom.orbits import plain
+
+_CACHED = 12_000  # Numbers in an array, of which several then fit in the processor's cache.
 
 
 def mas_per_au(values: Values, k: int) -> Floats:
@@ -23,13 +26,24 @@ class System:
         self.values = values
         self.orbits = [orbit_in(values, k) for k in range(n_orbits)]
 
-    def photocentre_offsets(self, days: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return how far the photocentre is east and north of the barycentre, in mas."""
-        east = north = 0 * days
+    def photocentre_along(self, days: FloatArray, position_angle: FloatArray) -> FloatArray:
+        """Return the photocentre's offset from the barycentre in mas, along a direction each time.
+
+        This is eq. A1 of Perryman et al. (2014). Angles are in radians, from north through east.
+        """
+        axes = np.array([np.cos(position_angle), np.sin(position_angle)])
+        total = np.zeros((len(self.orbits[0].period), len(days)))
+        n_trials = max(_CACHED // len(days), 1)
         for orbit in self.orbits:
-            offsets = orbit.against(days).offsets(days)
-            east, north = east + offsets[0], north + offsets[1]
-        return east, north
+            constants = np.column_stack(orbit.thiele_innes())
+            rate, time, ecc = np.array(
+                [math.tau / orbit.period, orbit.t_periastron, orbit.eccentricity]
+            )[..., np.newaxis]
+            for start in range(0, len(total), n_trials):
+                rows = slice(start, start + n_trials)
+                x, y = plain.plane_position(rate[rows] * (days - time[rows]), ecc[rows])
+                total[rows] += x * (constants[rows, :2] @ axes) + y * (constants[rows, 2:] @ axes)
+        return total
 
     def amplitude(self, k: int) -> FloatArray:
         """Return the star's semi-amplitude K due to orbit k, in m/s, one for each trial."""

@@ -57,6 +57,15 @@ class Noise:
         """Apply the inverse covariance along the last axis."""
         return self._decorrelate(self.whiten(values)) * self.weight
 
+    def normal_matrix(self, design: FloatArray) -> FloatArray:
+        """Return design C⁻¹ designᵀ for each of a column of jitters."""
+        size, n_rows = design.shape
+        if self.correlated or len(self.weight) == 1:
+            whitened = np.moveaxis(self.whiten(design[:, np.newaxis]), 1, 0)
+            return whitened @ whitened.mT
+        products = (design[:, np.newaxis] * design).reshape(size**2, n_rows)
+        return (self.weight**2 @ products.T).reshape(len(self.weight), size, size)
+
     @property
     def precision(self) -> FloatArray:
         """The diagonal of the inverse covariance."""

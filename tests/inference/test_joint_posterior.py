@@ -150,3 +150,15 @@ def test_hd_114762_is_nearly_face_on(prerelease_file, data_dir):
     assert posterior.median("period").value == pytest.approx(83.917, abs=0.003)
     mass = ga.companion_mass(posterior, star_mass=0.83 * u.Msun).mass
     assert mass.value == pytest.approx(0.20, abs=0.01)
+
+
+def test_a_loose_published_omega_leaves_both_nodes_with_their_weights():
+    orbit = orbit_of(8, eccentricity=0.03)
+    known = published(orbit, arg_periastron_error=90 * u.deg, t_periastron_error=20 * u.day)
+    posterior = ga.sample_posterior(ga.fit_orbit(positions(orbit), rv=known), rng=0)
+    # The astrometry is the same for both nodes, so only the published ω tells them apart.
+    offset = (posterior.samples["arg_periastron"].value - 40 + 180) % 360 - 180
+    near = np.minimum(abs(offset), 180 - abs(offset))
+    odds = stats.norm.pdf(180 - near, 0, 90) / stats.norm.pdf(near, 0, 90)
+    assert np.mean(abs(offset) > 90) == pytest.approx(np.mean(odds / (1 + odds)), abs=0.025)
+    assert np.mean(abs(offset) > 90) > 0.1

@@ -29,8 +29,7 @@ class EastOffsetTerm(Term):
         self.design = {Parameter("east_zero_point"): np.ones(len(offsets.days))}
 
     def predict(self, system):
-        east, _ = system.photocentre_offsets(self.days)
-        return east
+        return system.photocentre_along(self.days, np.full(len(self.days), np.pi / 2))
 
 
 #: Its entry in ``io.stored.schema.CLASSES``, the fixed list of what a file may hold.

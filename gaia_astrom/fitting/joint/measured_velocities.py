@@ -67,7 +67,7 @@ def solve_with_velocities(
         chi2=fit.chi2["velocities"],
         delta_chi2=series.misfit(none)[0] - series.misfit(none, curve)[0],
     )
-    names = fit.names[n_linear + 7 * n_orbits :]
+    names = fit.extra_names
     solution = alone._replace(
         values=fit.values,
         covariance=fit.covariance,

@@ -36,25 +36,27 @@ class ModelTarget(OrbitTarget):
     def first_guess(self) -> Mixture:
         """Return the fit's minima with either node ascending, and the priors' whole range."""
         near = mixture = self.around(self.minima())
-        searched = [k for k in range(self.n_orbits) if k not in self.model.published]
-        for k in searched if self.model.sees_depth else ():
-            mixture = mixture.joined(self._other_node(mixture, k), 0.3)
+        for k in range(self.n_orbits if self.model.sees_depth else 0):
+            mixture = self._with_other_node(mixture, k)
         nodes = np.pi * np.array([0, 0.5, 1, 1.5])
         for k in range(self.n_orbits):  # Velocities alone leave the orientation open.
             mixture = mixture.joined(self.loosened(near, k, tilt=0 * nodes, node=nodes), 0.3)
-        if self.n_orbits - 1 not in searched:
+        if self.n_orbits - 1 in self.model.published:
             return mixture
         names = [axis.name for axis in self.coordinates.orbits[-1].axes]
         size_unit = self.best["parallax"].item() if self.model.sees_depth else 1.0
         return mixture.joined(self.every_period(near, names, size_unit), 0.2)
 
-    def _other_node(self, mixture: Mixture, k: int) -> Mixture:
-        """Turn ω and Ω by half a turn, which negates √e cos ω and √e sin ω."""
-        signs, turns = np.ones(mixture.centres.shape[1]), np.zeros(mixture.centres.shape[1])
-        signs[[self.place("root_e_cos", k), self.place("root_e_sin", k)]] = -1
-        turns[[self.place("longitude", k), self.place("node", k)]] = np.pi
-        scales = mixture.scales * np.outer(signs, signs)
-        return Mixture(mixture.weights, mixture.centres * signs + turns, scales)
+    def _with_other_node(self, mixture: Mixture, k: int) -> Mixture:
+        """Add the mirror image of each component, in which orbit k's other node is ascending."""
+        own = slice(7 * k, 7 * k + 7)
+        weights, centres, scales = mixture.weights, mixture.centres, mixture.scales
+        for mirror in self.coordinates.orbits[k].other_node():
+            signs, shifts = np.ones(centres.shape[1]), np.zeros(centres.shape[1])
+            signs[own], shifts[own] = mirror
+            image = Mixture(weights, centres * signs + shifts, scales * np.outer(signs, signs))
+            mixture = mixture.joined(image, 0.3)
+        return mixture
 
     def evaluate(
         self, states: FloatArray, rng: np.random.Generator

@@ -9,7 +9,7 @@ from gaia_astrom.model.noise import NoiseModel
 from gaia_astrom.model.parameters import Parameter
 from gaia_astrom.model.system import System
 from gaia_astrom.model.term import Term
-from gaia_astrom.observation import ASTROMETRIC_UNITS, AstrometryArrays, project
+from gaia_astrom.observation import ASTROMETRIC_UNITS, AstrometryArrays
 
 
 class AstrometryTerm(Term):
@@ -32,4 +32,4 @@ class AstrometryTerm(Term):
         self.design, self.noise = design, noise
 
     def predict(self, system: System) -> FloatArray:
-        return project(*system.photocentre_offsets(self.days), self.scan_angle)
+        return system.photocentre_along(self.days, self.scan_angle)
