@@ -118,7 +118,7 @@ def only_document(source: Readable) -> Document:
 
 def is_table(source: object) -> bool:
     """Tell an astropy, pandas, Arrow or NumPy table, or a dict of columns."""
-    if any(hasattr(source, name) for name in ("colnames", "columns", "to_table")):
+    if any(hasattr(source, name) for name in ("colnames", "columns", "to_table", "to_frame")):
         return True
     return isinstance(source, dict) or bool(getattr(getattr(source, "dtype", None), "names", None))
 

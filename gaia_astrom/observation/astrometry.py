@@ -15,6 +15,7 @@ from gaia_astrom._time import from_days, julian_year, single_day, to_days, warn_
 from gaia_astrom._types import BoolArray, RowSelection
 from gaia_astrom.errors import DataError
 from gaia_astrom.observation.arrays import WINDOW_FLAGS, AstrometryArrays, selected_rows
+from gaia_astrom.observation.reading import account_rows
 
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
@@ -216,9 +217,7 @@ class EpochAstrometry(Summarised):
         for name in WINDOW_FLAGS:
             if np.any(flagged := getattr(self, name)):
                 rows.append((name, f"{flagged.sum()} rows, which are kept"))
-        rejected = self.meta.get("rejected")
-        if isinstance(rejected, dict):
-            rows += [("left out", f"{number} {reason}") for reason, number in rejected.items()]
+        rows += account_rows(self.meta)
         return f"Epoch astrometry{of_source(self.source_id)}", rows
 
 

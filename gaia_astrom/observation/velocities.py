@@ -14,6 +14,7 @@ from gaia_astrom._time import julian_year, to_days, warn_if_implausible
 from gaia_astrom._types import FloatArray, IntArray, RowSelection
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.observation.arrays import selected_rows, warn_of_repeats
+from gaia_astrom.observation.reading import account_rows
 
 METRES_PER_SECOND = u.m / u.s
 DEFAULT_INSTRUMENT = "rv"
@@ -48,7 +49,7 @@ class RadialVelocities(Summarised):
     instrument : str or array_like, optional
         A name for each row, or one for all. The default is ``"rv"``.
     meta : dict, optional
-        Anything else. Readers record here what they left out, and why.
+        Anything else. Readers record here what they took for what, and what they left out.
 
     Attributes
     ----------
@@ -70,6 +71,12 @@ class RadialVelocities(Summarised):
     def __post_init__(self) -> None:
         days = to_days(self.time)
         velocity = _validate.in_unit(self.velocity, METRES_PER_SECOND, "velocity")
+        if np.ndim(self.velocity_error) > 1:
+            raise DataError(
+                f"velocity_error has the shape {np.shape(self.velocity_error)}, but must be one "
+                "standard error for each velocity. A covariance matrix cannot be used: pass the "
+                "square roots of its diagonal."
+            )
         error = _validate.positive(self.velocity_error, METRES_PER_SECOND, "velocity_error")
         given = DEFAULT_INSTRUMENT if self.instrument is None else self.instrument
         names = _validate.labels(given, "instrument").astype(str)
@@ -110,13 +117,26 @@ class RadialVelocities(Summarised):
         """
         return dataclasses.replace(self, **changes)
 
+    @property
+    def activity(self) -> dict[str, FloatArray]:
+        """The file's activity indices, by its own names: a value or NaN for each velocity.
+
+        They are kept in ``meta["activity"]``, and follow masks and slices. No fit uses them.
+        """
+        kept = self.meta.get("activity")
+        indices = kept.items() if isinstance(kept, dict) else ()
+        return {name: np.asarray(x) for name, x in indices if np.shape(x) == (len(self),)}
+
     def __len__(self) -> int:
         return len(self.arrays.days)
 
     def __getitem__(self, key: RowSelection) -> Self:
         rows = selected_rows(key, len(self))
         names = ("time", "velocity", "velocity_error", "instrument")
-        return self.replace(**{name: getattr(self, name)[rows] for name in names})
+        meta = dict(self.meta)
+        if activity := self.activity:
+            meta["activity"] = {name: values[rows] for name, values in activity.items()}
+        return self.replace(meta=meta, **{name: getattr(self, name)[rows] for name in names})
 
     def _summary(self) -> tuple[str, Rows]:
         rows = []
@@ -126,7 +146,7 @@ class RadialVelocities(Summarised):
             error = np.median(self.arrays.velocity_error[own])
             dates = f"{years.min():.2f} to {years.max():.2f}"
             rows.append((name, f"{own.sum()} from {dates}, median error {error:.3g} m/s"))
-        return f"{len(self)} radial velocities", rows
+        return f"{len(self)} radial velocities", rows + account_rows(self.meta)
 
 
 def _warn_of_doubtful_unit(velocity: FloatArray, error: FloatArray) -> None:

@@ -25,6 +25,10 @@ from tests.support.made_up_files import (
 TABLE = nested()
 
 
+def without_account(obs):
+    return {name: x for name, x in obs.meta.items() if name != "tables"}
+
+
 def pulls(obs, **motion):
     arrays = obs.arrays
     model = along_scan(
@@ -50,7 +54,7 @@ def test_ccds_follow_the_observation_equation():
     assert obs.source_id == SOURCE and obs.ref_epoch.jd == 2457936.875
     assert (obs.origin.ra.deg, obs.origin.dec.deg) == (10.5, -20.25)
     assert set(obs.group) == set(TABLE["transit_id"]) and np.diff(obs.time.jd).min() > 0
-    assert obs.meta == {
+    assert without_account(obs) == {
         "mission": "gaia",
         "level": "ccd",
         "rejected": {"not used by AGIS": 20},
@@ -89,7 +93,8 @@ def test_every_serialisation_gives_the_same_data(tmp_path, level):
     for source in sources:
         obs = read_astrometry(source, level=level)
         assert_allclose(as_rows(obs), as_rows(expected), rtol=0, atol=1e-7)
-        assert obs.meta == expected.meta and obs.arrays.group.max() == 19
+        assert without_account(obs) == without_account(expected)
+        assert obs.arrays.group.max() == 19
 
 
 def test_a_transit_is_the_weighted_mean_of_its_ccds():

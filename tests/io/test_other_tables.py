@@ -51,7 +51,8 @@ def test_every_instrument_keeps_a_name_of_its_own(tmp_path):
     for name, content in files.items():
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(content)
-    found = read_rv([tmp_path / name for name in files], units="m/s").instruments
+    with pytest.warns(DataWarning, match="fourth column .'0', '1'. has no name"):
+        found = read_rv([tmp_path / name for name in files], units="m/s").instruments
     assert found == ("HPF", "lick", "numbered 0", "numbered 1", "x 2", "x 3")
     named = {"A": tmp_path / "HPF.rv", "B": tmp_path / "named.txt"}
     assert read_rv(named, units="m/s").instrument.tolist() == list("AABB")

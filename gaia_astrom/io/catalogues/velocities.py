@@ -1,7 +1,8 @@
 """Tables of radial velocities."""
 
 import os
-import unicodedata
+import re
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import PurePath
 
@@ -9,50 +10,46 @@ import numpy as np
 from astropy.units import UnitBase
 
 from gaia_astrom._time import from_days
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import BoolArray, FloatArray
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, iter_documents, naming_file
-from gaia_astrom.io.epochs.columns import TIME_ALIASES, has_transit_ids
-from gaia_astrom.io.tabular import cells
-from gaia_astrom.io.tabular.detect import only_frame
-from gaia_astrom.io.tabular.frame import Frame
-from gaia_astrom.io.tabular.layout import (
-    Layout,
-    find_layout,
-    key,
-    lacks_header,
-    role,
-    roles_named,
-    with_names,
+from gaia_astrom.io.catalogues import rv_doubts, rv_instruments
+from gaia_astrom.io.catalogues.rv_columns import ORBITIZE, RVBANK, Convention, velocity_layout
+from gaia_astrom.io.documents import (
+    ColumnChoice,
+    Document,
+    Readable,
+    UnitChoice,
+    iter_documents,
+    naming_file,
 )
+from gaia_astrom.io.tabular import cells
+from gaia_astrom.io.tabular.detect import read_frames
+from gaia_astrom.io.tabular.frame import Column
+from gaia_astrom.io.tabular.labels import (
+    group_labels,
+    quoted,
+    star_key,
+    star_names,
+    unused_star_column,
+)
+from gaia_astrom.io.tabular.layout import Layout, MissingColumnsError
+from gaia_astrom.io.tabular.lines import is_value
+from gaia_astrom.io.tabular.names import bare_name
 from gaia_astrom.io.tabular.times import read_days
 from gaia_astrom.observation import DEFAULT_INSTRUMENT, METRES_PER_SECOND, RadialVelocities
 
-_ROLES = {
-    "time": role("time bjd rjd", f"{TIME_ALIASES} obj_date_bjd", required=True),
-    "velocity": role(
-        "velocity rv vrad mnvel", "radial_velocity vel v vr spectro_ccf_rv", required=True
-    ),
-    "velocity_error": role(
-        "velocity_error rv_err svrad errvel",
-        "e_rv rv_error err_rv sigma_rv sig_rv rv_sigma rv_unc vrad_err radial_velocity_error "
-        "velocity_err vel_err v_err spectro_ccf_rv_err error err sigma uncertainty unc",
-        required=True,
-    ),
-    "instrument": role(
-        "instrument", "inst ins tel telescope ins_name instrument_id instrument_name spectrograph"
-    ),
-    "star": role("star source_id target object"),
-}
-# The table published with Gaia BH3 (Gaia Collaboration, Panuzzo et al. 2024) has no header.
-_BH3 = ("transit_id", "time [jd tcb]", "velocity [km/s]", "velocity_error [km/s]")
-_PLAIN = ("time", "velocity", "velocity_error")
+# The shapes of the lines and the emission in their cores, with their errors.
+_ACTIVITY = re.compile(
+    r"(e|s|d|sig|sigma|err)?(spectro)?(ccf)?((fwhm|bis|contrast|rhk|logrhk|logrp?hk|halpha|nad|"
+    r"cairt|crx|dlw|sval|sindex|smw|shk|haindex|hindex|caindex|naindex|vspan)\w*|s|ha)"
+)
 
 
 def read_rv(
     source: Readable,
     *,
     instrument: str | None = None,
+    star: str | int | None = None,
     columns: ColumnChoice = None,
     units: UnitChoice | str | UnitBase = None,
     time_format: str | None = None,
@@ -63,15 +60,17 @@ def read_rv(
     Parameters
     ----------
     source : path, open file, table, or a list or dict of them
-        Plain columns, an rdb or RadVel file, the Gaia BH3 table, or any table that
-        `read_astrometry` could open. With no header, the columns are time, velocity, error and
-        perhaps instrument. Each file of a list or a folder is an instrument of its own, named
-        after it, unless it names its instruments; ``{"HPF": path, ...}`` gives the names.
+        Any table that `read_astrometry` could open; :ref:`velocity-formats` lists the layouts that
+        are known. With no header, the columns are time, velocity, error and perhaps instrument.
+        Each file of a list or a folder is an instrument of its own, named after it, unless it
+        names its instruments; ``{"HPF": path, ...}`` gives the names.
     instrument : str, optional
         One name, and so one zero point, for all the rows.
+    star : str or int, optional
+        Whose rows to take, if the table names several stars.
     columns : dict or list, optional
-        As for `read_astrometry`. The keys are ``time``, ``velocity``, ``velocity_error`` and
-        ``instrument``.
+        As for `read_astrometry`. The keys are ``time``, ``velocity``, ``velocity_error``,
+        ``instrument`` and ``star``.
     units : str, Unit or dict, optional
         The unit of the velocities and their errors, such as ``"km/s"``, if the file does not say.
     time_format : str, optional
@@ -82,7 +81,8 @@ def read_rv(
     Returns
     -------
     RadialVelocities
-        In order of time.
+        In order of time. Printing it shows which column was taken for what, and what was left
+        out; ``meta["tables"]`` and ``meta["rejected"]`` hold the same.
 
     Raises
     ------
@@ -98,35 +98,16 @@ def read_rv(
     if not found:
         raise DataError("There is no file to read: it is empty.")
     stems = _distinct_names([document.name for _, document in found])
-    parts, n_dropped = [], 0
+    parts = []
     for (name, document), stem in zip(found, stems, strict=True):
         with naming_file(document.name):
-            layout = _layout(only_frame(document), columns, units)
-            values = [read_days(layout, time_format, time_scale, scale="tdb"), *_velocities(layout)]
-            names = _instruments(layout, name, stem if len(found) > 1 else None)
-            rows = cells.complete_rows([*values, np.where(names == "", np.nan, 0.0)])
-            parts.append([column[rows] for column in (*values, names)])
-            n_dropped += len(names) - len(rows)
-    days, velocity, error, names = (np.concatenate(column) for column in zip(*parts, strict=True))
-    _warn_of_spellings(names)
-    order = np.argsort(days, kind="stable")
-    return RadialVelocities(
-        time=from_days(days[order]),
-        velocity=velocity[order] * METRES_PER_SECOND,
-        velocity_error=error[order] * METRES_PER_SECOND,
-        instrument=names[order],
-        meta={"rejected": {cells.MISSING: n_dropped} if n_dropped else {}},
-    )
-
-
-def _warn_of_spellings(names: np.ndarray) -> None:
-    spelled: dict[str, str] = {}
-    for name in sorted(set(names.tolist())):
-        if (other := spelled.setdefault(key(name), name)) != name:
-            warn(
-                f"The instruments {other!r} and {name!r} are kept apart, each with its own zero "
-                "point. If they are one instrument, spell them alike."
-            )
+            table = _Table(document, columns, units)
+            table.choose_star(star, required=len(found) == 1)
+            table.read(time_format, time_scale, name, stem if len(found) > 1 else None)
+        parts.append(table)
+    if "star" not in parts[0].settled:
+        _warn_of_other_stars(parts)
+    return _joined(parts)
 
 
 def _distinct_names(files: list[str]) -> list[str]:
@@ -135,58 +116,207 @@ def _distinct_names(files: list[str]) -> list[str]:
     return [x if stems.count(x) == 1 else f"{x} {i + 1}" for i, x in enumerate(stems)]
 
 
-def _layout(frame: Frame, columns: ColumnChoice, units: UnitChoice) -> Layout:
-    if columns is None and lacks_header(frame, _ROLES):
-        if len(frame.columns) == len(_BH3) and has_transit_ids(frame):
-            frame = with_names(frame, _BH3)
+class _Table:
+    """One file's velocities, and the account of its rows and columns."""
+
+    def __init__(self, document: Document, columns: ColumnChoice, units: UnitChoice) -> None:
+        self.name = document.name
+        self.layout, self.convention = _only_layout(document, columns, units)
+        #: The roles that the caller has settled, about which there is nothing to warn.
+        self.settled = set(columns if isinstance(columns, Mapping) else ())
+        if isinstance(columns, list | tuple):
+            self.settled = set(self.layout.columns)
+        self.rejected: Counter[str] = Counter()
+        #: Once it is read: days, velocities, errors and instruments, and the activity indices.
+        self.values: list[np.ndarray] = []
+        self.activity: dict[str, FloatArray] = {}
+
+    def _leave_out(self, rows: BoolArray, reason: str) -> None:
+        if rows.any():
+            self.rejected[reason] += int(rows.sum())
+            self.layout = self.layout.take(np.flatnonzero(~rows))
+
+    def choose_star(self, star: str | int | None, *, required: bool) -> None:
+        """Keep the rows of one star."""
+        layout = self.layout
+        if not ("star" in layout.columns or "star" in self.settled):
+            layout.columns |= _star_by_likeness(layout, star)
+        if self.convention.name == ORBITIZE:
+            self._keep_orbitize_velocities(of_primary=star is None)
+        column = self.layout.columns.get("star")
+        if column is None:
+            if star is not None and required:
+                raise DataError(
+                    "star= was given, but no column is known to name the stars. Say which does: "
+                    "columns={'star': ...}."
+                )
+            return
+        stars = star_names(column)
+        if self.layout.named("star", "source_id") and all(map(is_value, stars)):
+            cells.identifiers(column)  # Rounding may have made one star of several.
+        held = f"{len(stars)} stars (column {column.name!r}: {quoted(stars, 20)})"
+        if star is not None:
+            others = np.array([star_key(x) != star_key(str(star)) for x in cells.labels(column)])
+            if others.all():
+                raise DataError(f"There is no star {star!r}. The table holds {held}.")
+            self._leave_out(others, "of other stars")
+        elif len(stars) > 1:
+            raise DataError(
+                f"The table holds {held}. Choose one, as in star={stars[0]!r}; or, if these are "
+                "not different stars, pass columns={'star': None}."
+            )
+
+    def _keep_orbitize_velocities(self, *, of_primary: bool) -> None:
+        """Leave out the rest of orbitize!'s table: positions, and the companions' velocities."""
+        kinds = [x for x in self.layout.unused if bare_name(x.name) == "quanttype"]
+        blank = np.isnan(cells.floats(self.layout.columns["velocity"]))
+        self._leave_out(cells.labels(kinds[0]) != "rv" if kinds else blank, "without a velocity")
+        if not of_primary or "star" not in self.layout.columns:
+            return
+        companions = cells.floats(self.layout.columns["star"]) != 0
+        if companions.all():
+            raise DataError(
+                f"This table, in orbitize!'s layout, has no velocity of the star (object 0), and "
+                f"{len(companions)} of companions. If it numbers the star otherwise, pass that "
+                "number as star=."
+            )
+        if companions.any():
+            warn(
+                f"Left out {companions.sum()} of the velocities, which are a companion's: in "
+                "orbitize!'s layout the star is object 0. Pass star=0 to say so."
+            )
+        self._leave_out(companions, "of a companion")
+
+    def read(
+        self, time_format: str | None, time_scale: str | None, given: str | None, file: str | None
+    ) -> None:
+        """Convert the columns. The instrument is ``given``, or the table's own, or ``file``."""
+        layout, convention = self.layout, self.convention
+        days = read_days(layout, time_format, time_scale, "tdb", convention.time_format)
+        velocity, error = _velocities(layout, convention)
+        decided = given is not None or "instrument" in self.settled
+        if given is not None:
+            layout.columns.pop("instrument", None)
+        elif not decided:
+            rv_instruments.find_instrument_column(layout)
+        if "instrument" in layout.columns:
+            names = rv_instruments.instrument_names(layout, file)
+        elif convention.name == RVBANK and not decided:
+            names = rv_instruments.harps_eras(days)
         else:
-            _require_plain_order(frame)
-            names = (*_PLAIN, "instrument") if _fourth_is_label(frame) else _PLAIN
-            frame = with_names(frame, names)
-    layout = find_layout(frame, _ROLES, columns, units)
-    if "star" in layout.columns:
-        stars = sorted(set(cells.labels(layout.columns["star"]).tolist()) - {""})
-        if len(stars) > 1:
-            raise DataError(
-                f"The table holds {len(stars)} stars ({', '.join(stars[:5])}). Keep the rows of "
-                "one; or, if these are names of the same star, pass columns={'star': None}."
-            )
-    return layout
+            names = np.full(len(days), given or file or DEFAULT_INSTRUMENT)
+        rows = cells.complete_rows([days, velocity, error, np.where(names == "", np.nan, 0.0)])
+        self.rejected[cells.MISSING] += len(days) - len(rows)
+        self.values = [column[rows] for column in (days, velocity, error, names)]
+        self.activity = {
+            f"{x.name} [{x.unit}]" if x.unit else x.name: _lenient_floats(x)[rows]
+            for x in _activity_columns(layout)
+        }
+        in_file_order = np.sort(rows)
+        kept = layout.take(in_file_order)
+        if not decided:
+            rv_instruments.warn_of_hidden_groups(kept, names[in_file_order])
+        if "velocity" not in self.settled and not convention.columns:
+            rv_doubts.warn_of_other_velocities(kept)
+        rv_doubts.warn_of_remarked_unit(kept)
+        rv_doubts.warn_of_values(kept, *self.values[:3])
+
+    def record(self) -> dict[str, object]:
+        """Return the account of the columns."""
+        activity = [column.name for column in _activity_columns(self.layout)]
+        unused = [column.name for column in self.layout.unused if column.name not in activity]
+        own = {"file": self.name, "layout": self.convention.name, "activity": activity}
+        return self.layout.record() | own | {"unused_columns": unused}
 
 
-def _require_plain_order(frame: Frame) -> None:
-    """Refuse to go by position where a header, too short to be used, gives another order."""
-    for line in frame.comments:
-        order = tuple(roles_named(line, _ROLES))
-        if set(order) >= set(_PLAIN) and order[: len(_PLAIN)] != _PLAIN:
-            raise DataError(
-                f"The header {line!r:.80} does not fit the {len(frame.columns)} columns. Name "
-                "every column, or say which is which by number from 0: columns={'time': ...}."
-            )
+def _only_layout(
+    document: Document, columns: ColumnChoice, units: UnitChoice
+) -> tuple[Layout, Convention]:
+    """Return the one table of velocities in a file, which may hold others, as VizieR's do."""
+    found, refusals = [], []
+    frames = read_frames(document)
+    for frame in frames:
+        try:
+            found.append(velocity_layout(frame, columns, units))
+        except DataError as error:
+            if len(frames) == 1 or not (columns or isinstance(error, MissingColumnsError)):
+                raise
+            refusals.append(error)
+    if len(found) > 1:
+        raise DataError(
+            f"There are {len(found)} tables of velocities. Save or read the one you want by "
+            "itself, and pass that."
+        )
+    if not found:
+        raise refusals[-1]
+    return found[0]
 
 
-def _fourth_is_label(frame: Frame) -> bool:
-    """Tell a column of instruments' names or numbers from a further measurement."""
-    if len(frame.columns) < 4:
-        return False
-    try:
-        values = cells.floats(frame.columns[3])
-    except DataError:
-        return True
-    return bool(np.isin(values[~np.isnan(values)], range(20)).all() and not np.isnan(values).all())
+def _star_by_likeness(layout: Layout, star: str | int | None) -> dict[str, Column]:
+    """Return any column that tells stars apart, or the two of a double-lined binary."""
+    column = unused_star_column(layout, fewest=2 if star is None else 1)
+    if column is not None and not rv_instruments.are_spectrographs(star_names(column)):
+        return {"star": column}
+    named = (x for x in layout.unused if bare_name(x.name) in ("comp", "component"))
+    return next(({"star": column} for column in named if group_labels(column)), {})
 
 
-def _velocities(layout: Layout) -> list[FloatArray]:
-    unit = layout.unit("velocity", METRES_PER_SECOND)
-    if unit is None and layout.named("velocity", "mnvel"):  # RadVel's files are in m/s.
-        unit = METRES_PER_SECOND
+def _warn_of_other_stars(tables: list[_Table]) -> None:
+    columns = (x.layout.columns.get("star") or unused_star_column(x.layout, 1) for x in tables)
+    # orbitize! and double-lined tables number or letter their bodies.
+    names = [name for x in columns if x is not None for name in star_names(x) if len(name) > 1]
+    if len(tables) > 1 and len(stars := {star_key(name): name for name in names}) > 1:
+        warn(
+            f"The files name different stars ({quoted([*stars.values()])}), and are read as one. "
+            "If they are not one, pass only that star's files."
+        )
+
+
+def _velocities(layout: Layout, convention: Convention) -> tuple[FloatArray, FloatArray]:
+    unit = layout.unit("velocity", METRES_PER_SECOND) or convention.unit
     velocity = layout.values("velocity", METRES_PER_SECOND, unit)
-    return [velocity, layout.values("velocity_error", METRES_PER_SECOND, unit)]
+    error = layout.values("velocity_error", METRES_PER_SECOND, unit)
+    column = layout.columns["velocity_error"]
+    written = cells.floats(column)
+    error = np.where((written < 0) & rv_doubts.placeholders(written), np.nan, error)
+    if len(error) == len(velocity) and (bad := (error <= 0) & ~np.isnan(velocity)).any():
+        raise DataError(
+            f"velocity_error must be positive, got {written[bad][0]:g} in "
+            f"{column.locate(int(bad.argmax()))}. If that marks a missing value, leave the cell "
+            "empty. If the errors are in another column, pass columns={'velocity_error': ...}."
+        )
+    return velocity, error
 
 
-def _instruments(layout: Layout, given: str | None, file: str | None) -> np.ndarray:
-    if given is not None or "instrument" not in layout.columns:
-        return np.full(layout.frame.n_rows, given or file or DEFAULT_INSTRUMENT)
-    names = [unicodedata.normalize("NFKC", x) for x in cells.labels(layout.columns["instrument"])]
-    # Numbers count the instruments of one file only.
-    return np.array([f"{file} {x}" if file and x.isdecimal() else x for x in names], dtype=str)
+def _activity_columns(layout: Layout) -> list[Column]:
+    named = (x for x in layout.unused if _ACTIVITY.fullmatch(bare_name(x.name)))
+    return [x for x in named if not np.isnan(_lenient_floats(x)).all()]
+
+
+def _lenient_floats(column: Column) -> FloatArray:
+    return np.array(
+        [cells.number_or_nan(x, column.decimal_comma) for x in cells.cell_texts(column)]
+    )
+
+
+def _joined(tables: list[_Table]) -> RadialVelocities:
+    days, velocity, error, names = map(
+        np.concatenate, zip(*(x.values for x in tables), strict=True)
+    )
+    rv_instruments.warn_of_spellings(names)
+    order = np.argsort(days, kind="stable")
+    meta: dict[str, object] = {
+        "rejected": dict(sum((table.rejected for table in tables), Counter())),
+        "tables": [table.record() for table in tables],
+    }
+    activity = {
+        name: np.concatenate([x.activity.get(name, np.nan * x.values[0]) for x in tables])[order]
+        for name in dict.fromkeys(name for table in tables for name in table.activity)
+    }
+    return RadialVelocities(
+        time=from_days(days[order]),
+        velocity=velocity[order] * METRES_PER_SECOND,
+        velocity_error=error[order] * METRES_PER_SECOND,
+        instrument=names[order],
+        meta=meta | ({"activity": activity} if activity else {}),
+    )

@@ -18,6 +18,7 @@ from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.cells import MISSING, dropped_warning
 from gaia_astrom.io.tabular.frame import CellError, run_starts
 from gaia_astrom.io.tabular.layout import Layout, key
+from gaia_astrom.io.tabular.rounding import require_unrounded
 from gaia_astrom.observation import WINDOW_FLAGS, AstrometryArrays
 
 DR4_REF_DAY = days_at(2017.5)
@@ -40,13 +41,18 @@ def find_sources(layout: Layout) -> tuple[Layout, Sources]:
     if n_rows == 0:
         raise DataError("The table is empty: it has no rows.")
     column = layout.columns.get("source_id")
-    ids = np.ma.masked_all(n_rows, int) if column is None else cells.identifiers(column)
+    ids = np.ma.masked_all(n_rows, int) if column is None else cells.integers(column)
+    if column is not None and layout.frame.unread is None:  # A streamed file is checked whole.
+        # No spreadsheet has held ESA's own tables, whose cells are arrays.
+        doubted = cells.array_lengths(layout.columns["position"]) is None
+        require_unrounded(np.ma.compressed(ids), column.name, warn_of_one=doubted)
     known = np.flatnonzero(~np.ma.getmaskarray(ids))
     if not known.size:
         return layout, Sources([_only_identifier(layout)], np.zeros(n_rows, dtype=int))
     if len(known) < n_rows:
         warn(dropped_warning(n_rows - len(known)) + " They have no source_id.")
         layout, ids = layout.take(known), ids[known]
+        layout.frame.skipped = {**layout.frame.skipped, "without a source_id": n_rows - len(known)}
     ids = np.ma.getdata(ids)
     starts = run_starts(ids)
     distinct, first, run = np.unique(ids[starts], return_index=True, return_inverse=True)
@@ -101,6 +107,7 @@ def _records(layout: Layout, sources: Sources, options: ReadOptions) -> list[Sou
     n_repeated = counts.get("repeated", np.zeros(n_sources, int))
     doubts = _doubts(n_empty, n_repeated, first_day, last_day, is_gaia(layout))
     shared = _shared_meta(layout, options.level if has_transits(layout, samples.nested) else None)
+    shared["tables"] = [layout.record()]
     details = {"g_mag": medians["g_mag"], "agis_excess_noise_mas": medians["excess_noise"]}
     details |= {"n_errors_inflated": counts["inflated"]} if counts else {}
     optional, n_without_colour = _optional_columns(rows, edges)
@@ -212,7 +219,7 @@ def _extremes(rows: Rows, edges: IntArray) -> tuple[FloatArray, FloatArray, list
     return first, last, unusual.tolist()
 
 
-def _shared_meta(layout: Layout, level: str | None) -> dict[str, str]:
+def _shared_meta(layout: Layout, level: str | None) -> dict[str, object]:
     release = layout.frame.meta.get("release")
     meta = {"mission": "gaia" if is_gaia(layout) else None, "release": release, "level": level}
     return {name: value for name, value in meta.items() if isinstance(value, str)}

@@ -1,16 +1,17 @@
 """The columns of a table of epoch astrometry, ESA's or a user's, as rows of plain numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._time import days_at
+from gaia_astrom._time import J2000_JD, days_at
 from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.documents import ColumnChoice, UnitChoice
+from gaia_astrom.io.epochs.foreign import refuse_hipparcos_residuals, refuse_several_stars
 from gaia_astrom.io.hipparcos.catalogue import Catalogue
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import TABLE_FORMATS
@@ -22,14 +23,26 @@ from gaia_astrom.observation import COLOUR_FACTOR_UNIT, WINDOW_FLAGS
 TIME_ALIASES = (
     "t epoch jd mjd bjd rjd bmjd jdb tcb date datetime obs_time obs_date julian_date jyear year"
 )
-SCAN_ANGLE = role("scan_angle scan_pos_angle", "theta psi scan_position_angle angle", required=True)
+#: Other names of times, for a table that has none of those.
+TIME_PATTERN = r"(t|time|obs|mid|ccf)?([bhm]{0,2}jd|(bary\w*|helio\w*)?julian)(?!.*err)\w*|dateobs"
+SCAN_ANGLE = role(
+    "scan_angle scan_pos_angle",
+    "theta psi scan_position_angle angle",
+    required=True,
+    resembles="scan(pa|posangle|ang)",
+    advice="If it is given as a sine and a cosine, add the angle from north through east.",
+)
 PARALLAX_FACTOR = role(
     "parallax_factor parallax_factor_al",
     "parallax_factor_along_scan pf plx_factor plx_fac parf par_factor",
     required=True,
+    advice=(
+        "If there is none, add it: for Gaia, scanning_law(SkyCoord(ra, dec)) gives the "
+        "parallax_factor of each transit, to be matched to these by time."
+    ),
 )
 ROLES = {
-    "time": role("time obs_time_tcb", TIME_ALIASES, required=True),
+    "time": role("time obs_time_tcb", TIME_ALIASES, required=True, resembles=TIME_PATTERN),
     "scan_angle": SCAN_ANGLE,
     "parallax_factor": PARALLAX_FACTOR,
     "position": role(
@@ -43,6 +56,7 @@ ROLES = {
         "al_err al_error sigma_al al_position_error al_position_err abscissa_error "
         "centroid_pos_al_error error err sigma uncertainty",
         required=True,
+        error_of="position",
     ),
     "source_id": role("source_id", "gaia_source_id gaia_id"),
     "transit_id": role("transit_id"),
@@ -69,6 +83,11 @@ _BH3 = (
 CCDS_IN_TRANSIT = 10  # The sky mapper, which astrometry never uses, and AF1 to AF9.
 NO_AGIS_FLAGS = "There is no column used_by_agis_al, so CCDs that ESA rejected are kept. Select it."
 _KIMA = {"tcb": "tcb", "w": "w [mas]", "sigw": "sigw [mas]", "psi": "psi [rad]", "pf": "pf"}
+# The Parquet files of `write_astrometry`, whose units pandas does not keep.
+_OUR_PARQUET = {"time": f"JD-{J2000_JD} TCB", "scan_angle": "rad", "position": "mas"}
+_OUR_PARQUET |= dict.fromkeys(
+    ("source_id", "group", "correlation", "ref_epoch", "ra0", "g_mag"), ""
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +132,14 @@ def epoch_layout(frame: Frame, options: ReadOptions) -> Layout:
             frame = with_names(frame, _BH3)
         elif frame.ruled and sorted(key(x.name) for x in frame.columns) == sorted(_KIMA):
             frame = with_names(frame, [_KIMA[key(column.name)] for column in frame.columns])
-    return find_layout(frame, ROLES, options.columns, options.units)
+        refuse_hipparcos_residuals(frame)
+    if _OUR_PARQUET.keys() <= {x.name for x in frame.columns if not x.unit}:
+        columns = [replace(x, unit=_OUR_PARQUET.get(x.name, x.unit)) for x in frame.columns]
+        frame = replace(frame, columns=columns)
+    layout = find_layout(frame, ROLES, options.columns, options.units)
+    if "source_id" not in layout.columns and "source_id" not in (options.columns or ()):
+        refuse_several_stars(layout)
+    return layout
 
 
 def has_transit_ids(frame: Frame) -> bool:

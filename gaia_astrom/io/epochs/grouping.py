@@ -85,7 +85,7 @@ def _row_labels(layout: Layout) -> tuple[np.ndarray | None, BoolArray]:
     if cells.array_lengths(column) is not None:
         raise DataError(f"Column {column.name!r} must have one value in each row.")
     try:
-        labels = cells.identifiers(column)
+        labels = cells.integers(column)
     except DataError:
         labels = cells.labels(column)
         return labels, labels == ""

@@ -13,6 +13,7 @@ from gaia_astrom.io import documents, limits
 from gaia_astrom.io.documents import Document, Readable, iter_documents, naming_file
 from gaia_astrom.io.epochs.batch import choose_sources, find_sources, make_records
 from gaia_astrom.io.epochs.columns import ReadOptions, epoch_layout
+from gaia_astrom.io.epochs.foreign import refuse_bare_hipparcos
 from gaia_astrom.io.hipparcos.reader import hipparcos_record, is_hipparcos, parse_hipparcos
 from gaia_astrom.io.records import SourceRecord, record_of
 from gaia_astrom.io.stored.astrometry import restore_astrometry
@@ -115,6 +116,7 @@ def _of_document(
     else:
         if form == "fits":
             verify_checksums(document.content)
+        refuse_bare_hipparcos(document.content)
         yield from _of_frames(read_frames(document, options.format), options, wanted)
 
 

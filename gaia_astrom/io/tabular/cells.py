@@ -8,13 +8,15 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._types import FloatArray, IntArray
 from gaia_astrom.errors import DataError, warn
+from gaia_astrom.io import limits
 from gaia_astrom.io.tabular.frame import CellError, Column, Ragged
+from gaia_astrom.io.tabular.rounding import require_unrounded, rounded_error
 
 #: How tables say that a cell has no value, in lower case.
 BLANKS = frozenset(
     {"", "-", "--", "---", "–", "—", "...", "…", "?", "nan", "-nan", "na", "n/a", "#n/a", "<na>"}
     | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
-    | {"null", "none", "nat", "\\nodata", "\\n", "masked"}
+    | {"null", "none", "nat", "\\nodata", "\\n", "masked", "n.a.", "n.a", "n/d"}
 )
 #: The reason that is recorded for leaving out a row with such a cell.
 MISSING = "with missing values"
@@ -28,7 +30,6 @@ _GROUPED = {
     for mark, point in (",.", ".,")
 }
 _IDENTIFIER = re.compile(r"'?(?:Gaia[ _]?E?DR\d[ _]|HIP ?)?(-?\d{1,19})(?:[.,]0*)?", re.IGNORECASE)
-_SPREADSHEET_DIGITS = 15
 
 
 def number(text: str, decimal_comma: bool = False) -> float:
@@ -95,7 +96,28 @@ def texts(values: np.ndarray) -> list[str]:
 
 def labels(column: Column) -> np.ndarray:
     """Return a column as an array of text."""
-    return np.array(texts(_values(column)), dtype=str)
+    cells = texts(_values(column))
+    lengths = list(map(len, cells))
+    if lengths:
+        where = column.locate(int(np.argmax(lengths)))
+        what = f"characters in {where}"
+        limits.require_within(max(lengths), limits.MAX_LABEL_LENGTH, what, "Shorten that cell.")
+        limits.require_even(lengths, where)
+    return np.array(cells, dtype=str)
+
+
+def cell_texts(column: Column) -> list[str]:
+    """Return the cells of any column as text, or nothing if they are arrays or times."""
+    values = column.cells
+    return texts(values) if isinstance(values, np.ndarray) and values.ndim == 1 else []
+
+
+def number_or_nan(text: str, decimal_comma: bool = False) -> float:
+    """Read a cell that nothing depends on."""
+    try:
+        return number(text, decimal_comma)
+    except ValueError:
+        return np.nan
 
 
 def floats(column: Column, words: dict[str, float] | None = None) -> FloatArray:
@@ -133,39 +155,30 @@ def flags(column: Column) -> FloatArray:
 
 
 def identifiers(column: Column) -> IntArray:
-    """Return exact 64-bit integers, masked where blank, refusing any that were rounded."""
+    """Return a table's source identifiers, masked where blank, refusing any that were rounded."""
+    ids = integers(column)
+    require_unrounded(np.ma.compressed(ids), column.name)
+    return ids
+
+
+def integers(column: Column) -> IntArray:
+    """Return 64-bit integers, masked where blank, refusing floats that cannot hold them."""
     values = _values(column)
     if values.dtype.kind == "i" or (values.dtype.kind == "u" and values.max(initial=0) < 2**63):
         return values.astype(np.int64, copy=False)
     cells = texts(values)
-    exact = {x: _identifier(x, column) for x in dict.fromkeys(cells) if x.lower() not in BLANKS}
-    if exact and all(_ends_in_padding(value) for value in exact.values()):
-        raise _rounded(next(iter(exact)), column)
+    exact = {x: _integer(x, column) for x in dict.fromkeys(cells) if x.lower() not in BLANKS}
     result = np.array([exact.get(cell, 0) for cell in cells], dtype=np.int64)
     return np.ma.array(result, mask=[cell not in exact for cell in cells])
 
 
-def _identifier(cell: str, column: Column) -> int:
+def _integer(cell: str, column: Column) -> int:
     match = _IDENTIFIER.fullmatch(cell)
     if match is None or abs(int(match[1])) >= (2**63 if match.end(1) == len(cell) else 2**53):
-        raise _rounded(cell, column)
+        raise rounded_error(cell, column.name)
     if _values(column).dtype == np.float32 and abs(int(match[1])) >= 2**24:
-        raise _rounded(cell, column)
+        raise rounded_error(cell, column.name)
     return int(match[1])
-
-
-def _ends_in_padding(value: int) -> bool:
-    """Tell a long identifier that ends in a spreadsheet's zeros. Gaia's are multiples of 128."""
-    lost = len(str(value)) - _SPREADSHEET_DIGITS
-    return lost >= 3 and value % 10**lost == 0 and value % 128 != 0
-
-
-def _rounded(cell: str, column: Column) -> DataError:
-    return DataError(
-        f"Column {column.name!r} holds {cell!r:.60}, which is not an exact source_id. A "
-        "spreadsheet or a float rounds Gaia's 19 digits, and they cannot be recovered: export the "
-        "table again with that column as integers or text, or remove the column."
-    )
 
 
 def dropped_warning(count: int) -> str:

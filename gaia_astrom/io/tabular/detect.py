@@ -1,6 +1,7 @@
 """From a document in any format, or a table in memory, to frames."""
 
 import io
+import re
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,9 +12,9 @@ from astropy.time import Time
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import limits
 from gaia_astrom.io.documents import PARQUET, AnyTable, Document, decoding, quietly
-from gaia_astrom.io.tabular import parquet
+from gaia_astrom.io.tabular import parquet, published
 from gaia_astrom.io.tabular.frame import Cells, Column, Frame
-from gaia_astrom.io.tabular.text import decode, read_text
+from gaia_astrom.io.tabular.text import decode, read_text, require_narrow
 from gaia_astrom.io.tabular.votable import read_votable
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 #: The names that ``format=`` takes for tables, and the parser of each.
 TABLE_FORMATS = {"votable": "votable", "fits": "fits", "parquet": "parquet", "ecsv": "ecsv"}
 TABLE_FORMATS |= dict.fromkeys(("text", "csv", "ascii", "rdb"), "text")
+_ECSV_COLUMN = re.compile(r"#[-\s{]+name:")
 
 
 def find_format(content: object) -> str:
@@ -50,10 +52,22 @@ def read_frames(document: Document, format: str | None = None) -> list[Frame]:
     if form == "parquet":
         return [parquet.read_whole(content)]
     if form == "text":
-        return [read_text(decode(content))]
+        require_narrow(content)
+        return _of_text(decode(content))
     if form == "memory":
         return [from_table(content)]
     return [from_table(x) for x in (read_fits(content) if form == "fits" else [read_ecsv(content)])]
+
+
+def _of_text(text: str) -> list[Frame]:
+    """Return the tables of a text file, by the description that it gives of itself, if any."""
+    if (described := published.read_described(text)) is not None:
+        frame = from_table(described.table)
+        for column in frame.columns:
+            column.places, column.place_name = described.line_numbers, "line"
+        frame.skipped = {"headers": described.n_other_lines}
+        return [frame]
+    return published.read_vizier(text) or [read_text(published.as_plain_text(text))]
 
 
 def only_frame(document: Document) -> Frame:
@@ -70,8 +84,13 @@ def read_ecsv(content: bytes) -> "Table":
 
     text = decode(content)
     limits.require_within(text.count("\n"), limits.MAX_ROWS, "lines")
+    lines = text.split("\n")
+    limits.require_columns(sum(bool(_ECSV_COLUMN.match(line)) for line in lines))
+    limits.require_even([len(x) for x in lines if not x.startswith("#")], "the longest line")
+    # ESA's bulk tables write null for a missing value. In our own files it could only be a label.
+    blanks = ("",) if "FMTNAME" in text else ("", "null")
     with decoding("ECSV"), quietly():
-        return Table.read(text.split("\n"), format="ascii.ecsv")
+        return Table.read(lines, format="ascii.ecsv", fill_values=[(x, "0") for x in blanks])
 
 
 def read_fits(content: bytes) -> list["Table"]:
@@ -109,7 +128,9 @@ def from_table(table: AnyTable) -> Frame:
 
         with decoding("FITS"), quietly():
             table = _of_hdu(fits.BinTableHDU(table) if isinstance(table, np.ndarray) else table)
-    if hasattr(table, "reset_index"):
+    if hasattr(table, "to_frame"):  # One row of a pandas frame.
+        pairs = [(name, [value]) for name, value in table.items()]
+    elif hasattr(table, "reset_index"):
         table = table.reset_index() if any(table.index.names) else table
         pairs = [(name, table.iloc[:, index]) for index, name in enumerate(table.columns)]
     elif isinstance(table, dict):
@@ -127,7 +148,10 @@ def from_table(table: AnyTable) -> Frame:
     lengths = {_length(values) for _, values in pairs}
     if len(lengths) != 1 or None in lengths:
         raise DataError("The table must have columns, all of the same length.")
-    columns = [Column(str(name), partial(_cells, values), _unit(values)) for name, values in pairs]
+    columns = [
+        Column(str(name), partial(_cells, values), _unit(values), description=_description(values))
+        for name, values in pairs
+    ]
     meta = getattr(table, "meta", None)
     return Frame(columns, len(pairs[0][1]), meta=dict(meta) if isinstance(meta, dict) else {})
 
@@ -141,6 +165,10 @@ def _length(values: Any) -> int | None:
 
 def _unit(values: object) -> str:
     return str(getattr(values, "unit", None) or "")
+
+
+def _description(values: object) -> str:
+    return str(getattr(getattr(values, "info", None), "description", None) or "")
 
 
 def _cells(values: Any) -> Cells:

@@ -39,6 +39,7 @@ class Column:
     #: The line or the row of the file that each row is from, if that is not its own number.
     places: IntArray | None = None
     place_name: str = "row"
+    description: str = ""
 
     @cached_property
     def cells(self) -> Cells:
@@ -79,6 +80,22 @@ class Frame:
     ruled: bool = False
     comments: list[str] = field(default_factory=list)
     meta: dict[str, Any] = field(default_factory=dict)
+    #: The lines of a text file that are neither rows nor blank, counted by what they are.
+    skipped: dict[str, int] = field(default_factory=dict)
+    #: The number and text of each header or remark that stands between two rows.
+    breaks: list[tuple[int, str]] = field(default_factory=list)
+    #: For a batch of a streamed file, the names of the columns that were not read.
+    unread: list[str] | None = None
+
+    def without_names(self) -> "Frame":
+        """Return the frame as it would be if what seemed its header were only a remark."""
+        columns = [replace(x, name=unnamed(i), unit="") for i, x in enumerate(self.columns)]
+        return replace(self, columns=columns, named=False, commented=False)
+
+
+def unnamed(index: int) -> str:
+    """Return what a column with no name is called."""
+    return f"column {index}"
 
 
 def range_indices(starts: IntArray, lengths: IntArray) -> IntArray:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from types import ModuleType
@@ -15,6 +16,7 @@ from gaia_astrom.io import limits
 from gaia_astrom.io.documents import decoding
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.frame import Cells, Column, Frame, Ragged, run_starts
+from gaia_astrom.io.tabular.rounding import require_unrounded
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -45,6 +47,7 @@ def read_whole(content: Path | bytes) -> Frame:
     """Return all the rows of a file."""
     with open_file(content) as file, decoding("Parquet"):
         limits.require_within(file.metadata.num_rows, limits.MAX_ROWS, "rows")
+        limits.require_columns(len(file.schema_arrow))
         return from_arrow(file.read())
 
 
@@ -128,12 +131,13 @@ def source_runs(file: "ParquetFile", column: str) -> tuple[IntArray, IntArray]:
     with decoding("Parquet"):
         for batch in file.iter_batches(_BATCH_VALUES, columns=fields, use_threads=False):
             own = next(x for x in from_arrow(batch).columns if x.name == column)
-            ids = np.ma.filled(cells.identifiers(own), NO_SOURCE)
+            ids = np.ma.filled(cells.integers(own), NO_SOURCE)
             first = run_starts(ids)
             found.append(ids[first])
             starts.append(first + offset)
             offset += len(ids)
     ids = np.concatenate(found)
+    require_unrounded(ids[ids != NO_SOURCE], column)
     first = run_starts(ids)
     return ids[first], np.concatenate(starts)[first]
 
@@ -153,7 +157,7 @@ def read_batches(
     stop = int(np.searchsorted(groups, edges[-1]))
     size = _BATCH_VALUES // 10 if nested else _BATCH_VALUES
     held, held_from, read_to = [], int(groups[first]), int(groups[first])
-    done = int(edges[0])
+    done, unread = int(edges[0]), [x for x in file.schema_arrow.names if x not in columns]
     for batch in _batches(file, range(first, stop), columns, size):
         held.append(batch)
         read_to += batch.num_rows
@@ -162,7 +166,7 @@ def read_batches(
             held, held_from = [], read_to
         elif done < edge and (edge - done >= size // 2 or edge == edges[-1]):
             table = import_pyarrow().Table.from_batches(held)
-            yield from_arrow(table.slice(done - held_from, edge - done))
+            yield replace(from_arrow(table.slice(done - held_from, edge - done)), unread=unread)
             if edge == edges[-1]:
                 return
             held, held_from, done = table.slice(edge - held_from).to_batches(), edge, edge

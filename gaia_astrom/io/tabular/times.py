@@ -21,10 +21,17 @@ NANOSECONDS_PER_DAY = 86_400e9
 
 _ORIGINS = {"jd": 0.0, "mjd": 2400000.5, "rjd": 2400000.0}
 _FORMATS = (*_ORIGINS, "jyear", "decimalyear", "iso", "gaia")
-_SYNONYMS = {"bjd": "jd", "isot": "iso", "bmjd": "mjd"}
+_SYNONYMS = {"bjd": "jd", "isot": "iso", "bmjd": "mjd", "hjd": "jd", "hmjd": "mjd", "mhjd": "mjd"}
 _SCALES = ("tcb", "tdb", "tt", "tai", "utc")
 _OFFSET = re.compile(r"jd\w*\s*[-−]\s*(2[ ,]?4\d\d[ ,]?\d{3}(?:\.\d+)?)")
 _MJD_OFFSET = re.compile(r"mjd\w*\s*[-−]\s*(\d\d[ ,]?\d{3}(?:\.\d+)?)(?![ ,]?\d)")
+# The ways that papers write an origin: "Julian date minus 2450000" and "2,400,000+".
+_WRITTEN_ORIGIN = re.compile(
+    r"(?:[-−]|minus)\s*(2[ ,]?4\d\d[ ,]?\d{3}(?:\.\d+)?)|(2[ ,]?4\d\d[ ,]?\d00(?:\.\d+)?)\s*\+"
+)
+_HELIOCENTRIC = re.compile("hjd|hmjd|helio")
+# The Sun strays that far, in light time, from the barycentre (Eastman et al. 2010, PASP 122, 935).
+_AS_BARYCENTRIC = "; heliocentric, taken as barycentric, which is good to 8 s"
 # What a spreadsheet or %g makes of a Julian date: 2.45695E+06 is good to ten days.
 _SHORTENED = re.compile(r"2([.,]\d{1,6})?[eEdD]\+?0*6")
 _COARSEST_DAYS = 0.01
@@ -37,11 +44,19 @@ _FULL_JD = (2.34e6, 2.56e6)
 
 
 def read_days(
-    layout: Layout, time_format: str | None, time_scale: str | None, *, scale: str = "tcb"
+    layout: Layout,
+    time_format: str | None,
+    time_scale: str | None,
+    scale: str = "tcb",
+    usual_format: str | None = None,
 ) -> FloatArray:
-    """Return TCB days from J2000.0, with NaN for blanks. ``scale`` holds if none is stated."""
+    """Return TCB days from J2000.0, with NaN for blanks.
+
+    ``scale`` and ``usual_format`` hold where neither the caller nor the file states one.
+    """
     column = layout.columns["time"]
     if isinstance(column.cells, Time):
+        layout.read_as["time"] = column.cells.scale.upper()
         return _of_time(column.cells)
     label = f"{column.name} {layout.stated('time')} {layout.units.get('time', '')}".lower()[:500]
     words = re.findall(r"[a-z]+", label)
@@ -51,24 +66,29 @@ def read_days(
     scale = time_scale or next((word for word in named if word in _SCALES), scale)
     form = _given_format(time_format)
     if dates := _dates(column):
+        layout.read_as["time"] = f"dates, {scale.upper()} unless they name a zone"
         return _of_dates(dates, column, scale)
     values = cells.floats(column).clip(-1e200, 1e200)
     stated = _stated_format(layout, label, words, values)
+    if stated in (None, "jd") and not _is_full_jd(values):
+        stated = _described_format(column.description) or stated
     if form is not None and stated not in (None, form) and _origin(stated) != _origin(form):
         if stated != "jd" or _is_full_jd(values):
             warn(f"Column {column.name!r} looks like {stated}, but is read as {form}, as asked.")
     elif form is None and stated == "jd" and not _is_full_jd(values):
         stated = None
-    form = form or stated
+    form = form or stated or usual_format
     if form is None or form == "iso":
         raise DataError(
             f"Column {column.name!r} holds times such as {_typical(values):.10g}, and does not say "
             "what they count from. Pass time_format='mjd' (JD - 2400000.5), 'rjd' (JD - 2400000), "
             "'jd-2450000' or 'jyear-2017.5' or the like, 'jyear', 'decimalyear' or 'gaia' (ns "
-            "from 2010)."
+            "from 2010). If it is not the time, say which is: columns={'time': ...}."
         )
     days = _count_days(values, form)
     _warn_if_rounded(column, values, form)
+    heliocentric = _HELIOCENTRIC.search(f"{label} {column.description}".lower())
+    layout.read_as["time"] = f"{form}, {scale.upper()}{_AS_BARYCENTRIC if heliocentric else ''}"
     return _in_tcb(days, scale)
 
 
@@ -122,7 +142,9 @@ def _is_full_jd(values: FloatArray) -> bool:
 def _stated_format(layout: Layout, label: str, words: list[str], values: FloatArray) -> str | None:
     if _OFFSET.search(label) or _MJD_OFFSET.search(label):
         return _given_format(label)
-    for word in ("mjd", "bmjd", "rjd", "jyear", "decimalyear"):
+    if _WRITTEN_ORIGIN.search(label) and not _is_full_jd(values):
+        return _described_format(label)
+    for word in ("mjd", "bmjd", "hmjd", "mhjd", "rjd", "jyear", "decimalyear"):
         if word in words:
             return _SYNONYMS.get(word, word)
     typical = _typical(values)
@@ -132,7 +154,21 @@ def _stated_format(layout: Layout, label: str, words: list[str], values: FloatAr
         return "jyear"
     if layout.frame.ruled and {"bjd", "jdb", "tcb"} & set(words) and 4e4 < typical < 1e5:
         return "rjd"  # The convention of the rdb layout.
-    return "jd" if _is_full_jd(values) or {"jd", "bjd"} & set(words) else None
+    return "jd" if _is_full_jd(values) or {"jd", "bjd", "hjd"} & set(words) else None
+
+
+def _described_format(description: str) -> str | None:
+    """Return the origin that a column's description gives, as in a machine-readable table."""
+    text = description.lower()[:500]
+    if origin := _WRITTEN_ORIGIN.search(text):
+        return "jd-" + re.sub("[ ,]", "", origin[1] or origin[2])
+    if _MJD_OFFSET.search(text):
+        return _given_format(text)
+    return (
+        "mjd"
+        if re.search(r"modified (\w+ )?julian", text) and not re.search(r"\d{4}", text)
+        else None
+    )
 
 
 def _count_days(values: FloatArray, form: str) -> FloatArray:

@@ -35,6 +35,7 @@ class _Field:
     arraysize: str
     unit: str
     null: str | None = None
+    description: str = ""
     #: Whether bits come eight to a byte.
     packed: bool = True
 
@@ -87,7 +88,7 @@ class _Collector:
         elif tag == "FIELD":
             kind, size, unit = (attributes.get(x, "") for x in ("datatype", "arraysize", "unit"))
             self.tables[-1].fields.append(_Field(name, kind, size, unit))
-            limits.require_within(len(self.tables[-1].fields), limits.MAX_COLUMNS, "columns")
+            limits.require_columns(len(self.tables[-1].fields))
         elif tag == "VALUES" and self.path[-2] == "FIELD":
             self.tables[-1].fields[-1].null = attributes.get("null")
         elif tag == "PARAM":
@@ -102,6 +103,8 @@ class _Collector:
         tag = self.path.pop()
         if tag == "TD":
             self.tables[-1].rows[-1].append("".join(self.text))
+        elif tag == "DESCRIPTION" and self.path[-1:] == ["FIELD"]:
+            self.tables[-1].fields[-1].description = "".join(self.text)
         elif tag == "STREAM":
             self.tables[-1].stream = "".join(self.text)
 
@@ -150,7 +153,7 @@ def _frame(table: _Table) -> Frame:
             for i, each in enumerate(table.fields)
         ]
     columns = [
-        Column(each.name, decoding("VOTable")(decoder), each.unit)
+        Column(each.name, decoding("VOTable")(decoder), each.unit, description=each.description)
         for each, decoder in zip(table.fields, decoders, strict=True)
     ]
     return Frame(columns, n_rows, meta=dict(table.parameters))
