@@ -65,12 +65,14 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def _is_intact(manifest: Manifest) -> bool:
-    """Take the checksum out, and compare it. Version 1 has none, so only its form is checked."""
+    """Take the checksum out, and compare it. Version 1 has a hash of only some of its values."""
     if "checksum" in manifest or manifest["format_version"] != 1:
         return bool(manifest.pop("checksum") == _checksum(manifest))
     columns, finished = manifest["columns"], manifest["finished"]
+    identity = json.dumps([manifest["settings"], manifest["inputs"]], sort_keys=True)
     return (
         manifest.keys() == _KEYS
+        and manifest["survey_id"] == hashlib.sha256(identity.encode()).hexdigest()[:16]
         and columns.keys() >= {"source_id", "detected"}
         and all(kind in ("int64", "float64", "bool", "string") for kind, _ in columns.values())
         and all(isinstance(u.Unit(unit), u.UnitBase) for _, unit in columns.values())

@@ -130,8 +130,8 @@ class PartReader:
 
     @contextmanager
     def _open(self, path: Path) -> "Iterator[pq.ParquetFile]":
-        content = path.read_bytes()
         with naming_file(str(path)), decoding("Parquet"):
+            content = path.read_bytes()
             if self.format_version > 1 and content != _with_checksum(content):
                 raise DataError(
                     "This part is damaged: it does not match its checksum. Run the same survey "

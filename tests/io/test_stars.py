@@ -151,7 +151,7 @@ def test_a_table_without_usable_hosts_is_refused(changes, message):
 
 
 def test_hosts_keep_identifiers_that_are_names_or_missing():
-    for ids, expected in ((["HD 1", "7"], ["HD 1", "7"]), (["", "7"], [None, 7])):
+    for ids, expected in ((["HD 1", "7-8-1"], ["HD 1", "7-8-1"]), (["", "7"], [None, 7])):
         assert read_hosts(dict(STARS) | {"source_id": ids})["source_id"].tolist() == expected
 
 

@@ -56,7 +56,9 @@ def test_a_damaged_manifest_is_named_and_can_be_made_again(stars, tmp_path):
     assert [part.stat().st_mtime_ns for part in parts(tmp_path)] == dates
 
 
-@pytest.mark.parametrize("word", ["n_parts", "input_paths", "float64", "solMass", "detected"])
+@pytest.mark.parametrize(
+    "word", ["n_parts", "input_paths", "float64", "solMass", "detected", "fast"]
+)
 def test_a_manifest_of_version_1_is_checked_for_its_form(tmp_path, word):
     shutil.copytree(Path(__file__).with_name("version_1"), tmp_path, dirs_exist_ok=True)
     path = tmp_path / "_survey.json"

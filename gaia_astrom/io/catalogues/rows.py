@@ -32,7 +32,7 @@ _SPELLINGS = {
 }
 _ABUNDANCE = re.compile(r"\[((?:Fe|M)/H)\]", re.IGNORECASE)
 # An identifier, or what a spreadsheet has made of one.
-_LIKE_IDENTIFIER = re.compile(r"(Gaia[ _]?E?DR\d|HIP)?[-+\d\s.,'’_]*(e[-+]?\d+)?", re.IGNORECASE)
+_LIKE_IDENTIFIER = re.compile(r"(?i)'?(Gaia[ _]?E?DR\d_?|HIP)?-?[\d\s.,'’]+(e[-+]?\d+)?")
 _PLACES_SHOWN = 5
 
 
@@ -142,6 +142,8 @@ class RowFaults:
         """Return the numbers of the good rows, and warn of the others in the file ``name``."""
         reports = " ".join(self._reports[:_PLACES_SHOWN])
         reports += " There are further faults." * (len(self._reports) > _PLACES_SHOWN)
+        if self.bad.size == 1 and self.bad.all():
+            raise DataError(reports)
         if self.bad.all():
             raise DataError(f"No row can be used. {reports} Check the columns and their units.")
         if self.bad.any():

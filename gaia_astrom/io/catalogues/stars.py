@@ -70,8 +70,8 @@ _MASS_ROLES = {
     "flux_ratio": role("flux_ratio"),
 }
 _HOST_ROLES = {
-    "source_id": role("source_id gaia_source_id gaia_dr4_id gaia_dr3_id"),
-    "name": role("name star_name hostname main_id designation star source id"),
+    "source_id": role(_SOURCE_ID),
+    "name": role("name star_name hostname main_id star id"),
     "star_mass": _STAR_MASS,
     "star_radius": role(
         "star_radius radius radius_flame star_radius_rsun radius_rsun radius_gspphot st_rad"
