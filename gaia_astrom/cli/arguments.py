@@ -1,6 +1,7 @@
 """Arguments that several commands share, and their conversion to the library's."""
 
 import argparse
+import inspect
 import math
 import textwrap
 from collections.abc import Callable, Sequence
@@ -18,7 +19,6 @@ Options: TypeAlias = argparse._ActionsContainer
 
 T = TypeVar("T")
 
-_TABLE_OPTIONS = ("columns", "units", "time_format", "time_scale", "instrument")
 _READER_OPTIONS = ("level", "format", "columns", "units", "time_format", "time_scale", "catalogue")
 _FIT_OPTIONS = ("period_range", "oversample", "jitter", "search", "n_orbits", "outliers")
 
@@ -152,7 +152,8 @@ def add_table(parser: Options, flag: str, text: str) -> None:
 def read_table(arguments: argparse.Namespace, name: str, reader: Callable[..., T]) -> T | None:
     """Read a table, if it was given, with the options that begin with its own name."""
     prefix, source = f"{name}_", getattr(arguments, name)
-    own = given(arguments, *(f"{prefix}{x}" for x in _TABLE_OPTIONS if prefix + x in arguments))
+    options = (prefix + option for option in inspect.signature(reader).parameters)
+    own = given(arguments, *(option for option in options if option in arguments))
     if source is None:
         if own:
             flag = f"--{name}".replace("_", "-")

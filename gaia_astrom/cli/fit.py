@@ -42,6 +42,7 @@ def add_commands(commands: shared.Commands) -> None:
         help="such as km/s, or ROLE=UNIT,..., if the files do not say",
     )
     add("--rv-columns", type=shared.pairs, metavar="ROLE=NAME,...", help="such as velocity=AVC")
+    add("--rv-star", metavar="NAME", help="whose velocities, if the files have several stars'")
     add("--rv-instrument", metavar="NAME", help="one zero point for all the velocities")
     add("--rv-time-scale", metavar="NAME", help="tdb (default), tcb, tt, tai or utc")
     add("--rv-time-format", metavar="NAME", help="such as jd, if the files do not say")

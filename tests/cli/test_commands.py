@@ -126,6 +126,15 @@ def test_velocities_are_fitted_too(run):
     assert "rv_trend" in shown
 
 
+def test_advice_about_velocities_names_their_own_flags(run, tmp_path):
+    run(STAR)
+    rows = [f"{star},{2457000 + 50 * k},{k % 3},2" for star in "AB" for k in range(9)]
+    (tmp_path / "rv.csv").write_text("\n".join(["star,bjd,rv [m/s],rv_err", *rows, ""]))
+    shown = run("fit star.ecsv --rv rv.csv", 1)
+    assert "--rv-star A" in shown and "--rv-columns star=None" in shown
+    assert "rv_offset" in run("fit star.ecsv --rv rv.csv --rv-star A --period-range 700 760")
+
+
 def test_hipparcos_epochs_are_fitted_too(run, data_dir):
     path = next((data_dir / "hipparcos").rglob("H027321.d"))
     hipparcos = ga.read_astrometry(path)

@@ -69,5 +69,5 @@ def test_no_message_of_the_library_advises_a_keyword_that_has_a_flag():
     flags = "|".join(vars(PARSER.parse_args(["fit", "a"])))
     advice = [text for text in messages() if re.search(rf" ({flags})=", text)]
     assert len(advice) > 15
-    left = [FIT(text) for text in advice if re.search(rf" ({flags})=", FIT(text))]
+    left = [FIT(x) for x in advice if re.search(rf"(?<!--columns)(?<!--units) ({flags})=", FIT(x))]
     assert [text for text in left if "in Python only" not in text] == []

@@ -41,10 +41,15 @@ FORMS = {
     "European": lambda: CSV.replace(",", ";").replace(".", ",").encode("utf-16"),
     "title": lambda: f"My stars\n\n{CSV}".replace("\n", "\r\n").encode("utf-8-sig"),
     "spaces": lambda: CSV.replace(",", "  ").replace("metallicity", "[Fe/H]").encode(),
+    "row of units": lambda: CSV.replace(
+        HEADER, "source_id,mass,distance,g_mag,feh\n,Msun,pc,,"
+    ).encode(),
     "spellings": lambda: CSV.replace("star_mass [solMass]", "Mass (M☉)").encode(),
     "units in names": lambda: CSV.replace(" [solMass]", "_msun").replace(" [pc]", "_pc").encode(),
     "designations": lambda: CSV.replace("\n", "\nGaia DR3 ", 2).encode(),
     "ecsv": lambda: written("ascii.ecsv"),
+    "ipac": lambda: written("ascii.ipac"),
+    "machine-readable": lambda: written("ascii.mrt"),
     "fits": lambda: written("fits"),
     "votable": lambda: written("votable"),
     "pandas": lambda: pd.read_csv(io.StringIO(CSV)).rename(columns={"metallicity": "[Fe/H]"}),
@@ -94,6 +99,23 @@ def test_a_mass_without_a_unit_is_solar_with_a_warning():
     assert u.allclose(
         read_star_masses(content, units={"star_mass": "Mjup"})["star_mass"], 8 * u.Mjup
     )
+
+
+@pytest.mark.parametrize(
+    "head", ["source_id,Mass\n,in Mjup", "# In Jupiter masses\nsource_id,Mass"]
+)
+def test_a_mass_is_not_taken_to_be_solar_against_a_remark(head):
+    with pytest.raises(DataError, match="unit of column 'Mass' is not stated"):
+        read_star_masses(f"{head}\n3,90\n4,100\n".encode())
+
+
+def test_the_result_says_which_mass_it_took():
+    content = b"source_id,mass [Msun],mass_flame\n3,0.9,0.5\n"
+    with pytest.warns(DataWarning, match="star's mass, and not 'mass_flame'"):
+        (record,) = read_star_masses(content).meta["tables"]
+    assert record["columns"]["star_mass"] == "mass [Msun]"
+    assert record["unused_columns"] == ["mass_flame"]
+    assert read_star_masses(content, columns={"star_mass": "mass"})["star_mass"] == 0.9 * u.Msun
 
 
 def test_bad_masses_are_reported_by_line():
@@ -156,6 +178,7 @@ def test_hosts_keep_identifiers_that_are_names_or_missing():
 
 
 ROUNDINGS = {
+    "padded with zeros": lambda x: str(x)[:15] + "0000",
     "scientific": lambda x: f"{x:.5E}",
     "through a float": lambda x: f"{x:.1f}",
 }

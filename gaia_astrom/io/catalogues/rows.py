@@ -15,6 +15,7 @@ from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import find_format, only_frame
 from gaia_astrom.io.tabular.frame import CellError, Column, Frame
 from gaia_astrom.io.tabular.layout import Layout
+from gaia_astrom.io.tabular.names import parse_unit
 from gaia_astrom.io.tabular.text import decode
 
 # Spellings in catalogues that astropy does not know, in lower case and without punctuation.
@@ -37,10 +38,8 @@ _PLACES_SHOWN = 5
 
 
 def table_documents(source: Readable) -> Iterator[Document]:
-    """Yield the files or tables in ``source``, which may also be one row of a pandas frame."""
-    if hasattr(source, "to_frame") and not hasattr(source, "columns"):
-        source = source.to_frame().T
-    elif isinstance(source, dict):
+    """Yield the files or tables in ``source``: at least one."""
+    if isinstance(source, dict):
         source = {name: _joined(column) for name, column in source.items()}
     documents = iter_documents(source)
     if (first := next(documents, None)) is None:
@@ -69,20 +68,41 @@ def _joined(column: object) -> object:
 
 def star_frame(document: Document) -> Frame:
     """Return a document's table, with [Fe/H] as a name: in brackets it would pass for a unit."""
-    if find_format(document.content) == "text":
-        text = _ABUNDANCE.sub(r"_\1_", decode(document.content))  # As wide as it was.
-        document = document._replace(content=text.encode())
+    text = decode(document.content) if find_format(document.content) == "text" else ""
+    if _ABUNDANCE.search(text):
+        document = document._replace(content=_ABUNDANCE.sub(r"_\1_", text).encode())  # As wide.
     frame = only_frame(document)
     if not frame.n_rows:
         raise DataError("The table has no rows.")
     for column in frame.columns:
         column.name = re.sub(r"^[\[_](\w+/H)[\]_]", r"\1", column.name, flags=re.IGNORECASE)
+    if frame.named and frame.skipped.get("titles and notes"):
+        _take_row_of_units(frame, text)
     return frame
+
+
+def _take_row_of_units(frame: Frame, text: str) -> None:
+    """Read the line above the first row, which the text reader left out if it has few units."""
+    places = frame.columns[0].places
+    if places is None or places[0] < 2:
+        return
+    line = text.split("\n", places[0])[places[0] - 2]
+    frame.comments.append(line)
+    row = [cell.strip(' "[]()') for cell in re.split(r"[,;\t|]", line)]
+    spelled = " ".join(_SPELLINGS.values()).split()
+    is_unit = [parse_unit(x) is not None or _word(x) in spelled for x in row]
+    if len(row) == len(frame.columns) and all(is_unit):
+        for column, unit in zip(frame.columns, row, strict=True):
+            column.unit = column.unit or unit
+
+
+def _word(unit: object) -> str:
+    return re.sub(r"[\s_'$\\{}]", "", str(unit).lower())
 
 
 def stated_unit(layout: Layout, role: str, like: u.UnitBase) -> u.UnitBase | None:
     """Return the unit that the caller or the file gives a column, in any usual spelling."""
-    word = re.sub(r"[\s_'$\\{}]", "", str(layout.units.get(role) or layout.stated(role)).lower())
+    word = _word(layout.units.get(role) or layout.stated(role))
     for unit, spellings in _SPELLINGS.items():
         if word in spellings.split() and unit.is_equivalent(like):
             if role not in layout.units:

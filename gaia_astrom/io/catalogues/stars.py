@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import astropy.units as u
 import numpy as np
 
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import FloatArray, IntArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.catalogues.rows import (
     RowFaults,
@@ -16,10 +16,11 @@ from gaia_astrom.io.catalogues.rows import (
     stated_unit,
     table_documents,
 )
-from gaia_astrom.io.documents import ColumnChoice, Document, Readable, UnitChoice, naming_file
+from gaia_astrom.io.documents import ColumnChoice, Readable, UnitChoice, naming_file
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.frame import Frame
 from gaia_astrom.io.tabular.layout import Layout, find_layout, key, role
+from gaia_astrom.io.tabular.names import bare_name
 from gaia_astrom.occurrence import METALLICITY_RANGE
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ _NAMES_WITH_UNITS = {
     u.kpc: "distance_kpc",
     u.mas: "sy_plx",
 }
+_SOLAR = ("star_mass", "star_radius")
 _ARCHIVES_OWN = ("phot_g_mean_mag", "sy_gaiamag")
 
 _SOURCE_ID = "source_id gaia_source_id gaia_dr4_id gaia_dr3_id gaia_id source designation"
@@ -66,8 +68,10 @@ _STAR_MASS = role(
 _MASS_ROLES = {
     "source_id": role(_SOURCE_ID, required=True),
     "star_mass": _STAR_MASS,
-    "star_mass_error": role("star_mass_error"),
+    "star_mass_error": role("star_mass_error star_mass_error_msun", error_of="star_mass"),
     "flux_ratio": role("flux_ratio"),
+    "mass_flame_lower": role("mass_flame_lower"),
+    "mass_flame_upper": role("mass_flame_upper"),
 }
 _HOST_ROLES = {
     "source_id": role(_SOURCE_ID),
@@ -86,16 +90,22 @@ _HOST_ROLES = {
     "weight": role("weight"),
 }
 _OTHER_DISTANCES = role("distance_gspphot r_med_geo sy_dist dist", required=True)
-_LIKE_AN_ERROR = re.compile(r"^e_|err|sig|unc|std|lower|upper", re.IGNORECASE)
+_ERROR_WORD = "(err|error|sig|sigma|unc|std|lower|upper)"
+_LIKE_A_MASS_ERROR = re.compile(
+    rf"m?{_ERROR_WORD}m?|.*mass.*{_ERROR_WORD}.*|({_ERROR_WORD}.*|[eb])mass.*"
+)
+_NOT_SOLAR = re.compile(r"jup|earth|\b[mr]_?j\b|\bk[gm]\b|\blog", re.IGNORECASE)
 
 
 class _StarTable:
     """The columns of one table, in the units of `_MEASURES`."""
 
-    def __init__(self, name: str, layout: Layout) -> None:
+    def __init__(self, name: str, layout: Layout, columns: ColumnChoice) -> None:
         self.name, self.layout, self.faults = name, layout, RowFaults(layout.frame.n_rows)
+        #: The roles for which the caller has named a column, or none.
+        self.chosen = set(columns or ())
 
-    def unit(self, name: str) -> u.UnitBase:
+    def _unit(self, name: str) -> u.UnitBase:
         """Return the unit that a column is in."""
         layout, usual = self.layout, _MEASURES[name].unit
         if (unit := stated_unit(layout, name, usual)) is not None:
@@ -104,18 +114,40 @@ class _StarTable:
             if unit.is_equivalent(usual) and layout.named(name, *names.split()):
                 return unit
         if name == "star_mass_error":
-            return self.unit("star_mass")
-        from_archive = "g_mag" in layout.columns and layout.named("g_mag", *_ARCHIVES_OWN)
-        if name in ("star_mass", "star_radius"):
-            layout.units[name] = usual
+            return u.Unit(layout.read_as["star_mass"])
+        if not self._may_lack_unit(name):
+            layout.values(name, usual)  # Raises the error for a unit that is not stated.
+        if name in _SOLAR:
             header = layout.columns[name].name
             warn(
                 f"{self.name}: Column {header!r} states no unit, and is taken to be in {usual}. "
                 f"Head it '{header} [{usual}]' to say so."
             )
-        elif name == "distance" or (name in ("parallax", "ra", "dec") and not from_archive):
-            layout.values(name, usual)  # Raises the error for a unit that is not stated.
         return usual
+
+    def _may_lack_unit(self, name: str) -> bool:
+        layout, frame = self.layout, self.layout.frame
+        if name in _SOLAR:
+            remarks = [*frame.comments, *(text for _, text in frame.breaks)]
+            return not _NOT_SOLAR.search(" ".join([*remarks, layout.columns[name].description]))
+        if name in ("parallax", "ra", "dec"):
+            return layout.named("g_mag", *_ARCHIVES_OWN)
+        return name != "distance"
+
+    def finish(self) -> IntArray:
+        """Report the bad rows and any doubt about the mass, and return the good rows."""
+        mass = self.layout.columns["star_mass"].name
+        rivals = [x.name for x in self.layout.unused if bare_name(x.name) in _STAR_MASS.names]
+        if rivals and bare_name(mass) == "mass" and "star_mass" not in self.chosen:
+            warn(
+                f"{self.name}: Column {mass!r} is taken for the star's mass, and not "
+                f"{rivals[0]!r}. Head the right one 'star_mass'."
+            )
+        return self.faults.usable_rows(self.name)
+
+    def record(self) -> dict[str, object]:
+        """Return what was taken for what, for the result's ``meta["tables"]``."""
+        return {"file": self.name, **self.layout.record(), "bad_rows": int(self.faults.bad.sum())}
 
     def values(self, name: str, *, needed: bool = False) -> FloatArray:
         """Return a column, with NaN where it is empty or absent."""
@@ -123,8 +155,10 @@ class _StarTable:
             return np.full(self.layout.frame.n_rows, np.nan)
         column, (unit, limits) = self.layout.columns[name], _MEASURES[name]
         numbers = self.faults.floats(column)
+        given = self._unit(name)
+        self.layout.read_as[name] = str(given)
         with np.errstate(over="ignore"):
-            values = np.asarray(self.unit(name).to(unit, numbers))
+            values = np.asarray(given.to(unit, numbers))
         self.faults.require_range(values, column, limits, unit)
         if needed:
             self.faults.add(np.isnan(values), column, "is empty")
@@ -149,7 +183,7 @@ def read_star_masses(
     -------
     QTable
         Those four columns, in order of ``source_id``. An error or a flux ratio that is not given
-        is zero.
+        is zero. ``meta["tables"]`` says which column of each file was taken for what.
 
     Raises
     ------
@@ -164,57 +198,44 @@ def read_star_masses(
     """
     from astropy.table import QTable
 
-    parts = []
+    parts, records = [], []
     for document in table_documents(source):
         with naming_file(document.name):
-            parts.append(_masses(document, columns, units))
+            layout = find_layout(star_frame(document), _MASS_ROLES, columns, units)
+            table = _StarTable(document.name, layout, columns)
+            parts.append(_masses(table))
+            _warn_of_unused_errors(table)
+        records.append(table.record())
     ids, values = _one_row_each(*(np.concatenate(each) for each in zip(*parts, strict=True)))
     mass, error, flux_ratio = np.ascontiguousarray(values.T)
     masses = {"star_mass": mass * u.Msun, "star_mass_error": error * u.Msun}
-    return QTable({"source_id": ids, **masses, "flux_ratio": flux_ratio})
+    return QTable({"source_id": ids, **masses, "flux_ratio": flux_ratio}, meta={"tables": records})
 
 
-def _masses(
-    document: Document, columns: ColumnChoice, units: UnitChoice
-) -> tuple[np.ndarray, FloatArray]:
+def _masses(table: _StarTable) -> tuple[IntArray, FloatArray]:
     """Return the identifiers of the good rows, and for each its mass, error and flux ratio."""
-    layout = _mass_layout(star_frame(document), columns, units)
-    table, id_column = _StarTable(document.name, layout), layout.columns["source_id"]
-    ids, is_word = identifiers_and_words(id_column)
-    table.faults.add(is_word, id_column, "is not a source_id")
-    table.faults.add(np.ma.getmaskarray(ids), id_column, "is empty")
+    found = table.layout.columns
+    ids, is_word = identifiers_and_words(found["source_id"])
+    table.faults.add(is_word, found["source_id"], "is not a source_id")
+    table.faults.add(np.ma.getmaskarray(ids), found["source_id"], "is empty")
     mass, error = table.values("star_mass", needed=True), table.values("star_mass_error")
-    if layout.columns.keys() >= {"mass_flame_lower", "mass_flame_upper"}:  # 16th, 84th percentile.
-        half_width = abs(table.values("mass_flame_upper") - table.values("mass_flame_lower")) / 2
-        error = np.where(np.isnan(error), half_width, error)
-    elif "star_mass_error" not in layout.columns and "star_mass_error" not in (columns or ()):
-        _warn_of_unused_errors(table)
+    if table.layout.named("star_mass", "mass_flame") and "star_mass_error" not in found:
+        # The 84th and the 16th percentile.
+        error = abs(table.values("mass_flame_upper") - table.values("mass_flame_lower")) / 2
     values = np.column_stack([mass, error, table.values("flux_ratio")])
-    rows = table.faults.usable_rows(document.name)
+    rows = table.finish()
     return ids.data[rows], np.nan_to_num(values[rows])
 
 
-def _mass_layout(frame: Frame, columns: ColumnChoice, units: UnitChoice) -> Layout:
-    """Find the mass first, and then the error that is named after it: there may be other masses."""
-    layout = find_layout(frame, _MASS_ROLES, columns, units)
-    mass = key(re.sub(r"[(\[].*|_msun", "", layout.columns["star_mass"].name, flags=re.IGNORECASE))
-    forms = ("{}_error", "{}_err", "e_{}", "err_{}", "sigma_{}", "{}_sigma", "{}_unc")
-    names = " ".join(form.format(mass) + end for form in forms for end in ("", "_msun"))
-    roles = _MASS_ROLES | {"star_mass_error": role(f"star_mass_error {names}")}
-    if layout.named("star_mass", "mass_flame"):
-        roles |= {name: role(name) for name in ("mass_flame_lower", "mass_flame_upper")}
-    return find_layout(frame, roles, columns, units)
-
-
 def _warn_of_unused_errors(table: _StarTable) -> None:
+    read = table.layout.read_as.keys()
+    if "star_mass_error" in read | table.chosen or read >= {"mass_flame_lower", "mass_flame_upper"}:
+        return
     for column in table.layout.frame.columns:
-        rest = key(
-            _LIKE_AN_ERROR.sub("", re.sub(r"[(\[].*|(?<=err)or|(?<=sig)ma", "", column.name))
-        )
-        if _LIKE_AN_ERROR.search(column.name) and ("mass" in rest or rest in ("", "m", "mstar")):
+        if _LIKE_A_MASS_ERROR.fullmatch(bare_name(column.name)):
             warn(
                 f"{table.name}: Column {column.name!r} is not used, and the masses are taken to be "
-                f"exact. If it is their error, head it 'star_mass_error'."
+                "exact. If it is their error, head it 'star_mass_error'."
             )
             return
 
@@ -256,6 +277,7 @@ def read_hosts(
     QTable
         The rows that can be used, each with its ``row`` in the source, counted from 0. A parallax
         becomes a ``distance``. An optional value that is not given is NaN; a weight is 1.
+        ``meta["tables"]`` says which column of each file was taken for what.
 
     Raises
     ------
@@ -275,7 +297,8 @@ def read_hosts(
     for document in table_documents(source):
         with naming_file(document.name):
             frame = star_frame(document)
-            tables.append(_hosts(_StarTable(document.name, _host_layout(frame, columns, units))))
+            layout = _host_layout(frame, columns, units)
+            tables.append(_hosts(_StarTable(document.name, layout, columns)))
         tables[-1]["row"] += n_before
         n_before += frame.n_rows
     try:
@@ -326,4 +349,4 @@ def _hosts(table: _StarTable) -> "QTable":
         table.faults.add(np.isnan(stars[name]) & ~np.isnan(stars[other]), found[name], "is empty")
     stars["weight"] = np.nan_to_num(table.values("weight", needed=True), nan=1)
     meta = {"origin": origin} if (origin := table.layout.frame.meta.get("origin")) else {}
-    return QTable(stars, meta=meta)[table.faults.usable_rows(table.name)]
+    return QTable(stars, meta=meta | {"tables": [table.record()]})[table.finish()]
