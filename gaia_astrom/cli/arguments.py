@@ -20,7 +20,7 @@ Options: TypeAlias = argparse._ActionsContainer
 T = TypeVar("T")
 
 _READER_OPTIONS = ("level", "format", "columns", "units", "time_format", "time_scale", "catalogue")
-_FIT_OPTIONS = ("period_range", "oversample", "jitter", "search", "n_orbits", "outliers")
+_FIT_OPTIONS = ("period_range", "oversample", "jitter", "search", "n_orbits", "noise", "outliers")
 
 
 def add_command(
@@ -181,6 +181,7 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         metavar="MAS|fit",
         help="scatter to add to the errors (default: 0)",
     )
+    add("--noise", choices=("gaussian", "robust"), help="robust allows for outliers and starspots")
     add("--search", choices=("fast", "exhaustive"), help="exhaustive is the paper's, and slow")
     add(
         "--n-orbits",

@@ -10,6 +10,7 @@ from gaia_astrom.fitting.results.fitted_model import FittedModel
 from gaia_astrom.fitting.results.flags import FLAGS
 from gaia_astrom.fitting.results.orbit_fit import Alternative, OrbitFit
 from gaia_astrom.fitting.results.periodogram import Periodogram
+from gaia_astrom.fitting.results.robust_noise import RobustNoise
 from gaia_astrom.fitting.results.velocity_fit import VelocityFit
 from gaia_astrom.fitting.settings import PAPER, FitSettings
 from gaia_astrom.fitting.single_star import SingleStarFit, fit_single_star
@@ -22,10 +23,20 @@ from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD as 
 from gaia_astrom.fitting.astrometric.false_alarms import goodness_of_fit as goodness_of_fit
 from gaia_astrom.fitting.astrometric.jitter import single_star_jitter as single_star_jitter
 from gaia_astrom.fitting.astrometric.marginal import MarginalLikelihood as MarginalLikelihood
+from gaia_astrom.fitting.astrometric.minimum import Description as Description
+from gaia_astrom.fitting.astrometric.minimum import describe_orbits as describe_orbits
 from gaia_astrom.fitting.astrometric.minimum import find_minimum as find_minimum
+from gaia_astrom.fitting.astrometric.multiple import add_to_orbits as add_to_orbits
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits as project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Problem as Problem
 from gaia_astrom.fitting.astrometric.problem import Projection as Projection
+from gaia_astrom.fitting.astrometric.robust import NoiseFit as NoiseFit
+from gaia_astrom.fitting.astrometric.robust import RobustOrbits as RobustOrbits
+from gaia_astrom.fitting.astrometric.robust import RobustProblem as RobustProblem
+from gaia_astrom.fitting.astrometric.robust import penalised as penalised
+from gaia_astrom.fitting.astrometric.robust import robust_noise_about as robust_noise_about
+from gaia_astrom.fitting.astrometric.search import polish as polish
+from gaia_astrom.fitting.astrometric.search import search as search
 from gaia_astrom.fitting.astrometric.solve import solve as solve
 from gaia_astrom.fitting.astrometric.space_motion import build_problem as build_problem
 from gaia_astrom.fitting.astrometric.space_motion import reference_set as reference_set
@@ -33,6 +44,8 @@ from gaia_astrom.fitting.data_sets import warn_of_missing_colours as warn_of_mis
 from gaia_astrom.fitting.results.base import column_unit as column_unit
 from gaia_astrom.fitting.results.base import parameter_columns as parameter_columns
 from gaia_astrom.fitting.results.flags import POOR_FIT as POOR_FIT
+from gaia_astrom.fitting.results.flags import is_poor_fit as is_poor_fit
+from gaia_astrom.fitting.results.flags import largest_error_scale as largest_error_scale
 from gaia_astrom.fitting.results.orbit_fit import model_of as model_of
 from gaia_astrom.fitting.results.solution import Solution as Solution
 from gaia_astrom.fitting.results.solution import VelocitySolution as VelocitySolution
@@ -49,6 +62,7 @@ __all__ = [
     "FittedModel",
     "OrbitFit",
     "Periodogram",
+    "RobustNoise",
     "SingleStarFit",
     "VelocityFit",
     "VelocityOrbit",

@@ -48,6 +48,7 @@ def fit_orbit(
     radial_velocity: u.Quantity | None = None,
     frame_prior: tuple[u.Quantity, u.Quantity] | None = None,
     colour_term: bool = False,
+    noise: Literal["gaussian", "robust"] = "gaussian",
 ) -> OrbitFit:
     """Search a star's epoch astrometry for an orbit, and fit it (Perryman et al. 2014, app. A).
 
@@ -95,6 +96,10 @@ def fit_orbit(
     colour_term : bool, optional
         Whether to fit ``colour_correction``, the error of the effective wavenumber that Gaia
         assumed for the star, under ESA's prior of 0 ± 0.085 / µm. It needs ``obs.colour_factor``.
+    noise : {"gaussian", "robust"}, optional
+        ``"robust"`` also fits the scale of the positions' errors, outliers, and errors that the
+        transits of one visit share, in place of ``jitter`` and any stated correlation. Its
+        false-alarm probability holds for such noise. See `OrbitFit.noise`.
 
     Returns
     -------
@@ -124,6 +129,7 @@ def fit_orbit(
         rv_trend=rv_trend,
         rv_amplitude=rv_amplitude,
         colour_term=colour_term,
+        noise=noise,
     )
     if velocities or (settings.rv_jitter, rv_trend, rv_amplitude) != ("fit", False, "tied"):
         settings = settings_for(settings, sets, measured, published)

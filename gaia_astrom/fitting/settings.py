@@ -48,8 +48,10 @@ class FitSettings:
         In mas and mas/yr.
     rv_jitter : "fit" or tuple of float
         In m/s: one for all instruments, or one for each.
-    oversample, eccentricity_prior, search, n_orbits, outliers, rv_trend, rv_amplitude, colour_term
+    oversample, eccentricity_prior, search, n_orbits, outliers, rv_trend, rv_amplitude
         As for `fit_orbit`.
+    colour_term, noise
+        Likewise.
     """
 
     period_range: tuple[float, float] = _DEFAULT_PERIODS
@@ -65,6 +67,7 @@ class FitSettings:
     rv_trend: bool = False
     rv_amplitude: str = "tied"
     colour_term: bool = False
+    noise: str = "gaussian"
 
     @classmethod
     def from_options(
@@ -83,6 +86,7 @@ class FitSettings:
         rv_trend: bool = False,
         rv_amplitude: str = "tied",
         colour_term: bool = False,
+        noise: str = "gaussian",
     ) -> Self:
         """Check and convert keyword arguments of `fit_orbit`."""
         _validate.choice(search, ("fast", "exhaustive"), "search")
@@ -91,6 +95,9 @@ class FitSettings:
         _validate.choice(rv_amplitude, ("tied", "free"), "rv_amplitude")
         _validate.instance(rv_trend, (bool, np.bool_), "rv_trend")
         _validate.instance(colour_term, (bool, np.bool_), "colour_term")
+        _validate.choice(noise, ("gaussian", "robust"), "noise")
+        if noise == "robust" and any(checked_jitter(jitter)):
+            raise DataError('noise="robust" fits the scale of the errors itself. Leave jitter out.')
         density = _validate.scalar(_validate.numbers(oversample, "oversample"), "oversample")
         if density < 1:
             raise DataError(f"oversample must be at least 1, got {density:g}. The default is 20.")
@@ -108,6 +115,7 @@ class FitSettings:
             rv_trend=bool(rv_trend),
             rv_amplitude=rv_amplitude,
             colour_term=bool(colour_term),
+            noise=noise,
         )
 
     @property

@@ -20,6 +20,9 @@ from gaia_astrom.inference.intervals import ONE_SIGMA as ONE_SIGMA
 from gaia_astrom.inference.intervals import central_interval as central_interval
 from gaia_astrom.inference.masses.plain import estimate_mass as estimate_mass
 from gaia_astrom.inference.masses.plain import mass_inputs as mass_inputs
+from gaia_astrom.inference.vetting.solution_type import (
+    undetected_solution_type as undetected_solution_type,
+)
 from gaia_astrom.inference.vetting.transits import number_transits as number_transits
 
 __all__ = [

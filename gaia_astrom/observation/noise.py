@@ -53,6 +53,16 @@ class Noise:
         """Apply W, with WᵀW the inverse covariance, along the last axis."""
         return self._decorrelate(values * self.weight)
 
+    def as_independent(self, whitened: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Whiten rows anew, as if errors were independent but each group kept its total weight.
+
+        Return them, and the factors by which that changes each `weight`.
+        """
+        restored = self._correlation / (1 + np.sqrt(self._growth))
+        values = whitened + restored * self.shared * self._group_sums(self.shared * whitened)
+        factors = self._growth**-0.5
+        return values * factors, factors
+
     def weigh(self, values: FloatArray) -> FloatArray:
         """Apply the inverse covariance along the last axis."""
         return self._decorrelate(self.whiten(values)) * self.weight

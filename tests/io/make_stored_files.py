@@ -251,6 +251,8 @@ RESULTS = {
         missions((30, 40, 20, 100, -50, 30), (6000.0, 0.3, 200.0, 12.0, 50.0, 100.0, 70.0))
     ),
     "colour_term.fits": lambda: orbit_fit(colour_term=True)(with_colours_and_flags()),
+    "robust_orbit.fits": lambda: ga.fit_orbit(with_outliers(), noise="robust", **PERIODS),
+    "typed_verdict.fits": lambda: ga.vet(fit(), **STAR),
     "twin_binary.fits": lambda: ga.vet(fit(), **STAR).twin,
 }
 

@@ -11,6 +11,7 @@ import gaia_astrom as ga
 from gaia_astrom.observation.arrays import AstrometryArrays
 from gaia_astrom.observation.equation import design_matrix, project
 from gaia_astrom.orbits.orbit import Elements
+from tests.support.untidy_noise import shared
 
 SIGMA = 0.05  # mas
 STAR = np.array([0.3, -0.2, 10.0, 20.0, -15.0])
@@ -74,13 +75,46 @@ def close_pair(star: AstrometryArrays, rng: np.random.Generator) -> np.ndarray:
     return scaled(peak, star, log_uniform(100, 1e5, rng))
 
 
-def true_orbit(low: float, high: float) -> Signal:
+def disturbed_season(star: AstrometryArrays, rng: np.random.Generator) -> np.ndarray:
+    """Return a fixed shift, or scatter, that lasts two to six months."""
+    since = star.days - rng.choice(star.days) + rng.uniform(0, 60)
+    during = (since >= 0) & (since < rng.uniform(60, 180))
+    shift = np.cos(star.scan_angle - rng.uniform(0, 2 * np.pi))
+    signal = during * (shift if rng.random() < 0.5 else rng.normal(size=len(shift)))
+    return scaled(signal, star, log_uniform(100, 1e5, rng))
+
+
+def spots(star: AstrometryArrays, rng: np.random.Generator) -> np.ndarray:
+    """Return a new random position at every visit."""
+    return scaled(shared(1.0, star.days, rng), star, log_uniform(30, 1e4, rng))
+
+
+def with_understated_errors(star: AstrometryArrays, rng: np.random.Generator) -> np.ndarray:
+    """Return an orbit and scatter that doubles the noise; λ is in the true errors."""
+    return true_orbit(1600, 4e4)(star, rng) + rng.normal(0, 3**0.5 * SIGMA, len(star.days))
+
+
+def with_second_orbit(star: AstrometryArrays, rng: np.random.Generator) -> np.ndarray:
+    """Return an orbit, and another of a tenth to half its size."""
+    first = log_uniform(1000, 1e5, rng)
+    second = first * rng.uniform(0.1, 0.5) ** 2
+    return true_orbit(first, first)(star, rng) + true_orbit(second, second)(star, rng)
+
+
+def with_acceleration(star: AstrometryArrays, rng: np.random.Generator) -> np.ndarray:
+    """Return an orbit, and an acceleration of a tenth to 0.7 of its size."""
+    first = log_uniform(1000, 1e5, rng)
+    drift = scaled(acceleration(star, rng), star, first * rng.uniform(0.1, 0.7) ** 2)
+    return true_orbit(first, first, longest=0.5)(star, rng) + drift
+
+
+def true_orbit(low: float, high: float, longest: float = 1.0) -> Signal:
     """Return orbits with λ in this range, and periods from 100 d to the span, off one year."""
 
     def signal(star: AstrometryArrays, rng: np.random.Generator) -> np.ndarray:
         period = 365.25
         while abs(365.25 / period - 1) < 0.1:
-            period = log_uniform(100, np.ptp(star.days), rng)
+            period = log_uniform(100, longest * np.ptp(star.days), rng)
         tilt, angles = np.arccos(rng.uniform(-1, 1)), rng.uniform(0, 2 * np.pi, 2)
         orbit = Elements(period, rng.beta(0.867, 3.03), rng.uniform(0, period), 1, tilt, *angles)
         shift = project(*orbit.offsets(star.days), star.scan_angle)
@@ -96,15 +130,28 @@ IMPOSTORS = {
     "pure acceleration": (acceleration, ("acceleration of",)),
     "one harmonic of the scan angle": (harmonic, ("scan angle",)),
     "partly resolved pair": (close_pair, ("scan angle",)),
+    "one disturbed season": (
+        disturbed_season,
+        ("one season", "one visit", "robust noise", "outlier"),
+    ),
+    "starspots": (spots, ("robust noise", "not detected")),
 }
-ORBITS = {"λ 200 to 100,000": true_orbit(200, 1e5), "λ 200 to 300": true_orbit(200, 300)}
+ORBITS = {
+    "λ 400 to 100,000": true_orbit(400, 1e5),
+    "λ 400 to 600": true_orbit(400, 600),
+    "λ 200 to 300": true_orbit(200, 300),
+    "λ 100": true_orbit(100, 100),
+    "errors half what they should be": with_understated_errors,
+    "a weaker second companion": with_second_orbit,
+    "an added acceleration": with_acceleration,
+}
 
 
-def fits(signal: Signal, n_trials: int, seed: int) -> Iterator[ga.OrbitFit]:
+def fits(signal: Signal, n_trials: int, seed: int, **options: object) -> Iterator[ga.OrbitFit]:
     rng = np.random.default_rng(seed)
     for star in single_stars(n_trials, rng):
         arrays = star._replace(position=star.position + signal(star, rng))
-        yield ga.fit_orbit(ga.EpochAstrometry.from_arrays(arrays))
+        yield ga.fit_orbit(ga.EpochAstrometry.from_arrays(arrays), **options)
 
 
 def caught(name: str, n_trials: int, seed: int = 1) -> tuple[float, float, float]:
@@ -119,7 +166,7 @@ def caught(name: str, n_trials: int, seed: int = 1) -> tuple[float, float, float
 
 
 def kept(name: str, n_trials: int, seed: int = 2) -> tuple[int, float, float, Counter]:
-    """Of true orbits with Δχ² > 200, return the number, the shares kept, and the failures."""
-    verdicts = [ga.vet(fit) for fit in fits(ORBITS[name], n_trials, seed) if fit.delta_chi2 > 200]
+    """Of true orbits, return the number, the shares kept, and the failures."""
+    verdicts = [ga.vet(fit) for fit in fits(ORBITS[name], n_trials, seed)]
     passed, by_cuts = np.mean([(x.passed, x.passed_cuts) for x in verdicts], axis=0)
     return len(verdicts), passed, by_cuts, Counter(name for x in verdicts for name in x.failed)

@@ -11,12 +11,16 @@ DETECTION_THRESHOLD = 1e-3
 
 # Stated errors are trusted this far: not to be more than three times too large. Without the bound,
 # data with no noise at all would make a detection out of rounding errors.
-_LARGEST_OVERSTATEMENT = 3.0
+LARGEST_OVERSTATEMENT = 3.0
 
 # Calibrated on simulated noise by `python -m validation.calibrate_false_alarms`.
 CALIBRATION = (-1.869, -10.246, 2.624, 5.505, 0.332, -0.148)
 # Cadences differ by about this factor. It is added on, so that the probability errs high.
 MARGIN = 1.2
+# The same with --noise robust, for visits that share half their variance. Such noise is much like
+# a weak orbit, so it is allowed this excess of false alarms; milder noise has fewer than nominal.
+ROBUST_CALIBRATION = (-0.997, -24.009, 2.624, 5.505, 0.332, -0.096)
+_HARDEST_EXCESS = 1.5
 _MOST_PEAKS_CALIBRATED = 400.0  # More than these count in full, which errs on the safe side.
 
 
@@ -30,7 +34,7 @@ def statistic(before: float, after: float, dof: int, penalty: float, padded: boo
     if after >= before:
         return 0.0
     ratio = dof * math.log(before / max(after, 1e-300 * before, 1e-300))
-    overstatement = 1.0 if padded else _LARGEST_OVERSTATEMENT
+    overstatement = 1.0 if padded else LARGEST_OVERSTATEMENT
     return max(min(ratio, overstatement**2 * (before - after)) - penalty, 0.0)
 
 
@@ -64,6 +68,15 @@ def false_alarm_probability(
         - value / 2 * max(1 - lost_dof / dof, 0.0)
     )
     return -math.expm1(-math.exp(min(log_expected, 10.0)))
+
+
+def robust_false_alarm_probability(gain: float, dof: int, n_peaks: float) -> float:
+    """Return the same for a fall in the deviance of robust noise; ``dof`` counts visits."""
+    if dof <= 7:
+        return 1.0
+    log_scale, *rest = ROBUST_CALIBRATION
+    calibration = (log_scale - math.log(MARGIN * _HARDEST_EXCESS), *rest)
+    return false_alarm_probability(max(gain, 0.0), dof, n_peaks, calibration)
 
 
 def with_next_orbit(earlier: Sequence[float], probability: float) -> tuple[float, ...]:

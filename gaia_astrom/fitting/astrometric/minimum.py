@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from gaia_astrom.fitting.astrometric import false_alarms
 from gaia_astrom.fitting.astrometric.jitter import settle_jitter, single_star_jitter
 from gaia_astrom.fitting.astrometric.multiple import Candidate, search_next
 from gaia_astrom.fitting.astrometric.problem import Problem, Projection
+from gaia_astrom.fitting.astrometric.robust import NoiseFit, RobustProblem, penalised
 from gaia_astrom.fitting.astrometric.search import polish, prior_term
 from gaia_astrom.fitting.results.solution import split_orbits
 from gaia_astrom.fitting.settings import DEFAULT_PRIOR, MAX_ORBITS, FitSettings
@@ -27,13 +29,17 @@ class Description(NamedTuple):
 
 
 class Minimum(NamedTuple):
-    """The best model with so many orbits; ``candidates`` are its rivals too, best first."""
+    """The best model with so many orbits; ``candidates`` are its rivals too, best first.
+
+    ``left`` is the robust noise that it leaves, if that was fitted.
+    """
 
     projection: Projection
     jitter: tuple[float, ...]
     candidates: list[Candidate]
     statistics: tuple[float, ...] = ()
     false_alarm_probabilities: tuple[float, ...] = ()
+    left: NoiseFit | None = None
 
     @property
     def orbits(self) -> FloatArray:
@@ -57,18 +63,22 @@ def find_minimum(problem: Problem, settings: FitSettings) -> tuple[Minimum, Mini
     """Return the single star's minimum, and the one with the orbits that the settings ask for."""
     wanted = settings.n_orbits if isinstance(settings.n_orbits, int) else 1
     problem.require_epochs(wanted)
-    jitter = single_star_jitter(problem, settings.jitter)
-    projection = problem.project(jitter)
-    best = single = Minimum(projection, jitter, [(np.empty((0, 3)), projection.chi2)])
+    jitter, left = single_star_jitter(problem, settings.jitter), None
+    add_orbit = partial(_add_orbit, problem, settings)
+    if settings.noise == "robust":
+        robust = RobustProblem(problem)
+        left, add_orbit = robust.fit_noise(), partial(_add_robust_orbit, robust, settings)
+    projection = problem.project(jitter) if left is None else robust.project(left)
+    best = single = Minimum(projection, jitter, [(np.empty((0, 3)), projection.chi2)], left=left)
     for _ in range(wanted):
-        best = _add_orbit(problem, settings, best)
+        best = add_orbit(best)
     if settings.n_orbits == "auto":
         # An orbit that is not detected alone may be, once the next one is out of the noise.
         trial = best
         for n_orbits in range(2, MAX_ORBITS + 1):
             if problem.n_epochs <= problem.n_free + 7 * n_orbits:
                 break
-            trial = _add_orbit(problem, settings, trial)
+            trial = add_orbit(trial)
             if trial.false_alarm_probabilities[-1] < false_alarms.DETECTION_THRESHOLD:
                 best = trial
     return single, best
@@ -90,6 +100,28 @@ def _add_orbit(problem: Problem, settings: FitSettings, previous: Minimum) -> Mi
         candidates = [polish(projection, settings, orbits), *candidates]
     probabilities = false_alarms.with_next_orbit(previous.false_alarm_probabilities, probability)
     return Minimum(projection, jitter, candidates, (*previous.statistics, statistic), probabilities)
+
+
+def _add_robust_orbit(robust: RobustProblem, settings: FitSettings, previous: Minimum) -> Minimum:
+    assert previous.left is not None
+    known = previous.orbits
+    candidates = search_next(previous.projection, settings, known)
+    found = robust.settle(settings, candidates[0][0])
+    if not found.left.resembles(previous.left):  # The new weights may favour another period.
+        candidates = search_next(found.projection, settings, known)
+        if candidates[0][1] < polish(found.projection, settings, found.orbits)[1] - 0.1:
+            other = robust.settle(settings, candidates[0][0])
+            found = min(
+                found, other, key=lambda x: x.left.deviance + prior_term(settings, x.orbits)
+            )
+    gain = penalised(previous.left, known) - penalised(found.left, found.orbits)
+    probability = robust.false_alarm_probability(gain, settings, len(known))
+    probabilities = false_alarms.with_next_orbit(previous.false_alarm_probabilities, probability)
+    candidates = [(found.orbits, candidates[0][1]), *candidates]
+    statistics = (*previous.statistics, gain)
+    return Minimum(
+        found.projection, previous.jitter, candidates, statistics, probabilities, found.left
+    )
 
 
 def _test(settings: FitSettings, previous: Minimum, found: Candidate) -> tuple[float, float]:

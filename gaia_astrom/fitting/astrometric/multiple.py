@@ -46,7 +46,7 @@ def search_next(
         if minima[0, 3] > _POOR * projection.dof and settings.n_orbits == 1 and fast_search:
             minima = search(projection, settings, _WIDER)
         return list(zip(minima[:, np.newaxis, :3], minima[:, 3].tolist(), strict=True))
-    found = _add_to(projection, settings, known)
+    found = add_to_orbits(projection, settings, known)
     found += _best_pairs(projection, settings, known[:-1])
     found.sort(key=lambda candidate: candidate[1])
     # Each orbit in turn is searched for afresh, beside the others.
@@ -54,7 +54,7 @@ def search_next(
     for _ in range(_MAX_SWEEPS):
         before = found[0][1]
         for k in range(len(known) + 1):
-            found += _add_to(projection, fast, np.delete(found[0][0], k, axis=0))
+            found += add_to_orbits(projection, fast, np.delete(found[0][0], k, axis=0))
             found.sort(key=lambda candidate: candidate[1])
         if found[0][1] > before - 1:
             break
@@ -62,7 +62,10 @@ def search_next(
     return [(_strongest_first(projection, orbits), value), *found[1:]]
 
 
-def _add_to(projection: Projection, settings: FitSettings, known: FloatArray) -> list[Candidate]:
+def add_to_orbits(
+    projection: Projection, settings: FitSettings, known: FloatArray
+) -> list[Candidate]:
+    """Return the best few minima in what orbits leave, each refined together with them."""
     minima = search(project_out_orbits(projection, known), settings)[:_RESIDUAL_MINIMA, :3]
     return [polish(projection, settings, np.vstack([known, row]), ROUGH) for row in minima]
 

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaia_astrom._kernels.refine import ROUGH
 from gaia_astrom._types import FloatArray
+from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
 from gaia_astrom.fitting.astrometric.minimum import (
     Description,
     Minimum,
@@ -18,12 +20,16 @@ from gaia_astrom.fitting.astrometric.minimum import (
     find_minimum,
 )
 from gaia_astrom.fitting.astrometric.problem import Problem
+from gaia_astrom.fitting.astrometric.robust import RobustProblem
+from gaia_astrom.fitting.astrometric.search import polish
+from gaia_astrom.fitting.results.robust_noise import RobustNoise
 from gaia_astrom.fitting.settings import FitSettings
 
 _SIGMAS = 5.0
 _LARGEST_SHARE = 0.1  # If more rows than this disagree, the model is at fault.
 _MOST_REPORTED = 20  # Each costs a search.
 _MEDIAN_TO_SIGMA = 1.4826
+_MOST_RIVALS = 6
 
 
 class Attempt(NamedTuple):
@@ -33,12 +39,34 @@ class Attempt(NamedTuple):
     single: Minimum
     best: Minimum
     description: Description
+    noise: RobustNoise | None
 
 
 def attempt(problem: Problem, settings: FitSettings) -> Attempt:
     """Fit all rows of a problem."""
     single, best = find_minimum(problem, settings)
-    return Attempt(problem, single, best, describe_orbits(problem, best.projection, best.orbits))
+    noise = None
+    if settings.noise == "robust":
+        noise, best = _with_reported_noise(problem, settings, single, best)
+    description = describe_orbits(problem, best.projection, best.orbits)
+    return Attempt(problem, single, best, description, noise)
+
+
+def _with_reported_noise(
+    problem: Problem, settings: FitSettings, single: Minimum, best: Minimum
+) -> tuple[RobustNoise, Minimum]:
+    """Return the noise that errors and posteriors rest on, and the minima with that noise.
+
+    Without a detection it is the single star's: an orbit that fits noise leaves too little.
+    """
+    assert single.left is not None
+    noise = single.left.noise
+    if best.false_alarm_probabilities[0] < DETECTION_THRESHOLD:
+        noise = RobustProblem(problem).unbiased_about(best.orbits)
+    projection = problem.reweighted(noise).project()
+    rivals = [polish(projection, settings, x, ROUGH) for x, _ in best.candidates[1:_MOST_RIVALS]]
+    candidates = [polish(projection, settings, best.orbits), *sorted(rivals, key=lambda x: x[1])]
+    return noise, best._replace(projection=projection, candidates=candidates)
 
 
 def _scatter(sizes: FloatArray) -> float:
@@ -72,6 +100,8 @@ def _without_row(fit: Attempt, row: int, settings: FitSettings) -> tuple[float, 
 
 def find_outliers(fit: Attempt, settings: FitSettings) -> list[int]:
     """Return the outlying rows, worst first."""
+    if fit.noise is not None:
+        return fit.noise.outliers.tolist()
     suspects = _suspects(fit)
     if not suspects:
         return []

@@ -11,6 +11,7 @@ from gaia_astrom._kernels.covariance import describe_linear
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError
+from gaia_astrom.fitting.results.robust_noise import RobustNoise
 from gaia_astrom.fitting.settings import Jitter
 from gaia_astrom.model import NoiseModel
 from gaia_astrom.observation import (
@@ -18,6 +19,7 @@ from gaia_astrom.observation import (
     AstrometryArrays,
     Noise,
     design_matrix,
+    number_visits,
     project,
 )
 from gaia_astrom.orbits import Elements
@@ -78,6 +80,25 @@ class Projection(NamedTuple):
     def residuals(self) -> FloatArray:
         """What the linear model leaves of the whitened data, in the columns of `basis`."""
         return self.data[layout.RESIDUAL]
+
+    @property
+    def longest_group(self) -> float:
+        """The longest time, in years, between two measurements whose errors are correlated."""
+        if not self.noise.correlated:
+            return 0.0
+        times, groups = self.data[layout.TIME, self.order], self.noise.slot[self.order]
+        first = np.zeros(groups.max() + 1)
+        first[groups[::-1]] = times[::-1]
+        return float(np.max(times - first[groups]))
+
+    def as_independent(self) -> Self:
+        """Return the same with independent errors that leave each group its total weight."""
+        data, rows = self.data.copy(), slice(len(self.order))
+        whitened = self.data[layout.RESIDUAL :, rows]
+        data[layout.RESIDUAL :, rows], factors = self.noise.as_independent(whitened)
+        data[layout.EAST : layout.NORTH + 1, rows] *= factors
+        data[layout.GROUP, 0] = -1
+        return self._replace(data=data, chi2=layout.project(data)[1])
 
     def shapes_of(self, orbits: Sequence[Elements]) -> FloatArray:
         """Return orbits as the kernels take them: rows (f, e, M₀)."""
@@ -154,6 +175,20 @@ class Problem(NamedTuple):
             names=(*self.names, *names),
             prior_widths=(*self.prior_widths, *widths),
         )
+
+    def reweighted(self, noise: RobustNoise | None) -> Self:
+        """Return the problem with any fitted noise in place of the stated errors."""
+        if noise is None:
+            return self
+        scale = noise.error_scale[0 if self.dataset is None else self.dataset]
+        errors = self.arrays.position_error * scale * noise.outlier_factors
+        group = correlation = None
+        if noise.shared_variance:  # An outlier's error is its own.
+            alone = len(errors) + np.arange(len(errors))
+            group = np.where(noise.outlier_factors > 1, alone, number_visits(self.arrays.days))
+            correlation = np.full(len(errors), noise.shared_variance)
+        arrays = self.arrays._replace(position_error=errors, group=group, correlation=correlation)
+        return self._replace(arrays=arrays)
 
     def per_set(self, jitter: Sequence[float]) -> tuple[float, ...]:
         """Return a jitter for each data set, given that or one for all."""

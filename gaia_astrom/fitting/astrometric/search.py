@@ -22,6 +22,7 @@ from gaia_astrom.orbits import plain
 _TRIAL_SETS = (((0.3, 8), (0.55, 20), (0.78, 36)), ((0.7, 16), (0.88, 48)), ((0.95, 64),))
 _TABLE_PHASES = 128
 _EXHAUSTIVE_PEAKS = 12
+_LONGEST_GROUP = 0.002  # In cycles of the fastest orbit: far longer than a transit.
 _FRINGED = 2.0  # The time span over the effective one, beyond which peaks are split.
 _ARC_SHAPES = [(0.3, -2.0), (0.3, 0.0), (0.3, 2.0), (0.7, -0.7), (0.7, 0.7), (0.7, np.pi)]
 
@@ -57,6 +58,8 @@ def _screen_grid(projection: Projection, settings: FitSettings) -> tuple[float, 
 
 def screen(projection: Projection, settings: FitSettings) -> tuple[FloatArray, FloatArray]:
     """Return frequencies, and roughly how far a circular orbit lowers χ² at each."""
+    if _screen_splits_groups(projection, settings):
+        projection = projection.as_independent()
     lowest, step, size = _screen_grid(projection, settings)
     visits = merge_visits(projection.data, projection.order, settings.frequency_range[1])
     shares = screen_circular(*visits, lowest, step, size)
@@ -82,6 +85,24 @@ def search(projection: Projection, settings: FitSettings, effort: int = 1) -> Fl
 
 
 def _search_fast(projection: Projection, settings: FitSettings, effort: int) -> FloatArray:
+    if not _screen_splits_groups(projection, settings):
+        return _screen_and_descend(projection, settings, effort)
+    starts = _screen_and_descend(projection.as_independent(), settings, effort)
+    found = [polish(projection, settings, start, ROUGH) for start in starts]
+    best = min(range(len(found)), key=lambda j: found[j][1])
+    found[best] = polish(projection, settings, found[best][0])
+    return np.array([[*orbits[0], value] for orbits, value in found])
+
+
+def _screen_splits_groups(projection: Projection, settings: FitSettings) -> bool:
+    """Say whether correlated errors reach further than the measurements that the screen merges.
+
+    Its normal equations are then wrong, and it must be given independent errors instead.
+    """
+    return projection.longest_group * settings.frequency_range[1] > _LONGEST_GROUP
+
+
+def _screen_and_descend(projection: Projection, settings: FitSettings, effort: int) -> FloatArray:
     run = search_at_once if projection.threaded else search_stages
     limits, grid = settings.limits(projection.span), _screen_grid(projection, settings)
     trials = _trial_tables(), _penalised_trials(*limits[3:])

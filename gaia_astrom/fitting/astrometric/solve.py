@@ -11,7 +11,12 @@ from gaia_astrom.fitting.astrometric.multiple import Candidate
 from gaia_astrom.fitting.astrometric.outliers import Attempt, attempt, find_outliers
 from gaia_astrom.fitting.astrometric.problem import Problem, Projection
 from gaia_astrom.fitting.astrometric.search import polish
-from gaia_astrom.fitting.results.flags import flags_of, is_poor_fit, orbit_flags
+from gaia_astrom.fitting.results.flags import (
+    flags_of,
+    is_poor_fit,
+    largest_error_scale,
+    orbit_flags,
+)
 from gaia_astrom.fitting.results.solution import Solution, split_orbits
 from gaia_astrom.fitting.settings import FitSettings
 from gaia_astrom.observation import AstrometryArrays
@@ -46,7 +51,7 @@ def solve(
         kept = np.delete(np.arange(len(problem.arrays.days)), outliers)
         fit = attempt(problem.take(kept), settings)
 
-    problem, single, best, (values, covariance, chi2, _) = fit
+    problem, single, best, (values, covariance, chi2, _), noise = fit
     n_orbits = len(best.orbits)
     dof = best.projection.dof - 7 * n_orbits
     rivals, rival_excess = _rivals(problem, best, max(1.0, chi2 / dof), most_rivals)
@@ -55,11 +60,14 @@ def solve(
     )
     raised = {
         "poor_fit": is_poor_fit(chi2, dof),
+        "large_scatter": noise is not None and noise.error_scale.max() > largest_error_scale(dof),
         "rival_periods": len(rivals),
-        "outliers_dropped" if dropped else "outliers": outliers,
+        "outliers_dropped" if dropped else "outliers_widened" if noise else "outliers": outliers,
     }
     deviance = single.objective - chi2
-    if single.jitter != best.jitter:
+    if single.left is not None and best.left is not None:
+        deviance = single.left.deviance - best.left.deviance
+    elif single.jitter != best.jitter:
         deviance += single.projection.noise.log_determinant - best.projection.noise.log_determinant
     stated, stated_chi2 = _with_stated_errors(fit, settings)
     single_values, single_covariance = stated.linear_solution()
@@ -83,12 +91,13 @@ def solve(
         single_star_values=single_values,
         single_star_errors=np.sqrt(single_covariance.diagonal()),
         single_star_chi2=stated.chi2,
+        noise=noise,
     )
 
 
 def _with_stated_errors(fit: Attempt, settings: FitSettings) -> tuple[Projection, float]:
-    """Return the projection without jitter, and the orbits' least χ² in it."""
-    if not any(fit.best.jitter):
+    """Return the projection with the stated errors alone, and the orbits' least χ² in it."""
+    if not any(fit.best.jitter) and fit.noise is None:
         return fit.best.projection, fit.description.chi2
     stated = fit.problem.project()
     orbits = polish(stated, settings, fit.best.orbits)[0]

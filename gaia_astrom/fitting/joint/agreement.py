@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
-from gaia_astrom.fitting.astrometric.jitter import single_star_jitter
 from gaia_astrom.fitting.astrometric.problem import Problem, Projection
 from gaia_astrom.fitting.refine import Estimate
 from gaia_astrom.fitting.results.flags import flags_of, is_poor_fit, orbit_flags
@@ -20,7 +19,11 @@ TIES_BROKEN, ORBIT_DISPLACED = 23.0, 35.0
 
 
 def fitted_rows(problem: Problem, alone: Solution) -> Problem:
-    """Return the problem without any rows that the fit of the astrometry alone left out."""
+    """Return the rows that the fit of the astrometry alone used, with any robust noise."""
+    return _kept_rows(problem, alone).reweighted(alone.noise)
+
+
+def _kept_rows(problem: Problem, alone: Solution) -> Problem:
     if "outliers_dropped" not in alone.flags:
         return problem
     return problem.take(np.delete(np.arange(len(problem.arrays.days)), alone.outliers))
@@ -32,27 +35,24 @@ def excess_variance(alone: Solution) -> float:
 
 
 def astrometric_gains(
-    problem: Problem,
-    settings: FitSettings,
-    alone: Solution,
-    orbits: Sequence[Elements],
-    projection: Projection,
-    chi2: float,
+    whole: Problem, alone: Solution, orbits: Sequence[Elements], projection: Projection, chi2: float
 ) -> tuple[float, float, bool]:
     """Compare orbits with the single star, and with the orbits that the astrometry prefers.
 
     Return the positions' Δχ² with the stated errors, their gain in ln L, and whether the orbits
     fit them clearly worse than their own do. ``chi2`` is the orbits' in ``projection``.
     """
-    stated, deviance = chi2, chi2 + projection.noise.log_determinant
-    single = problem.project(single_star_jitter(problem, settings.jitter))
-    if any(alone.jitter) or settings.jitter == "fit":
+    stated, own_noise = chi2, fitted_rows(whole, alone).noise(alone.jitter)
+    problem = _kept_rows(whole, alone)
+    if alone.noise is not None or not np.array_equal(
+        projection.noise.weight, problem.noise().weight
+    ):
         left = problem.residuals(np.zeros(len(problem.names)), orbits)
         stated = problem._replace(arrays=problem.arrays._replace(position=left)).project().chi2
-    loss = deviance - alone.chi2 - problem.noise(alone.jitter).log_determinant
+    loss = chi2 + projection.noise.log_determinant - alone.chi2 - own_noise.log_determinant
     allowed = (ORBIT_DISPLACED + 12 * (alone.n_orbits - 1)) * excess_variance(alone)
     displaced = max(alone.false_alarm_probabilities) < DETECTION_THRESHOLD and loss > allowed
-    gain = (single.chi2 + single.noise.log_determinant - deviance) / 2
+    gain = alone.delta_log_likelihood - loss / 2
     return alone.single_star_chi2 - stated, float(gain), bool(displaced)
 
 
@@ -82,6 +82,6 @@ def with_flags(
         ),
         **raised,
     }
-    outliers = {flag: True for flag in solution.flags if flag.startswith("outliers")}
-    flags = flags_of(orbit_flags(solution.orbits, span, settings) | outliers | raised)
+    kept = {flag: True for flag in solution.flags if flag.startswith(("outliers", "large_"))}
+    flags = flags_of(orbit_flags(solution.orbits, span, settings) | kept | raised)
     return solution._replace(flags=flags, velocities=part)

@@ -31,12 +31,10 @@ _SCATTER_ERRORS, _SCATTER_SHARE = 5.0, 0.25
 _NOISE_GAIN = 30.0  # A search seldom lowers the χ² of the velocities' noise by more.
 
 
-def solve_with_velocities(
-    problem: Problem, rv: RadialVelocities, settings: FitSettings
-) -> Solution:
+def solve_with_velocities(whole: Problem, rv: RadialVelocities, settings: FitSettings) -> Solution:
     """Fit orbits to one star's checked positions and velocities."""
-    alone = solve(problem, settings)
-    problem, jitter = agreement.fitted_rows(problem, alone), alone.jitter
+    alone = solve(whole, settings)
+    problem, jitter = agreement.fitted_rows(whole, alone), alone.jitter
     projection = problem.project(jitter)
     times = projection.middle_day, float(problem.arrays.ref_day)
     series = VelocitySeries(rv.arrays, settings, times)
@@ -52,7 +50,7 @@ def solve_with_velocities(
     fit = _in_the_model(problem, rv, compiled, best, jitter).estimate()
     orbits = split_orbits(fit.values, n_linear, n_orbits)
     delta_chi2, gain, displaced = agreement.astrometric_gains(
-        problem, settings, alone, orbits, compiled.projection, fit.chi2["astrometry"]
+        whole, alone, orbits, compiled.projection, fit.chi2["astrometry"]
     )
     curve, none = best.curves(series.years).sum(axis=0), np.zeros(len(best.jitter))
     gain += (sum(series.misfit(series.jitter)) - sum(series.misfit(best.jitter, curve))) / 2

@@ -78,11 +78,11 @@ def _search(
 
 
 def solve_with_published(
-    problem: Problem, published: Sequence[VelocityOrbit], settings: FitSettings
+    whole: Problem, published: Sequence[VelocityOrbit], settings: FitSettings
 ) -> Solution:
     """Fit one star's checked positions with orbits whose other elements are published."""
-    alone, n_orbits = solve(problem, settings), len(published)
-    problem = agreement.fitted_rows(problem, alone)
+    alone, n_orbits = solve(whole, settings), len(published)
+    problem = agreement.fitted_rows(whole, alone)
     parallax = problem.project(alone.jitter).linear_solution()[0][2:3]
     require_parallax(parallax.item())
     starts = _search(problem, published, alone.jitter, parallax.item())
@@ -95,7 +95,7 @@ def solve_with_published(
     projection, chi2 = problem.project(jitter), fit.chi2["astrometry"]
     orbits = split_orbits(fit.values, len(problem.names), n_orbits)
     delta_chi2, gain, displaced = agreement.astrometric_gains(
-        problem, settings, alone, orbits, projection, chi2
+        whole, alone, orbits, projection, chi2
     )
     # Each orbit is tested as a free ellipse, at the fitted period, eccentricity and phase.
     shapes, variance = projection.shapes_of(orbits), agreement.excess_variance(alone)

@@ -1,5 +1,6 @@
 """Reasons for care that a fit reports about itself."""
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from types import MappingProxyType
@@ -17,10 +18,14 @@ FLAGS: Mapping[str, str] = MappingProxyType(
         "period_at_range_edge": "the minimum is on the edge of period_range; widen it",
         "extreme_eccentricity": "e is over 0.97, so the orbit may rest on a few measurements",
         "crossing_orbits": "two orbits cross, so the system is unlikely to be stable",
-        "poor_fit": 'the residuals are too large for the errors; try jitter="fit" or n_orbits=2',
+        "poor_fit": 'the residuals are too large for the errors; try noise="robust", '
+        'jitter="fit" or n_orbits=2',
         "rival_periods": "other periods fit nearly as well; see .alternatives",
-        "outliers": 'some rows fit no orbit; see .outliers, and outliers="drop"',
+        "outliers": 'some rows fit no orbit; see .outliers, outliers="drop" and noise="robust"',
         "outliers_dropped": "the rows in .outliers were left out",
+        "outliers_widened": "the rows in .outliers had their errors widened",
+        "large_scatter": "the residuals are over twice the stated errors, and the robust fit took "
+        "that for noise; there may be another signal, so try n_orbits=2",
         "corrections_only": "parallax and proper motion are corrections to a catalogue's",
         "node_ambiguous": "the velocities cannot tell (ω, Ω) from (ω + 180°, Ω + 180°)",
         "upper_limit_only": "the astrometry does not show the orbit, so a0, inclination, "
@@ -64,6 +69,11 @@ def _cross(inner: Elements, outer: Elements) -> bool:
     """Say whether the inner apastron passes the outer periastron, by Kepler's third law."""
     axis_ratio = (inner.period / outer.period) ** (2 / 3)
     return bool(axis_ratio * (1 + inner.eccentricity) >= 1 - outer.eccentricity)
+
+
+def largest_error_scale(dof: int) -> float:
+    """Return the largest scatter, over the stated errors, that may be put down to them."""
+    return 2 * (1 + 3 / math.sqrt(2 * max(dof, 1)))
 
 
 def is_poor_fit(chi2: float, dof: int) -> bool:

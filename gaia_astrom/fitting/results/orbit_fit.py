@@ -21,6 +21,7 @@ from gaia_astrom.fitting.results.fitted_model import FittedModel
 from gaia_astrom.fitting.results.flags import FLAGS
 from gaia_astrom.fitting.results.formal_errors import parameter_rows
 from gaia_astrom.fitting.results.periodogram import Periodogram
+from gaia_astrom.fitting.results.robust_noise import RobustNoise
 from gaia_astrom.fitting.results.solution import Solution
 from gaia_astrom.fitting.results.table import solution_row
 from gaia_astrom.fitting.results.velocity_fit import VelocityFit
@@ -120,7 +121,7 @@ class OrbitFit(Fit):
 
     @property
     def chi2(self) -> float:
-        """Of the residuals, any velocities' included, with any jitter added to the errors."""
+        """Of the residuals, any velocities' included, with any jitter or robust `noise`."""
         return self.solution.chi2
 
     @property
@@ -164,7 +165,9 @@ class OrbitFit(Fit):
         return float(self.model.log_likelihood(self.model.best))
 
     def _sizes(self) -> tuple[int, int]:
-        return len(self.model.parameter_names), self.model.n_measurements
+        noise = self.noise  # Its scales, its sharing and each outlier's factor were fitted too.
+        n_noise = 0 if noise is None else len(noise.error_scale) + 1 + len(noise.outliers)
+        return len(self.model.parameter_names) + n_noise, self.model.n_measurements
 
     @property
     def false_alarm_probabilities(self) -> tuple[float, ...]:
@@ -190,6 +193,11 @@ class OrbitFit(Fit):
     def jitter(self) -> u.Quantity:
         """As given or fitted, in mas; one for each data set if there are several."""
         return jitter_quantity(self.solution.jitter)
+
+    @property
+    def noise(self) -> RobustNoise | None:
+        """What ``noise="robust"`` found, and χ², errors and posteriors rest on; else None."""
+        return self.solution.noise
 
     @property
     def flags(self) -> tuple[str, ...]:
@@ -221,8 +229,8 @@ class OrbitFit(Fit):
 
     @cached_property
     def problem(self) -> Problem:
-        """The rows that were fitted, as plain arrays. For the library's own use."""
-        return self.whole_problem.take(self.used)
+        """The rows that were fitted, with any robust noise. For the library's own use."""
+        return self.whole_problem.take(self.used).reweighted(self.noise)
 
     @cached_property
     def residuals(self) -> u.Quantity:
@@ -435,6 +443,7 @@ class OrbitFit(Fit):
         if any(self.solution.jitter):
             rows.append(("jitter", f"{self.jitter.round(4)}"))
         rows += [(name, f"{x:.4g} {unit_of(name)}") for name, x in self.solution.other_jitters]
+        rows += [] if self.noise is None else self.noise._summary()[1]
         rows.append(("chi2", f"{self.chi2:.1f} for {self.dof} degrees of freedom"))
         rows.append(("delta_chi2", f"{self.delta_chi2:.1f}"))
         caveat = " in the astrometry" if self.velocity_orbits else ": may be noise"

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaia_astrom._types import FloatArray, IntArray
+from gaia_astrom.fitting.results.robust_noise import RobustNoise
 from gaia_astrom.model import element_names, numbered
 from gaia_astrom.orbits import Elements
 
@@ -69,6 +70,8 @@ class Solution(NamedTuple):
         The name and the value of each jitter that was fitted to any other kind of data.
     anchor : tuple of float
         What the space motion was linearised about; empty for the single star's.
+    noise : RobustNoise or None
+        What a robust fit takes in place of the stated errors.
     """
 
     linear_names: tuple[str, ...]
@@ -94,6 +97,7 @@ class Solution(NamedTuple):
     velocities: VelocitySolution | None = None
     other_jitters: tuple[tuple[str, float], ...] = ()
     anchor: tuple[float, ...] = ()
+    noise: RobustNoise | None = None
 
     @property
     def linear(self) -> FloatArray:

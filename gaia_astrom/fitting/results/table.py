@@ -21,6 +21,10 @@ def solution_row(solution: Solution) -> Row:
     for k, jitter in enumerate(solution.jitter):
         row[numbered("jitter", k)] = jitter
     row |= dict(solution.other_jitters)
+    if solution.noise is not None:
+        scales = enumerate(solution.noise.error_scale.tolist())
+        row |= {numbered("error_scale", k): scale for k, scale in scales}
+        row["shared_variance"] = solution.noise.shared_variance
     if solution.velocities is not None:
         row |= _velocity_columns(solution.velocities)
     single = solution.single_star_values[2:5], solution.single_star_errors[2:5]

@@ -9,22 +9,31 @@ import numpy as np
 from scipy.special import fdtrc
 
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._types import BoolArray, IntArray
+from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import (
     DETECTION_THRESHOLD,
+    Description,
+    FitSettings,
     OrbitFit,
     Problem,
     Projection,
+    RobustProblem,
+    describe_orbits,
     find_minimum,
+    polish,
     project_out_orbits,
+    search,
 )
+from gaia_astrom.inference.vetting.explanation import Explanation, explain
+from gaia_astrom.inference.vetting.robust_test import RobustTest
 from gaia_astrom.inference.vetting.transits import number_transits
+from gaia_astrom.model import element_names, numbered
 from gaia_astrom.observation import CatalogueOrbit
 from gaia_astrom.orbits import Elements
 
 # Two periods are the same if they drift apart by less than this many cycles over the time span.
-_SAME_PERIOD = 0.5
+SAME_PERIOD = 0.5
 
 
 def f_test_probability(before: float, after: float, n_terms: int, dof: int) -> float:
@@ -100,6 +109,16 @@ class Case:
         """Whether this orbit is detected."""
         return self.fit.false_alarm_probabilities[self.index] < DETECTION_THRESHOLD
 
+    @property
+    def rests_on_astrometry(self) -> bool:
+        """Whether this orbit is detected, and the positions show it."""
+        return self.detected and self.fit.seen_in_astrometry[self.index]
+
+    @property
+    def is_covered_twice(self) -> bool:
+        """Whether the most precise data span two periods."""
+        return bool(self.elements.period < np.ptp(self.fit.obs.arrays.days) / 2)
+
     def error(self, name: str) -> float:
         """Return a parameter's formal error, in the unit of ``parameter_units``."""
         row = self.fit.parameter_names.index(name)
@@ -131,6 +150,53 @@ class Case:
     def remainder(self) -> Projection:
         """The data with the whole model projected out, which should leave only noise."""
         return self.remove_orbit(self.background)
+
+    @cached_property
+    def settings(self) -> FitSettings:
+        """Those of the fit, for the searches that the checks make."""
+        return replace(self.fit.settings, search="fast", n_orbits=self.fit.solution.n_orbits)
+
+    @cached_property
+    def explanation(self) -> Explanation:
+        """The fit's orbits under robust noise. They are held if velocities confirm it."""
+        held = self.backed_by_velocities or not self.fit.detected
+        if (key := ("explanation", held)) not in self.searches:
+            self.searches[key] = explain(self.fit, self.settings, held=held)
+        return self.searches[key]
+
+    @cached_property
+    def test(self) -> RobustTest:
+        """The orbit against what the rest of the `explanation` leaves."""
+        return self.test_in(self.explanation.robust, self.explanation.found.orbits)
+
+    def robust_minima(self, settings: FitSettings) -> tuple[FloatArray, float]:
+        """Search with the orbit's robust noise; return rows (f, e, M₀, objective), and its own."""
+        rest = project_out_orbits(self.explanation.projection, self.test.others)
+        return search(rest, settings), polish(rest, self.settings, self.test.shape)[1]
+
+    def robust_estimate(self, name: str) -> tuple[float, float]:
+        """Return the parallax or one of the orbit's elements, and its error, with robust noise."""
+        problem = self.explanation.robust.problem
+        if self.test.known:  # The velocities narrow the errors.
+            name = name if name == "parallax" else numbered(name, self.index)
+            return self.fit.solution.select(name)[0].item(), self.error(name)
+        elements = [x for k in range(len(self.test.others) + 1) for x in element_names(k)]
+        place = [*problem.names, *elements].index(
+            name if name == "parallax" else numbered(name, self.index)
+        )
+        values, covariance, *_ = self._description
+        return float(values[place]), float(np.sqrt(covariance[place, place]))
+
+    @cached_property
+    def _description(self) -> Description:
+        account = self.explanation
+        return describe_orbits(
+            account.robust.problem, self.explanation.projection, account.found.orbits
+        )
+
+    def test_in(self, robust: RobustProblem, orbits: FloatArray) -> RobustTest:
+        """Return `test` for other rows of the data."""
+        return RobustTest(robust, orbits, self.index, self.settings, self.backed_by_velocities)
 
     @cached_property
     def backed_by_velocities(self) -> bool:
@@ -171,14 +237,11 @@ class Case:
 
     def _search(self, problem: Problem, key: Hashable) -> Refit:
         if key not in self.searches:
-            settings = replace(
-                self.fit.settings, search="fast", n_orbits=self.fit.solution.n_orbits
-            )
-            self.searches[key] = find_minimum(problem, settings)[1]
+            self.searches[key] = find_minimum(problem, self.settings)[1]
         best = self.searches[key]
         cycles = abs(best.orbits[:, 0] - self.frequency) * best.projection.span
         nearest = int(cycles.argmin())
-        moved = bool(cycles[nearest] > _SAME_PERIOD)
+        moved = bool(cycles[nearest] > SAME_PERIOD)
         found = self.index if moved else nearest
         period = DAYS_PER_YEAR / best.orbits[found, 0]
         return Refit(best.false_alarm_probabilities[found], period, moved)

@@ -17,6 +17,7 @@ _YEAR_WIDTH = 0.1
 _FLAGS_PASSED_ON = (
     "period_at_range_edge",
     "extreme_eccentricity",
+    "large_scatter",
     "crossing_orbits",
     "corrections_only",
     "node_ambiguous",
@@ -82,18 +83,6 @@ def goodness_of_fit(case: Case) -> Check:
     value = case.fit.goodness_of_fit
     message = f"The fit is poor (F2 = {value:.1f}): {FLAGS['poor_fit']}."
     return judge("F2", value, "<", POOR_FIT, "warn", message)
-
-
-def parallax(case: Case) -> Check:
-    """Warn of a parallax too poor to give a mass."""
-    if "corrections_only" in case.fit.flags:
-        return skip("the data lack the whole parallax")
-    error = case.error("parallax")
-    message = (
-        f"The parallax, {case.parallax:.3g} ± {error:.2g} mas, is too uncertain to give a "
-        "reliable mass."
-    )
-    return judge("parallax over its error", case.parallax / error, ">", 5, "warn", message)
 
 
 def flags(case: Case) -> Check:

@@ -1,10 +1,12 @@
 """Checks that no model without an orbit explains the data as well.
 
-Each rival is linear. The orbit must lead it in Akaike's criterion, χ² + 2 × parameters.
+Each rival is linear, and has its own robust noise. An orbit must lead it in Akaike's criterion. One
+that the data cover twice must also stay detected against it, since a search over so many periods
+finds something in any signal.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import astropy.units as u
 import numpy as np
@@ -12,10 +14,13 @@ from numpy.typing import NDArray
 
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting import DETECTION_THRESHOLD, build_problem, reference_set
-from gaia_astrom.inference.vetting.case import Case, f_test_probability
+from gaia_astrom.inference.vetting.case import Case
+from gaia_astrom.inference.vetting.explanation import acceleration_columns
+from gaia_astrom.inference.vetting.robust_test import Rival
 from gaia_astrom.inference.vetting.verdict import Check, judge, skip
-from gaia_astrom.observation import design_matrix
 from gaia_astrom.orbits import plain
+
+Key = TypeVar("Key")
 
 # The lead that an orbit needs: a relative likelihood of 20.
 _MARGIN = 6.0
@@ -30,18 +35,11 @@ _HARMONICS = (
     (2, 4),
     (0, 2, 3, 4, 5),
 )
+_OF_MOVING_PAIRS = ((3,), (3, 5), (3, 5, 7))
 _LARGEST_SHARE = 1 / 3  # Of the transits: a rival with more terms could fit anything.
 _FASTEST_STAR, _TYPICAL_STAR = 600.0, 50.0  # km/s: the Galaxy's escape speed, and an old disc star.
 # dμ/dt = -2 μ ϖ v_r, with v_r in au/yr and ϖ in radians; here for km/s and mas.
 _PERSPECTIVE = -2e3 / plain.AU_PER_YEAR * float(u.mas.to(u.rad))
-
-
-class _Rival(NamedTuple):
-    """A fitted rival, the orbit's lead over it, and the chance that noise gave its gain."""
-
-    coefficients: NDArray[np.floating]
-    lead: float
-    chance: float
 
 
 def _unexplained(case: Case, columns: FloatArray) -> FloatArray:
@@ -53,44 +51,52 @@ def _unexplained(case: Case, columns: FloatArray) -> FloatArray:
     return whitened - (whitened @ basis.T) @ basis
 
 
-def _fit(case: Case, columns: FloatArray) -> _Rival:
-    """Fit columns from `_unexplained` in place of the orbit, and compare the two fits."""
-    before, orbit = case.background, case.remainder
-    residual = before.residuals
-    coefficients = np.linalg.lstsq(columns.T, residual, rcond=1e-9)[0]
-    chi2, n_terms = float(np.sum((residual - coefficients @ columns) ** 2)), len(columns)
-    n_elements = 4 if case.backed_by_velocities else 7
-    variance = max(1.0, min(orbit.chi2 / max(orbit.dof, 1), chi2 / max(before.dof - n_terms, 1)))
-    lead = (chi2 - orbit.chi2) / variance + 2 * (n_terms - n_elements)
-    chance = f_test_probability(before.chi2, chi2, n_terms, before.dof - n_terms)
-    return _Rival(coefficients, lead, chance)
+def _coefficients(case: Case, columns: FloatArray) -> NDArray[np.floating]:
+    """Return the size of a rival's terms."""
+    return np.linalg.lstsq(_unexplained(case, columns).T, case.background.residuals, rcond=1e-9)[0]
 
 
-def _compare(case: Case, rival: _Rival, name: str, message: str, n_tried: int = 1) -> Check:
-    """Require the orbit to beat the rival or, if velocities confirm it, only not to lose."""
-    needed = -_MARGIN if case.backed_by_velocities else _MARGIN
-    if rival.lead <= needed and rival.chance * n_tried > DETECTION_THRESHOLD:
+def _compare(
+    case: Case, rivals: Mapping[Key, Rival], name: str, describe: Callable[[Key, str], str]
+) -> Check:
+    """Require the orbit to beat its rivals or, if velocities confirm it, only not to lose.
+
+    ``describe`` is given the strongest rival, and the words for how well it does.
+    """
+    test = case.test
+    real = [x for x in rivals if rivals[x].probability * len(rivals) < DETECTION_THRESHOLD]
+    key = min(real or rivals, key=lambda x: test.lead(rivals[x]))
+    lead, needed = test.lead(rivals[key]), -_MARGIN if test.known else _MARGIN
+    if lead <= needed and not real:
         return skip(f"the data show no {name}")
-    return judge(f"lead in AIC over the {name}", rival.lead, ">", needed, "fail", message)
-
-
-def _how_well(rival: _Rival) -> str:
-    return "better than" if rival.lead < -_MARGIN else "as well as"
+    if lead > needed and real and case.is_covered_twice and not test.known:
+        key = max(real, key=lambda x: test.false_alarm_probability(rivals[x]))
+        chance, message = (
+            test.false_alarm_probability(rivals[key]),
+            describe(key, "nearly as well as"),
+        )
+        quantity = f"false-alarm probability against the {name}"
+        return judge(quantity, chance, "<", DETECTION_THRESHOLD, "fail", message)
+    message = describe(key, "better than" if lead < -_MARGIN else "as well as")
+    return judge(f"lead in AIC over the {name}", lead, ">", needed, "fail", message)
 
 
 def acceleration(case: Case) -> Check:
     """Fail an orbit if the 7- or the 9-parameter model does as well."""
-    arrays = case.fit.problem.arrays
-    columns = _unexplained(case, design_matrix(arrays.years, *arrays[1:3], 9)[5:])
-    rivals = {7: _fit(case, columns[:2]), 9: _fit(case, columns)}
-    size = min(rivals, key=lambda n: rivals[n].lead)
-    rival = rivals[size]
-    message = (
-        f"An acceleration of {np.hypot(*rival.coefficients[:2]):.3g} mas/yr² (the {size}-parameter "
-        f"model) explains the data {_how_well(rival)} the orbit does. There may be a companion "
-        "with a long period, but these elements are not measured."
-    )
-    return _compare(case, rival, "acceleration", message, len(rivals))
+    if case.explanation.has_acceleration:
+        return skip("the orbit is tested with an acceleration beside it")
+    columns = acceleration_columns(case.fit.problem)
+
+    def describe(size: int, how_well: str) -> str:
+        east, north = _coefficients(case, columns[: size - 5])[:2]
+        return (
+            f"An acceleration of {np.hypot(east, north):.3g} mas/yr² (the {size}-parameter model) "
+            f"explains the data {how_well} the orbit does. There may be a companion with a long "
+            "period, but these elements are not measured."
+        )
+
+    rivals = {size: case.test.rival(columns[: size - 5]) for size in (7, 9)}
+    return _compare(case, rivals, "acceleration", describe)
 
 
 def scan_angle(case: Case) -> Check:
@@ -100,20 +106,30 @@ def scan_angle(case: Case) -> Check:
     if problem.dataset is not None:  # Another instrument would see another signal.
         own = problem.dataset == reference_set(case.fit.observations)
     phases = np.arange(10)[:, np.newaxis] * problem.arrays.scan_angle
-    columns = _unexplained(case, np.vstack([np.cos(phases), np.sin(phases)]) * own)
+    waves = np.vstack([np.cos(phases), np.sin(phases)]) * own
+
+    def harmonics(orders: Sequence[int]) -> FloatArray:
+        return waves[[*orders, *(10 + order for order in orders if order)]]
+
+    models = {(orders, ""): harmonics(orders) for orders in _HARMONICS}
+    for orders in _OF_MOVING_PAIRS:
+        fixed = harmonics(orders)
+        models[orders, ", changing with time"] = np.vstack([fixed, fixed * problem.arrays.years])
+        if case.is_covered_twice:  # Otherwise the acceleration would imitate any true orbit.
+            curved = np.vstack([fixed, acceleration_columns(problem)[:2]])
+            models[orders, ", beside an acceleration"] = curved
     most = max(2, _LARGEST_SHARE * len(np.unique(case.transits[own])))
 
-    def terms(orders: Sequence[int]) -> list[int]:
-        return [*orders, *(10 + order for order in orders if order)]
+    def describe(key: tuple[tuple[int, ...], str], how_well: str) -> str:
+        orders, more = key
+        return (
+            f"A signal that depends on the scan angle (harmonic{'s' * (len(orders) > 1)} "
+            f"{', '.join(map(str, orders))}{more}) explains the data {how_well} the orbit does. A "
+            "partly resolved pair or a galaxy's core makes such a signal."
+        )
 
-    rivals = {x: _fit(case, columns[terms(x)]) for x in _HARMONICS if len(terms(x)) <= most}
-    orders = min(rivals, key=lambda x: rivals[x].lead)
-    message = (
-        f"A signal that depends only on the scan angle (harmonic{'s' * (len(orders) > 1)} "
-        f"{', '.join(map(str, orders))}) explains the data {_how_well(rivals[orders])} the orbit "
-        "does. A partly resolved pair or a galaxy's core makes such a signal."
-    )
-    return _compare(case, rivals[orders], "scan-angle signal", message, len(rivals))
+    rivals = {key: case.test.rival(x) for key, x in models.items() if len(x) <= most}
+    return _compare(case, rivals, "scan-angle signal", describe)
 
 
 def _perspective_column(case: Case) -> FloatArray:
@@ -141,15 +157,18 @@ def perspective(case: Case) -> Check:
         return _without_perspective(case, velocity)
     if why := _why_perspective_is_skipped(case):
         return skip(why)
-    rival = _fit(case, _unexplained(case, _perspective_column(case)))
-    velocity = float(rival.coefficients[0])
-    if abs(velocity) > _FASTEST_STAR:
+    column = _perspective_column(case)
+    needed = float(_coefficients(case, column)[0])
+    if abs(needed) > _FASTEST_STAR:
         return skip(f"it would need a radial velocity over {_FASTEST_STAR:g} km/s")
-    message = (
-        f"Perspective acceleration at a radial velocity of {velocity:.0f} km/s explains the data "
-        f"{_how_well(rival)} the orbit does. Give the star's own as fit_orbit(radial_velocity=)."
-    )
-    return _compare(case, rival, "perspective acceleration", message)
+
+    def describe(velocity: float, how_well: str) -> str:
+        return (
+            f"Perspective acceleration at a radial velocity of {velocity:.0f} km/s explains the "
+            f"data {how_well} the orbit does. Give the star's own as fit_orbit(radial_velocity=)."
+        )
+
+    return _compare(case, {needed: case.test.rival(column)}, "perspective acceleration", describe)
 
 
 def _without_perspective(case: Case, velocity: float) -> Check:

@@ -8,10 +8,18 @@ import astropy.units as u
 from gaia_astrom import _validate
 from gaia_astrom.errors import warn
 from gaia_astrom.fitting import OrbitFit, checked_velocity
-from gaia_astrom.inference.vetting import cautions, evidence, rivals, systematics, velocities
+from gaia_astrom.inference.vetting import (
+    cautions,
+    evidence,
+    measurement,
+    rivals,
+    systematics,
+    velocities,
+)
 from gaia_astrom.inference.vetting.case import Case
 from gaia_astrom.inference.vetting.catalogue import catalogue as compare_with_catalogue
 from gaia_astrom.inference.vetting.cuts import GAIA_DR3, AcceptanceCuts, apply_cuts
+from gaia_astrom.inference.vetting.solution_type import solution_type
 from gaia_astrom.inference.vetting.twin import twin, twin_binary
 from gaia_astrom.inference.vetting.verdict import Check, Verdict, skip
 from gaia_astrom.model import numbered
@@ -22,8 +30,11 @@ _Checks = Sequence[Callable[[Case], Check]]
 # What may fail an orbit, or say why there is none.
 _TESTS = (
     evidence.detection,
+    evidence.robust_detection,
     evidence.outliers,
     evidence.single_transit,
+    evidence.single_visit,
+    evidence.single_season,
     rivals.acceleration,
     rivals.scan_angle,
     rivals.perspective,
@@ -34,6 +45,11 @@ _TESTS_OF_FIT = (velocities.velocities, compare_with_catalogue)
 _IF_DETECTED = (
     systematics.colour,
     systematics.flagged_transits,
+    measurement.residuals,
+    measurement.stable_period,
+    measurement.unique_period,
+    measurement.bounded_period,
+    measurement.size,
     velocities.seen_in_astrometry,
     velocities.dark_companion,
     cautions.one_year,
@@ -44,7 +60,8 @@ _IF_DETECTED = (
 _IF_FIT_DETECTED = (
     cautions.rival_periods,
     cautions.goodness_of_fit,
-    cautions.parallax,
+    measurement.further_signal,
+    measurement.parallax,
     rivals.perspective_bias,
     cautions.flags,
 )
@@ -105,6 +122,7 @@ def vet(
         cuts_name=str(cuts.name),
         twins=tuple(twin_binary(case) for case in cases),
         source_id=fit.source_id,
+        solution_type=solution_type(cases[0], checks),
     )
 
 

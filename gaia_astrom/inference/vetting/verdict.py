@@ -123,6 +123,11 @@ class Verdict(Summarised):
         For each orbit, the pair of stars that would mimic it, if there is one.
     source_id : int or None
         That of the fit.
+    solution_type : str
+        What the data show of the first orbit, whether or not it passed: ``"single"``,
+        ``"acceleration"``, ``"partial_orbit"`` (a period beyond the data's span, which can pass),
+        ``"orbit"``, or ``"disturbed"`` (a real signal that none of these explains). It is None in
+        a verdict that was saved without one.
     """
 
     checks: dict[str, Check]
@@ -130,6 +135,7 @@ class Verdict(Summarised):
     cuts_name: str
     twins: tuple[TwinBinary | None, ...]
     source_id: int | None = None
+    solution_type: str | None = None
 
     @property
     def failed(self) -> tuple[str, ...]:
@@ -183,7 +189,8 @@ class Verdict(Summarised):
         )
 
     def _summary(self) -> tuple[str, Rows]:
-        rows = [("reason", text) for text in self.reasons]
+        rows = [("solution_type", self.solution_type)] if self.solution_type else []
+        rows += [("reason", text) for text in self.reasons]
         rows += [("warning", text) for text in self.warnings]
         rows += [(name, check._line()) for name, check in self.checks.items()]
         kept = "would keep" if self.passed_cuts else "would reject"

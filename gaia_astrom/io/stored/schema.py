@@ -91,7 +91,7 @@ CLASSES = {
     "FitSettings": Stored("fitting.FitSettings",
         "period_range oversample eccentricity_prior jitter search n_orbits outliers "
         "radial_velocity frame_prior rv_jitter rv_trend rv_amplitude",
-        added={"colour_term": Added(2, False)}),
+        added={"colour_term": Added(2, False), "noise": Added(2, "gaussian")}),
     "Mission": Stored("scanning.Mission", "start end law ref_epoch name solar_aspect_angle "
         "revolutions_per_year spin_rate basic_angle field_width"),
     "Orbit": Stored("orbits.Orbit",
@@ -103,6 +103,8 @@ CLASSES = {
     "Priors": Stored("inference.Priors", "period_range eccentricity_prior a0_range a0_knee"),
     "RadialVelocities": Stored("observation.RadialVelocities",
         "time velocity velocity_error instrument meta"),
+    "RobustNoise": Stored("fitting.RobustNoise", "error_scale shared_variance outlier_factors",
+        since=2),
     "Scans": Stored("scanning.Scans", "time scan_angle parallax_factor ref_epoch origin"),
     "SingleStarFit": Stored("fitting.SingleStarFit", "observations n_parameters parameter_names "
         "parameter_values covariance chi2 dof jitter residuals flags",
@@ -110,7 +112,8 @@ CLASSES = {
     "Solution": Stored("fitting.Solution", "linear_names values covariance n_orbits chi2 dof "
         "objective delta_chi2 delta_log_likelihood statistics false_alarm_probabilities jitter "
         "flags outliers rivals rival_excess single_star_values single_star_errors single_star_chi2 "
-        "extra_names velocities", added={"other_jitters": Added(2, ()), "anchor": Added(2, ())}),
+        "extra_names velocities", added={"other_jitters": Added(2, ()), "anchor": Added(2, ()),
+        "noise": Added(2, None)}),
     "TwinBinary": Stored("inference.TwinBinary",
         "star_mass mass_ratio flux_ratio velocity_amplitude dark_velocity_amplitude"),
     "VelocityOrbit": Stored("observation.VelocityOrbit",
@@ -118,7 +121,8 @@ CLASSES = {
         "arg_periastron arg_periastron_error amplitude amplitude_error"),
     "VelocitySolution": Stored("fitting.VelocitySolution",
         "amplitudes amplitude_errors node_log_odds seen_in_astrometry jitter chi2 delta_chi2"),
-    "Verdict": Stored("inference.Verdict", "checks cuts cuts_name twins source_id"),
+    "Verdict": Stored("inference.Verdict", "checks cuts cuts_name twins source_id",
+        added={"solution_type": Added(2, None)}),
     "YieldForecast": Stored("forecast.YieldForecast",
         "planets n_stars n_samples min_snr mission hosts occurrence accuracy secondaries"),
 }  # fmt: skip

@@ -30,7 +30,9 @@ def test_doubtful_periods_only_warn(name, period, fit):
 
 
 def test_a_poor_fit_a_poor_parallax_and_other_flags_warn():
-    obs = star(orbit(a0=2), astrometry=None, jitter=0.2 * u.mas)
+    obs = star(
+        orbit(a0=2), astrometry=ga.AstrometricParameters(parallax=0.22 * u.mas), jitter=0.2 * u.mas
+    )
     verdict = ga.vet(ga.fit_orbit(obs, period_range=(100 * u.day, 595 * u.day)))
     assert verdict.passed
     for name in ("goodness_of_fit", "parallax", "flags"):
@@ -75,7 +77,7 @@ def test_the_cuts_do_not_depend_on_the_scale_of_the_errors(fit):
 
 
 def test_an_acceleration_model_can_take_a_true_orbit_in_the_cuts_only():
-    verdict = ga.vet(ga.fit_orbit(star(orbit(period=2600, a0=0.8, eccentricity=0.1))))
+    verdict = ga.vet(ga.fit_orbit(star(orbit(period=2100, a0=0.8, eccentricity=0.1))))
     assert verdict.passed
     assert not verdict.cuts["taken_by_9_parameters"].passed
 

@@ -1,0 +1,124 @@
+"""What `vet` makes of untidy stars: which true orbits it keeps, and what it calls the rest."""
+
+import astropy.units as u
+import numpy as np
+import pytest
+
+import gaia_astrom as ga
+from tests.support import impostors
+from tests.support.real_files import GAIA_4, GAIA_BH3
+from tests.support.untidy_noise import shared
+from tests.support.vetting_stars import orbit, scans, shifted, star
+
+YEARS = (scans().time.jyear - 2017.5), scans().scan_angle.to_value(u.rad)
+
+
+def vetted(obs, **options):
+    return ga.vet(ga.fit_orbit(obs, **options))
+
+
+def acceleration(size):
+    years, angle = YEARS
+    return size * years**2 / 2 * np.cos(angle - 1)
+
+
+@pytest.mark.parametrize(
+    ("make", "kind", "passes"),
+    [
+        (star, "single", False),
+        (lambda: shifted(star(), 10, 40), "single", False),
+        (lambda: shifted(star(), acceleration(0.3)), "acceleration", False),
+        (lambda: star(orbit()), "orbit", True),
+        (lambda: star(orbit(period=2600, a0=5)), "partial_orbit", True),
+        (lambda: star(orbit(period=5000, a0=4)), "partial_orbit", False),
+        (lambda: shifted(star(), 0.5 * np.cos(3 * YEARS[1])), "disturbed", False),
+    ],
+)
+@pytest.mark.parametrize("noise", ["gaussian", "robust"])
+def test_solution_types(make, kind, passes, noise):
+    verdict = vetted(make(), noise=noise)
+    assert (verdict.solution_type, verdict.passed) == (kind, passes)
+    assert kind in repr(verdict)
+
+
+def test_an_undetected_acceleration_is_named():
+    verdicts = [vetted(shifted(star(rng=seed), acceleration(0.025))) for seed in range(20)]
+    undetected = {each.solution_type for each in verdicts if "detection" in each.failed}
+    assert undetected == {"single", "acceleration"}
+
+
+def test_errors_shared_within_visits_are_not_robustly_detected():
+    rng = np.random.default_rng(0)
+    spotted = (shifted(star(rng=k), 0.07 * shared(1, star().arrays.days, rng)) for k in range(40))
+    detected = [ga.vet(fit) for fit in map(ga.fit_orbit, spotted) if fit.detected]
+    assert len(detected) > 8
+    assert np.mean(["robust_detection" in each.failed for each in detected]) > 0.9
+
+
+def test_an_orbit_that_leaves_large_residuals_fails():
+    scatter = np.random.default_rng(0).normal(0, 0.4, len(scans()))
+    verdict = vetted(shifted(star(orbit(a0=1.2)), scatter))
+    assert verdict.failed == ("residuals",)
+    assert verdict.solution_type == "disturbed"
+    assert vetted(shifted(star(orbit(a0=6)), scatter)).passed  # The orbit explains nearly all.
+    assert vetted(shifted(star(orbit(a0=1.2)), scatter), jitter=0.4 * u.mas).passed
+    assert not vetted(shifted(star(orbit(a0=1.2)), scatter), jitter="fit").passed
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["errors half what they should be", "a weaker second companion", "an added acceleration"],
+)
+def test_untidy_true_orbits_pass(name):
+    assert impostors.kept(name, 40)[1] >= 0.85
+
+
+@pytest.mark.parametrize(
+    ("obs", "words"),
+    [
+        (
+            lambda: star([orbit(a0=1), orbit(period=170, a0=0.45)]),
+            "a further orbit, of about 170 d",
+        ),
+        (lambda: shifted(star(orbit(period=300, a0=1)), acceleration(0.5)), "an acceleration"),
+    ],
+)
+def test_a_further_signal_is_named_with_what_to_fit_next(obs, words):
+    verdict = vetted(obs())
+    assert verdict.passed
+    assert words in verdict.checks["further_signal"].message
+    assert "n_orbits=2" in verdict.checks["further_signal"].message
+
+
+def test_no_orbit_passes_with_a_size_that_the_parallax_has_absorbed():
+    rng = np.random.default_rng(0)
+    fits = [
+        ga.fit_orbit(star(orbit(365.25, 1, 0.02, node_angle=node * u.deg), rng=rng))
+        for node in range(0, 180, 6)
+    ]
+    wrong = [fit for fit in fits if abs(np.log(fit.orbit.a0.value)) > 0.5]
+    assert len(wrong) > 3
+    assert not any(ga.vet(fit).passed for fit in wrong)
+
+
+def test_an_orbit_without_a_parallax_fails():
+    assert vetted(star(orbit(), astrometry=None)).failed == ("parallax",)
+
+
+def test_a_real_star_that_is_disturbed_for_one_season_fails(prerelease_file):
+    rng, n_detected = np.random.default_rng(0), 0
+    for obs in ga.iter_astrometry(prerelease_file):
+        if ga.fit_orbit(obs).detected:
+            continue
+        for _ in range(4):
+            signal = impostors.disturbed_season(obs.arrays, rng)
+            fit = ga.fit_orbit(shifted(obs, signal * np.median(obs.arrays.position_error) / 0.05))
+            n_detected += fit.detected
+            assert not ga.vet(fit).passed
+    assert n_detected > 10
+
+
+@pytest.mark.parametrize(("source", "kind"), [(GAIA_4, "orbit"), (GAIA_BH3, "partial_orbit")])
+def test_real_orbits_pass_with_robust_noise_too(prerelease_file, source, kind):
+    verdict = vetted(ga.read_astrometry(prerelease_file, source_id=source), noise="robust")
+    assert (verdict.passed, verdict.solution_type) == (True, kind)
