@@ -1,19 +1,37 @@
-"""Time ``vet`` as a multiple of the fit that it judges."""
+"""Time a robust fit, and ``vet`` of a detection, as multiples of the plain fit, on one thread."""
+
+import os
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 import time
+from collections.abc import Callable, Sequence
 
 import gaia_astrom as ga
-from tests.support.impostors import ORBITS, fits
+from tests.support.stars import benchmark_star
+from tests.support.untidy_sky import untidy_sky
 
-N_STARS = 200
+N_STARS = 300
+
+
+def cost(call: Callable, items: Sequence) -> float:
+    """Return the mean processor time of a call, in ms, once all is compiled."""
+    for item in items[:30]:
+        call(item)
+    start = time.process_time()
+    for item in items:
+        call(item)
+    return 1e3 * (time.process_time() - start) / len(items)
+
 
 if __name__ == "__main__":
-    warm = list(fits(ORBITS["λ 200 to 100,000"], N_STARS, 3))
-    ga.vet(warm[0])
-    start = time.process_time()
-    results = [ga.fit_orbit(fit.obs) for fit in warm]
-    middle = time.process_time()
-    for fit in results:
-        ga.vet(fit)
-    fitting, vetting = middle - start, time.process_time() - middle
-    print(f"a fit takes {1e3 * fitting / N_STARS:.2f} ms; vetting, {vetting / fitting:.1f} fits")
+    tidy = [benchmark_star(seed)[0] for seed in range(N_STARS)]
+    for name, stars in (("tidy orbits", tidy), ("untidy sky", list(untidy_sky(N_STARS, 1)[0]))):
+        found = [fit for fit in map(ga.fit_orbit, stars) if fit.detected]
+        plain, robust = (
+            cost(lambda x, n=n: ga.fit_orbit(x, noise=n), stars) for n in ("gaussian", "robust")
+        )
+        vetting = cost(ga.vet, found) / cost(ga.fit_orbit, [fit.obs for fit in found])
+        print(
+            f"{name}: a fit takes {plain:.2f} ms; robust, {robust / plain:.1f} fits; vet, {vetting:.1f}"
+        )

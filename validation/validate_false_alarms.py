@@ -1,7 +1,7 @@
 """Count false alarms on stars without companions, at real cadences of 30 to 200 transits."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import astropy.units as u
@@ -11,12 +11,14 @@ from gaia_astrom._parallel import thread_map
 from gaia_astrom._time import to_days
 from gaia_astrom.fitting import FitSettings, solve
 from gaia_astrom.observation.arrays import AstrometryArrays
+from tests.support import impostors
 from tests.support.check_runner import run_checks
 from tests.support.stars import gost_forecasts
 from tests.support.tolerances import (
     Figure,
     counted,
 )
+from tests.support.untidy_noise import NOISES, gaussian
 
 # The true scatter over the stated errors, and the options of the fit.
 CASES = {
@@ -31,9 +33,10 @@ CASES = {
 }
 
 
-def false_alarms(case: int, n_stars: int) -> np.ndarray:
+def false_alarms(
+    case: int, n_stars: int, scale: float, options: dict, noise: Callable = gaussian
+) -> np.ndarray:
     """Return each star's number of transits and false-alarm probability."""
-    scale, options = list(CASES.values())[case]
     settings = FitSettings.from_options(**options)
     cadences = [
         (to_days(scans.time), scans.scan_angle.to_value(u.rad), scans.parallax_factor)
@@ -48,15 +51,15 @@ def false_alarms(case: int, n_stars: int) -> np.ndarray:
         days, angle, factor = (column[rows] for column in cadence)
         errors = 0.05 * np.exp(rng.normal(0, 0.2, len(rows)))
         arrays = AstrometryArrays(
-            days, angle, factor, rng.normal(0, scale * errors), errors, 6391.9
+            days, angle, factor, scale * errors * noise(days, rng), errors, 6391.9
         )
-        return len(rows), solve(arrays, settings).false_alarm_probabilities[0]
+        return len(rows), solve(arrays, settings, most_rivals=0).false_alarm_probabilities[0]
 
     return np.array(list(thread_map(one, range(n_stars))))
 
 
 def rates(case: int, size: int = 20_000) -> Iterator[Figure]:
-    n_transits, chances = false_alarms(case, size).T
+    n_transits, chances = false_alarms(case, size, *list(CASES.values())[case]).T
     groups = {"all": chances}
     least, most, reason = 0.0, 2.0, "under twice the nominal rate"
     if case == 0:
@@ -69,7 +72,39 @@ def rates(case: int, size: int = 20_000) -> Iterator[Figure]:
             yield counted(f"{name}, below {level}", count, len(group), shares, reason)
 
 
+def far_tail(size: int = 1_000_000) -> Iterator[Figure]:
+    chances = false_alarms(100, size, 1.0, {})[:, 1]
+    for level in (1e-3, 1e-4, 1e-5):
+        count = np.sum(chances < level)
+        yield counted(f"below {level}", count, size, (0, 1.5 * level), "under 1.5 times nominal")
+
+
+def robust(size: int = 20_000) -> Iterator[Figure]:
+    for case, (name, noise) in enumerate(NOISES.items(), 200):
+        chances = false_alarms(case, size, 1.0, {"noise": "robust"}, noise)[:, 1]
+        for level in (1e-2, 1e-3):
+            count, reason = np.sum(chances < level), "under 2.5 times the nominal rate"
+            yield counted(f"{name}, below {level}", count, size, (0, 2.5 * level), reason)
+
+
+def robust_detections(size: int = 1000) -> Iterator[Figure]:
+    for strength, aim in ((50, 0), (70, 0), (100, 0.85), (250, 0.98)):
+        signal = impostors.true_orbit(strength, strength)
+        default, count = (
+            sum(fit.detected for fit in impostors.fits(signal, size, strength, noise=noise))
+            for noise in ("gaussian", "robust")
+        )
+        print(
+            f"λ = {strength}: the default fit detects {default / size:.1%}, robust {count / size:.1%}"
+        )
+        if aim:
+            yield counted(
+                f"detected at λ = {strength}", count, size, (aim, 1), f"the aim of {aim:.0%}"
+            )
+
+
 CHECKS = {name: partial(rates, case) for case, name in enumerate(CASES)}
+CHECKS |= {check.__name__: check for check in (far_tail, robust, robust_detections)}
 
 
 if __name__ == "__main__":

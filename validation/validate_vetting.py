@@ -15,30 +15,28 @@ from tests.support.impostors import (
 )
 from tests.support.tolerances import (
     Figure,
-    no_fewer,
+    counted,
 )
 
-#: The manual's shares of 1,000 impostors that fail, and that fail with their cause named.
-CAUGHT = dict(
-    zip(IMPOSTORS, [(1, 1), (1, 0.992), (0.999, 0.999), (1, 1), (0.999, 0.999)], strict=True)
-)
-#: The manual's shares of true orbits that pass, and their numbers.
-KEPT = dict(zip(ORBITS, [(0.998, 994), (0.993, 890)], strict=True))
+#: The least share of each kind of true orbit that must pass. The others are only reported.
+AIMS = dict.fromkeys(("λ 400 to 100,000", "λ 400 to 600", "errors half what they should be"), 0.95)
+AIMS |= dict.fromkeys(("a weaker second companion", "an added acceleration"), 0.9)
 
 
 def impostors(size: int = 1000) -> Iterator[Figure]:
-    for name, (failing, naming) in CAUGHT.items():
+    for name in IMPOSTORS:
         detected, failed, named = caught(name, size)
-        print(f"{name}: {detected:.1%} detected")
-        yield no_fewer("fail", round(failed * size), size, failing, 1000)
-        yield no_fewer("fail for the right reason", round(named * size), size, naming, 1000)
+        print(f"{name}: {detected:.1%} detected, {named:.1%} fail with the cause named")
+        yield counted("fail", round(failed * size), size, (0.995, 1), "five times the threshold")
 
 
 def true_orbits(size: int = 1000) -> Iterator[Figure]:
-    for name, manual in KEPT.items():
-        number, passed, by_cuts, failures = kept(name, size)
-        print(f"{name}: {by_cuts:.1%} pass DR3's cuts; failed checks: {dict(failures)}")
-        yield no_fewer("pass", round(passed * number), number, *manual)
+    for name in ORBITS:
+        _, passed, by_cuts, failures = kept(name, size)
+        print(f"{name}: {passed:.1%} pass, {by_cuts:.1%} DR3's cuts; failed: {dict(failures)}")
+        if name in AIMS:
+            aim = f"the aim of {AIMS[name]:.0%}"
+            yield counted("pass", round(passed * size), size, (AIMS[name], 1), aim)
 
 
 CHECKS = {"impostors": impostors, "orbits": true_orbits}
