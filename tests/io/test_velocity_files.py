@@ -163,6 +163,8 @@ def test_a_gap_between_spaces_shifts_no_number():
         (table("").replace("2456100.25", "2456100.25a"), "'2456100.25a'.*line 1"),
         (table("", INDEX)[:-8], "truncated"),
         (table("RV,BJD,err", INDEX), "does not fit"),
+        ("# Column 1: BJD\n# Column 3: RV\n" + table("", INDEX), "time 1, velocity 3"),
+        (table("", columns=(HALVES, JD, VELOCITY, ERROR)), "'time': 1, 'velocity': 2"),
         (table(NAMES) + table("BJD,err,RV [m/s]"), "Line 10 .* another order"),
         (table(NAMES) + table("BJD - 2450000,RV [m/s],err"), "Line 10 .* other units"),
         (table(NAMES).replace("2.75", "0"), "positive, got 0 in column 'err', line 6"),
@@ -188,6 +190,8 @@ def test_refusals(content, message):
         (table("jd,rv,err", columns=(JD + 50000, VELOCITY, ERROR)), "far in the future"),
         (table(NAMES).replace("48.75", "-9999"), "-9999 in column 'RV .m/s.', line 5"),
         (table("jd,rv,err", columns=(JD, VELOCITY / 1e3, ERROR)), "times the scatter"),
+        (table("", -2 * VELOCITY, ERROR), "column 3 mirrors the velocities"),
+        (table("time,rv,err,JD", JD + 0.4), "those in 'JD' differ"),
         (table("jd,rv2,e_rv2"), "named like a companion's"),
     ],
 )
@@ -226,6 +230,26 @@ def test_several_stars(tmp_path):
 def test_names_with_spaces_between_wider_gaps():
     content = table("BJD,RV (m/s),RV error,Star", ["HD 4747"] * 8, delimiter="   ")
     assert_read(read(content))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("Julian Date,Radial Velocity,Error", delimiter=" "),
+        table("BJD,RV,err\n-2450000,(m/s),(m/s)", columns=(JD - 2450000, VELOCITY, ERROR)),
+        "! my own star\nTelescope = Keck\n" + table("", delimiter=" "),
+        "Velocities of Vega\n" + table("# BJD,RV,err", delimiter=" "),
+        "# 1 BJD\n# 2 RV\n# 3 RV error\n" + table(""),
+        table(NAMES) + "Note. The errors leave out a jitter of 2.5 m/s.\n",
+    ],
+)
+def test_headers_and_titles_as_people_write_them(content):
+    assert_read(read(content, units="m/s"))
+
+
+def test_remarks_on_every_row_are_labels():
+    content = table("", ["# HARPS"] * 4 + ["# HIRES"] * 4, delimiter=" ")
+    assert read(content, units="m/s").instruments == ("HARPS", "HIRES")
 
 
 def test_a_ditto_mark_swallows_no_row():
@@ -374,6 +398,19 @@ def test_published_formats_give_their_units_and_instruments(name):
     if "TSV" not in name and "semicolons" not in name:  # Those hold a second table.
         n_lines = sum(bool(line.strip()) for line in PUBLISHED[name].splitlines())
         assert 8 + sum(rv.meta["tables"][0]["other_lines"].values()) == n_lines
+
+
+def test_descriptions_say_what_labels_do_not():
+    assert read(MRT.replace("Inst ", "Code ")).instrument.tolist() == HALVES
+    with pytest.raises(DataError, match="2 stars"):
+        read(MRT.replace("Inst   Spectrograph", "ID     Star identifier"))
+    with pytest.warns(DataWarning, match="named as mjd, but described as jd-2450000"):
+        assert_read(read(MRT.replace("BJD ", "MJD ")))
+
+
+def test_an_empty_last_column_under_a_rule():
+    content = table("bjd,vrad,svrad,fwhm\n---,----,-----,", [""] * 8, delimiter="\t")
+    assert read(content, units="m/s").meta["tables"][0]["unused_columns"] == ["fwhm"]
 
 
 def test_null_in_a_bulk_table_is_a_missing_value():

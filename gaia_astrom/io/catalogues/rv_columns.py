@@ -1,16 +1,18 @@
 """Which columns of a table hold the velocities: by name, by a program's layout, or by position."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import astropy.units as u
 import numpy as np
 
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.io.documents import ColumnChoice, UnitChoice
 from gaia_astrom.io.epochs.columns import TIME_ALIASES, TIME_PATTERN, has_transit_ids
 from gaia_astrom.io.tabular import cells
-from gaia_astrom.io.tabular.frame import Frame
+from gaia_astrom.io.tabular.frame import Column, Frame
 from gaia_astrom.io.tabular.layout import (
     Layout,
     find_layout,
@@ -55,6 +57,9 @@ ROLES = {
 # The table published with Gaia BH3 (Gaia Collaboration, Panuzzo et al. 2024) has no header.
 _BH3 = ("transit_id", "time [jd tcb]", "velocity [km/s]", "velocity_error [km/s]")
 _PLAIN = ("time", "velocity", "velocity_error")
+# "Column 3: RV", "col3=RV" or "3 RV", in a comment that explains the columns.
+_NUMBERED = re.compile(r"(?:^|col(?:umn)?\.?\s*)\(?(\d\d?)[\s:=.)-]+([a-z][\w ]*)", re.IGNORECASE)
+_JULIAN_DATES = (2.4e6, 2.5e6)
 
 
 @dataclass(frozen=True)
@@ -104,6 +109,8 @@ def velocity_layout(
     if len(frame.columns) == len(_BH3) and has_transit_ids(frame):
         return find_layout(with_names(frame, _BH3), ROLES, chosen, units), Convention("Gaia BH3")
     _require_plain_order(frame)
+    _require_plain_numbering(frame)
+    _require_time_first(frame)
     positions = {name: index for index, name in enumerate(_PLAIN[: len(frame.columns)])}
     return find_layout(frame.without_names(), ROLES, positions | chosen, units), BY_POSITION
 
@@ -113,8 +120,7 @@ def _is_headless(frame: Frame) -> bool:
     if lacks_header(frame, ROLES):
         return True
     roles = roles_named(" ".join(column.name for column in frame.columns), ROLES)
-    first = cells.cell_texts(frame.columns[0])[:1] if frame.commented else []
-    over_dates = any(cells.number_or_nan(cell) > 2.4e6 for cell in first)
+    over_dates = frame.commented and julian_dates(frame.columns[0]) is not None
     return over_dates and roles[0] in ("velocity", "star") and not any(roles[1:])
 
 
@@ -146,3 +152,36 @@ def _require_plain_order(frame: Frame) -> None:
                 f"The header {line!r:.80} does not fit the {len(frame.columns)} columns. Name "
                 "every column, or say which is which by number from 0: columns={'time': ...}."
             )
+
+
+def _require_plain_numbering(frame: Frame) -> None:
+    """Refuse to go by position where comments number the columns otherwise."""
+    numbers: dict[str, int] = {}
+    for number, words in (x for line in frame.comments for x in _NUMBERED.findall(line)):
+        named = [name for name in roles_named(words, ROLES)[:3] if name in _PLAIN]
+        if named:
+            numbers.setdefault(named[-1], int(number))
+    if len({number - _PLAIN.index(name) for name, number in numbers.items()}) > 1:
+        said = ", ".join(f"{name} {number}" for name, number in numbers.items())
+        raise DataError(
+            f"The table has no header, and its comments number the columns as {said}. Say which "
+            "is which, by number from 0: columns={'time': ..., 'velocity': ..., "
+            "'velocity_error': ...}."
+        )
+
+
+def _require_time_first(frame: Frame) -> None:
+    dated = (i for i, x in enumerate(frame.columns[:5]) if julian_dates(x) is not None)
+    if (index := next(dated, 0)) and index + len(_PLAIN) <= len(frame.columns):
+        proposed = {name: index + offset for offset, name in enumerate(_PLAIN)}
+        raise DataError(
+            f"The table has no header, and its Julian dates are not in the first column. Say "
+            f"which is which, by number from 0: perhaps columns={proposed}."
+        )
+
+
+def julian_dates(column: Column) -> FloatArray | None:
+    """Return a column's values if they are full Julian dates, with NaN for other cells."""
+    values = cells.lenient_floats(column)
+    are_dates = (values > _JULIAN_DATES[0]) & (values < _JULIAN_DATES[1])
+    return values if 2 * are_dates.sum() > len(values) else None

@@ -5,10 +5,10 @@ from datetime import date
 
 import numpy as np
 
-from gaia_astrom._time import julian_year
+from gaia_astrom._time import J2000_JD, julian_year
 from gaia_astrom._types import BoolArray, FloatArray
 from gaia_astrom.errors import warn
-from gaia_astrom.io.catalogues.rv_columns import VELOCITY_PATTERN
+from gaia_astrom.io.catalogues.rv_columns import VELOCITY_PATTERN, julian_dates
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.labels import quoted
 from gaia_astrom.io.tabular.layout import Layout, errors_in
@@ -17,6 +17,8 @@ from gaia_astrom.io.tabular.names import bare_name, parse_unit
 # Velocities were first photographed in about 1890, and were no better than 100 m/s until the 1970s.
 _FIRST_YEAR, _FIRST_PRECISE_YEAR, _PRECISE = 1890, 1970, 100.0
 _YEARS_AHEAD = 10
+_LIGHT_TIME_DAYS = 0.02  # With half of a long exposure.
+_MIRRORED = -0.97
 _OF_COMPANION = re.compile(r"(rv|vr|v|vrad|vel)(2|b|sec|secondary|comp|companion)")
 # A unit with no number before it, which would make it that of some other quantity.
 _SPEED_UNIT = re.compile(r"(?<![\w.])(?<!\d )k?m(/s|\.?\s?s\^?-1)\b", re.IGNORECASE)
@@ -42,6 +44,34 @@ def warn_of_other_velocities(layout: Layout) -> None:
             f"Column {taken!r} is read as the star's velocities, but is named like a companion's. "
             f"If it is the star's, pass columns={{'velocity': {taken!r}}}."
         )
+
+
+def warn_of_mirrored_column(layout: Layout) -> None:
+    """Warn of a nameless column that falls as the velocities rise, as a companion's do."""
+    velocity = cells.floats(layout.columns["velocity"])
+    for column in (layout.columns["velocity_error"], *layout.unused):
+        values = cells.lenient_floats(column)
+        if len(values) < 6 or not (abs(values) < 1e12).all() or not values.std() * velocity.std():
+            continue
+        if np.corrcoef(values, velocity)[0, 1] < _MIRRORED:
+            warn(
+                f"The table has no header, and {column.name} mirrors the velocities, as a "
+                "companion's would. Say which are the star's, by number from 0: "
+                "columns={'time': 0, 'velocity': ..., 'velocity_error': ...}."
+            )
+            return
+
+
+def warn_of_other_times(layout: Layout, days: FloatArray) -> None:
+    """Warn of unused Julian dates that differ from the times by more than any light time."""
+    for column in layout.unused:
+        dates = julian_dates(column) if "jd" in column.name.lower() else None
+        if dates is not None and np.nanmedian(abs(dates - J2000_JD - days)) > _LIGHT_TIME_DAYS:
+            warn(
+                f"The times are read from column {layout.columns['time'].name!r}, but those in "
+                f"{column.name!r} differ. Say which to use: columns={{'time': ...}}."
+            )
+            return
 
 
 def warn_of_remarked_unit(layout: Layout) -> None:

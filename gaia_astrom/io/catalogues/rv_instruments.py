@@ -48,10 +48,16 @@ def find_instrument_column(layout: Layout) -> None:
         for column in unused
         if (labels := group_labels(column))
         and all(labels)
-        and (_HEADER.fullmatch(bare_name(column.name)) or are_spectrographs(labels))
+        and (_is_called_instrument(column) or are_spectrographs(labels))
     ]
     if len(found) == 1:
         layout.columns["instrument"] = found[0]
+
+
+def _is_called_instrument(column: Column) -> bool:
+    return any(
+        map(_HEADER.fullmatch, [bare_name(column.name), *column.description.lower().split()[:1]])
+    )
 
 
 def are_spectrographs(labels: list[str]) -> bool:

@@ -171,6 +171,8 @@ class _Table:
         kinds = [x for x in self.layout.unused if bare_name(x.name) == "quanttype"]
         blank = np.isnan(cells.floats(self.layout.columns["velocity"]))
         self._leave_out(cells.labels(kinds[0]) != "rv" if kinds else blank, "without a velocity")
+        if not self.layout.frame.n_rows:
+            raise DataError("This table, in orbitize!'s layout, holds positions but no velocity.")
         if not of_primary or "star" not in self.layout.columns:
             return
         companions = cells.floats(self.layout.columns["star"]) != 0
@@ -194,6 +196,10 @@ class _Table:
         layout, convention = self.layout, self.convention
         days = read_days(layout, time_format, time_scale, "tdb", convention.time_format)
         velocity, error = _velocities(layout, convention)
+        for role, values in (("time", days), ("velocity", velocity), ("velocity_error", error)):
+            if (wild := abs(values) >= 1e12).any():
+                where = layout.columns[role].locate(int(wild.argmax()))
+                raise DataError(f"{role} must be finite, and is not in {where}.")
         decided = given is not None or "instrument" in self.settled
         if given is not None:
             layout.columns.pop("instrument", None)
@@ -209,7 +215,7 @@ class _Table:
         self.rejected[cells.MISSING] += len(days) - len(rows)
         self.values = [column[rows] for column in (days, velocity, error, names)]
         self.activity = {
-            f"{x.name} [{x.unit}]" if x.unit else x.name: _lenient_floats(x)[rows]
+            f"{x.name} [{x.unit}]" if x.unit else x.name: cells.lenient_floats(x)[rows]
             for x in _activity_columns(layout)
         }
         in_file_order = np.sort(rows)
@@ -218,6 +224,10 @@ class _Table:
             rv_instruments.warn_of_hidden_groups(kept, names[in_file_order])
         if "velocity" not in self.settled and not convention.columns:
             rv_doubts.warn_of_other_velocities(kept)
+        if "velocity" not in self.settled and not layout.frame.named:
+            rv_doubts.warn_of_mirrored_column(kept)
+        if "time" not in self.settled:
+            rv_doubts.warn_of_other_times(kept, days[in_file_order])
         rv_doubts.warn_of_remarked_unit(kept)
         rv_doubts.warn_of_values(kept, *self.values[:3])
 
@@ -290,13 +300,7 @@ def _velocities(layout: Layout, convention: Convention) -> tuple[FloatArray, Flo
 
 def _activity_columns(layout: Layout) -> list[Column]:
     named = (x for x in layout.unused if _ACTIVITY.fullmatch(bare_name(x.name)))
-    return [x for x in named if not np.isnan(_lenient_floats(x)).all()]
-
-
-def _lenient_floats(column: Column) -> FloatArray:
-    return np.array(
-        [cells.number_or_nan(x, column.decimal_comma) for x in cells.cell_texts(column)]
-    )
+    return [x for x in named if not np.isnan(cells.lenient_floats(x)).all()]
 
 
 def _joined(tables: list[_Table]) -> RadialVelocities:

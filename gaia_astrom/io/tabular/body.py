@@ -53,6 +53,8 @@ class Body:
             self.line_numbers.append(number)
         self._account_for(others, comments)
         self._pad()
+        if usual.delimiter == " ":
+            self._keep_remarks(lines)
         if doubtful:
             warn(
                 f"Some rows have too few cells ({_listed(doubtful)}), and are taken to lack the "
@@ -70,6 +72,14 @@ class Body:
         for row in self.rows:
             if len(row) < self.width:
                 row += [""] * (self.width - len(row))
+
+    def _keep_remarks(self, lines: list[Line]) -> None:
+        """Make a column of the remarks after #, if every row has one: they may be its labels."""
+        remarks = {number: line.partition(" #")[2].strip() for number, line in lines if "#" in line}
+        if len(set(remarks.values())) > 1 and all(map(remarks.get, self.line_numbers)):
+            for number, row in zip(self.line_numbers, self.rows, strict=True):
+                row[self.width :] = [remarks[number]]
+            self.width += 1
 
     def _account_for(self, others: list[Line], comments: list[Line]) -> None:
         first, last = self.line_numbers[0], self.line_numbers[-1]

@@ -23,7 +23,8 @@ MISSING = "with missing values"
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "wahr", "vrai", "verdadero"), 1.0)
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "falsch", "faux", "falso"), 0.0)
 _SPELLING = str.maketrans(
-    {"−": "-", "–": "-", "d": "e", "D": "e"} | dict.fromkeys("'’\xa0\u202f\u2009")
+    {"−": "-", "–": "-", "d": "e", "D": "e", "．": ".", "－": "-"}
+    | dict.fromkeys("'’\xa0\u202f\u2009")
 )
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark} ]\d{{3}})+([{point}]\d*)?")
@@ -120,6 +121,15 @@ def number_or_nan(text: str, decimal_comma: bool = False) -> float:
         return np.nan
 
 
+def lenient_floats(column: Column) -> FloatArray:
+    """Return a column that nothing depends on, with NaN for whatever is not a number."""
+    texts = cell_texts(column)
+    try:
+        return floats(column) if texts else np.zeros(0)
+    except DataError:
+        return np.array([number_or_nan(text, column.decimal_comma) for text in texts])
+
+
 def floats(column: Column, words: dict[str, float] | None = None) -> FloatArray:
     """Return a column's values, with NaN where there is none. ``words`` may stand for numbers."""
     values = _values(column)
@@ -140,7 +150,8 @@ def floats(column: Column, words: dict[str, float] | None = None) -> FloatArray:
         except ValueError:
             raise CellError(
                 f"Cannot read {cell!r:.60} as a number, in {column.locate(index)}. Write plain "
-                "numbers, all with the same decimal mark and with no thousands separator."
+                "numbers, all with the same decimal mark and with no thousands separator. If it is "
+                "the wrong column, choose another with columns=."
             ) from None
     return result
 

@@ -11,6 +11,8 @@ _UNIT_WORDS = {"deg", "rad", "mas", "uas", "arcsec", "d", "day", "days", "m/s", 
 _UNIT_WORDS |= {"m s-1", "km s-1", "m.s-1", "km.s-1", "ms-1", "kms-1", "m s^-1", "km s^-1"}
 # Below any modified Julian date of a measurement.
 _LARGEST_INDEX = 10_000
+_TWO_WORDS = re.compile(r"\b(julian|radial|rv|velocity) (?=da|vel|err|unc)", re.IGNORECASE)
+_ORIGIN = re.compile(r"[-−]2,?4\d\d,?\d{3}(\.\d)?")
 _TIME = re.compile(r"t|tcb|year|.*(jd|time|epoch|date|julian).*")
 
 
@@ -31,11 +33,13 @@ def find_header(
     """Choose the header from the lines, or else the comments, above ``rows``."""
     widest = max(map(len, rows))
     found = [_names(line, delimiter, width, widest) for line in above]
-    if above and not any(found):
-        found[-1] = _names_of_other_width(above[-1], delimiter, width, rows)
+    unruled = [index for index, line in enumerate(above) if not RULE.fullmatch(line)]
+    if unruled and not any(found):
+        found[unruled[-1]] = _names_of_other_width(above[unruled[-1]], delimiter, width, rows)
     for index in range(1, len(found)):
         units = split(above[index], delimiter, NAME)
-        if len(units) != len(found[index - 1]) or count_values(units) or is_rule(units):
+        numbers = count_values([unit for unit in units if not _ORIGIN.fullmatch(unit)])
+        if len(units) != len(found[index - 1]) or numbers or is_rule(units):
             continue
         ruled_below = index + 1 < len(above) and RULE.fullmatch(above[index + 1])
         if are_units(units) or (ruled_below and delimiter != " " and "" in units):
@@ -72,8 +76,8 @@ def _names(line: str, delimiter: str, fewest: int, most: int) -> list[str]:
     """Return the cells of a line if they could name that many columns, or else nothing."""
     ways = [split(line, delimiter, word) for word in (NAME, WORD)]
     if delimiter == " ":
-        ways.append(split(line, WIDE_GAP))
-    fitting = (x for x in ways if fewest <= len(x) <= most and not count_values(x))
+        ways = [*ways, split(line, WIDE_GAP), split(_TWO_WORDS.sub(r"\1_", line), " ", NAME)]
+    fitting = (x for x in ways if fewest <= len(x) <= most and not count_values(x) and "=" not in x)
     return next((names for names in fitting if _count_names(names) > 1), [])
 
 

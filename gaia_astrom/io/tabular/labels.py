@@ -14,6 +14,7 @@ _STAR_HEADER = re.compile(
     r"(star|target|object|obj|host|simbad|system|source|cps|planet|main)(name|id|idcatname)|name"
     r"|star|target|object|obj|host|simbad|system|designation|hd|hip|gj|kic|tic|toi|koi|epic|cps"
 )
+_STAR_DESCRIPTION = re.compile(r"(star|stellar|target|object) (name|ident|design)", re.IGNORECASE)
 _CATALOGUES = "HD|HIP|HR|GJ|Gl|BD|CD|TYC|TIC|TOI|KIC|KOI|EPIC|Kepler|K2|WASP|HAT-P|Gaia|2MASS|LHS"
 _DESIGNATION = re.compile(rf"({_CATALOGUES})[-+_ ]*(E?DR\d[_ ]|J)?\d[-+_ \d]*[A-C]?", re.IGNORECASE)
 _MOST_GROUPS = 30
@@ -40,7 +41,8 @@ def group_labels(column: Column) -> list[str]:
 def unused_star_column(layout: Layout, fewest: int = 2) -> Column | None:
     """Return a column with no role that names ``fewest`` stars or more, by header or cells."""
     for column in layout.unused:
-        headed = _STAR_HEADER.fullmatch(bare_name(column.name))
+        described = _STAR_DESCRIPTION.match(column.description)
+        headed = described or _STAR_HEADER.fullmatch(bare_name(column.name))
         first = cells.cell_texts(column.take(np.arange(min(layout.frame.n_rows, 1))))
         if not headed and not any(map(_DESIGNATION.fullmatch, first)):
             continue

@@ -22,7 +22,7 @@ DECIMAL = re.compile(r"\d[.,]\d")
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 # A spreadsheet's error in the first column, such as #DIV/0!, begins a row and not a comment.
-_COMMENT = re.compile(r'\s*"?(#(?!(DIV/0|VALUE|REF|NUM|NULL)!|N/A\b|NAME\?)|%|//|```)')
+_COMMENT = re.compile(r'\s*"?(#(?!(DIV/0|VALUE|REF|NUM|NULL)!|N/A\b|NAME\?)|%|!|//|```)')
 # A quoted cell with a line break in it, which would otherwise cut its row in two.
 _BROKEN_CELL = re.compile(r'(?<=[,;\t])"[^"\n]{0,500}\n[^"]{0,500}"(?=[,;\t\n])|"[^"\n]*"')
 _ROW_IN_CELL = re.compile(r"\n[^\n]*\d[.,]\d+ *[,;\t] *[-+]?\d")
@@ -59,7 +59,7 @@ def sort_lines(text: str) -> Lines:
                 f"Line {number} is over {limits.MAX_LINE_LENGTH:,} characters: not a table."
             )
         if _COMMENT.match(line) or line[:4].lower() == "sep=":
-            lines.comments.append((number, line.strip().lstrip('"').lstrip("#%/ ")))
+            lines.comments.append((number, line.strip().lstrip('"').lstrip("#%!/ ")))
         elif line.strip(' \t,;|"'):
             lines.content.append((number, line.rstrip(" ")))
     if not lines.content:
@@ -103,6 +103,7 @@ def count_values(row: list[str]) -> int:
 def find_delimiter(content: list[Line]) -> tuple[str, int]:
     """Return the delimiter, and the number of cells in the usual row."""
     lines = [line for _, line in content[:LINES_SNIFFED]]
+    unruled = [line for line in lines if not RULE.fullmatch(line)]
     delimiter, width = _sniff(lines[-50:], n_values=2) or _sniff(lines[-50:], n_values=1) or ("", 0)
     if not width:
         raise DataError(
@@ -110,9 +111,9 @@ def find_delimiter(content: list[Line]) -> tuple[str, int]:
             f"begins {lines[0]!r:.80}."
         )
     limits.require_columns(width)
-    if delimiter == "\t" and (n_words := _tab_aligned_width(lines)):
+    if delimiter == "\t" and (n_words := _tab_aligned_width(unruled)):
         return " ", n_words
-    if delimiter == " " and (n_cells := _wide_gap_width(lines)):
+    if delimiter == " " and (n_cells := _wide_gap_width(unruled)):
         return WIDE_GAP, n_cells
     return delimiter, width
 
@@ -151,7 +152,7 @@ def _tab_aligned_width(lines: list[str]) -> int:
 
 def _wide_gap_width(lines: list[str]) -> int:
     """Return the width of a table with cells such as HD 4747, if wider gaps fit its header."""
-    rows = [split(line, WIDE_GAP) for line in lines if not RULE.fullmatch(line)]
+    rows = [split(line, WIDE_GAP) for line in lines]
     first = next((i for i, row in enumerate(rows) if count_values(row) > 1), 0)
     if not first or len({len(row) for row in rows[first - 1 :]}) > 1:
         return 0

@@ -70,8 +70,13 @@ def read_days(
         return _of_dates(dates, column, scale)
     values = cells.floats(column).clip(-1e200, 1e200)
     stated = _stated_format(layout, label, words, values)
-    if stated in (None, "jd") and not _is_full_jd(values):
-        stated = _described_format(column.description) or stated
+    if not _is_full_jd(values) and (described := _described_format(column.description)):
+        if form is None and stated not in (None, "jd") and _origin(stated) != _origin(described):
+            warn(
+                f"Column {column.name!r} is named as {stated}, but described as {described}, and "
+                "is read as that. Pass the right one as time_format."
+            )
+        stated = described
     if form is not None and stated not in (None, form) and _origin(stated) != _origin(form):
         if stated != "jd" or _is_full_jd(values):
             warn(f"Column {column.name!r} looks like {stated}, but is read as {form}, as asked.")
