@@ -121,7 +121,7 @@ def _is_headless(frame: Frame) -> bool:
         return True
     roles = roles_named(" ".join(column.name for column in frame.columns), ROLES)
     over_dates = frame.commented and julian_dates(frame.columns[0]) is not None
-    return over_dates and roles[0] in ("velocity", "star") and not any(roles[1:])
+    return over_dates and roles[0] != "time" and not set(roles[1:]) & set(_PLAIN)
 
 
 def _convention_of(frame: Frame) -> Convention:

@@ -214,10 +214,7 @@ class _Table:
         rows = cells.complete_rows([days, velocity, error, np.where(names == "", np.nan, 0.0)])
         self.rejected[cells.MISSING] += len(days) - len(rows)
         self.values = [column[rows] for column in (days, velocity, error, names)]
-        self.activity = {
-            f"{x.name} [{x.unit}]" if x.unit else x.name: cells.lenient_floats(x)[rows]
-            for x in _activity_columns(layout)
-        }
+        self.activity = {name: values[rows] for name, values in _activity(layout).items()}
         in_file_order = np.sort(rows)
         kept = layout.take(in_file_order)
         if not decided:
@@ -233,9 +230,8 @@ class _Table:
 
     def record(self) -> dict[str, object]:
         """Return the account of the columns."""
-        activity = [column.name for column in _activity_columns(self.layout)]
-        unused = [column.name for column in self.layout.unused if column.name not in activity]
-        own = {"file": self.name, "layout": self.convention.name, "activity": activity}
+        unused = [x.name for x in self.layout.unused if _with_unit(x) not in self.activity]
+        own = {"file": self.name, "layout": self.convention.name, "activity": list(self.activity)}
         return self.layout.record() | own | {"unused_columns": unused}
 
 
@@ -298,9 +294,15 @@ def _velocities(layout: Layout, convention: Convention) -> tuple[FloatArray, Flo
     return velocity, error
 
 
-def _activity_columns(layout: Layout) -> list[Column]:
+def _activity(layout: Layout) -> dict[str, FloatArray]:
     named = (x for x in layout.unused if _ACTIVITY.fullmatch(bare_name(x.name)))
-    return [x for x in named if not np.isnan(cells.lenient_floats(x)).all()]
+    indices = {_with_unit(column): cells.lenient_floats(column) for column in named}
+    return {name: values for name, values in indices.items() if not np.isnan(values).all()}
+
+
+def _with_unit(column: Column) -> str:
+    """Name an index with its unit, so that files in different units are not mixed."""
+    return f"{column.name} [{column.unit}]" if column.unit else column.name
 
 
 def _joined(tables: list[_Table]) -> RadialVelocities:

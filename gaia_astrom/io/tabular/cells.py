@@ -1,6 +1,7 @@
 """From a column's cells, however they are stored or spelled, to numbers, flags and identifiers."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,10 @@ def _values(column: Column) -> np.ndarray:
 
 def texts(values: np.ndarray) -> list[str]:
     """Return cells as text, with masked ones empty."""
-    decoded = (x.decode(errors="replace") if isinstance(x, bytes) else x for x in values.tolist())
+    items = values.tolist()
+    with suppress(TypeError):  # Much the quickest, where all are text already.
+        return list(map(str.strip, items))
+    decoded = (x.decode(errors="replace") if isinstance(x, bytes) else x for x in items)
     return ["" if x is None else str(x).strip() for x in decoded]
 
 

@@ -11,7 +11,9 @@ _UNIT_WORDS = {"deg", "rad", "mas", "uas", "arcsec", "d", "day", "days", "m/s", 
 _UNIT_WORDS |= {"m s-1", "km s-1", "m.s-1", "km.s-1", "ms-1", "kms-1", "m s^-1", "km s^-1"}
 # Below any modified Julian date of a measurement.
 _LARGEST_INDEX = 10_000
-_TWO_WORDS = re.compile(r"\b(julian|radial|rv|velocity) (?=da|vel|err|unc)", re.IGNORECASE)
+# Spaces that are always within a name, and those that may be.
+_IN_NAME = re.compile(r"\b(julian|radial) (?=da|vel)", re.IGNORECASE)
+_BEFORE_ERROR = re.compile(r"(rv|velocity) (?=err|unc)", re.IGNORECASE)
 _ORIGIN = re.compile(r"[-−]2,?4\d\d,?\d{3}(\.\d)?")
 _TIME = re.compile(r"t|tcb|year|.*(jd|time|epoch|date|julian).*")
 
@@ -74,9 +76,10 @@ def _count_names(names: list[str]) -> int:
 
 def _names(line: str, delimiter: str, fewest: int, most: int) -> list[str]:
     """Return the cells of a line if they could name that many columns, or else nothing."""
+    line = _IN_NAME.sub(r"\1_", line) if delimiter == " " else line
     ways = [split(line, delimiter, word) for word in (NAME, WORD)]
     if delimiter == " ":
-        ways = [*ways, split(line, WIDE_GAP), split(_TWO_WORDS.sub(r"\1_", line), " ", NAME)]
+        ways += [split(line, WIDE_GAP), split(_BEFORE_ERROR.sub(r"\1_", line), " ", NAME)]
     fitting = (x for x in ways if fewest <= len(x) <= most and not count_values(x) and "=" not in x)
     return next((names for names in fitting if _count_names(names) > 1), [])
 
