@@ -1,6 +1,8 @@
 """Tables of velocities: each column and line is used, or named, or the table is refused."""
 
 import io
+import re
+from contextlib import suppress
 
 import astropy.units as u
 import numpy as np
@@ -125,6 +127,8 @@ def test_a_fourth_column_with_no_name():
     bisectors = read(table("", [*INDEX[:7], "n.a."]), units="m/s")
     assert bisectors.instruments == ("rv",)
     assert read(table("", [f"f{i}.fits" for i in range(8)]), units="m/s").instruments == ("rv",)
+    sites = table("", ["Keck"] * 8, ["HIRES", "KPF"] * 4)
+    assert read(sites, units="m/s").instruments == ("HIRES", "KPF")
     juliet = table("", ["FEROS"] * 4 + ["CORALIE14 0.5 -1.5"] * 4, delimiter=" ")
     assert read(juliet, units="m/s").instruments == ("CORALIE14", "FEROS")
 
@@ -238,6 +242,7 @@ def test_names_with_spaces_between_wider_gaps():
         table("Julian Date,Radial Velocity,Error", delimiter=" "),
         table("BJD,RV,err\n-2450000,(m/s),(m/s)", columns=(JD - 2450000, VELOCITY, ERROR)),
         "! my own star\nTelescope = Keck\n" + table("", delimiter=" "),
+        "1.93m telescope\n" + table(""),
         "Velocities of Vega\n" + table("# BJD,RV,err", delimiter=" "),
         "# 1 BJD\n# 2 RV\n# 3 RV error\n" + table(""),
         table(NAMES) + "Note. The errors leave out a jitter of 2.5 m/s.\n",
@@ -352,6 +357,10 @@ MRT = (
     f"{t - 2450000:8.3f}{v:6.2f} {e:4.2f} {'0.150' if v > 0 else '':5} {name}\n"
     for t, v, e, name in zip(JD, VELOCITY, ERROR, HALVES, strict=True)
 )
+INDENTED_MRT = re.sub(
+    r"(?m)^ +(\d+)- *(\d+)", lambda x: f"{int(x[1]) + 1:4}-{int(x[2]) + 1:3}", MRT
+).replace("   2-  9 F8.3", "   1-  9 F9.3")
+INDENTED_MRT = re.sub(r"(?m)^(?=\d{4}\.)", " ", INDENTED_MRT)
 VIZIER_RULE = "------ -------- ------ ---- -----\n"
 VIZIER_TEXT = (
     "#Table\tJ_X_1_table2:\n#---Details of Columns:\n"
@@ -379,7 +388,8 @@ IPAC_OUT_OF_LINE = (
 PUBLISHED = {
     "astropy's MRT": written("ascii.mrt"),
     "MRT": MRT,
-    "MRT with a last rule": MRT + "-" * 60 + "\n",
+    "MRT with a last rule": MRT + "-" * 60 + "\n(End) Nobody\n",
+    "MRT with indented rows": INDENTED_MRT,
     "MRT from Windows": MRT.replace("\n", "\r\n"),
     "IPAC": written("ascii.ipac"),
     "IPAC out of line": IPAC_OUT_OF_LINE + table("", HALVES, delimiter=" "),
@@ -427,5 +437,30 @@ def test_what_cannot_be_read_is_named():
     assert_read(read_rv(Table.read(latex.getvalue(), format="latex"), units="m/s"))
     with pytest.raises(DataError, match="as a CDS ReadMe does"):
         read(MRT[: MRT.index("6100.250")])
+    with pytest.raises(DataError, match="Line 15 has a number outside the bytes"):
+        read(MRT.replace("6100.250 12.25 1.25", "6100.250  12.25 1.25"))
     with pytest.raises(DataError, match="2 tables of velocities"):
         read(VIZIER_TSV + VIZIER_TSV)
+
+
+DAMAGED = PUBLISHED | {
+    "named": table(f"{NAMES},inst,Name,S", HALVES, ["HD 1"] * 8, INDEX),
+    "nameless": table("", HALVES, INDEX, delimiter="  "),
+    "joined": 2 * table("# BJD,RV[m/s],err[m/s]", delimiter=" "),
+    "orbitize": table("epoch,rv,rv_err,object", [0] * 8),
+}
+
+
+@pytest.mark.filterwarnings("ignore::gaia_astrom.DataWarning", "ignore::astropy.units.UnitsWarning")
+@pytest.mark.parametrize("name", DAMAGED)
+def test_a_damaged_table_gives_velocities_or_a_data_error(name):
+    rng, n_read = np.random.default_rng(0), 0
+    marks = ["", "", " ", "\n", ",", "\t", "|", "#", '"', "-", "x", "9e99", "[1, 2]", "nan"]
+    for _ in range(60):
+        content = DAMAGED[name]
+        for start in rng.integers(len(content), size=rng.integers(1, 4)):
+            length = rng.choice([0, 1, 1, 5, 40, 400])
+            content = content[:start] + rng.choice(marks) + content[start + length :]
+        with suppress(DataError):
+            n_read += np.isfinite(read(content, units="m/s").velocity).all()
+    assert n_read

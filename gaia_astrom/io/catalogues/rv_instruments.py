@@ -38,11 +38,6 @@ def find_instrument_column(layout: Layout) -> None:
             return
         del layout.columns["instrument"]
     unused = layout.unused
-    fourth = [] if layout.frame.named else layout.frame.columns[3:4]
-    if fourth and unused and unused[0] is fourth[0] and _may_name_instruments(fourth[0]):
-        layout.columns["instrument"] = fourth[0]
-        _warn_if_by_position_alone(fourth[0])
-        return
     found = [
         column
         for column in unused
@@ -50,8 +45,14 @@ def find_instrument_column(layout: Layout) -> None:
         and all(labels)
         and (_is_called_instrument(column) or are_spectrographs(labels))
     ]
-    if len(found) == 1:
+    fourth = [] if layout.frame.named else layout.frame.columns[3:4]
+    by_position = [x for x in unused[:1] if fourth and x is fourth[0] and _may_name_instruments(x)]
+    # A fourth column that never changes may be the telescope, beside one of its spectrographs.
+    if len(found) == 1 and not (by_position and group_labels(by_position[0])):
         layout.columns["instrument"] = found[0]
+    elif by_position:
+        layout.columns["instrument"] = by_position[0]
+        _warn_if_by_position_alone(by_position[0])
 
 
 def _is_called_instrument(column: Column) -> bool:

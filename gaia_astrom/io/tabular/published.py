@@ -21,6 +21,9 @@ _PREAMBLE = 200_000
 _BYTE_BY_BYTE = re.compile(r"^ ?Byte-by-byte Description", re.MULTILINE | re.IGNORECASE)
 _SECTION_RULE = re.compile(r"-{6,}\s*|={6,}\s*")
 _SECTION_TITLE = re.compile(r"\s*(Notes?\b|References?\b|\(End\)|[A-Z][a-z][\w ]*:)")
+_NOT_A_ROW = re.compile(r"-{6,}\s*$|={6,}\s*$|\(End\)|# ")
+_BYTES = re.compile(r"\s*(\d+)(?:\s*-\s*(\d+))?\s+\d*[AIFE]\d")
+_STRAY = re.compile(r"\d")
 _IPAC_TYPES = re.compile(
     r"^\|([ -]*(double|real|float|int|integer|long|char|date|[dfrilc])[ -]*\|)+ *$", re.MULTILINE
 )
@@ -77,11 +80,24 @@ def _machine_readable_parts(lines: list[Line]) -> tuple[list[str], list[Line]]:
             "one you want with astropy's Table.read(file, readme='ReadMe', format='ascii.cds'), "
             "and pass that."
         )
-    rows = [x for x in lines[first:] if not _SECTION_RULE.fullmatch(x[1])]
-    return [
-        line.strip() if i == 0 else line
-        for i, (_, line) in enumerate(lines[starts[0] : rules[2] + 1])
-    ], rows
+    rows = [x for x in lines[first:] if not _NOT_A_ROW.match(x[1])]
+    header = [line for _, line in lines[starts[0] : rules[2] + 1]]
+    _require_within_bytes(header, rows)
+    return [header[0].strip(), *header[1:]], rows
+
+
+def _require_within_bytes(header: list[str], rows: list[Line]) -> None:
+    """Refuse rows that have slipped. astropy would read what is left of each number."""
+    ranges = [(int(x[1]) - 1, int(x[2] or x[1])) for x in map(_BYTES.match, header) if x]
+    ends, starts = [0, *(end for _, end in ranges)], [*(start for start, _ in ranges), None]
+    gaps = [(a, b) for a, b in zip(ends, starts, strict=True) if b is None or a < b]
+    for number, line in rows:
+        # Dates and angles may have marks between their parts, but a minus begins a number.
+        if any(_STRAY.search(line[a:b]) or line[a - 1 : b].endswith(" -") for a, b in gaps):
+            raise DataError(
+                f"Line {number} has a number outside the bytes that the header describes. "
+                "Download the table again, or restore that line's spaces."
+            )
 
 
 def _parse(form: str, name: str, n_lines: int, header: list[str], rows: list[Line]) -> Described:

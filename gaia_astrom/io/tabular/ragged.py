@@ -29,7 +29,7 @@ class UsualRows:
         cells = [row[i] for i in self.numeric if i < len(row) and row[i].lower() not in BLANKS]
         numbers = [cell for cell in cells if _BEGINS_AS_NUMBER.match(cell)]
         if len(numbers) == len(cells):
-            return len(numbers) > 1 or any(map(DECIMAL.search, numbers))
+            return len(numbers) > 1 or any(is_value(x) and DECIMAL.search(x) for x in numbers)
         return 2 * len(numbers) > len(cells) and any(map(DECIMAL.search, numbers))
 
     def count_words(self, row: list[str]) -> int:
