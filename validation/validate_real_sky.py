@@ -48,13 +48,13 @@ def survey(size: int = 12_000, seed: str = "1") -> Iterator[Figure]:
     counts = [(name, *(x[rows].sum() for x in outcomes.values())) for name, rows in groups.items()]
     print(*Table(rows=counts, names=("kind", *outcomes)).pformat(-1, -1), sep="\n")
 
-    total = {name: int(x.sum()) for name, x in outcomes.items()}
+    # A strictly periodic variable moves as an edge-on orbit would, so vet can only warn of it.
+    others = kinds != "variable mover"
+    total = {name: int(x[others].sum()) for name, x in outcomes.items()}
     label, aim = "false companions over 3 Msun that pass", "the aim of 3 in 12,000 stars"
     yield counted(label, total["and falsely"], size, (0, 3 / 12_000), aim)
     n_wrong = total["pass"] - total["with the right period"]
-    yield counted(
-        "wrong periods among those that pass", n_wrong, total["pass"], (0, 0.03), "the aim of 3%"
-    )
+    yield counted("wrong periods among those that pass", n_wrong, total["pass"], (0, 0.03), "3%")
 
 
 CHECKS = {"survey": survey}

@@ -18,6 +18,8 @@ from gaia_astrom.fitting.astrometric.search import polish, prior_term
 from gaia_astrom.fitting.results.solution import split_orbits
 from gaia_astrom.fitting.settings import DEFAULT_PRIOR, MAX_ORBITS, FitSettings
 
+_DECISIVE = 70.0  # In -2 ln L: about twice what a detection needs.
+
 
 class Description(NamedTuple):
     """Parameters at a minimum, as ``_kernels.covariance.describe`` gives them."""
@@ -107,14 +109,18 @@ def _add_robust_orbit(robust: RobustProblem, settings: FitSettings, previous: Mi
     known = previous.orbits
     candidates = search_next(previous.projection, settings, known)
     found = robust.settle(settings, candidates[0][0])
-    if not found.left.resembles(previous.left):  # The new weights may favour another period.
+    before = penalised(previous.left, known)
+    # New weights may favour another period. The sharing always drops with a strong orbit, but that
+    # alone does not overturn one.
+    strong = before - penalised(found.left, found.orbits) > _DECISIVE
+    if not found.left.resembles(previous.left, in_sharing=not strong):
         candidates = search_next(found.projection, settings, known)
         if candidates[0][1] < polish(found.projection, settings, found.orbits)[1] - 0.1:
             other = robust.settle(settings, candidates[0][0])
             found = min(
                 found, other, key=lambda x: x.left.deviance + prior_term(settings, x.orbits)
             )
-    gain = penalised(previous.left, known) - penalised(found.left, found.orbits)
+    gain = before - penalised(found.left, found.orbits)
     probability = robust.false_alarm_probability(gain, settings, len(known))
     probabilities = false_alarms.with_next_orbit(previous.false_alarm_probabilities, probability)
     candidates = [(found.orbits, candidates[0][1]), *candidates]

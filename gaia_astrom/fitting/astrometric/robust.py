@@ -30,12 +30,12 @@ class NoiseFit(NamedTuple):
     noise: RobustNoise
     deviance: float
 
-    def resembles(self, other: "NoiseFit") -> bool:
+    def resembles(self, other: "NoiseFit", *, in_sharing: bool = True) -> bool:
         """Say whether two fits weigh the rows nearly alike, whatever their overall scale."""
         ours, theirs = self.noise, other.noise
         scales = np.log(ours.error_scale / theirs.error_scale)
         return bool(
-            abs(ours.shared_variance - theirs.shared_variance) < 0.2
+            (abs(ours.shared_variance - theirs.shared_variance) < 0.2 or not in_sharing)
             and np.ptp(scales) < 0.2
             and np.all(abs(np.log(ours.outlier_factors / theirs.outlier_factors)) < 0.5)
         )

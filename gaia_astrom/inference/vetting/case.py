@@ -1,5 +1,6 @@
 """One orbit under examination, and the computations that its checks share."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -177,13 +178,12 @@ class Case:
     def robust_estimate(self, name: str) -> tuple[float, float]:
         """Return the parallax or one of the orbit's elements, and its error, with robust noise."""
         problem = self.explanation.robust.problem
+        name = name if name == "parallax" else numbered(name, self.index)
         if self.test.known:  # The velocities narrow the errors.
-            name = name if name == "parallax" else numbered(name, self.index)
-            return self.fit.solution.select(name)[0].item(), self.error(name)
+            value, variance = self.fit.solution.select(name)
+            return value.item(), math.sqrt(variance.item())
         elements = [x for k in range(len(self.test.others) + 1) for x in element_names(k)]
-        place = [*problem.names, *elements].index(
-            name if name == "parallax" else numbered(name, self.index)
-        )
+        place = [*problem.names, *elements].index(name)
         values, covariance, *_ = self._description
         return float(values[place]), float(np.sqrt(covariance[place, place]))
 

@@ -14,6 +14,7 @@ _GAIA_LINES = np.concatenate([_YEARLY_LINES, 5.8 + np.arange(-2, 3), 11.6 + np.a
 _GAIA_BEGAN = 14.5 * DAYS_PER_YEAR
 _ALIAS_CYCLES = 0.5
 _YEAR_WIDTH = 0.1
+_WELL_MEASURED_TILT = np.radians(5)
 _FLAGS_PASSED_ON = (
     "period_at_range_edge",
     "extreme_eccentricity",
@@ -37,6 +38,19 @@ def one_year(case: Case) -> Check:
     )
     distance = abs(case.frequency - 1)
     return judge("cycles a year from one year", distance, ">", _YEAR_WIDTH, "warn", message)
+
+
+def straight_line(case: Case) -> Check:
+    """Warn of motion along a line, which needs no orbit."""
+    inclination, error = case.robust_estimate("inclination")
+    if case.backed_by_velocities or error > _WELL_MEASURED_TILT:
+        return skip("velocities show the orbit, or the inclination is not measured well enough")
+    message = (
+        "The motion is along a straight line. An edge-on orbit does that, but so does a periodic "
+        "variable in an unresolved pair: compare the period with the light curve's."
+    )
+    distance = abs(inclination - np.pi / 2) / error
+    return judge("inclination from 90° (σ)", distance, ">", 3, "warn", message)
 
 
 def alias(case: Case) -> Check:

@@ -53,6 +53,7 @@ _IF_DETECTED = (
     velocities.seen_in_astrometry,
     velocities.dark_companion,
     cautions.one_year,
+    cautions.straight_line,
     cautions.alias,
     cautions.coverage,
     twin,
@@ -77,10 +78,11 @@ def vet(
 ) -> Verdict:
     """Ask whether a fit's orbits are real, or could be something else.
 
-    An orbit fails if it is not detected, if it rests on outliers or on one transit, if an
-    acceleration, a scan-angle signal or perspective explains the data as well, or if velocities
-    contradict it. A period near one year or an alias, a partial arc and a possible twin binary
-    only warn.
+    Every test allows for outliers, for errors that visits share and for understated errors. An
+    orbit fails if it is then not detected; if it rests on one transit, visit or season; if it
+    leaves large residuals; if an acceleration, a scan-angle signal, perspective or a wrong colour
+    does as well; if its period, size or parallax is not measured; or if velocities contradict it.
+    A partial arc, an alias, a possible twin binary and a further, weaker signal only warn.
 
     Parameters
     ----------
@@ -98,7 +100,7 @@ def vet(
     Returns
     -------
     Verdict
-        ``passed``, ``reasons``, ``warnings``, and each check's value and threshold in ``checks``.
+        ``passed``, ``solution_type``, ``reasons``, ``warnings``, and each of the ``checks``.
     """
     _validate.instance(fit, OrbitFit, "fit", "fit_orbit(obs) gives one.")
     _validate.instance(cuts, AcceptanceCuts, "cuts")

@@ -122,3 +122,10 @@ def test_a_real_star_that_is_disturbed_for_one_season_fails(prerelease_file):
 def test_real_orbits_pass_with_robust_noise_too(prerelease_file, source, kind):
     verdict = vetted(ga.read_astrometry(prerelease_file, source_id=source), noise="robust")
     assert (verdict.passed, verdict.solution_type) == (True, kind)
+
+
+def test_a_variable_in_an_unresolved_pair_gets_a_warning():
+    years, angle = YEARS
+    verdict = vetted(shifted(star(), np.sin(2 * np.pi * years / 0.7) * np.cos(angle - 1)))
+    assert "light curve" in verdict.checks["straight_line"].message
+    assert vetted(star(orbit())).checks["straight_line"].verdict == "pass"
