@@ -115,12 +115,14 @@ def fit(arguments: Namespace) -> None:
 
     result = ga.fit_orbit(data, **options)
     print(arguments.wording(result))
-    if masses:
-        print(f"\n{arguments.wording(ga.companion_mass(result, **masses))}")
-    if arguments.vet:
-        verdict = ga.vet(result, **given(arguments, "star_mass"))
-        print(f"\n{arguments.wording(verdict)}")
-    _save(result, arguments)
+    try:
+        if masses:
+            print(f"\n{arguments.wording(ga.companion_mass(result, **masses))}")
+    finally:  # A fit that gives no mass is still worth vetting and keeping.
+        if arguments.vet:
+            verdict = ga.vet(result, **given(arguments, "star_mass"))
+            print(f"\n{arguments.wording(verdict)}")
+        _save(result, arguments)
 
 
 def demo(arguments: Namespace) -> None:

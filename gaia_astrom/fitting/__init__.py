@@ -23,6 +23,7 @@ from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD as 
 from gaia_astrom.fitting.astrometric.false_alarms import goodness_of_fit as goodness_of_fit
 from gaia_astrom.fitting.astrometric.jitter import single_star_jitter as single_star_jitter
 from gaia_astrom.fitting.astrometric.marginal import MarginalLikelihood as MarginalLikelihood
+from gaia_astrom.fitting.astrometric.marginal import shape_precision as shape_precision
 from gaia_astrom.fitting.astrometric.minimum import Description as Description
 from gaia_astrom.fitting.astrometric.minimum import describe_orbits as describe_orbits
 from gaia_astrom.fitting.astrometric.minimum import find_minimum as find_minimum

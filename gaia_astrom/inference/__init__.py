@@ -18,8 +18,10 @@ from gaia_astrom.model import Priors
 # For the library's other packages. Only the names in __all__ are public.
 from gaia_astrom.inference.intervals import ONE_SIGMA as ONE_SIGMA
 from gaia_astrom.inference.intervals import central_interval as central_interval
-from gaia_astrom.inference.masses.plain import estimate_mass as estimate_mass
-from gaia_astrom.inference.masses.plain import mass_inputs as mass_inputs
+from gaia_astrom.inference.masses.estimate import Host as Host
+from gaia_astrom.inference.masses.estimate import estimate_mass as estimate_mass
+from gaia_astrom.inference.masses.plain import HEAVIEST_BROWN_DWARF as HEAVIEST_BROWN_DWARF
+from gaia_astrom.inference.masses.plain import HEAVIEST_PLANET as HEAVIEST_PLANET
 from gaia_astrom.inference.vetting.solution_type import (
     undetected_solution_type as undetected_solution_type,
 )

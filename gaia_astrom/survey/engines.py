@@ -17,7 +17,6 @@ from gaia_astrom.errors import DataError
 from gaia_astrom.io import ParquetPiece, SourceRecord
 from gaia_astrom.survey.columns import Block, Row, to_block
 from gaia_astrom.survey.job import Job
-from gaia_astrom.survey.masses import weigh
 from gaia_astrom.survey.parts import PartWriter
 from gaia_astrom.survey.reading import Star
 from gaia_astrom.survey.rows import fit_row
@@ -68,8 +67,6 @@ class Work:
     def store(self, task: Task, rows: list[Row]) -> Outcome:
         """Finish a task's rows, and write them if there is a folder."""
         block = to_block(rows, self.job.schema)
-        if self.job.masses is not None:
-            weigh(self.job.masses, block, rows)
         summary = summarise(block)
         if self.writer is None:
             return Outcome(task.name, task.weight, summary, block)

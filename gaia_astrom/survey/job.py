@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,9 +16,13 @@ from gaia_astrom.observation import AstrometryArrays
 from gaia_astrom.survey.columns import TEXT, Column, Schema
 from gaia_astrom.survey.masses import mass_columns
 from gaia_astrom.survey.star_masses import StarMasses
+from gaia_astrom.survey.verdicts import VERDICT_COLUMNS
 
 #: The F2 of a single star's fit below which ``prescreen=True`` skips the search.
 DEFAULT_PRESCREEN = 1.0
+
+#: Whether to vet every source, or none, or only the detections.
+Vetting = bool | Literal["detected"]
 
 _READER_OPTIONS = tuple(field.name for field in fields(ReadOptions))
 _FOR_JOINT_FITS = ("rv", "rv_jitter", "rv_trend", "rv_amplitude", "frame_prior")
@@ -35,7 +39,7 @@ class Job:
 
     settings: FitSettings
     reader_options: dict[str, Any]
-    vet: bool
+    vet: Vetting
     prescreen: float | None
     masses: StarMasses | None
     schema: Schema
@@ -77,7 +81,7 @@ def _as_json(value: object) -> object:
 def make_job(
     options: dict[str, Any],
     *,
-    vet: bool,
+    vet: Vetting,
     prescreen: bool | float | None,
     star_masses: Readable | None,
 ) -> Job:
@@ -94,18 +98,18 @@ def make_job(
     ReadOptions(**reader_options)
     fit_options = {name: x for name, x in options.items() if name in _FIT_OPTIONS}
     settings = FitSettings.from_options(**fit_options)
-    _validate.choice(vet, (True, False), "vet")
+    _validate.choice(vet, (True, False, "detected"), "vet")
     masses = None if star_masses is None else StarMasses.read(star_masses)
 
     schema = {"source_id": Column("int64"), "status": TEXT, **_fit_columns(settings)}
     if masses is not None:
         schema |= mass_columns(_most_orbits(settings))
     if vet:
-        schema |= {"vet_passed": Column("bool"), "vet_failed": TEXT, "vet_reasons": TEXT}
+        schema |= VERDICT_COLUMNS
     return Job(
         settings=settings,
         reader_options=reader_options,
-        vet=bool(vet),
+        vet=vet if isinstance(vet, str) else bool(vet),
         prescreen=_threshold(prescreen),
         masses=masses,
         schema=schema | {"warnings": TEXT, "file": TEXT},

@@ -20,7 +20,7 @@ from gaia_astrom.survey.columns import NO_SOURCE, to_table
 from gaia_astrom.survey.engines import Cluster, Outcome, Threads, Work
 from gaia_astrom.survey.folder import OutputFolder, folder_path, locked, read_survey, table_meta
 from gaia_astrom.survey.inputs import Inputs, Sources, find_inputs
-from gaia_astrom.survey.job import Job, make_job
+from gaia_astrom.survey.job import Job, Vetting, make_job
 from gaia_astrom.survey.star_masses import StarMasses
 from gaia_astrom.survey.summary import SurveySummary, warn_of_faults
 
@@ -37,7 +37,7 @@ def fit_many(
     workers: int | None = None,
     client: "Client | None" = None,
     progress: bool = True,
-    vet: bool = False,
+    vet: Vetting = False,
     star_masses: Readable | None = None,
     prescreen: bool | float = False,
     load: bool = True,
@@ -63,14 +63,17 @@ def fit_many(
         Run on its workers instead. They must see the files and ``output`` under the same paths.
     progress : bool, optional
         Show a bar in a terminal or a notebook, and print the final count to standard error.
-    vet : bool, optional
-        Add the verdict of `~gaia_astrom.vet`: ``vet_passed``, and the names and the reasons of
-        the checks that failed, in ``vet_failed`` and ``vet_reasons``.
+    vet : bool or "detected", optional
+        Add the verdict of `~gaia_astrom.vet` (``solution_type``, ``vet_passed``, ``vet_failed``,
+        ``vet_reasons`` and ``vet_warnings``), Gaia DR3's cuts, and the star's acceleration.
+        ``"detected"`` passes the same sources as True, and is faster: it does not vet the
+        undetected, whose ``solution_type`` is ``"single"`` or ``"acceleration"``.
     star_masses : path or table, optional
         What `~gaia_astrom.io.read_star_masses` reads: ``source_id``, ``star_mass``, and perhaps
-        ``star_mass_error`` and ``flux_ratio``.
-        Adds ``star_mass``, ``companion_mass``, its linearised error, and
-        ``amrf``, for the sources that it lists. They mean little unless the orbit is detected.
+        ``star_mass_error`` and ``flux_ratio``. Adds ``star_mass`` and, for detected orbits, what
+        `~gaia_astrom.companion_mass` gives: ``companion_mass``, its error, ``amrf``,
+        ``amrf_class``, and a 90% interval from ``companion_mass_low`` to ``companion_mass_high``.
+        That end and the error are infinite if the data give only a lower limit.
     prescreen : bool or float, optional
         Skip the search if a single star fits with F2 below this; True means 1. That saves most
         of the time and loses some weak orbits, or many if the stated errors are too large.

@@ -1,5 +1,6 @@
 """From one source's record to its row. This is the inner loop: no units, and no result objects."""
 
+import astropy.units as u
 import numpy as np
 
 from gaia_astrom import errors
@@ -17,11 +18,12 @@ from gaia_astrom.fitting import (
     warn_of_missing_colours,
     with_colour_term,
 )
-from gaia_astrom.inference import vet
+from gaia_astrom.inference import Host, vet
 from gaia_astrom.io import SourceRecord, with_source_id
-from gaia_astrom.survey import masses
+from gaia_astrom.survey import verdicts
 from gaia_astrom.survey.columns import NO_SOURCE, OK, SCREENED, Row
 from gaia_astrom.survey.job import Job
+from gaia_astrom.survey.masses import companion_masses
 
 #: Faults of the machine or the installation. Another run may not have them, so they end this one.
 FATAL = (MemoryError, ImportError)
@@ -37,9 +39,11 @@ def describe(error: Exception) -> str:
 def fit_row(record: SourceRecord, file: str, job: Job) -> Row:
     """Fit one source. A failure and any warnings are kept as text."""
     doubts: list[str] = []
+    source_id = NO_SOURCE if record.source_id is None else record.source_id
+    host = None if job.masses is None else job.masses.host(source_id)
     token = errors.collected.set(doubts)
     try:
-        row = _fit(record, job)
+        row = _fit(record, host, job)
     except FATAL:
         raise
     except Exception as error:
@@ -49,7 +53,9 @@ def fit_row(record: SourceRecord, file: str, job: Job) -> Row:
         errors.collected.reset(token)
     if doubts:
         row["warnings"] = _cell(doubts, record)
-    row["source_id"] = NO_SOURCE if record.source_id is None else record.source_id
+    if host is not None:
+        row["star_mass"] = host.mass
+    row["source_id"] = source_id
     row["file"] = file
     return row
 
@@ -88,17 +94,25 @@ def solution_of(
     return solution._replace(flags=(*solution.flags, "corrections_only"))
 
 
-def _fit(record: SourceRecord, job: Job) -> Row:
+def _fit(record: SourceRecord, host: Host | None, job: Job) -> Row:
     problem = problem_of(record, job.settings)
     if job.prescreen is not None and (row := _screen(problem, job.prescreen)):
-        return row
-    solution = solution_of(record, problem, job.settings, all_rivals=job.vet)
+        return row | {"solution_type": "single"}
+    solution = solution_of(record, problem, job.settings, all_rivals=job.vet is True)
     row = solution_row(solution)
     row["status"] = OK
-    if job.masses is not None:
-        row |= masses.weighing_inputs(solution)
+    if job.vet == "detected" and row["detected"] and len(solution.rivals):
+        solution = solution_of(record, problem, job.settings, all_rivals=True)
+    if "outliers_dropped" in solution.flags:
+        problem = problem.take(np.delete(np.arange(len(problem.arrays.days)), solution.outliers))
+    if host is not None:
+        row |= companion_masses(problem, job.settings, solution, host)
+    if job.vet is True or (job.vet and row["detected"]):
+        row |= _verdict(record, solution, host, job)
+    elif job.vet:
+        row |= verdicts.undetected_row(problem)
     if job.vet:
-        row |= _verdict(record, solution, job)
+        row |= verdicts.acceleration_row(problem)
     return row
 
 
@@ -114,11 +128,6 @@ def _screen(problem: Problem, threshold: float) -> Row | None:
     return columns | {"single_star_chi2": single.chi2, "status": SCREENED}
 
 
-def _verdict(record: SourceRecord, solution: Solution, job: Job) -> Row:
-    observations = (record.to_astrometry(),)
-    verdict = vet(OrbitFit(observations=observations, settings=job.settings, solution=solution))
-    return {
-        "vet_passed": verdict.passed,
-        "vet_failed": ",".join(verdict.failed),
-        "vet_reasons": " ".join(verdict.reasons),
-    }
+def _verdict(record: SourceRecord, solution: Solution, host: Host | None, job: Job) -> Row:
+    fit = OrbitFit(observations=(record.to_astrometry(),), settings=job.settings, solution=solution)
+    return verdicts.verdict_row(vet(fit, star_mass=None if host is None else host.mass * u.Msun))

@@ -8,6 +8,7 @@ import numpy as np
 
 from gaia_astrom._types import FloatArray, IntArray
 from gaia_astrom.errors import DataError
+from gaia_astrom.inference import Host
 from gaia_astrom.io import Readable, options_of, read_star_masses
 from gaia_astrom.survey.columns import NO_SOURCE
 
@@ -33,6 +34,13 @@ class StarMasses:
         """Return a hash of the table, by which a continued run sees that it has changed."""
         content = hashlib.sha256(b"".join(column.tobytes() for column in vars(self).values()))
         return f"{len(self.mass)} rows with the digest {content.hexdigest()[:12]}"
+
+    def host(self, source_id: int) -> Host | None:
+        """Return what is known of one star, if it is listed."""
+        row = int(self.source_id.searchsorted(source_id))
+        if row == len(self.source_id) or self.source_id[row] != source_id:
+            return None
+        return Host(float(self.mass[row]), float(self.error[row]), float(self.flux_ratio[row]))
 
     def require_a_match(self, surveyed: IntArray) -> None:
         """Refuse a list that has none of a survey's sources: it is the wrong list."""

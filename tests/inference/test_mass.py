@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -9,7 +10,6 @@ from scipy.optimize import brentq
 
 import gaia_astrom as ga
 from gaia_astrom.inference import amrf_limits
-from gaia_astrom.inference.masses.plain import estimate_mass, mass_inputs
 from tests.support.real_files import GAIA_4
 
 SCANS = ga.scanning_law(SkyCoord(40 * u.deg, 30 * u.deg))
@@ -58,7 +58,8 @@ def test_gaia_bh3(data_dir):
     assert linear.mass.to_value(u.Msun) == pytest.approx(33.3, abs=0.2)
     assert linear.class_probabilities == {"I": 0, "II": 0, "III": 1}
     assert abs(sampled.mass - linear.mass) < 0.15 * linear.error
-    assert u.isclose(sampled.error, linear.error, rtol=0.07)
+    # The posterior takes the stated errors, which are a fifth too small.
+    assert u.isclose(sampled.error * np.sqrt(fit.chi2 / fit.dof), linear.error, rtol=0.1)
 
 
 @pytest.mark.parametrize(("mass", "flux_ratio"), [(0.02, 0), (0.7, 0.1), (9, 0)])
@@ -88,24 +89,6 @@ def test_is_repeatable_and_keeps_the_best_fit_value(planet):
     assert one.interval() == other.interval() == pickle.loads(pickle.dumps(one)).interval()
     assert one.mass == ga.companion_mass(planet, star_mass=SUN).mass
     assert one.samples.min() > 0
-
-
-@pytest.mark.parametrize(("mass", "flux_ratio"), [(0.02, 0), (0.465, 0), (0.8, 0.2), (5, 0)])
-def test_plain_form_agrees(mass, flux_ratio):
-    fit = fit_of(orbit_of(mass * u.Msun, flux_ratio=flux_ratio))
-    full = ga.companion_mass(fit, star_mass=SUN, star_mass_error=0.03 * SUN, flux_ratio=flux_ratio)
-    plain = estimate_mass(*mass_inputs(fit.solution), 1.0, 0.03, flux_ratio)
-    assert plain.mass == pytest.approx(full.mass.value)
-    assert plain.mass_error == pytest.approx(full.error.value, rel=0.03)
-    assert plain.amrf == pytest.approx(full.amrf)
-
-
-def test_plain_form_on_the_check_vector_and_a_bad_row():
-    rows = estimate_mass(730.5, 0.75287, np.array([50.0, -1.0]), 1e-4 * np.eye(3), 1.0)
-    assert rows.mass[0] == pytest.approx((10 * u.Mjup).to_value(u.Msun), rel=1e-4)
-    assert rows.amrf[0] == pytest.approx(0.009486, rel=1e-4)
-    assert np.isnan(rows.mass[1])
-    assert np.isnan(rows.amrf[1])
 
 
 def test_class_boundaries(planet):
@@ -142,29 +125,29 @@ def test_each_of_two_orbits():
 def test_warns_of_noise():
     fit = fit_of(None, period_range=(400, 600) * u.day)
     with pytest.warns(ga.FitWarning, match="not detected.*sample_posterior"):
-        ga.companion_mass(fit, star_mass=SUN)
+        result = ga.companion_mass(fit, star_mass=SUN)
     with pytest.warns(ga.FitWarning, match="not detected"):
-        result = ga.companion_mass(ga.sample_posterior(fit, rng=0), star_mass=SUN)
+        sampled = ga.companion_mass(ga.sample_posterior(fit, rng=0), star_mass=SUN)
+    assert result.upper_limit() == sampled.upper_limit()
     assert result.is_upper_limit
     assert "(95%, for isotropy" in str(result)
     # An orbit three times the error of a0, which is about 0.011 mas, has this mass.
     assert 0.5 < result.upper_limit() / (1.4 * u.Mjup) < 1.5
 
 
-def test_warns_of_rivals_and_of_a_short_arc(planet):
+def test_warns_of_rivals_and_of_a_short_arc_in_a_joint_fit(planet):
+    dates = Time("2016-01-01") + np.linspace(0, 900, 20) * u.day
+    speeds = planet.orbit.radial_velocity(dates, parallax=20 * u.mas)
+    rv = ga.RadialVelocities(time=dates, velocity=speeds, velocity_error=np.full(20, 5) * u.m / u.s)
+    joint = ga.fit_orbit(planet.obs, rv=rv)
     for flag, words in (
         ("rival_periods", "Other periods"),
         ("period_beyond_span", "less than one"),
     ):
-        solution = planet.solution._replace(
-            flags=(flag,), covariance=1e4 * planet.solution.covariance
-        )
+        solution = joint.solution._replace(flags=(flag,), covariance=1e6 * joint.covariance)
         solution.covariance[2], solution.covariance[:, 2] = 0, 0
-        doubtful = ga.OrbitFit(
-            observations=planet.observations, settings=planet.settings, solution=solution
-        )
         with pytest.warns(ga.FitWarning, match=words):
-            ga.companion_mass(doubtful, star_mass=SUN)
+            ga.companion_mass(replace(joint, solution=solution), star_mass=SUN)
 
 
 def test_warns_if_the_model_does_not_fit(planet):

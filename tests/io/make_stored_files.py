@@ -218,6 +218,12 @@ def acceleration_mass():
     )
 
 
+def open_companion_mass():
+    obs = simulated(orbit=dataclasses.replace(ORBIT, period=80 * u.yr, a0=40 * u.mas), rng=16)
+    mass = ga.companion_mass(ga.fit_orbit(obs), **STAR)
+    return dataclasses.replace(mass, samples=mass.samples[::100])
+
+
 def completeness():
     grid = {"period": [100, 1000] * u.day, "companion_mass": [1, 3, 10] * u.Mjup}
     scans = ga.scanning_law(observations().origin)
@@ -239,6 +245,7 @@ RESULTS = {
     "astrometric_parameters.fits": lambda: fit().astrometry,
     "catalogue_orbit.fits": catalogue_orbit,
     "companion_mass.fits": lambda: ga.companion_mass(posterior(), **STAR, rng=15),
+    "open_companion_mass.fits": open_companion_mass,
     "elements.fits": lambda: fit().solution.orbits[0],
     "keplerian_orbit.fits": lambda: ORBIT,
     "mission.fits": lambda: ga.Mission.named("dr4"),

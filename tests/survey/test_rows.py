@@ -11,6 +11,7 @@ from astropy.utils.masked import Masked
 
 import gaia_astrom as ga
 from gaia_astrom.survey import rows
+from tests.support.dark_companions import dark_companion, weigh
 from tests.support.real_files import GAIA_4, GAIA_BH3, HD_114762
 from tests.support.survey_runs import prescreen_losses, require_equal, survey, values
 
@@ -131,28 +132,95 @@ def test_masses_are_those_of_companion_mass(stars, kind):
         table = survey(stars, star_masses=masses, chunk_size=5)[::-1]
     assert table["star_mass"].mask[-1]
     table = table[:-1]
-    assert table["companion_mass"].mask.tolist() == (np.arange(23) == 4).tolist()
-    strong = np.flatnonzero(values(table["a0"] > 6 * table["a0_error"]) & (np.arange(23) != 4))
-    assert len(strong) > 2
-    for k in strong:
+    weighed = values(table["detected"]) & (np.arange(23) != 4)
+    assert 5 < weighed.sum() < 20
+    for name in ("companion_mass", "companion_mass_low", "companion_mass_high", "amrf"):
+        assert table[name].mask.tolist() == (~weighed).tolist()
+    assert table["star_mass"].mask.tolist() == (np.arange(23) == 4).tolist()
+    for k in np.flatnonzero(weighed):
         expected = ga.companion_mass(
             ga.fit_orbit(listed[k]),
             star_mass=np.linspace(500, 1500, 23)[k] * u.Mjup,
             star_mass_error=0.02 * u.Msun,
             flux_ratio=0.01 * (k >= 10),
         )
-        assert values(table["companion_mass"])[k] == pytest.approx(expected.mass.value, rel=1e-12)
-        assert values(table["amrf"])[k] == pytest.approx(expected.amrf, rel=1e-12)
-        error = values(table["companion_mass_error"])[k]
-        assert error == pytest.approx(expected.error.value, rel=0.05)
+        found = [values(table[f"companion_mass{x}"])[k] for x in ("", "_error", "_low", "_high")]
+        wanted = u.Quantity([expected.mass, expected.error, *expected.interval(0.9)])
+        assert found == pytest.approx(wanted.value, rel=1e-9)
+        assert values(table["amrf"])[k] == pytest.approx(expected.amrf, rel=1e-9)
+        assert table["amrf_class"][k] == expected.amrf_class
+
+
+@pytest.mark.filterwarnings("ignore::gaia_astrom.FitWarning")
+@pytest.mark.parametrize(
+    "options",
+    [{"noise": "robust"}, {"outliers": "drop"}, {"jitter": "fit"}, {"n_orbits": 2}],
+    ids=",".join,
+)
+def test_masses_are_those_of_companion_mass_with_any_options(options):
+    stars = [dark_companion(k, 0.5, 2 + 2 * k, noise="untidy") for k in range(4)]
+    table = weigh(stars, **options)
+    for row, obs in zip(table, stars, strict=True):
+        low, high = ga.companion_mass(ga.fit_orbit(obs, **options), star_mass=1 * u.Msun).interval(
+            0.9
+        )
+        assert (row["companion_mass_low"], row["companion_mass_high"]) == (low, high)
+
+
+def test_threads_and_chunks_change_no_mass_or_verdict(stars):
+    known = {"source_id": [x.source_id for x in stars], "star_mass": np.ones(24) * u.Msun}
+    options = {
+        "vet": "detected",
+        "star_masses": known | {"star_mass_error": known["star_mass"] / 9},
+    }
+    table = survey(stars[::-1], workers=3, chunk_size=5, **options)[::-1]
+    require_equal(table, survey(stars, workers=1, **options))
+
+
+def test_an_open_interval_survives_a_folder_and_a_file(tmp_path):
+    table = weigh([dark_companion(2, 0.6, 50)], folder=tmp_path / "out", vet="detected")
+    table.write(tmp_path / "rows.ecsv")
+    for each in (table, QTable.read(tmp_path / "rows.ecsv")):
+        assert 0 < each["companion_mass_low"][0] < 0.6 * u.Msun
+        assert each["companion_mass_high"][0] == each["companion_mass_error"][0] == np.inf * u.Msun
 
 
 def test_verdicts_are_those_of_vet(stars):
     table = survey(stars[:10], vet=True, workers=2)
-    verdicts = [ga.vet(ga.fit_orbit(obs)) for obs in stars[:10]]
-    assert table["vet_passed"].tolist() == [verdict.passed for verdict in verdicts]
-    assert table["vet_reasons"].tolist() == [" ".join(verdict.reasons) for verdict in verdicts]
+    for row, obs in zip(table, stars, strict=False):
+        verdict = ga.vet(ga.fit_orbit(obs))
+        assert row["solution_type"] == verdict.solution_type
+        assert row["vet_passed"] == verdict.passed
+        assert row["vet_reasons"] == " ".join(verdict.reasons)
+        warned = filter(None, row["vet_warnings"].split(","))
+        assert tuple(verdict.checks[name].message for name in warned) == verdict.warnings
+        assert row["dr3_cuts_passed"] == verdict.passed_cuts == (not row["dr3_cuts_failed"])
     assert 0 < table["vet_passed"].sum() < 10
+    assert any(table["vet_warnings"])
+
+
+def test_vetting_the_detections_alone_changes_no_type_and_no_pass(stars, monkeypatch):
+    whole, vetted = survey(stars, vet=True), []
+    monkeypatch.setattr(rows, "vet", lambda fit, **x: vetted.append(fit) or ga.vet(fit, **x))
+    table = survey(stars, vet="detected")
+    found = table["detected"]
+    assert {fit.source_id for fit in vetted} == set(table["source_id"][found])
+    require_equal(table[found], whole[found])
+    same = ["solution_type", "vet_passed", "accel_dec"]
+    require_equal(table[same], whole[same])
+    assert "single" in set(table["solution_type"][~found]) <= {"single", "acceleration"}
+    assert all(survey(stars, vet="detected", prescreen=True)["solution_type"])
+
+
+def test_the_acceleration_is_that_of_seven_parameters_with_errors_scaled_to_the_scatter():
+    obs = dark_companion(0, 0.6, 200, noise="untidy")
+    (row,), single = survey(obs, vet="detected"), ga.fit_single_star(obs, n_parameters=7)
+    scale = np.sqrt(single.chi2 / single.dof)
+    assert scale > 1.2
+    assert row["solution_type"] == "acceleration"
+    assert u.allclose([row["accel_ra_cosdec"], row["accel_dec"]], single.acceleration)
+    assert u.isclose(row["accel_dec_error"], scale * single.errors["accel_dec"])
+    assert row["accel_significance"] == pytest.approx(single.significance / scale)
 
 
 def test_the_prescreen_keeps_the_single_star_and_changes_no_other_row(stars):

@@ -1,5 +1,6 @@
 """The companion's mass, from the exact mass function, and what kind of object it can be."""
 
+import math
 from dataclasses import dataclass
 
 import astropy.units as u
@@ -10,25 +11,22 @@ from gaia_astrom._display import Rows, Summarised, of_source
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.inference.intervals import (
-    ONE_SIGMA,
-    central_interval,
-    checked_probability,
-    with_interval,
+from gaia_astrom.inference.intervals import ONE_SIGMA, checked_probability, with_interval
+from gaia_astrom.inference.masses.mass_function import check_source, mass_functions
+from gaia_astrom.inference.masses.measured import QUOTED_PROBABILITY
+from gaia_astrom.inference.masses.plain import (
+    AMRF_CLASSES,
+    HEAVIEST_BROWN_DWARF,
+    amrf_class,
+    amrf_limits,
+    mass_interval,
+    star_mass_draws,
 )
-from gaia_astrom.inference.masses.mass_function import (
-    check_source,
-    mass_functions,
-    normal_quantiles,
-)
-from gaia_astrom.inference.masses.plain import AMRF_CLASSES, amrf_limits
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.sample import sample_posterior
-from gaia_astrom.inference.sampling.wrapping import has_velocities
 from gaia_astrom.observation import CatalogueOrbit
 from gaia_astrom.orbits import checked_flux_ratio, plain
 
-_HEAVIEST_BROWN_DWARF = 80 * u.Mjup
 _MEANINGS = {
     "I": "one main-sequence companion, or anything fainter, would do",
     "II": "needs a close main-sequence pair, or a compact object",
@@ -43,7 +41,8 @@ class CompanionMass(Summarised):
     Attributes
     ----------
     mass : Quantity [solMass]
-        The best fit's or the catalogue's value; from a posterior, the median.
+        The best fit's or the catalogue's value. It is the median of ``samples`` from a posterior,
+        and where the best fit is outside their central 90%, as it can be on a partial arc.
     samples : Quantity [solMass]
         Draws that carry the errors of the orbit, the parallax and the star's mass.
     mass_function : Quantity [solMass]
@@ -60,6 +59,9 @@ class CompanionMass(Summarised):
     is_upper_limit : bool
         Whether this is the posterior of an orbit that the astrometry does not show, of which only
         `upper_limit` is to be quoted.
+    unbounded_share : float
+        The probability of a period so long that the data set no upper bound on the mass. An
+        `interval` whose upper tail is smaller than this is open.
     source_id : int or None
         The star's identifier.
     """
@@ -74,11 +76,12 @@ class CompanionMass(Summarised):
     star_mass_error: u.Quantity
     flux_ratio: float
     is_upper_limit: bool = False
+    unbounded_share: float = 0.0
     source_id: int | None = None
 
     @property
     def error(self) -> u.Quantity:
-        """Half the width of the 68.3% interval."""
+        """Half the width of the 68.3% interval; infinite if that is open."""
         low, high = self.interval()
         return (high - low) / 2
 
@@ -93,8 +96,11 @@ class CompanionMass(Summarised):
         Returns
         -------
         low, high : Quantity [solMass]
+            ``high`` is infinite if the data give only a lower limit.
         """
-        return central_interval(self.samples, probability)
+        share = checked_probability(probability)
+        low, high = mass_interval(self.samples.to_value(u.Msun), self.unbounded_share, share)
+        return low * u.Msun, high * u.Msun
 
     def upper_limit(self, probability: float = 0.95) -> u.Quantity:
         """Return the mass that the companion is lighter than.
@@ -110,20 +116,32 @@ class CompanionMass(Summarised):
         Returns
         -------
         Quantity [solMass]
+            Infinite if the data set no such limit.
         """
-        return np.quantile(self.samples, checked_probability(probability))
+        share = checked_probability(probability)
+        if self.unbounded_share > 1 - share:
+            return math.inf * u.Msun
+        return np.quantile(self.samples, share)
 
-    def _summary(self) -> tuple[str, Rows]:
-        unit = u.Mjup if self.mass < _HEAVIEST_BROWN_DWARF else u.Msun
-        mass, low, high = (x.to_value(unit) for x in (self.mass, *self.interval()))
-        star = f"{self.star_mass.value:g} ± {self.star_mass_error.value:g} {u.Msun}"
-        shares = ", ".join(f"{name} {p:.1%}" for name, p in self.class_probabilities.items())
-        text = with_interval(mass, low, high, f"{unit} (68%)")
+    def _mass_text(self) -> str:
+        unit = u.Mjup if self.mass < HEAVIEST_BROWN_DWARF * u.Msun else u.Msun
         if self.is_upper_limit:
             prior = "isotropy and the posterior's priors"
-            text = f"< {self.upper_limit().to(unit):.3g} (95%, for {prior}); no astrometric orbit"
+            return f"< {self.upper_limit().to(unit):.3g} (95%, for {prior}); no astrometric orbit"
+        least, most = self.interval(QUOTED_PROBABILITY)
+        if np.isinf(most):
+            return f"> {least.to(unit):.3g} (95%); the data cover too short an arc to bound it"
+        (low, high), share = self.interval(), ONE_SIGMA
+        if not low <= self.mass <= high:
+            low, high, share = least, most, QUOTED_PROBABILITY
+        mass, low, high = (x.to_value(unit) for x in (self.mass, low, high))
+        return with_interval(mass, low, high, f"{unit} ({share:.0%})")
+
+    def _summary(self) -> tuple[str, Rows]:
+        star = f"{self.star_mass.value:g} ± {self.star_mass_error.value:g} {u.Msun}"
+        shares = ", ".join(f"{name} {p:.1%}" for name, p in self.class_probabilities.items())
         return f"Companion{of_source(self.source_id)}", [
-            ("mass", text),
+            ("mass", self._mass_text()),
             ("star_mass", star),
             ("flux_ratio", f"{self.flux_ratio:g}"),
             ("mass_function", f"{self.mass_function:.4g}"),
@@ -148,9 +166,10 @@ def companion_mass(
     Parameters
     ----------
     fit_or_posterior : OrbitFit, Posterior or CatalogueOrbit
-        The covariance of a fit or a catalogue is propagated to first order in the logarithm of the
-        mass function. Use a posterior for weak signals and partial arcs. A joint fit in which only
-        the velocities show the orbit is sampled first, to give an upper limit.
+        For a fit of astrometry alone, the interval allows for understated errors, outliers, rival
+        periods and a partial arc, whose upper end may be infinite. The covariance of a joint fit or
+        of a catalogue is propagated to first order. An orbit that the astrometry does not show is
+        sampled first, to give an upper limit.
     star_mass : Quantity [mass]
         Of the star. For an outer companion, add the masses of the inner ones.
     star_mass_error : Quantity [mass], optional
@@ -173,7 +192,8 @@ def companion_mass(
     Raises
     ------
     DataError
-        If the parallax is not positive, or is only a correction to a catalogue's.
+        If the parallax is not positive, or is only a correction to a catalogue's, or has absorbed a
+        fit's orbit of one year.
 
     Warns
     -----
@@ -189,17 +209,14 @@ def companion_mass(
     limits = _checked_limits(amrf_limits)
 
     fit = source.fit if isinstance(source, Posterior) else source
-    check_source(fit, index, flux, linearised=fit is source)
+    check_source(fit, index, flux, sampled=fit is not source)
     is_limit = isinstance(fit, OrbitFit) and not fit.seen_in_astrometry[index]
-    if is_limit and isinstance(source, OrbitFit) and has_velocities(source):
-        # The velocities show a companion, but the inclination's formal error means nothing.
+    if is_limit and isinstance(source, OrbitFit):
+        # The best fit is to noise, and its formal errors mean nothing.
         source = sample_posterior(source, rng=rng)
     photocentre, reflex = mass_functions(source, index)
 
-    stars = star + np.zeros(len(reflex.draws))
-    if star_error:
-        deviates = normal_quantiles(len(stars), above=-star / star_error)
-        stars += star_error * _validate.generator(rng).permutation(deviates)
+    stars = star_mass_draws(star, star_error, len(reflex.draws), rng)
     masses = plain.companion_mass(reflex.draws, stars, flux)
     best = plain.companion_mass(reflex.best, star, flux)
     amrf = float(np.cbrt(photocentre.best / star))
@@ -210,12 +227,13 @@ def companion_mass(
         samples=masses * u.Msun,
         mass_function=photocentre.best * u.Msun,
         amrf=amrf,
-        amrf_class=AMRF_CLASSES[int(np.searchsorted(limits, amrf))],
+        amrf_class=amrf_class(amrf, limits),
         class_probabilities=dict(zip(AMRF_CLASSES, shares.tolist(), strict=True)),
         star_mass=star * u.Msun,
         star_mass_error=star_error * u.Msun,
         flux_ratio=flux,
-        is_upper_limit=is_limit and isinstance(source, Posterior),
+        is_upper_limit=is_limit,
+        unbounded_share=reflex.unbounded_share,
         source_id=source.source_id,
     )
 

@@ -1,14 +1,18 @@
 """The mass function of a fit, a posterior or a catalogue's orbit, and draws of it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.inference.masses.plain import log_amrf_error, mass_function, mass_inputs
+from gaia_astrom.inference.masses.measured import is_absorbed, measure_mass_function
+from gaia_astrom.inference.masses.plain import (
+    MassFunction,
+    lognormal_mass_function,
+    mass_function,
+    mass_inputs,
+)
 from gaia_astrom.inference.misfit import warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.wrapping import has_velocities
@@ -18,24 +22,16 @@ from gaia_astrom.orbits import plain
 
 Inputs = tuple[float, float, float, FloatArray]  # P, a0, ϖ and their covariance.
 
-_N_DRAWS = 10_000
 _LEAST_PARALLAX_SIGNIFICANCE = 5.0
 _LINEAR_PERIOD_ERROR = 0.1  # Beyond this fractional error, a partial arc is far from Gaussian.
-_WIDEST_LINEAR_ERROR = 10.0  # In ln AMRF. The mass is unbounded by then, and draws would overflow.
-
-
-class MassFunction(NamedTuple):
-    """The central value and draws, in solar masses."""
-
-    best: float
-    draws: FloatArray
-
-
-def normal_quantiles(size: int, above: float = -np.inf) -> FloatArray:
-    """Return standard normal deviates that are evenly spaced in probability."""
-    from scipy.special import ndtr, ndtri
-
-    return -ndtri(ndtr(-above) * (np.arange(size, 0, -1) - 0.5) / size)
+_WITH_A_DISTANCE = (
+    "With a distance from elsewhere, use gaia_astrom.orbits.mass_function and "
+    "mass_from_mass_function."
+)
+_ABSORBED = (
+    "The period is so near one year that the parallax absorbs the orbit, and its size is not "
+    "measured. Radial velocities would break the tie: fit_orbit(obs, rv=...)."
+)
 
 
 def mass_functions(
@@ -46,7 +42,7 @@ def mass_functions(
     They differ only if the fit measured the second from velocities, with a free amplitude.
     """
     if isinstance(source, CatalogueOrbit):
-        return (_lognormal_mass_function(*_catalogue_inputs(source)),) * 2
+        return (lognormal_mass_function(*_catalogue_inputs(source)),) * 2
     ratio = numbered("photocentre_ratio", index)
     if isinstance(source, Posterior):
         names = numbered("period", index), numbered("a0", index), "parallax"
@@ -54,20 +50,20 @@ def mass_functions(
         own = a0 / source.to_array([ratio])[:, 0] if ratio in source.samples.colnames else a0
         first, second = (mass_function(period, x, parallax)[parallax > 0] for x in (a0, own))
         return MassFunction(np.median(first), first), MassFunction(np.median(second), second)
-    photocentre = _lognormal_mass_function(*mass_inputs(source.solution, index))
+    if _is_astrometry_alone(source):
+        problem = source.whole_problem.take(source.used)
+        measured = measure_mass_function(problem, source.settings, source.solution, index)
+        if measured is None:
+            raise DataError(f"A mass needs a positive parallax. {_WITH_A_DISTANCE}")
+        return measured, measured
+    photocentre = lognormal_mass_function(*mass_inputs(source.solution, index))
     if ratio not in source.parameter_names:
         return photocentre, photocentre
-    return photocentre, _lognormal_mass_function(*_star_inputs(source, index))
+    return photocentre, lognormal_mass_function(*_star_inputs(source, index))
 
 
-def _lognormal_mass_function(
-    period: float, a0: float, parallax: float, covariance: FloatArray
-) -> MassFunction:
-    """Draw with a Gaussian logarithm: a partial arc's degeneracy, a0 ∝ P^(2/3), is linear in it."""
-    best = mass_function(period, a0, parallax)
-    error = log_amrf_error(period, a0, parallax, covariance) if a0 else 0
-    spread = min(error, _WIDEST_LINEAR_ERROR)
-    return MassFunction(best, best * np.exp(3 * spread * normal_quantiles(_N_DRAWS)))
+def _is_astrometry_alone(fit: OrbitFit) -> bool:
+    return not (has_velocities(fit) or fit.other_data)
 
 
 def _star_inputs(fit: OrbitFit, index: int) -> Inputs:
@@ -90,7 +86,7 @@ def _catalogue_inputs(catalogue: CatalogueOrbit) -> Inputs:
 
 
 def check_source(
-    source: OrbitFit | CatalogueOrbit, index: int, flux_ratio: float, *, linearised: bool
+    source: OrbitFit | CatalogueOrbit, index: int, flux_ratio: float, *, sampled: bool
 ) -> None:
     """Refuse an orbit that gives no mass, and warn of one that gives a doubtful mass."""
     n_orbits = len(source.orbits) if isinstance(source, OrbitFit) else 1
@@ -106,13 +102,17 @@ def check_source(
                 'Leave out flux_ratio: with rv_amplitude="free" the velocities give the '
                 "star's own orbit, whatever the companion's light."
             )
+        if source.seen_in_astrometry[index] and is_absorbed(source.solution, index):
+            if not sampled:
+                raise DataError(f"This fit gives no mass. {_ABSORBED}")
+            warn(f"This mass comes from the priors. {_ABSORBED}", FitWarning)
+            return
         warn_of_misfit(source)
     parallax, error = source.astrometry.parallax.value, source.errors["parallax"].value
     if parallax <= 0:
         raise DataError(
             f"A mass needs a positive parallax, but this one is {parallax:.3g} ± {error:.2g} mas. "
-            "With a distance from elsewhere, use gaia_astrom.orbits.mass_function and "
-            "mass_from_mass_function."
+            f"{_WITH_A_DISTANCE}"
         )
     if parallax < _LEAST_PARALLAX_SIGNIFICANCE * error:
         warn(
@@ -121,28 +121,28 @@ def check_source(
             FitWarning,
         )
     if isinstance(source, OrbitFit) and (
-        doubt := _reason_for_doubt(source, index, flux_ratio, linearised)
+        doubt := _reason_for_doubt(source, index, flux_ratio, sampled)
     ):
         warn(doubt, FitWarning)
 
 
-def _reason_for_doubt(fit: OrbitFit, index: int, flux_ratio: float, linearised: bool) -> str | None:
+def _reason_for_doubt(fit: OrbitFit, index: int, flux_ratio: float, sampled: bool) -> str | None:
     if not fit.seen_in_astrometry[index]:
-        unsampled = linearised and not has_velocities(fit)
-        result = "companion_mass(sample_posterior(fit), ...)" if unsampled else "the result"
         return (
             "The orbit is not detected in the astrometry, so its mass is not measured. Quote only "
-            f"the upper_limit() of {result}."
+            "the result's upper_limit(), which rests on the priors of sample_posterior."
         )
     if flux_ratio and has_velocities(fit):
         return (
             "This fit tied the velocities to the photocentre, which holds only for a dark "
             'companion. Fit with rv_amplitude="free" in place of giving a flux_ratio.'
         )
+    if sampled or _is_astrometry_alone(fit):
+        return None
     advice = "Use companion_mass(sample_posterior(fit), ...)."
-    if linearised and "rival_periods" in fit.flags:
+    if "rival_periods" in fit.flags:
         return f"Other periods fit nearly as well, and this mass ignores them. {advice}"
     loose = fit.errors["period", index] > _LINEAR_PERIOD_ERROR * fit.orbits[index].period
-    if linearised and loose and "period_beyond_span" in fit.flags:
+    if loose and "period_beyond_span" in fit.flags:
         return f"The data cover less than one orbit, so the formal errors mislead. {advice}"
     return None

@@ -1,26 +1,33 @@
-"""Companion masses and their linearised errors on plain arrays, which broadcast."""
+"""Mass functions, masses and their draws on plain numbers: days, mas and solar masses."""
 
-from functools import cache
+import math
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._types import Broadcast, FloatArray, Floats
+from gaia_astrom._types import Broadcast, FloatArray, Floats, Seed
 from gaia_astrom.fitting import Solution
+from gaia_astrom.inference.intervals import central_interval
 from gaia_astrom.model import numbered
 from gaia_astrom.orbits import plain
 
 AMRF_CLASSES = ("I", "II", "III")
+N_DRAWS = 10_000
+#: Where planets end, and brown dwarfs.
+HEAVIEST_PLANET, HEAVIEST_BROWN_DWARF = 13 * plain.JUPITER_MASS, 80 * plain.JUPITER_MASS
+
+_WIDEST_LINEAR_ERROR = 10.0  # In ln AMRF. The mass is unbounded by then, and draws would overflow.
 
 
-class MassEstimate(NamedTuple):
-    """Solar masses, and the mass-ratio function. Without a positive parallax, all are NaN."""
+class MassFunction(NamedTuple):
+    """The central value and draws, and the probability that the data set no upper bound."""
 
-    mass: Broadcast
-    mass_error: Broadcast
-    amrf: Broadcast
+    best: float
+    draws: FloatArray
+    unbounded_share: float = 0.0
 
 
 def amrf_limits(exponent: float = 5) -> tuple[float, float]:
@@ -50,6 +57,11 @@ def _largest_amrf(exponent: float, n_stars: int) -> float:
     return float(axis.max()) / plain.KEPLER_CONSTANT ** (1 / 3)
 
 
+def amrf_class(amrf: float, limits: Floats | tuple[float, float] | None = None) -> str:
+    """Return the class of a mass-ratio function, by default between `amrf_limits`."""
+    return AMRF_CLASSES[int(np.searchsorted(amrf_limits() if limits is None else limits, amrf))]
+
+
 def mass_function(period: Floats, a0: Floats, parallax: Floats) -> Broadcast:
     """Return the astrometric mass function, from days and mas."""
     return plain.mass_function(a0 / parallax, period / DAYS_PER_YEAR)
@@ -72,23 +84,35 @@ def mass_inputs(solution: Solution, index: int = 0) -> tuple[float, float, float
     return period, a0, parallax, covariance
 
 
-def estimate_mass(
-    period: Floats,
-    a0: Floats,
-    parallax: Floats,
-    covariance: FloatArray,
-    star_mass: Floats,
-    star_mass_error: Floats = 0.0,
-    flux_ratio: Floats = 0.0,
-) -> MassEstimate:
-    """Return masses from days, mas and solar masses; ``covariance`` is of P, a0 and ϖ."""
-    parallax = np.where(parallax > 0, parallax, np.nan)
-    a0 = np.where(a0 > 0, a0, np.nan)
-    amrf = np.cbrt(mass_function(period, a0, parallax) / star_mass)
-    ratio = plain.mass_ratio(amrf, flux_ratio)
-    # d ln q / d ln A, from A (1 + S) = (q - S) / (1 + q)^(2/3).
-    slope = 1 / (ratio / (ratio - flux_ratio) - 2 / 3 * ratio / (1 + ratio))
-    orbit_error = log_amrf_error(period, a0, parallax, covariance)
-    star_error = star_mass_error / star_mass
-    fractional_error = np.hypot(slope * orbit_error, (1 - slope / 3) * star_error)
-    return MassEstimate(ratio * star_mass, ratio * star_mass * fractional_error, amrf)
+def lognormal_mass_function(
+    period: float, a0: float, parallax: float, covariance: FloatArray
+) -> MassFunction:
+    """Draw with a Gaussian logarithm: a partial arc's degeneracy, a0 ∝ P^(2/3), is linear in it."""
+    best = mass_function(period, a0, parallax)
+    error = log_amrf_error(period, a0, parallax, covariance) if a0 else 0
+    spread = min(error, _WIDEST_LINEAR_ERROR)
+    return MassFunction(best, best * np.exp(3 * spread * _normal_quantiles(N_DRAWS)))
+
+
+@lru_cache(maxsize=4)
+def _normal_quantiles(size: int, above: float = -np.inf) -> FloatArray:
+    """Return standard normal deviates that are evenly spaced in probability."""
+    from scipy.special import ndtr, ndtri
+
+    return _validate.read_only(-ndtri(ndtr(-above) * (np.arange(size, 0, -1) - 0.5) / size))
+
+
+def star_mass_draws(mass: float, error: float, size: int, rng: Seed = 0) -> FloatArray:
+    """Return draws from a Gaussian that is cut off at zero, in a random order."""
+    if not error:
+        return np.full(size, mass)
+    deviates = _normal_quantiles(size, above=-mass / error)
+    return mass + error * _validate.generator(rng).permutation(deviates)
+
+
+def mass_interval(
+    masses: FloatArray, unbounded_share: float, probability: float
+) -> tuple[float, float]:
+    """Return the central interval of draws. It is open if its upper tail is all unbounded."""
+    low, high = central_interval(masses, probability)
+    return float(low), math.inf if unbounded_share > (1 - probability) / 2 else float(high)

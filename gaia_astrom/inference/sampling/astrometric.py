@@ -25,6 +25,34 @@ _AXES = (
 )
 
 
+def integrate_isotropically(
+    likelihood: MarginalLikelihood,
+    priors: Priors,
+    shapes: FloatArray,
+    log_scale: FloatArray,
+    jitter: FloatArray,
+    rng: np.random.Generator,
+) -> tuple[FloatArray, FloatArray]:
+    """Return ln of the integral over the linear parameters in each trial, and a draw of them."""
+    (size, n_orbits), n_star = log_scale.shape, likelihood.n_star
+    weight = np.zeros((size, n_star + 4 * n_orbits))
+    weight[:, n_star:] = np.exp(-log_scale).repeat(4, axis=1)
+    draws = rng.standard_normal((size, _N_LINEAR_DRAWS, weight.shape[1]))
+    density = likelihood.integrate(shapes, jitter, weight, draws)
+
+    # Isotropy is a density p(a0) / (a0 r₊ r₋) in the constants, where r₊ and r₋ are the radii
+    # of `campbell`. The distribution of s brings a factor (r₊² + r₋²)² / s⁴.
+    a, b, f, g = (draws[..., n_star + j :: 4] for j in range(4))
+    prograde, retrograde = (a + g) ** 2 + (b - f) ** 2, (a - g) ** 2 + (b + f) ** 2
+    a0 = (np.sqrt(prograde) + np.sqrt(retrograde)) / 2
+    shape = ((prograde + retrograde) / a0) ** 2 / np.sqrt(prograde * retrograde)
+    prior = a0 * orbit_priors.size_prior(priors, a0) * shape
+    totals = prior.prod(axis=-1).cumsum(axis=1)
+    chosen = (totals[:, :-1] < totals[:, -1:] * rng.random((size, 1))).sum(axis=1)
+    density += np.log(totals[:, -1]) - 4 * log_scale.sum(axis=1)
+    return density, draws[np.arange(size), chosen]
+
+
 class AstrometricTarget(OrbitTarget):
     """A record holds the linear parameters, each orbit's (f, e, M₀), and the jitters."""
 
@@ -74,26 +102,12 @@ class AstrometricTarget(OrbitTarget):
         self, orbits: FloatArray, jitter: FloatArray, rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray]:
         """Return the likelihood, integrated over the linear parameters, and the records."""
-        size, n_star = len(orbits), self.n_star
         log_frequency, x, y, log_scale = orbits.transpose(2, 0, 1)
         shapes = np.stack([np.exp(log_frequency), x**2 + y**2, np.arctan2(y, x)], axis=-1)
-        weight = np.zeros((size, n_star + 4 * self.n_orbits))
-        weight[:, n_star:] = np.exp(-log_scale).repeat(4, axis=1)
-        draws = rng.standard_normal((size, _N_LINEAR_DRAWS, weight.shape[1]))
-        density = self.likelihood.integrate(shapes, jitter, weight, draws)
-
-        # Isotropy is a density p(a0) / (a0 r₊ r₋) in the constants, where r₊ and r₋ are the radii
-        # of `campbell`. The distribution of s brings a factor (r₊² + r₋²)² / s⁴.
-        a, b, f, g = (draws[..., n_star + j :: 4] for j in range(4))
-        prograde, retrograde = (a + g) ** 2 + (b - f) ** 2, (a - g) ** 2 + (b + f) ** 2
-        a0 = (np.sqrt(prograde) + np.sqrt(retrograde)) / 2
-        shape = ((prograde + retrograde) / a0) ** 2 / np.sqrt(prograde * retrograde)
-        prior = a0 * orbit_priors.size_prior(self.priors, a0) * shape
-        totals = prior.prod(axis=-1).cumsum(axis=1)
-        chosen = (totals[:, :-1] < totals[:, -1:] * rng.random((size, 1))).sum(axis=1)
-        density += np.log(totals[:, -1]) - 4 * log_scale.sum(axis=1)
-        linear = draws[np.arange(size), chosen]
-        return density, np.hstack([linear, shapes.reshape(size, 3 * self.n_orbits), jitter])
+        density, linear = integrate_isotropically(
+            self.likelihood, self.priors, shapes, log_scale, jitter, rng
+        )
+        return density, np.hstack([linear, shapes.reshape(len(orbits), 3 * self.n_orbits), jitter])
 
     def values_of(self, records: FloatArray) -> Values:
         sizes = np.cumsum([self.n_star, 4 * self.n_orbits, 3 * self.n_orbits])

@@ -80,7 +80,8 @@ CLASSES = {
         "values parameter_names covariance ref_epoch source_id solution_type origin meta"),
     "Check": Stored("inference.Check", "quantity value rule threshold verdict message"),
     "CompanionMass": Stored("inference.CompanionMass", "mass samples mass_function amrf amrf_class "
-        "class_probabilities star_mass star_mass_error flux_ratio is_upper_limit source_id"),
+        "class_probabilities star_mass star_mass_error flux_ratio is_upper_limit source_id",
+        added={"unbounded_share": Added(2, 0.0)}),
     "Completeness": Stored("detectability.Completeness", "period companion_mass probability "
         "star_mass parallax jitter method threshold n_trials assumptions"),
     "Elements": Stored("orbits.Elements",
