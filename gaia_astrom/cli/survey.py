@@ -1,6 +1,6 @@
 """``survey`` and ``report``: many stars."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import Action, ArgumentParser, Namespace
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,14 +14,25 @@ from gaia_astrom.cli.arguments import given, whole_number
 if TYPE_CHECKING:
     from distributed import Client
 
-_SHOWN = ("rank", "source_id", "period", "eccentricity", "a0", "delta_chi2", "vet_passed", "flags")
+_SHOWN = ("rank", "source_id", "kind", "period", "a0", "delta_chi2", "vet_passed", "flags")
 _ROWS_SHOWN = 10
+
+
+class _Vet(Action):
+    """``--vet`` or ``--vet detected``. Any other word after it is an input."""
+
+    def __call__(
+        self, parser: ArgumentParser, namespace: Namespace, word: object, _: str | None = None
+    ) -> None:
+        namespace.vet = word if word == "detected" else True
+        if word not in (None, "detected"):
+            namespace.inputs = [*(namespace.inputs or ()), word]
 
 
 def add_commands(commands: shared.Commands) -> None:
     """Add the commands of this module."""
     examples = [
-        "epoch_astrometry.xml --output results --vet --report candidates",
+        "epoch_astrometry.xml --output results --vet detected --report candidates",
         "'dr4/*.parquet' --output results --workers 8 --prescreen",
         "/shared/dr4 --output /shared/results --scheduler tcp://127.0.0.1:8786",
     ]
@@ -29,11 +40,14 @@ def add_commands(commands: shared.Commands) -> None:
         commands, "survey", survey, examples, ["fit_many", "iter_astrometry"]
     )
     add = parser.add_argument
-    add("inputs", nargs="+", metavar="INPUT", help="files, folders or quoted patterns")
+    text = "files, folders or quoted patterns"
+    # Not required here, since they may all follow --vet.
+    add("inputs", nargs="+", action="extend", metavar="INPUT", help=text).required = False
     add("--output", required=True, type=Path, metavar="DIR", help="the folder of Parquet parts")
     shared.add_workers(parser)
     add("--scheduler", metavar="ADDRESS", help="run on the workers of this Dask scheduler")
-    add("--vet", action="store_true", help="add each source's verdict")
+    text = "add each source's verdict; with 'detected', vet only the detections, which is faster"
+    add("--vet", action=_Vet, nargs="?", default=False, metavar="detected", help=text)
     shared.add_table(parser, "--star-masses", "a table of source_id and star_mass")
     add("--prescreen", action="store_true", help="skip the stars that clearly are single")
     add("--chunk-size", type=whole_number(1), metavar="N", help="sources in each part")
@@ -70,6 +84,8 @@ def survey(arguments: Namespace) -> None:
     There is one row for each source. A bad source or file becomes a row that names the cause; the
     command fails only if all do. If it is stopped, run it again to continue.
     """
+    if not arguments.inputs:
+        raise ga.DataError("Give at least one INPUT: a file, a folder or a quoted pattern.")
     if arguments.scheduler and arguments.workers:
         raise ga.DataError("Pass --workers (threads here) or --scheduler (a cluster), not both.")
     if arguments.report:
@@ -127,5 +143,6 @@ def _report(
         folder, output, sources=sources, n_plots=n_plots, overwrite=overwrite
     )
     if len(ranked):
-        files.print_table(ranked[[x for x in _SHOWN if x in ranked.colnames]][:_ROWS_SHOWN], ".5g")
+        best = ranked[ga.survey.best_of_each_kind(ranked, _ROWS_SHOWN)]
+        files.print_table(best[[x for x in _SHOWN if x in best.colnames]], ".5g")
     print(f"Wrote {output / 'index.html'}, with {len(ranked):,} candidates")

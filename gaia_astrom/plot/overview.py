@@ -1,5 +1,6 @@
 """The panels of one fit, together."""
 
+import textwrap
 from collections.abc import Sized
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _WIDTH, _STRIP_HEIGHT, _SKY_HEIGHT, _CURVE_HEIGHT = 11.5, 2.0, 4.2, 2.8  # Inches.
 _SMALLEST_SHOWN = 1e-10
+_TITLE_LETTERS = 130
 
 
 def summary(fit: OrbitFit, *, ax: "Axes | style.Panels | None" = None) -> "Figure | SubFigure":
@@ -28,7 +30,7 @@ def summary(fit: OrbitFit, *, ax: "Axes | style.Panels | None" = None) -> "Figur
     Parameters
     ----------
     fit : OrbitFit
-        The fit to show. The title says so if it is not detected.
+        The fit to show. The title gives its χ² and its flags, and says if it is not detected.
     ax : matplotlib.axes.Axes or sequence of them, optional
         One is divided into the panels. Or give one for each panel, which for one orbit without
         velocities is four, in the order above. A new figure by default.
@@ -74,6 +76,15 @@ def _panels(
     return [figure.add_subplot(cell) for cell in cells]
 
 
+def _assumed_noise(fit: OrbitFit) -> str:
+    """Return the words that say when a false-alarm probability holds."""
+    if fit.settings.noise == "robust":
+        return "for robust noise"
+    if {"poor_fit", "outliers"}.isdisjoint(fit.flags):
+        return "if the noise is Gaussian"
+    return "if Gaussian, which is in doubt"
+
+
 def _title(fit: OrbitFit) -> str:
     kind = "HIP" if fit.obs.meta.get("mission") == "hipparcos" else "Source"
     lines = [] if fit.source_id is None else [f"{kind} {fit.source_id}"]
@@ -92,7 +103,13 @@ def _title(fit: OrbitFit) -> str:
         ecc = with_error(elements.eccentricity, fit.errors["eccentricity", k])
         a0 = with_error(elements.a0, fit.errors["a0", k].value, "mas")
         size = f"$a_0$ = {a0}" if fit.seen_in_astrometry[k] else "not seen in the astrometry"
-        lines.append(f"$P$ = {period},   $e$ = {ecc},   {size},   false-alarm probability {odds}")
+        odds = f"false-alarm probability {odds} {_assumed_noise(fit)}"
+        lines.append(f"$P$ = {period},   $e$ = {ecc},   {size},   {odds}")
+    flags = f"flags: {', '.join(fit.flags)}" if fit.flags else "no flags"
+    quality = f"$\\chi^2$ = {fit.chi2:,.1f} for {fit.dof} degrees of freedom"
+    if fit.noise is not None:
+        quality += f" with errors × {' and '.join(f'{x:.3g}' for x in fit.noise.error_scale)}"
+    lines += textwrap.wrap(f"{quality},   {flags}", _TITLE_LETTERS)
     if "velocities_disagree" in fit.flags:
         lines.append("The velocities contradict the astrometry")
     return "\n".join(lines)

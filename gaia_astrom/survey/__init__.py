@@ -8,6 +8,7 @@ from gaia_astrom.survey.summary import SurveySummary
 # isort: split
 # For the library's other packages. Only the names in __all__ are public.
 from gaia_astrom.survey.figures import save_summary as save_summary
+from gaia_astrom.survey.ranking import best_of_each_kind as best_of_each_kind
 from gaia_astrom.survey.report import check_report_folder as check_report_folder
 
 __all__ = ["SurveySummary", "fit_many", "read_survey", "write_report"]

@@ -3,16 +3,13 @@
 import json
 import os
 from collections.abc import Iterator
-from html import escape
 from pathlib import Path
 from typing import Any
 
-import astropy.units as u
 import numpy as np
-from astropy.table import QTable, Row
+from astropy.table import QTable
 
 from gaia_astrom import _validate
-from gaia_astrom._display import with_error
 from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.fitting import FitSettings, OrbitFit
@@ -23,16 +20,12 @@ from gaia_astrom.survey.figures import save_summary
 from gaia_astrom.survey.folder import folder_path, read_survey
 from gaia_astrom.survey.inputs import Sources, find_inputs
 from gaia_astrom.survey.job import restore_options
+from gaia_astrom.survey.page import TABLE, page
+from gaia_astrom.survey.ranking import best_of_each_kind, rank
 from gaia_astrom.survey.reading import InputFile
 from gaia_astrom.survey.rows import printable, problem_of, solution_of
 
-_PAGE, _TABLE, _PLOTS = "index.html", "candidates.ecsv", "candidate-*.png"
-_ROWS_ON_PAGE = 1000
-_MEASURED = {"period": u.day, "eccentricity": None, "a0": u.mas, "parallax": u.mas}
-_STYLE = (
-    "body{font-family:sans-serif;margin:2em}table{border-collapse:collapse}img{max-width:100%}"
-    "td,th{padding:.2em .7em;border-bottom:1px solid #ccc;text-align:left;white-space:nowrap}"
-)
+_PAGE, _PLOTS = "index.html", "candidate-*.png"
 
 
 def write_report(
@@ -43,10 +36,12 @@ def write_report(
     n_plots: int = 10,
     overwrite: bool = False,
 ) -> QTable:
-    """Rank a survey's detections, and plot the best.
+    """Rank a survey's detections by kind, and plot the best of each.
 
-    Those that passed vetting, if the survey was vetted, come first. Then the order is that of
-    false-alarm probability, and of Δχ² where that is too small to tell apart.
+    Planets, brown dwarfs, compact objects and stars are listed apart, if the survey had
+    ``star_masses``, and so are the detections that failed vetting. Compact objects and lower limits
+    go by the low end of their masses. The rest go by false-alarm probability, and by Δχ² where
+    that is too small to tell apart.
 
     Parameters
     ----------
@@ -57,14 +52,15 @@ def write_report(
     sources : optional
         The data to plot, as for `fit_many`. By default, the files that the survey read.
     n_plots : int, optional
-        How many candidates to fit again and plot. Any but 0 needs the ``plot`` extra.
+        How many candidates to fit again and plot, from each kind in turn. Any but 0 needs the
+        ``plot`` extra.
     overwrite : bool, optional
         Replace an earlier report.
 
     Returns
     -------
     QTable
-        The detected rows, best first, with their ``rank``.
+        The detected rows, the surest first, with their ``rank``, ``kind`` and ``rank_in_kind``.
     """
     n_plots, folder = _validate.count(n_plots, "n_plots", minimum=0), folder_path(output)
     on_disk = isinstance(survey, str | os.PathLike)
@@ -73,10 +69,12 @@ def write_report(
     if "survey" not in getattr(table, "meta", ()):
         raise DataError("survey must be the output folder of fit_many, or a table that it made.")
     made = json.loads(table.meta["survey"])
-    ranked = _rank(table)
-    best = ranked[:n_plots]
+    ranked = rank(table)
+    chosen = best_of_each_kind(ranked, n_plots)
+    best = ranked[np.array(chosen, dtype=int)]
     sources = made["input_paths"] if sources is None else sources
-    fits = dict(_fit_again(best, sources, made["settings"])) if len(best) else {}
+    found = _fit_again(best, sources, made["settings"]) if chosen else ()
+    fits = {chosen[place]: fit for place, fit in found}
     if missing := len(best) - len(fits):
         warn(
             f"{missing} of the best {len(best)} candidates are not plotted: their data were not "
@@ -89,9 +87,10 @@ def write_report(
     plots = {row: _PLOTS.replace("*", f"{row + 1:03d}") for row in sorted(fits)}
     for row, name in plots.items():
         save_summary(fits[row], folder / name)
-    ranked.write(folder / _TABLE, overwrite=True)
+    ranked.write(folder / TABLE, overwrite=True)
     with atomic_file(folder / _PAGE, overwrite=True) as file:
-        file.write(_page(ranked, plots).encode())
+        robust = made["settings"].get("noise") == "robust"
+        file.write(page(ranked, plots, robust=robust).encode())
     return ranked
 
 
@@ -103,18 +102,8 @@ def check_report_folder(
         raise DataError("Put the report outside the survey's folder, which holds only its parts.")
     if n_plots:
         style.pyplot()
-    if not overwrite and any(any(folder.glob(name)) for name in (_PAGE, _TABLE, _PLOTS)):
+    if not overwrite and any(any(folder.glob(name)) for name in (_PAGE, TABLE, _PLOTS)):
         raise FileExistsError(f"{folder} holds a report. Pass overwrite=True to replace it.")
-
-
-def _rank(table: QTable) -> QTable:
-    found = table[np.ma.filled(table["detected"], False)]
-    keys = [-np.asarray(found["delta_chi2"]), np.asarray(found["false_alarm_probability"])]
-    if "vet_passed" in found.colnames:
-        keys.append(~np.asarray(found["vet_passed"]))
-    found = found[np.lexsort(keys)]
-    found["rank"] = np.arange(1, len(found) + 1)
-    return found[("rank", *(name for name in found.colnames if name != "rank"))]
 
 
 def _fit_again(
@@ -151,40 +140,3 @@ def _fit_again(
 def _fit(record: SourceRecord, settings: FitSettings) -> OrbitFit:
     solution = solution_of(record, problem_of(record, settings), settings, all_rivals=True)
     return OrbitFit(observations=(record.to_astrometry(),), settings=settings, solution=solution)
-
-
-def _cells(row: Row) -> dict[str, str]:
-    """Return what the page shows of a candidate, by heading."""
-    cells = {name: str(row[name]) for name in ("rank", "source_id")}
-    measured = _MEASURED | ({"companion_mass": u.Mjup} if "companion_mass" in row.colnames else {})
-    for name, unit in measured.items():
-        pair = (row[name], row[f"{name}_error"])
-        value, error = (float(np.asarray(x if unit is None else x.to(unit))) for x in pair)
-        cells[f"{name} ({unit})" if unit else name] = (
-            with_error(value, error) if np.isfinite(value) else ""
-        )
-    chance = row["false_alarm_probability"]
-    cells["Δχ²"] = f"{row['delta_chi2']:.1f}"
-    cells["false alarm"] = f"{chance:.1e}" if chance > 1e-10 else "< 1e-10"
-    if "vet_passed" in row.colnames:
-        cells["vetting"] = "passed" if row["vet_passed"] else f"failed: {row['vet_failed']}"
-    return cells | {name: str(row[name]) for name in ("flags", "warnings")}
-
-
-def _page(ranked: QTable, plots: dict[int, str]) -> str:
-    rows = [_cells(row) for row in ranked[:_ROWS_ON_PAGE]]
-    title = f"{len(ranked):,} candidate{'s' * (len(ranked) != 1)}"
-    lines = [
-        f'<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>{title}</title>',
-        f"<style>{_STYLE}</style><h1>{title}</h1>",
-        "<p>Each has a false-alarm probability below 0.001, so expect about one false candidate "
-        "for every thousand single stars searched. Errors are formal. "
-        f'<a href="{_TABLE}">{_TABLE}</a> has every candidate and column.</p><table>',
-    ]
-    for tag, texts in [*(("th", row) for row in rows[:1]), *(("td", x.values()) for x in rows)]:
-        lines.append(f"<tr>{''.join(f'<{tag}>{escape(text)}</{tag}>' for text in texts)}</tr>")
-    lines.append("</table>")
-    for row, name in plots.items():
-        heading = escape(f"{row + 1}. Source {ranked['source_id'][row]}")
-        lines.append(f'<h2>{heading}</h2><img src="{name}" alt="The fit of {heading}">')
-    return "\n".join([*lines, "</html>\n"])

@@ -21,7 +21,8 @@ class SurveySummary(Summarised):
     n_ok : int
         The sources that were fitted.
     n_detected : int
-        Those of them with a false-alarm probability below 10⁻³.
+        Those of them with a false-alarm probability below 10⁻³. Untidy noise and unresolved
+        pairs make such signals too, so these are candidates to vet, and not yet companions.
     n_screened : int
         The sources that the pre-screen found to be single.
     n_failed : int

@@ -1,5 +1,6 @@
 """Every command, as a user types it."""
 
+import json
 import re
 import runpy
 import shlex
@@ -146,6 +147,22 @@ def test_hipparcos_epochs_are_fitted_too(run, data_dir):
     )
 
 
+@pytest.mark.parametrize(
+    ("words", "vet"),
+    [
+        ("a.parquet", False),
+        ("a.parquet --vet", True),
+        ("--vet a.parquet", True),
+        ("a.parquet --vet detected", "detected"),
+        ("--vet=detected a.parquet", "detected"),
+    ],
+)
+def test_vet_takes_the_word_detected_and_no_other(run, words, vet):
+    run("simulate --output a.parquet --seed 1")
+    assert "Wrote 1 rows" in run(f"survey {words} --output out")
+    assert json.loads(ga.survey.read_survey("out").meta["survey"])["settings"]["vet"] == vet
+
+
 def test_simulate_survey_report(run, tmp_path):
     run(
         "simulate --output a.parquet --n-stars 5 --period 500 --companion-mass 30 "
@@ -252,6 +269,7 @@ def test_reproduce_passes_its_options_on(run, monkeypatch):
         ("survey missing.xml --output b", 1, "No such file"),
         ("survey a --output b --workers 2 --scheduler x", 1, "not both"),
         ("survey a --output b --scheduler tcp://127.0.0.1:port", 1, "Cannot reach"),
+        ("survey --vet --output b", 1, "INPUT"),
         ("survey a --output b --report b/best", 1, "outside"),
         ("report . --output ../best", 1, "not the output of gaia-astrom survey"),
         ("scans --ra 1 --dec 91", 1, "-90 to 90"),

@@ -141,6 +141,17 @@ def test_a_non_detection_says_so():
     assert "Nearly as good" in legend(figure.axes[3])
 
 
+def test_the_summary_gives_chi2_and_flags_and_says_what_its_false_alarms_assume(fit):
+    title = ga.plot.summary(fit).get_suptitle()
+    assert f"{fit.chi2:.1f} for {fit.dof} degrees of freedom" in title
+    assert "if the noise is Gaussian" in title
+    obs = fit.obs.replace(position_error=fit.obs.position_error / 3)
+    title = ga.plot.summary(ga.fit_orbit(obs)).get_suptitle()
+    assert "flags: poor_fit" in title
+    assert "in doubt" in title
+    assert "Gaussian" not in ga.plot.summary(ga.fit_orbit(obs, noise="robust")).get_suptitle()
+
+
 def test_the_summary_renders_and_takes_one_axes_or_four(fit, tmp_path):
     figure = ga.plot.summary(fit)
     figure.savefig(tmp_path / "summary.pdf")
