@@ -32,6 +32,4 @@ if __name__ == "__main__":
             cost(lambda x, n=n: ga.fit_orbit(x, noise=n), stars) for n in ("gaussian", "robust")
         )
         vetting = cost(ga.vet, found) / cost(ga.fit_orbit, [fit.obs for fit in found])
-        print(
-            f"{name}: a fit takes {plain:.2f} ms; robust, {robust / plain:.1f} fits; vet, {vetting:.1f}"
-        )
+        print(f"{name}: {plain:.2f} ms a fit; robust {robust / plain:.1f} fits, vet {vetting:.1f}")

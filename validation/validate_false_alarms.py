@@ -95,7 +95,7 @@ def robust_detections(size: int = 1000) -> Iterator[Figure]:
             for noise in ("gaussian", "robust")
         )
         print(
-            f"λ = {strength}: the default fit detects {default / size:.1%}, robust {count / size:.1%}"
+            f"λ = {strength}: the default detects {default / size:.1%}, robust {count / size:.1%}"
         )
         if aim:
             yield counted(
