@@ -26,6 +26,7 @@ from gaia_astrom.inference.vetting.solution_type import (
     undetected_solution_type as undetected_solution_type,
 )
 from gaia_astrom.inference.vetting.transits import number_transits as number_transits
+from gaia_astrom.inference.vetting.verdict import spelled_out as spelled_out
 
 __all__ = [
     "GAIA_DR3",

@@ -105,14 +105,14 @@ def _fit(record: SourceRecord, host: Host | None, job: Job) -> Row:
         solution = solution_of(record, problem, job.settings, all_rivals=True)
     if "outliers_dropped" in solution.flags:
         problem = problem.take(np.delete(np.arange(len(problem.arrays.days)), solution.outliers))
-    if host is not None:
-        row |= companion_masses(problem, job.settings, solution, host)
     if job.vet is True or (job.vet and row["detected"]):
         row |= _verdict(record, solution, host, job)
     elif job.vet:
         row |= verdicts.undetected_row(problem)
     if job.vet:
         row |= verdicts.acceleration_row(problem)
+    if host is not None and row.get("solution_type") != "disturbed":  # That is no orbit to weigh.
+        row |= companion_masses(problem, job.settings, solution, host)
     return row
 
 

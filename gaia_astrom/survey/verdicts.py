@@ -6,7 +6,7 @@ import numpy as np
 
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import Problem, column_unit, parameter_columns
-from gaia_astrom.inference import Verdict, undetected_solution_type
+from gaia_astrom.inference import Verdict, spelled_out, undetected_solution_type
 from gaia_astrom.observation import design_matrix
 from gaia_astrom.survey.columns import TEXT, Column, Row
 
@@ -36,7 +36,7 @@ def verdict_row(verdict: Verdict) -> Row:
         "solution_type": verdict.solution_type,
         "vet_passed": verdict.passed,
         "vet_failed": ",".join(verdict.failed),
-        "vet_reasons": " ".join(verdict.reasons),
+        "vet_reasons": spelled_out(" ".join(verdict.reasons)),
         "vet_warnings": ",".join(warned),
         "dr3_cuts_passed": verdict.passed_cuts,
         "dr3_cuts_failed": ",".join(name for name, cut in verdict.cuts.items() if not cut.passed),

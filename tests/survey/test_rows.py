@@ -10,10 +10,12 @@ from astropy.table import MaskedColumn, QTable, Table, vstack
 from astropy.utils.masked import Masked
 
 import gaia_astrom as ga
+from gaia_astrom.inference import spelled_out
 from gaia_astrom.survey import rows
 from tests.support.dark_companions import dark_companion, weigh
 from tests.support.real_files import GAIA_4, GAIA_BH3, HD_114762
 from tests.support.survey_runs import prescreen_losses, require_equal, survey, values
+from tests.support.vetting_stars import orbit, shifted, star
 
 
 def one_by_one(stars, **options):
@@ -191,12 +193,23 @@ def test_verdicts_are_those_of_vet(stars):
         verdict = ga.vet(ga.fit_orbit(obs))
         assert row["solution_type"] == verdict.solution_type
         assert row["vet_passed"] == verdict.passed
-        assert row["vet_reasons"] == " ".join(verdict.reasons)
+        assert row["vet_reasons"] == spelled_out(" ".join(verdict.reasons))
         warned = filter(None, row["vet_warnings"].split(","))
         assert tuple(verdict.checks[name].message for name in warned) == verdict.warnings
         assert row["dr3_cuts_passed"] == verdict.passed_cuts == (not row["dr3_cuts_failed"])
     assert 0 < table["vet_passed"].sum() < 10
     assert any(table["vet_warnings"])
+
+
+def test_a_disturbed_star_has_no_mass_and_any_reasons_can_be_saved(tmp_path):
+    pair = shifted(star(), 2 * np.cos(3 * star().arrays.scan_angle))
+    sources = [x.replace(source_id=k) for k, x in enumerate((pair, star(orbit(60_000, 900))))]
+    masses = QTable({"source_id": [0, 1], "star_mass": [1, 1] * u.Msun})
+    table = survey(sources, vet=True, star_masses=masses)
+    assert table["solution_type"].tolist() == ["disturbed", "acceleration"]
+    assert table["companion_mass_low"].mask.tolist() == [True, False]
+    assert "mas/yr^2" in table["vet_reasons"][1]
+    table["vet_reasons",].write(tmp_path / "reasons.fits")
 
 
 def test_vetting_the_detections_alone_changes_no_type_and_no_pass(stars, monkeypatch):

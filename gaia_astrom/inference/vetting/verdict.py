@@ -16,6 +16,11 @@ _SPELLED = str.maketrans(
 )
 
 
+def spelled_out(text: str) -> str:
+    """Spell out a message's symbols, since FITS and VOTable columns hold only ASCII."""
+    return text.translate(_SPELLED)
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Check(Summarised):
     """One test of an orbit.
@@ -182,7 +187,7 @@ class Verdict(Summarised):
         return QTable(
             [
                 {"name": name, **vars(check), "decides": group is self.checks}
-                | {key: getattr(check, key).translate(_SPELLED) for key in ("quantity", "message")}
+                | {key: spelled_out(getattr(check, key)) for key in ("quantity", "message")}
                 for group in (self.checks, self.cuts)
                 for name, check in group.items()
             ]
