@@ -63,6 +63,8 @@ def test_every_line_is_returned_or_counted_or_the_file_is_refused():
             except DataError:
                 outcomes["refused"] += 1
                 continue
+        # A gap between rows is no excuse for losing one.
+        caught = [warning for warning in caught if "(a gap)" not in str(warning.message)]
         outcomes["warned" if caught else "silent"] += 1
         counted = Counter(rv.meta["rejected"]) + Counter(rv.meta["tables"][0]["other_lines"])
         assert len(rv) + counted.total() == sum(map(bool, lines)), content

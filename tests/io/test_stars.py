@@ -128,6 +128,32 @@ def test_bad_masses_are_reported_by_line():
         assert report in str(caught[0].message)
 
 
+def test_a_row_with_too_many_cells_does_not_refuse_the_others():
+    content = b"source_id,mass [Msun],e_mass\n1,0.5,0.01\n2,0,75,0.02\n3,0.9,0.03\n4,1.1,0.04\n"
+    with pytest.warns(DataWarning) as caught:
+        table = read_star_masses(content)
+    assert "Line 3 has 4 cells" in str(caught[0].message)
+    assert table["source_id"].tolist() == [1, 3, 4]
+    assert table["star_mass"].value.tolist() == [0.5, 0.9, 1.1]
+
+
+def test_a_mass_that_lacks_its_error_among_others_is_named():
+    with pytest.warns(DataWarning, match="1 of 2 masses have no error"):
+        table = read_star_masses(b"source_id,mass [Msun],e_mass\n1,0.5,0.01\n2,0.7,\n")
+    assert table["star_mass_error"].value.tolist() == [0.01, 0]
+
+
+@pytest.mark.parametrize("name", ["mass_mjup", "m_earth", "log_mass"])
+def test_a_mass_is_not_taken_to_be_solar_against_its_name(name):
+    with pytest.raises(DataError, match="is not stated"):
+        read_star_masses({"source_id": [1], name: [0.5]}, columns={"star_mass": name})
+
+
+def test_a_unit_of_another_kind_is_not_to_be_relabelled():
+    with pytest.raises(DataError, match=r"said to be in '%'.*If not, convert the column"):
+        read_star_masses(b"source_id,mass [Msun],mass_err [%]\n1,0.5,5\n")
+
+
 def test_a_source_that_is_listed_with_two_masses_gets_neither():
     table = {"source_id": [3, 2, 1, 2, 3], "star_mass": [1, 0.5, 0.7, 0.6, 1] * u.Msun}
     with pytest.warns(DataWarning, match="source 2 twice"):

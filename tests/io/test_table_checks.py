@@ -137,3 +137,12 @@ def test_what_would_be_misread_is_named(content, message):
 
 def test_names_of_one_star_can_be_ignored():
     assert len(read_astrometry(file_of(TWO_STARS), columns={"source_id": None})) == len(ROWS)
+
+
+def test_an_unused_flag_is_named_and_can_be_used_or_waived():
+    content = text([[*row, str(int(i == 2))] for i, row in enumerate(ROWS)], [*HEADER, "bad_scan"])
+    with pytest.warns(DataWarning, match="'bad_scan' .* is not used"):
+        read_astrometry(file_of(content))
+    assert len(read_astrometry(file_of(content), columns={"outlier": None})) == len(ROWS)
+    obs = read_astrometry(file_of(content), columns={"outlier": "bad_scan"})
+    assert_allclose(as_rows(obs), np.delete(ROWS, 2, axis=0), rtol=0, atol=1e-8)

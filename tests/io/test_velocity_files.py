@@ -464,3 +464,76 @@ def test_a_damaged_table_gives_velocities_or_a_data_error(name):
         with suppress(DataError):
             n_read += np.isfinite(read(content, units="m/s").velocity).all()
     assert n_read
+
+
+@pytest.mark.parametrize(("above", "between"), [(" ", "\t"), (" ", ","), (",", " "), ("\t", ";")])
+def test_a_header_may_have_another_delimiter_than_the_rows(above, between):
+    old = between.join(["# JD-2440000", "RV(km/s)", "err"])
+    rows = table("", columns=(ERROR, JD, VELOCITY), delimiter=between)
+    assert_read(read(f"{old}\n{above.join(['err', 'BJD', 'RV[m/s]'])}\n{rows}"))
+
+
+def test_uneven_gaps_do_not_join_a_number_to_the_next_cell():
+    rows = table("", [f"{x} north" for x in INDEX], delimiter="    ")
+    assert_read(read(f"bjd vrad    svrad    sindex    site\n{rows}", units="m/s"))
+
+
+@pytest.mark.parametrize("gap", ["", ",,", "-----", "#"])
+def test_blocks_of_rows_do_not_share_a_zero_point_in_silence(gap):
+    lines = table(NAMES).split("\n")
+    content = "\n".join([*lines[:5], gap, *lines[5:]])
+    with pytest.warns(DataWarning, match=r"Line 6 \(a gap\) divides the rows"):
+        assert_read(read(content))
+    assert_read(read(content, instrument="one"))
+
+
+def test_gaps_that_part_no_instruments():
+    assert_read(read(table(NAMES).replace("\n", "\n\n")))
+    lines = table(f"{NAMES},star", HALVES).split("\n")
+    assert_read(read("\n".join([*lines[:5], "", *lines[5:]]), star="north"), slice(4))
+
+
+def test_dates_that_start_again_are_a_sign_of_joined_files():
+    def in_order(rows):
+        return table(NAMES, columns=(JD[rows], VELOCITY[rows], ERROR[rows]))
+
+    with pytest.warns(DataWarning, match="start again in column 'BJD', line 6"):
+        assert_read(read(in_order([0, 2, 4, 6, 1, 3, 5, 7])))
+    assert_read(read(in_order([0, 1, 2, 4, 3, 5, 6, 7])))
+    assert_read(read(in_order(slice(None, None, -1))))
+
+
+def test_a_note_on_every_row_may_mark_the_instrument():
+    with pytest.warns(DataWarning, match="'note' holds 'north', 'south'"):
+        read(table(f"{NAMES},note", HALVES))
+    assert_read(read(table(f"{NAMES},note", ["", "cloud", "", "moon", "", "cloud", "", ""])))
+
+
+@pytest.mark.parametrize(("remark", "errors"), [("", ERROR / 1e3), ("# in km/s\n", ERROR / 10)])
+def test_a_layouts_unit_is_not_used_against_the_file(remark, errors):
+    content = remark + table("time,mnvel,errvel", columns=(JD, VELOCITY / 1e3, errors))
+    with pytest.raises(DataError, match=r"layout of RadVel.*Pass units='km/s'"):
+        read(content)
+    rv = read(content, units="km/s")
+    assert_allclose(rv.velocity.to_value("m/s"), VELOCITY, rtol=1e-12)
+
+
+def test_one_unit_for_the_table_leaves_labelled_errors_their_own():
+    assert_read(read(table("BJD,RV,err [m/s]", columns=(JD, VELOCITY / 1e3, ERROR)), units="km/s"))
+
+
+def test_a_remark_on_the_origin_of_time_is_heeded():
+    rows = table("bjd,vrad,svrad\n---,----,-----", columns=(JD - 2400000.5, VELOCITY, ERROR))
+    content = f"# The times are MJD.\n{rows}"
+    with pytest.raises(DataError, match="Pass time_format"):
+        read(content, units="m/s")
+    assert_read(read(content, units="m/s", time_format="mjd"))
+    with pytest.warns(DataWarning, match="read as rjd, but the file says 'The times are MJD"):
+        read(content, units="m/s", time_format="rjd")
+
+
+def test_dates_without_their_hours_are_named():
+    dates = [f"2016-03-1{day}" for day in range(8)]
+    content = table("date,UT,RV [m/s],err", columns=(dates, ["23:30"] * 8, VELOCITY, ERROR))
+    with pytest.warns(DataWarning, match="no time of day"):
+        read(content)

@@ -71,7 +71,12 @@ def star_frame(document: Document) -> Frame:
     text = decode(document.content) if find_format(document.content) == "text" else ""
     if _ABUNDANCE.search(text):
         document = document._replace(content=_ABUNDANCE.sub(r"_\1_", text).encode())  # As wide.
-    frame = only_frame(document)
+    frame = only_frame(document, allow_long_rows=True)
+    if frame.long_rows:
+        warn(
+            f"{document.name}: {len(frame.long_rows):,} of the rows cannot be matched to the "
+            f"columns, and count as empty. {frame.long_rows[0]}"
+        )
     if not frame.n_rows:
         raise DataError("The table has no rows.")
     for column in frame.columns:

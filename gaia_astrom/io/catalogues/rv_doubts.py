@@ -4,19 +4,23 @@ import re
 from datetime import date
 
 import numpy as np
+from astropy.units import UnitBase
 
 from gaia_astrom._time import J2000_JD, julian_year
 from gaia_astrom._types import BoolArray, FloatArray
-from gaia_astrom.errors import warn
-from gaia_astrom.io.catalogues.rv_columns import VELOCITY_PATTERN, julian_dates
+from gaia_astrom.errors import DataError, warn
+from gaia_astrom.io.catalogues.rv_columns import VELOCITY_PATTERN, Convention, julian_dates
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.labels import quoted
 from gaia_astrom.io.tabular.layout import Layout, errors_in
 from gaia_astrom.io.tabular.names import bare_name, parse_unit
+from gaia_astrom.observation import METRES_PER_SECOND
 
 # Velocities were first photographed in about 1890, and were no better than 100 m/s until the 1970s.
 _FIRST_YEAR, _FIRST_PRECISE_YEAR, _PRECISE = 1890, 1970, 100.0
 _YEARS_AHEAD = 10
+# Errors below this, in m/s, are rarer than those of a table in km/s that should not be.
+_FINEST_USUAL_ERROR = 0.1
 _LIGHT_TIME_DAYS = 0.02  # With half of a long exposure.
 _MIRRORED = -0.97
 _OF_COMPANION = re.compile(r"(rv|vr|v|vrad|vel)(2|b|sec|secondary|comp|companion)")
@@ -74,15 +78,37 @@ def warn_of_other_times(layout: Layout, days: FloatArray) -> None:
             return
 
 
-def warn_of_remarked_unit(layout: Layout) -> None:
-    """Warn if a title or a comment names a unit, and not the one that the rows are read in."""
-    used = parse_unit(layout.read_as["velocity"])
+def _remark_against(used: UnitBase | None, layout: Layout) -> str | None:
+    """Return a title or a comment that names a unit, if none names the one that is ``used``."""
     above = [] if layout.stated("velocity") else layout.frame.comments
     remarks = [*above, *(text for _, text in layout.frame.breaks if not layout.frame.named)]
     named = {parse_unit(x[0].lower()): line for line in remarks for x in _SPEED_UNIT.finditer(line)}
-    if named and used not in named:
-        remark = next(iter(named.values()))
+    return None if used in named else next(iter(named.values()), None)
+
+
+def warn_of_remarked_unit(layout: Layout) -> None:
+    """Warn if a title or a comment names another unit than the rows are read in."""
+    used = parse_unit(layout.read_as["velocity"])
+    if remark := _remark_against(used, layout):
         warn(f"The velocities are read in {used}, but the file says {remark!r:.80}. Check units=.")
+
+
+def require_usual_unit(layout: Layout, convention: Convention) -> None:
+    """Refuse to go by a program's usual unit where the file speaks against it."""
+    if convention.unit is None:
+        return
+    errors = layout.values("velocity_error", METRES_PER_SECOND, convention.unit)
+    errors = errors[errors > 0]
+    if remark := _remark_against(convention.unit, layout):
+        doubt = f"the file says {remark!r:.80}"
+    elif errors.size and np.median(errors) < _FINEST_USUAL_ERROR:
+        doubt = f"its errors would then be only {np.median(errors):.2g} m/s"
+    else:
+        return
+    raise DataError(
+        f"The table has the layout of {convention.name}, whose unit is {convention.unit}, but "
+        f"{doubt}. Pass units='km/s' or units='m/s'."
+    )
 
 
 def placeholders(values: FloatArray) -> BoolArray:

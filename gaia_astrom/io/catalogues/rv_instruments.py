@@ -9,6 +9,7 @@ from gaia_astrom._time import J2000_JD
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import warn
 from gaia_astrom.io.tabular import cells
+from gaia_astrom.io.tabular.body import SHORTEST_BLOCK
 from gaia_astrom.io.tabular.frame import Column
 from gaia_astrom.io.tabular.labels import group_labels, quoted
 from gaia_astrom.io.tabular.layout import Layout
@@ -23,9 +24,11 @@ _SPECTROGRAPH = re.compile(
 )
 # Columns that repeat, and have no bearing on a zero point.
 _HARMLESS = re.compile(
-    r".*(exp|snr|airmass|night|date|prog|observer|comment|note|remark|weather|seeing|count).*"
+    r".*(exp|snr|airmass|night|date|prog|observer|weather|seeing|count).*"
     r"|n|nobs|nspec|npts|sn\d*|pi|year|public|itime"
 )
+# These are harmless on a few rows. On every row, they sort them into groups.
+_REMARKS = re.compile("comment|note|remark")
 # HARPS was given new fibres in the fortnight after this date (Trifonov et al. 2020, A&A 636, A74).
 _HARPS_UPGRADE_JD = 2457163.0
 _MOST_NUMBERED = 20
@@ -107,6 +110,8 @@ def warn_of_hidden_groups(layout: Layout, names: np.ndarray) -> None:
         if column.unit or _HARMLESS.fullmatch(bare_name(column.name)):
             continue
         labels = group_labels(column)
+        if _REMARKS.search(bare_name(column.name)) and not all(labels):
+            continue
         if labels and len(set(zip(instruments, labels, strict=True))) > len(set(instruments)):
             dividing.append((column, sorted(set(labels))))
     if dividing:
@@ -114,17 +119,38 @@ def warn_of_hidden_groups(layout: Layout, names: np.ndarray) -> None:
         choice = repr(dividing[0][0].name) if len(dividing) == 1 else "..."
         warn(
             f"Unused columns divide rows that share a zero point: {listed}. If one marks "
-            f"instruments or offsets, pass columns={{'instrument': {choice}}}; if it marks bad "
-            "rows, remove them. If none matters, give the instrument yourself, with instrument= or "
-            "columns=."
+            f"instruments or offsets, pass columns={{'instrument': {choice}}}; if it marks stars, "
+            f"columns={{'star': {choice}}}; if it marks bad rows, remove them. If none matters, "
+            "give the instrument yourself, with instrument= or columns=."
         )
-    if layout.frame.breaks and "instrument" not in layout.columns:
-        line, text = layout.frame.breaks[0]
-        warn(
-            f"Line {line} ({text!r:.60}) divides the rows, and they are given one zero point. If "
-            "the parts are from different instruments, pass a file for each; if not, name the one "
-            "with instrument=."
-        )
+
+
+def warn_of_joined_files(layout: Layout, days: FloatArray) -> None:
+    """Warn if rows that name no instrument look like files that were joined end to end."""
+    if "instrument" in layout.columns:
+        return
+    lines = layout.columns["time"].places  # Of the rows that are kept: one star's, say.
+    assert lines is not None
+    if breaks := [x for x in layout.frame.breaks if lines[0] < x[0] < lines[-1]]:
+        line, text = breaks[0]
+        sign = f"Line {line} ({f'{text!r:.60}' if text else 'a gap'}) divides the rows"
+    elif restart := _restart(days):
+        sign = f"The dates start again in {layout.columns['time'].locate(restart)}"
+    else:
+        return
+    warn(
+        f"{sign}, and the parts are given one zero point. If they are from different instruments, "
+        "pass a file for each; if not, name the one with instrument=."
+    )
+
+
+def _restart(days: FloatArray) -> int:
+    """Return the row that begins the second of several runs in order of time, or else 0."""
+    starts = np.flatnonzero(np.diff(days) < 0) + 1
+    if not starts.size or np.diff([0, *starts, len(days)]).min() < SHORTEST_BLOCK:
+        return 0
+    # A step back of a row or two is only a slip in the order.
+    return next((int(row) for row in starts if days[row] < days[row - SHORTEST_BLOCK]), 0)
 
 
 def warn_of_spellings(names: np.ndarray) -> None:

@@ -129,7 +129,9 @@ class _StarTable:
         layout, frame = self.layout, self.layout.frame
         if name in _SOLAR:
             remarks = [*frame.comments, *(text for _, text in frame.breaks)]
-            return not _NOT_SOLAR.search(" ".join([*remarks, layout.columns[name].description]))
+            column = layout.columns[name]
+            words = column.name.replace("_", " ")
+            return not _NOT_SOLAR.search(" ".join([*remarks, words, column.description]))
         if name in ("parallax", "ra", "dec"):
             return layout.named("g_mag", *_ARCHIVES_OWN)
         return name != "distance"
@@ -224,6 +226,11 @@ def _masses(table: _StarTable) -> tuple[IntArray, FloatArray]:
         error = abs(table.values("mass_flame_upper") - table.values("mass_flame_lower")) / 2
     values = np.column_stack([mass, error, table.values("flux_ratio")])
     rows = table.finish()
+    if 0 < (n_exact := np.isnan(error[rows]).sum()) < len(rows):
+        warn(
+            f"{table.name}: {n_exact:,} of {len(rows):,} masses have no error, and are taken to be "
+            "exact. Fill in their errors, or write 0."
+        )
     return ids.data[rows], np.nan_to_num(values[rows])
 
 

@@ -89,8 +89,6 @@ def read_rv(
     DataError
         If the unit or the time origin is not stated, or the table holds several stars.
     """
-    if units is not None and not isinstance(units, Mapping):
-        units = dict.fromkeys(("velocity", "velocity_error"), units)
     if isinstance(source, dict) and all(isinstance(x, str | os.PathLike) for x in source.values()):
         found = [(str(name), x) for name, path in source.items() for x in iter_documents(path)]
     else:
@@ -119,9 +117,15 @@ def _distinct_names(files: list[str]) -> list[str]:
 class _Table:
     """One file's velocities, and the account of its rows and columns."""
 
-    def __init__(self, document: Document, columns: ColumnChoice, units: UnitChoice) -> None:
+    def __init__(
+        self, document: Document, columns: ColumnChoice, units: UnitChoice | str | UnitBase
+    ) -> None:
         self.name = document.name
-        self.layout, self.convention = _only_layout(document, columns, units)
+        by_role = units if isinstance(units, Mapping | None) else {"velocity": units}
+        self.layout, self.convention = _only_layout(document, columns, by_role)
+        # One unit for the table leaves the errors their own, if only they are labelled.
+        if by_role is not units and self.layout.stated("velocity"):
+            self.layout.units["velocity_error"] = units
         #: The roles that the caller has settled, about which there is nothing to warn.
         self.settled = set(columns if isinstance(columns, Mapping) else ())
         if isinstance(columns, list | tuple):
@@ -219,6 +223,7 @@ class _Table:
         kept = layout.take(in_file_order)
         if not decided:
             rv_instruments.warn_of_hidden_groups(kept, names[in_file_order])
+            rv_instruments.warn_of_joined_files(kept, days[in_file_order])
         if "velocity" not in self.settled and not convention.columns:
             rv_doubts.warn_of_other_velocities(kept)
         if "velocity" not in self.settled and not layout.frame.named:
@@ -279,7 +284,9 @@ def _warn_of_other_stars(tables: list[_Table]) -> None:
 
 
 def _velocities(layout: Layout, convention: Convention) -> tuple[FloatArray, FloatArray]:
-    unit = layout.unit("velocity", METRES_PER_SECOND) or convention.unit
+    if (unit := layout.unit("velocity", METRES_PER_SECOND)) is None:
+        rv_doubts.require_usual_unit(layout, convention)
+        unit = convention.unit
     velocity = layout.values("velocity", METRES_PER_SECOND, unit)
     error = layout.values("velocity_error", METRES_PER_SECOND, unit)
     column = layout.columns["velocity_error"]

@@ -11,7 +11,11 @@ from gaia_astrom._time import J2000_JD, days_at
 from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.documents import ColumnChoice, UnitChoice
-from gaia_astrom.io.epochs.foreign import refuse_hipparcos_residuals, refuse_several_stars
+from gaia_astrom.io.epochs.foreign import (
+    refuse_hipparcos_residuals,
+    refuse_several_stars,
+    warn_of_unused_flag,
+)
 from gaia_astrom.io.hipparcos.catalogue import Catalogue
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import TABLE_FORMATS
@@ -137,8 +141,11 @@ def epoch_layout(frame: Frame, options: ReadOptions) -> Layout:
         columns = [replace(x, unit=_OUR_PARQUET.get(x.name, x.unit)) for x in frame.columns]
         frame = replace(frame, columns=columns)
     layout = find_layout(frame, ROLES, options.columns, options.units)
-    if "source_id" not in layout.columns and "source_id" not in (options.columns or ()):
+    settled = {*layout.columns, *(options.columns or ())}
+    if "source_id" not in settled:
         refuse_several_stars(layout)
+    if not settled & {"used", "outlier"} and not is_gaia(layout):
+        warn_of_unused_flag(layout)
     return layout
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io import limits
@@ -9,6 +10,9 @@ from gaia_astrom.io.tabular.header import Header, are_units, without_brackets
 from gaia_astrom.io.tabular.lines import DECIMAL, NAME, RULE, Line, count_values, split
 from gaia_astrom.io.tabular.names import bare_name, parse_unit, unit_in
 from gaia_astrom.io.tabular.ragged import UsualRows
+
+#: Shorter blocks, on average, are double spacing or the exposures of single nights.
+SHORTEST_BLOCK = 3
 
 
 @dataclass
@@ -20,8 +24,10 @@ class Body:
     skipped: Counter[str]
     rows: list[list[str]] = field(default_factory=list)
     line_numbers: list[int] = field(default_factory=list)
-    #: The headers, text and comments that stand between two rows.
+    #: The headers, text and comments that stand between two rows, and the first gap between blocks.
     breaks: list[Line] = field(default_factory=list)
+    #: What is wrong with each row whose cells are too many to place. Such rows are left empty.
+    long_rows: list[str] = field(default_factory=list)
     #: For each later header, its line and what turns its units into those of the first.
     conversions: list[tuple[int, list[float]]] = field(default_factory=list)
 
@@ -46,12 +52,13 @@ class Body:
                     row, in_doubt = usual.fill(line, row)
                     doubtful += [number] * in_doubt
                 elif any(row[self.width :]):
-                    row = usual.trim(number, row, self.width, named=bool(self.header.names))
+                    row = self._trimmed(number, row)
                     limits.require_columns(len(row))
                     limits.require_cells(len(lines), len(row))
             self.rows.append(row)
             self.line_numbers.append(number)
         self._account_for(others, comments)
+        self._note_gap(others + comments)
         self._pad()
         if usual.delimiter == " ":
             self._keep_remarks(lines)
@@ -60,6 +67,15 @@ class Body:
                 f"Some rows have too few cells ({_listed(doubtful)}), and are taken to lack the "
                 "last ones. If it is another that is missing, write nan in its place."
             )
+
+    def _trimmed(self, number: int, row: list[str]) -> list[str]:
+        trimmed = self.usual.trim(row, self.width, named=bool(self.header.names))
+        if not trimmed:
+            self.long_rows.append(
+                f"Line {number} has {len(row)} cells, but the table has {self.width} columns. Put "
+                "quotes round any value that holds a space or the delimiter, and name every column."
+            )
+        return trimmed
 
     def _is_text(self, line: str, row: list[str]) -> bool:
         if not self.usual.count_words(row) or self.usual.resemble(row):
@@ -96,6 +112,14 @@ class Body:
                 f"Left out text among the rows ({_listed([number for number, _ in notes])}), such "
                 f"as {notes[0][1]!r:.60}. If it says nothing of the rows below it, delete it."
             )
+
+    def _note_gap(self, others: list[Line]) -> None:
+        """Count it as a break if blank lines or rules part the rows into blocks."""
+        between = [range(a + 1, b) for a, b in pairwise(self.line_numbers) if b > a + 1]
+        written = {number for number, line in others if line and not RULE.fullmatch(line)}
+        gaps = [lines[0] for lines in between if not written.issuperset(lines)]
+        if gaps and not self.breaks and SHORTEST_BLOCK * (len(gaps) + 1) <= len(self.rows):
+            self.breaks.append((gaps[0], ""))
 
     def _is_row_or_rule(self, comment: str) -> bool:
         row = split(comment, self.usual.delimiter)

@@ -41,8 +41,13 @@ def find_format(content: object) -> str:
     return "ecsv" if start.startswith(b"# %ECSV") else "text"
 
 
-def read_frames(document: Document, format: str | None = None) -> list[Frame]:
-    """Return all the tables of a document, each read whole."""
+def read_frames(
+    document: Document, format: str | None = None, *, allow_long_rows: bool = False
+) -> list[Frame]:
+    """Return all the tables of a document, each read whole.
+
+    A row with too many cells is an error, unless the caller undertakes to report ``long_rows``.
+    """
     content = document.content
     form = find_format(content)
     if format is not None and form not in (TABLE_FORMATS.get(format), "memory"):
@@ -53,7 +58,10 @@ def read_frames(document: Document, format: str | None = None) -> list[Frame]:
         return [parquet.read_whole(content)]
     if form == "text":
         require_narrow(content)
-        return _of_text(decode(content))
+        frames = _of_text(decode(content))
+        if not allow_long_rows and (faults := [x for frame in frames for x in frame.long_rows]):
+            raise DataError(faults[0])
+        return frames
     if form == "memory":
         return [from_table(content)]
     return [from_table(x) for x in (read_fits(content) if form == "fits" else [read_ecsv(content)])]
@@ -70,9 +78,9 @@ def _of_text(text: str) -> list[Frame]:
     return published.read_vizier(text) or [read_text(published.as_plain_text(text))]
 
 
-def only_frame(document: Document) -> Frame:
+def only_frame(document: Document, *, allow_long_rows: bool = False) -> Frame:
     """Return the one table of a document."""
-    frames = read_frames(document)
+    frames = read_frames(document, allow_long_rows=allow_long_rows)
     if len(frames) != 1:
         raise DataError(f"There are {len(frames)} tables. Read the one you want, and pass that.")
     return frames[0]

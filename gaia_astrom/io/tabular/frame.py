@@ -82,8 +82,10 @@ class Frame:
     meta: dict[str, Any] = field(default_factory=dict)
     #: The lines of a text file that are neither rows nor blank, counted by what they are.
     skipped: dict[str, int] = field(default_factory=dict)
-    #: The number and text of each header or remark that stands between two rows.
+    #: The number and text of each header or remark that stands between two rows. A gap has no text.
     breaks: list[tuple[int, str]] = field(default_factory=list)
+    #: What is wrong with each row that had too many cells, and was left empty.
+    long_rows: list[str] = field(default_factory=list)
     #: For a batch of a streamed file, the names of the columns that were not read.
     unread: list[str] | None = None
 

@@ -38,6 +38,8 @@ def find_header(
     unruled = [index for index, line in enumerate(above) if not RULE.fullmatch(line)]
     if unruled and not any(found):
         found[unruled[-1]] = _names_of_other_width(above[unruled[-1]], delimiter, width, rows)
+    if unruled and not any(found):
+        found[unruled[-1]] = _names_cut_otherwise(above[unruled[-1]], width)
     for index in range(1, len(found)):
         units = split(above[index], delimiter, NAME)
         numbers = count_values([unit for unit in units if not _ORIGIN.fullmatch(unit)])
@@ -96,6 +98,12 @@ def _names_of_other_width(
         if indented or (min(index) <= 1 and len(index) > len(first) / 2):
             return ["", *names]
     return _names(line, delimiter, width, len(line))
+
+
+def _names_cut_otherwise(line: str, width: int) -> list[str]:
+    """Return names that were typed above the rows, with another delimiter than theirs."""
+    ways = (_names(line, mark, width, width) for mark in (",", "\t", " "))
+    return next(filter(_names_a_time, ways), [])
 
 
 def are_units(row: list[str]) -> bool:

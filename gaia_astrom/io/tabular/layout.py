@@ -109,7 +109,8 @@ class Layout:
             if stated and in_file is None:
                 raise DataError(
                     f"Column {name!r} is said to be in {stated!r:.40}, which is not a unit like "
-                    f"{like}. Give the true one: units={{{role!r}: '{like}'}}, say."
+                    f"{str(like) or 'a ratio'}. If it means one, give that in astropy's spelling, "
+                    f"with units={{{role!r}: ...}}. If not, convert the column."
                 )
             return in_file
         given = parse_unit(self.units[role], like)

@@ -157,5 +157,9 @@ def _wide_gap_width(lines: list[str]) -> int:
     if not first or len({len(row) for row in rows[first - 1 :]}) > 1:
         return 0
     phrases = [cell.split() for row in rows[first:] for cell in row if " " in cell]
+    # "0.157 HARPS" is two cells, if single spaces give the header as many as every row.
+    spaced = len({len(split(line, " ")) for line in lines[first - 1 :]}) == 1
+    if spaced and all(is_value(words[0]) and DECIMAL.search(words[0]) for words in phrases):
+        return 0
     has_names = phrases and all(count_values(words) < len(words) for words in phrases)
     return len(rows[first]) if has_names else 0

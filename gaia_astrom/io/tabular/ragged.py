@@ -6,7 +6,6 @@ from functools import cached_property, partial
 from itertools import pairwise
 from statistics import median
 
-from gaia_astrom.errors import DataError
 from gaia_astrom.io.tabular.cells import BLANKS, number_or_nan
 from gaia_astrom.io.tabular.lines import DECIMAL, WORD, is_value
 
@@ -59,8 +58,8 @@ class UsualRows:
             filled[free] = row[own] if len(possible) == 1 else ""
         return filled, False
 
-    def trim(self, line_number: int, row: list[str], width: int, *, named: bool) -> list[str]:
-        """Return a long row if its surplus is only at its end, and refuse it otherwise."""
+    def trim(self, row: list[str], width: int, *, named: bool) -> list[str]:
+        """Return a long row if its surplus is only at its end, or else nothing."""
         surplus, ends_in_text = [x for x in row[width:] if x], width - 1 not in self.numeric
         if not self.count_words(row):
             if self.delimiter == " " and ends_in_text and not is_value(row[width - 1]):
@@ -68,10 +67,7 @@ class UsualRows:
             lacks_name = named and any(map(is_value, surplus))
             if not lacks_name and not self._may_be_pushed(row[self.width - 1], surplus[0]):
                 return row
-        raise DataError(
-            f"Line {line_number} has {len(row)} cells, but the table has {width} columns. Put "
-            "quotes round any value that holds a space or the delimiter, and name every column."
-        )
+        return []
 
     def _may_be_pushed(self, last: str, surplus: str) -> bool:
         """Tell whether a stray delimiter may have pushed the last column's cell past its end."""

@@ -93,6 +93,7 @@ def read_text(text: str) -> Frame:
     return Frame(
         _columns(body), len(body.rows), bool(header.names), header.commented, ruled,
         remarks + above[: header.start], skipped=dict(+skipped), breaks=body.breaks,
+        long_rows=body.long_rows,
     )  # fmt: skip
 
 

@@ -12,7 +12,7 @@ from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.documents import quietly
 from gaia_astrom.io.tabular import cells
-from gaia_astrom.io.tabular.frame import Column, Ragged
+from gaia_astrom.io.tabular.frame import Column, Frame, Ragged
 from gaia_astrom.io.tabular.layout import Layout
 
 #: Gaia counts nanoseconds of TCB from this Julian date, 2010 January 1.
@@ -67,7 +67,9 @@ def read_days(
     form = _given_format(time_format)
     if dates := _dates(column):
         layout.read_as["time"] = f"dates, {scale.upper()} unless they name a zone"
-        return _of_dates(dates, column, scale)
+        days = _of_dates(dates, column, scale)
+        _warn_of_whole_days(column, dates)
+        return days
     values = cells.floats(column).clip(-1e200, 1e200)
     stated = _stated_format(layout, label, words, values)
     if not _is_full_jd(values) and (described := _described_format(column.description)):
@@ -90,6 +92,9 @@ def read_days(
             "'jd-2450000' or 'jyear-2017.5' or the like, 'jyear', 'decimalyear' or 'gaia' (ns "
             "from 2010). If it is not the time, say which is: columns={'time': ...}."
         )
+    unstated = stated in (None, "jd") and not _is_full_jd(values)
+    if unstated and (remark := _remark_against(form, layout.frame)):
+        warn(f"The times are read as {form}, but the file says {remark!r:.80}. Check which.")
     days = _count_days(values, form)
     _warn_if_rounded(column, values, form)
     heliocentric = _HELIOCENTRIC.search(f"{label} {column.description}".lower())
@@ -115,6 +120,26 @@ def _warn_if_rounded(column: Column, values: FloatArray, form: str) -> None:
                 f"Column {column.name!r} holds times such as {texts[0]}, rounded to a day or more. "
                 "Export them again with all their digits."
             )
+
+
+def _warn_of_whole_days(column: Column, dates: list[str]) -> None:
+    if all(_DATE.fullmatch(date) or date.lower() in cells.BLANKS for date in dates):
+        warn(
+            f"Column {column.name!r} holds dates with no time of day, which are read as midnight. "
+            "If another column has the hour, join the two, as in 2016-02-01T12:30:00."
+        )
+
+
+def _remark_against(form: str, frame: Frame) -> str | None:
+    """Return a title or comment that names an origin of time, if none names that of ``form``."""
+    origins = {}
+    for line in frame.comments:
+        text = line.lower()[:500]
+        if _OFFSET.search(text) or _MJD_OFFSET.search(text):
+            origins[_origin(str(_given_format(text)))] = line
+        elif re.search(r"\b[bh]?mjd\b|modified julian", text):
+            origins[_origin("mjd")] = line
+    return None if _origin(form) in origins else next(iter(origins.values()), None)
 
 
 def _origin(form: str) -> float | str:
@@ -158,7 +183,8 @@ def _stated_format(layout: Layout, label: str, words: list[str], values: FloatAr
     if {"yr", "year", "years"} & set(words) and 1700 < typical < 2300:
         return "jyear"
     if layout.frame.ruled and {"bjd", "jdb", "tcb"} & set(words) and 4e4 < typical < 1e5:
-        return "rjd"  # The convention of the rdb layout.
+        # The convention of the rdb layout.
+        return None if _remark_against("rjd", layout.frame) else "rjd"
     return "jd" if _is_full_jd(values) or {"jd", "bjd", "hjd"} & set(words) else None
 
 
