@@ -136,7 +136,11 @@ class OutputFolder:
     def finish(self) -> None:
         """Record that every task is done."""
         if self._unmatched_parts:
-            raise self._changed(f"none of them belongs in {min(self._unmatched_parts)}.parquet")
+            raise DataError(
+                f"None of the inputs belongs in {min(self._unmatched_parts)}.parquet. If it is a "
+                f"stray copy, remove it. If not, the inputs have changed since {self.path} began. "
+                f"{_START_AFRESH}"
+            )
         if not self._manifest["finished"]:
             self._manifest["finished"] = {"n_parts": self._n_parts, "last_part": self._last_part}
             write_manifest(self.path, self._manifest)

@@ -44,7 +44,10 @@ def read_manifest(folder: Path) -> Manifest:
     folder.stat()
     path = folder / MANIFEST
     if not path.is_file():
-        raise DataError(f"{folder} is not the output of fit_many: it has no {MANIFEST}.")
+        raise DataError(
+            f"{folder} is not the output of fit_many: it has no {MANIFEST}. If that was lost, run "
+            "the same survey again, which keeps the parts that are intact."
+        )
     try:
         manifest = dict(json.loads(path.read_bytes()))
         is_newer = manifest["format_version"] > FORMAT_VERSION

@@ -19,8 +19,9 @@ from gaia_astrom.survey import tasks
 from gaia_astrom.survey.columns import NO_SOURCE, to_table
 from gaia_astrom.survey.engines import Cluster, Outcome, Threads, Work
 from gaia_astrom.survey.folder import OutputFolder, folder_path, locked, read_survey, table_meta
-from gaia_astrom.survey.inputs import Inputs, Sources, find_inputs
+from gaia_astrom.survey.inputs import Input, Inputs, Sources, find_inputs
 from gaia_astrom.survey.job import Job, Vetting, make_job
+from gaia_astrom.survey.reading import InputFile
 from gaia_astrom.survey.star_masses import StarMasses
 from gaia_astrom.survey.summary import SurveySummary, warn_of_faults
 
@@ -98,7 +99,8 @@ def fit_many(
     ------
     DataError
         For bad options, and if ``output`` is in use or was begun with other settings or inputs.
-        At the end, if ``star_masses`` lists none of the sources.
+        If ``star_masses`` lists none of the sources: at once for observations and Parquet files,
+        and otherwise at the end.
 
     Warns
     -----
@@ -118,6 +120,8 @@ def fit_many(
     path = None if output is None else folder_path(output)
     job = make_job(fit_options, vet=vet, prescreen=prescreen, star_masses=star_masses)
     inputs = find_inputs(sources, job.reader_options, output=path)
+    if job.masses is not None and isinstance(inputs.items, list):
+        _require_listed_in_advance(job.masses, inputs.items, job.reader_options)
     manifest = {
         "library_version": __version__,
         "settings": job.describe(),
@@ -200,6 +204,24 @@ def _run(
 
 def _total(outcomes: list[Outcome]) -> SurveySummary:
     return sum((outcome.summary for outcome in outcomes), SurveySummary())
+
+
+def _require_listed_in_advance(
+    masses: StarMasses, items: list[Input], reader_options: dict[str, Any]
+) -> None:
+    """Refuse the wrong list before any fit, if every source is known without reading its rows."""
+    first_ids: list[int] = []
+    for item in items:
+        if isinstance(item, InputFile):
+            piece = tasks.index_file(item, reader_options)
+            ids = [] if piece is None else piece.source_ids.tolist()
+        else:
+            ids = [] if item.source_id is None else [item.source_id]
+        if not ids or any(map(masses.host, ids)):
+            return
+        first_ids = first_ids or ids
+    if first_ids:
+        masses.require_a_match(np.array(first_ids))
 
 
 def _require_listed(masses: StarMasses, table: QTable, output: Path | None) -> None:

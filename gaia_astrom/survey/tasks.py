@@ -101,7 +101,7 @@ def index_files(
     for item in items:
         large = weight(item) > _size(chunk_size, 0)
         if large and isinstance(item, InputFile):
-            waiting.append((item, start(partial(_index, item, reader_options))))
+            waiting.append((item, start(partial(index_file, item, reader_options))))
         else:
             waiting.append((item, lambda: None))
         if len(waiting) > ahead:
@@ -110,7 +110,7 @@ def index_files(
     yield from ((item, index()) for item, index in waiting)
 
 
-def _index(file: InputFile, reader_options: dict[str, Any]) -> ParquetPiece | None:
+def index_file(file: InputFile, reader_options: dict[str, Any]) -> ParquetPiece | None:
     """Return all the sources of a file as one piece, or None if it has to be read whole."""
     file.require_unchanged()
     try:

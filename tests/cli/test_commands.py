@@ -227,7 +227,8 @@ def test_star_masses_in_a_csv_file(run, tmp_path):
     run(line)
     assert ga.survey.read_survey("out")["star_mass"].unmasked[1].value == pytest.approx(1)
     (tmp_path / "m.csv").write_text("source_id,heft\n8,900\n")
-    assert re.search("match none of the survey's sources.*--overwrite", run(line, 1))
+    assert "match none of the survey's sources" in run(line, 1)
+    assert ga.survey.read_survey("out")["star_mass"].unmasked[1].value == pytest.approx(1)
 
 
 @pytest.mark.filterwarnings("default::gaia_astrom.DataWarning")

@@ -37,6 +37,8 @@ def test_a_copy_of_a_part_does_not_repeat_its_rows(stars, tmp_path):
     shutil.copy(part, part.with_stem(f"{part.stem} (1)"))
     with pytest.raises(ga.DataError, match=r"\(1\)\.parquet: This is a copy"):
         read_survey(tmp_path)
+    with pytest.raises(ga.DataError, match=r"\(1\)\.parquet. If it is a stray copy, remove it"):
+        survey(stars[:2], tmp_path)
 
 
 def test_a_damaged_manifest_is_named_and_can_be_made_again(stars, tmp_path):
@@ -50,6 +52,8 @@ def test_a_damaged_manifest_is_named_and_can_be_made_again(stars, tmp_path):
         with pytest.raises(ga.DataError, match=r"_survey\.json is damaged.*delete it"):
             call(tmp_path)
     path.unlink()
+    with pytest.raises(ga.DataError, match="If that was lost, run the same survey again"):
+        read_survey(tmp_path)
     with pytest.raises(ga.DataError, match="made with other settings"):
         survey(stars[:4], tmp_path, chunk_size=2, oversample=10)
     require_equal(survey(stars[:4], tmp_path, chunk_size=2), table)

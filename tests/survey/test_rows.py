@@ -283,6 +283,21 @@ def test_a_bad_option_is_one_error(stars, options, message):
         survey(stars, **options)
 
 
+def test_masses_of_other_stars_are_refused_before_any_fit_if_that_can_be_known(stars, tmp_path):
+    ga.io.write_astrometry(stars[:2], tmp_path / "in.parquet")
+    ga.io.write_astrometry(stars[0], tmp_path / "in.fits")
+    for sources in (stars[:2], tmp_path / "in.parquet"):
+        with pytest.raises(ga.DataError, match="match none"):
+            survey(sources, tmp_path / "out", **masses())
+        assert not (tmp_path / "out").exists()
+    with pytest.raises(ga.DataError, match="match none"):
+        survey(tmp_path / "in.fits", tmp_path / "out", **masses())
+    assert len(ga.survey.read_survey(tmp_path / "out")) == 1
+    listed = {"source_id": [stars[2].source_id], "star_mass": [0.8] * u.Msun}
+    table = survey([tmp_path / "in.parquet", stars[2]], star_masses=listed)
+    assert table["star_mass"].filled(0 * u.Msun).value.tolist() == [0, 0, 0.8]
+
+
 def test_an_unknown_option_lists_the_known(stars):
     with pytest.raises(TypeError, match=r"'period'.*period_range"):
         survey(stars, period=3)
