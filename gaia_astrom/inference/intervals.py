@@ -26,8 +26,12 @@ def central_interval(samples: FloatArray, probability: float) -> tuple[Broadcast
 
 
 def with_interval(value: float, low: float, high: float, unit: object = "") -> str:
-    """Write a value and the distances to its bounds, to two digits of the mean distance."""
-    half = (high - low) / 2
-    decimals = min(max(0, 1 - math.floor(math.log10(half))), 12) if half > 0 else 6
+    """Write a value and the distances to its bounds, to two digits of the mean distance.
+
+    A lopsided interval gets more, so that its nearer bound keeps a digit.
+    """
+    half, near = (high - low) / 2, min(high - value, value - low)
+    step = min(half, 10 * near) if near > 0 else half
+    decimals = min(max(0, 1 - math.floor(math.log10(step))), 12) if half > 0 else 6
     offsets = f"{high - value:+.{decimals}f} {low - value:+.{decimals}f}"
     return f"{value:.{decimals}f} {offsets} {unit}".rstrip()

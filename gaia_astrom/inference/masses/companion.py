@@ -168,8 +168,8 @@ def companion_mass(
     fit_or_posterior : OrbitFit, Posterior or CatalogueOrbit
         For a fit of astrometry alone, the interval allows for understated errors, outliers, rival
         periods and a partial arc, whose upper end may be infinite. The covariance of a joint fit or
-        of a catalogue is propagated to first order. An orbit that the astrometry does not show is
-        sampled first, to give an upper limit.
+        of a catalogue is propagated to first order, the former widened for the astrometry's real
+        noise. An orbit that the astrometry does not show is sampled first, to give an upper limit.
     star_mass : Quantity [mass]
         Of the star. For an outer companion, add the masses of the inner ones.
     star_mass_error : Quantity [mass], optional

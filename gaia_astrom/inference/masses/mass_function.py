@@ -5,8 +5,8 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError, FitWarning, warn
-from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.inference.masses.measured import is_absorbed, measure_mass_function
+from gaia_astrom.fitting import OrbitFit, Solution
+from gaia_astrom.inference.masses.measured import is_absorbed, measure_mass_function, understatement
 from gaia_astrom.inference.masses.plain import (
     MassFunction,
     lognormal_mass_function,
@@ -50,28 +50,29 @@ def mass_functions(
         own = a0 / source.to_array([ratio])[:, 0] if ratio in source.samples.colnames else a0
         first, second = (mass_function(period, x, parallax)[parallax > 0] for x in (a0, own))
         return MassFunction(np.median(first), first), MassFunction(np.median(second), second)
+    problem = source.whole_problem.take(source.used)
     if _is_astrometry_alone(source):
-        problem = source.whole_problem.take(source.used)
         measured = measure_mass_function(problem, source.settings, source.solution, index)
         if measured is None:
             raise DataError(f"A mass needs a positive parallax. {_WITH_A_DISTANCE}")
         return measured, measured
-    photocentre = lognormal_mass_function(*mass_inputs(source.solution, index))
+    factor = understatement(problem, source.solution)
+    solution = source.solution._replace(covariance=factor**2 * source.covariance)
+    photocentre = lognormal_mass_function(*mass_inputs(solution, index))
     if ratio not in source.parameter_names:
         return photocentre, photocentre
-    return photocentre, lognormal_mass_function(*_star_inputs(source, index))
+    return photocentre, lognormal_mass_function(*_star_inputs(solution, index))
 
 
 def _is_astrometry_alone(fit: OrbitFit) -> bool:
     return not (has_velocities(fit) or fit.other_data)
 
 
-def _star_inputs(fit: OrbitFit, index: int) -> Inputs:
+def _star_inputs(solution: Solution, index: int) -> Inputs:
     names = [numbered(name, index) for name in ("period", "a0", "photocentre_ratio")]
-    rows = [fit.parameter_names.index(name) for name in (*names, "parallax")]
-    period, a0, ratio, parallax = fit.parameter_values[rows]
+    (period, a0, ratio, parallax), covariance = solution.select(*names, "parallax")
     slopes = np.array([[1, 0, 0, 0], [0, 1 / ratio, -a0 / ratio**2, 0], [0, 0, 0, 1]])
-    return period, a0 / ratio, parallax, slopes @ fit.covariance[np.ix_(rows, rows)] @ slopes.T
+    return period, a0 / ratio, parallax, slopes @ covariance @ slopes.T
 
 
 def _catalogue_inputs(catalogue: CatalogueOrbit) -> Inputs:

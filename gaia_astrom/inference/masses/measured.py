@@ -6,7 +6,15 @@ import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
-from gaia_astrom.fitting import FitSettings, Problem, Solution, describe_orbits, robust_noise_about
+from gaia_astrom.fitting import (
+    FitSettings,
+    Problem,
+    Projection,
+    RobustProblem,
+    Solution,
+    describe_orbits,
+    robust_noise_about,
+)
 from gaia_astrom.inference.intervals import central_interval
 from gaia_astrom.inference.masses.plain import (
     N_DRAWS,
@@ -87,12 +95,25 @@ def _with_real_noise(
     if solution.noise is None:
         problem, shapes = robust_noise_about(problem, settings, shapes, solution.jitter)
         # Small residuals may be luck, so the star is never taken as better measured than stated.
-        gains = problem.project().triangle.diagonal() / stated.triangle.diagonal()
-        factor = max(factor, math.exp(np.log(gains).mean()))
+        factor = max(factor, _precision_gain(problem, stated))
     else:
         problem = problem.reweighted(solution.noise)
     arrays = problem.arrays._replace(position_error=factor * problem.arrays.position_error)
     return problem._replace(arrays=arrays), shapes
+
+
+def understatement(problem: Problem, solution: Solution) -> float:
+    """Return how many times too small the astrometry's formal errors are for the noise left."""
+    if solution.noise is not None:
+        return 1.0
+    robust, stated = RobustProblem(problem, solution.jitter), problem.project(solution.jitter)
+    noise = robust.unbiased_about(stated.shapes_of(solution.orbits))
+    return max(1 / _precision_gain(robust.problem.reweighted(noise), stated), 1.0)
+
+
+def _precision_gain(problem: Problem, stated: Projection) -> float:
+    gains = problem.project().triangle.diagonal() / stated.triangle.diagonal()
+    return math.exp(np.log(gains).mean())
 
 
 def _is_linear(solution: Solution, index: int) -> bool:

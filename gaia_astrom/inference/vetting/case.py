@@ -26,7 +26,7 @@ from gaia_astrom.fitting import (
     project_out_orbits,
     search,
 )
-from gaia_astrom.inference.vetting.explanation import Explanation, explain
+from gaia_astrom.inference.vetting.explanation import Explanation, better_explanations, explain
 from gaia_astrom.inference.vetting.robust_test import RobustTest
 from gaia_astrom.inference.vetting.transits import number_transits
 from gaia_astrom.model import element_names, numbered
@@ -163,6 +163,13 @@ class Case:
         held = self.backed_by_velocities or not self.fit.detected
         if (key := ("explanation", held)) not in self.searches:
             self.searches[key] = explain(self.fit, self.settings, held=held)
+        return self.searches[key]
+
+    @property
+    def better_explanations(self) -> list[FloatArray]:
+        """The rows (f, e, M₀) of any wider search that does better than the `explanation`."""
+        if (key := "better explanations") not in self.searches:
+            self.searches[key] = better_explanations(self.fit, self.settings, self.explanation)
         return self.searches[key]
 
     @cached_property

@@ -15,6 +15,7 @@ _SEASON = 183.0  # Days.
 _MOST_TRANSITS = 3
 _DOMINANT = 0.4  # A further transit is left out too if it holds this share of the remaining χ².
 _MOST_OF_SIGNAL = 0.5
+_OVER_ITS_ROWS = 1.5
 _STILL_THERE = 0.01  # The false-alarm probability that the lesser part of a signal must reach.
 
 
@@ -124,8 +125,10 @@ def _survives(case: Case, name: str, stretches: BoolArray) -> Check:
     signal = (before.residuals - after.residuals)[: stretches.shape[1]] ** 2
     shares = stretches @ signal / (signal.sum() + 1e-300)
     rows, share = stretches[shares.argmax()], shares.max()
-    if share < _MOST_OF_SIGNAL:
-        return judge(f"share of the signal in one {name}", share, "<", _MOST_OF_SIGNAL, "fail")
+    # In a short series, one season holds much of any signal.
+    limit = max(_MOST_OF_SIGNAL, _OVER_ITS_ROWS * rows.mean())
+    if share < limit:
+        return judge(f"share of the signal in one {name}", share, "<", limit, "fail")
     try:
         rest = RobustProblem(robust.problem.take(~rows))
         # The mean anomalies count from the middle of the data, which may have moved.

@@ -17,6 +17,7 @@ from gaia_astrom.fitting import (
     RobustOrbits,
     RobustProblem,
     add_to_orbits,
+    find_minimum,
     is_poor_fit,
     largest_error_scale,
     penalised,
@@ -28,7 +29,9 @@ from gaia_astrom.observation import design_matrix
 _ACCELERATIONS = ("accel_ra_cosdec", "accel_dec", "jerk_ra_cosdec", "jerk_dec")
 _RESOLVED = 0.3  # In cycles over the time span: how far two periods must drift apart.
 _ANY_SIZE = 1e5  # In mas and years: a prior that leaves an acceleration free.
-_ORBIT_OVER_ACCELERATION = 14.0  # In -2 ln L: Akaike's charge for up to seven more parameters.
+_LEAD = 14.0  # In -2 ln L: Akaike's charge for up to seven more parameters.
+_SIGNAL = 0.4  # Residuals with this share of their variance common to visits may be a signal.
+_SHORTEST = 1.5  # In days. A shorter orbit changes within a visit.
 
 
 @dataclass(frozen=True)
@@ -93,9 +96,32 @@ def explain(fit: OrbitFit, settings: FitSettings, *, held: bool) -> Explanation:
     noise = best.noise
     if is_poor_fit(best.error_scale**2 * best.dof, max(best.dof, 1)) or noise.shared_variance > 0.2:
         second = _with_another_orbit(plain, settings)
-        if second is not None and (best is plain or _beats_acceleration(second, best)):
+        if second is not None and (best is plain or _beats(second, best)):
             return second
     return best
+
+
+def better_explanations(
+    fit: OrbitFit, settings: FitSettings, account: Explanation
+) -> list[FloatArray]:
+    """Search afresh, below the range of period and for one more orbit; return what beats `account`.
+
+    An alias can take up part of a signal, and leave the rest to pass for noise that visits share.
+    """
+    robust = RobustProblem(fit.whole_problem.take(fit.used), given_jitter(fit))
+    n_orbits, (shortest, longest) = settings.n_orbits, settings.period_range
+    if robust.about(robust.stated.shapes_of(fit.solution.orbits)).noise.shared_variance < _SIGNAL:
+        return []
+    searches, settings = [], replace(settings, noise="gaussian", jitter=(0.0,))
+    if shortest > _SHORTEST:
+        searches.append(replace(settings, period_range=(_SHORTEST, longest)))
+    if n_orbits in (1, 2) and robust.dof - 7 * n_orbits > 7:
+        searches.append(replace(settings, n_orbits=int(n_orbits) + 1))
+    rivals = []
+    for each in searches:
+        start = find_minimum(robust.problem, each)[1].orbits
+        rivals.append(Explanation(robust, robust.settle(each, start), account.reference))
+    return [rival.found.orbits for rival in rivals if _beats(rival, account)]
 
 
 def given_jitter(fit: OrbitFit) -> tuple[float, ...]:
@@ -151,7 +177,7 @@ def _is_lesser_companion(found: RobustOrbits) -> bool:
     return bool(lacking_last < lacking_first and cycles_apart > _RESOLVED)
 
 
-def _beats_acceleration(second: Explanation, accelerated: Explanation) -> bool:
+def _beats(rival: Explanation, other: Explanation) -> bool:
     """Compare the scatters that the two leave, since their deviances have different constants."""
-    gain = 2 * second.dof * np.log(accelerated.error_scale / second.error_scale)
-    return bool(gain > _ORBIT_OVER_ACCELERATION)
+    gain = 2 * rival.dof * np.log(other.error_scale / rival.error_scale)
+    return bool(gain > _LEAD)

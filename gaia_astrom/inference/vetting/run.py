@@ -40,7 +40,7 @@ _TESTS = (
     rivals.perspective,
     systematics.hipparcos_solution,
 )
-_TESTS_OF_FIT = (velocities.velocities, compare_with_catalogue)
+_TESTS_OF_FIT = (measurement.unexplained_scatter, velocities.velocities, compare_with_catalogue)
 # What is worth saying only of a detected orbit.
 _IF_DETECTED = (
     systematics.colour,
@@ -115,7 +115,13 @@ def vet(
     checks: dict[str, Check] = {}
     applied: dict[str, Check] = {}
     for case in cases:
-        checks |= _name_the_orbit(case, _run_checks(case, _TESTS, _IF_DETECTED))
+        own = _run_checks(case, _TESTS, _IF_DETECTED)
+        own["wider_search"] = (  # It is slow, so it is kept for an orbit that would pass.
+            measurement.wider_search(case)
+            if all(check.passed for check in own.values())
+            else skip("the orbit has already failed")
+        )
+        checks |= _name_the_orbit(case, own)
         applied |= _name_the_orbit(case, apply_cuts(case, cuts))
     checks |= _run_checks(cases[0], _TESTS_OF_FIT, _IF_FIT_DETECTED)
     return Verdict(

@@ -8,7 +8,7 @@ import gaia_astrom as ga
 from tests.support import impostors
 from tests.support.real_files import GAIA_4, GAIA_BH3
 from tests.support.untidy_noise import shared
-from tests.support.vetting_stars import orbit, scans, shifted, star
+from tests.support.vetting_stars import orbit, scans, shifted, star, velocities
 
 YEARS = (scans().time.jyear - 2017.5), scans().scan_angle.to_value(u.rad)
 
@@ -129,3 +129,33 @@ def test_a_variable_in_an_unresolved_pair_gets_a_warning():
     verdict = vetted(shifted(star(), np.sin(2 * np.pi * years / 0.7) * np.cos(angle - 1)))
     assert "light curve" in verdict.checks["straight_line"].message
     assert vetted(star(orbit())).checks["straight_line"].verdict == "pass"
+
+
+def test_the_alias_of_a_binary_below_the_range_of_period_fails():
+    verdict = vetted(star(orbit(period=9.4, a0=0.3, eccentricity=0)))
+    assert verdict.failed == ("wider_search",)
+    assert "9.4" in verdict.reasons[0]
+
+
+def test_two_orbits_that_hide_each_other_are_not_called_quiet():
+    pair = [orbit(period=220, a0=0.5), orbit(period=500, a0=0.5, node_angle=160 * u.deg)]
+    assert vetted(star(pair), noise="robust").checks["unexplained_scatter"].verdict == "warn"
+    assert vetted(star(), noise="robust").checks["unexplained_scatter"].verdict == "pass"
+
+
+def test_a_series_of_two_seasons_does_not_rest_on_one():
+    rng = np.random.default_rng(1)
+    time, angle = scans().time[0] + np.arange(300) * u.day, rng.uniform(0, 360, 300) * u.deg
+    daily = ga.Scans(time=time, scan_angle=angle, parallax_factor=rng.uniform(-0.7, 0.7, 300))
+    obs = ga.simulate(daily, orbit=orbit(period=20, a0=2), position_error=0.1 * u.mas, rng=rng)
+    assert vetted(obs).checks["single_season"].passed
+
+
+@pytest.mark.filterwarnings("ignore::gaia_astrom.FitWarning")
+def test_a_joint_mass_does_not_shrink_with_understated_errors():
+    obs, rv = star(orbit()), velocities(orbit())
+    honest, understated = (
+        ga.companion_mass(ga.fit_orbit(each, rv=rv), star_mass=1 * u.Msun).error
+        for each in (obs, obs.replace(position_error=obs.position_error / 2))
+    )
+    assert 0.85 < understated / honest < 1.5
