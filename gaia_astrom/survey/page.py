@@ -138,7 +138,8 @@ def _cells(row: Row, mass_unit: u.UnitBase | None) -> dict[str, str]:
         cells |= _mass_cells(row, mass_unit)
     is_arc = row["kind"] == "lower_limit"  # Its elements are an extrapolation.
     for name, unit in _MEASURED.items():
-        cells[f"{name} ({unit})" if unit else name] = "" if is_arc else _with_error(row, name, unit)
+        text = "" if is_arc and name != "parallax" else _with_error(row, name, unit)
+        cells[f"{name} ({unit})" if unit else name] = text
     chance = row["false_alarm_probability"]
     cells["χ² / dof"] = f"{row['chi2']:.0f} / {row['dof']}"
     cells["Δχ²"] = f"{row['delta_chi2']:.0f}"
