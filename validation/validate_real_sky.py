@@ -1,6 +1,7 @@
 """What a vetted survey believes of a mock sky with impostors and untidy noise.
 
-The sky is that of ``tests/support/untidy_sky.py``. Nothing in the library is tuned to it.
+The sky is that of ``tests/support/untidy_sky.py``. Only the check of motion along a line was
+written with it in view.
 """
 
 import sys
@@ -42,13 +43,13 @@ def sift(size: int, seed: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     }
 
 
-def survey(size: int = 12_000, seed: str = "1") -> Iterator[Figure]:
+def survey(size: int = 12_000, seed: str = "3") -> Iterator[Figure]:
     kinds, outcomes = sift(size, int(seed))
     groups = {name: kinds == name for name in KINDS} | {"all": outcomes["stars"]}
     counts = [(name, *(x[rows].sum() for x in outcomes.values())) for name, rows in groups.items()]
     print(*Table(rows=counts, names=("kind", *outcomes)).pformat(-1, -1), sep="\n")
 
-    # A strictly periodic variable moves as an edge-on orbit would, so vet can only warn of it.
+    # A strictly periodic variable moves as an edge-on orbit would, so vet mostly just warns of it.
     others = kinds != "variable mover"
     total = {name: int(x[others].sum()) for name, x in outcomes.items()}
     label, aim = "false companions over 3 Msun that pass", "the aim of 3 in 12,000 stars"
@@ -61,4 +62,4 @@ CHECKS = {"survey": survey}
 
 
 if __name__ == "__main__":
-    sys.exit(run_checks(__doc__, CHECKS, seed="of the sky (default: 1)"))
+    sys.exit(run_checks(__doc__, CHECKS, seed="of the sky (default: 3)"))

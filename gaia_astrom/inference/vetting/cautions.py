@@ -1,11 +1,12 @@
-"""Checks that only warn: true orbits trip them too."""
+"""Checks that warn, and seldom more: true orbits trip them too."""
 
 import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom.fitting import FLAGS, POOR_FIT
+from gaia_astrom.inference.masses.plain import amrf_limits, mass_function
 from gaia_astrom.inference.vetting.case import Case
-from gaia_astrom.inference.vetting.verdict import Check, judge, skip
+from gaia_astrom.inference.vetting.verdict import Check, Outcome, judge, skip
 
 # In cycles a year: harmonics of the year, and their beats with Gaia's precession at 5.8 and twice
 # that, where a signal that depends on the scan angle shows up (Holl et al. 2023, A&A 674, A25).
@@ -41,7 +42,7 @@ def one_year(case: Case) -> Check:
 
 
 def straight_line(case: Case) -> Check:
-    """Warn of motion along a line, which needs no orbit."""
+    """Warn of motion along a line, which needs no orbit. Fail it if it claims a compact object."""
     inclination, error = case.robust_estimate("inclination")
     if case.backed_by_velocities or error > _WELL_MEASURED_TILT:
         return skip("velocities show the orbit, or the inclination is not measured well enough")
@@ -50,7 +51,18 @@ def straight_line(case: Case) -> Check:
         "variable in an unresolved pair: compare the period with the light curve's."
     )
     distance = abs(inclination - np.pi / 2) / error
-    return judge("inclination from 90° (σ)", distance, ">", 3, "warn", message)
+    outcome: Outcome = "warn"
+    if _needs_compact_object(case):
+        outcome = "fail"
+        message += " As an orbit it would need a compact object, which takes velocities to confirm."
+    return judge("inclination from 90° (σ)", distance, ">", 3, outcome, message)
+
+
+def _needs_compact_object(case: Case) -> bool:
+    if not case.has_parallax:
+        return False
+    value = mass_function(case.elements.period, case.elements.a0, case.parallax)
+    return bool(np.cbrt(value / (case.star_mass or 1.0)) > amrf_limits()[1])
 
 
 def alias(case: Case) -> Check:

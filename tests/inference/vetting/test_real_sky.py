@@ -159,3 +159,9 @@ def test_a_joint_mass_does_not_shrink_with_understated_errors():
         for each in (obs, obs.replace(position_error=obs.position_error / 2))
     )
     assert 0.85 < understated / honest < 1.5
+
+
+def test_motion_along_a_line_does_not_establish_a_compact_object():
+    edge_on = orbit(a0=40, inclination=90 * u.deg)
+    assert vetted(star(edge_on)).failed == ("straight_line",)
+    assert ga.vet(ga.fit_orbit(star(edge_on), rv=velocities(edge_on))).passed
