@@ -28,6 +28,7 @@ _REQUIRED = {
 }
 _UNITS = {**_REQUIRED, "C": u.au, "H": u.au, "systemic_velocity": u.km / u.s}
 _ANGLES = ("inclination", "arg_periastron", "node_angle")
+_TIE_TOLERANCE = 0.01  # Tables are often rounded.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -44,7 +45,9 @@ class CatalogueOrbit(Summarised):
         ``ref_epoch``); for a spectroscopic binary also ``C`` and ``H`` (au) and
         ``systemic_velocity`` (km/s).
     parameter_names : tuple of str
-        Those of ``values`` that were fitted, in the order of ``covariance``.
+        Those of ``values`` that vary, in the order of ``covariance``. A nearly circular orbit has
+        ω fixed at zero, so that G = −AF/B. If ``G`` is that, and is not among the names, it is
+        added last with the covariance that follows, which is then singular.
     covariance : ndarray
         In the units of ``values``.
     ref_epoch : Time
@@ -98,6 +101,7 @@ class CatalogueOrbit(Summarised):
                 f"covariance must be {len(names)} × {len(names)}, one row for each of "
                 "parameter_names, and have a positive diagonal."
             )
+        names, covariance = _with_tied_g(values, names, covariance)
         vars(self).update(
             values=values,
             parameter_names=names,
@@ -119,6 +123,21 @@ class CatalogueOrbit(Summarised):
         ]
         kind = self.solution_type and f" ({self.solution_type})"
         return f"Catalogue orbit{of_source(self.source_id)}{kind}", rows
+
+
+def _with_tied_g(
+    values: dict[str, float], names: tuple[str, ...], covariance: FloatArray
+) -> tuple[tuple[str, ...], FloatArray]:
+    """Let G follow A, B and F, if AF + BG = 0 (Halbwachs et al. 2023, A&A 674, A9, sect. 5.2)."""
+    a, b, f, g = (values[name] for name in _CONSTANTS)
+    is_tied = b != 0 and abs(a * f + b * g) <= _TIE_TOLERANCE * (a**2 + b**2)
+    if not is_tied or set(_CONSTANTS) - set(names) != {"G"}:
+        return names, covariance
+    slopes = {"A": -f / b, "B": -g / b, "F": -a / b}
+    jacobian = np.vstack([np.eye(len(names)), [slopes.get(name, 0.0) for name in names]])
+    if not jacobian[-1].any():
+        return names, covariance
+    return (*names, "G"), jacobian @ covariance @ jacobian.T
 
 
 def _orbit(values: dict[str, float], ref_epoch: Time) -> Orbit:

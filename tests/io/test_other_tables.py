@@ -191,8 +191,9 @@ def test_a_circular_orbit_has_ten_parameters(bit_index):
     )
     vector = str([(i + 20 * j) / 1e4 for j in range(10) for i in range(j)])
     orbit = read_nss(file_of(nss_text(nss_row(bit_index=bit_index, corr_vec=vector, **fixed))))
-    assert orbit.parameter_names[7:] == ("F", "period", "t_periastron")
-    assert orbit.orbit.eccentricity == orbit.errors["eccentricity"] == orbit.values["G"] == 0
+    assert orbit.parameter_names[7:] == ("F", "period", "t_periastron", "G")
+    assert orbit.orbit.eccentricity == orbit.errors["eccentricity"] == 0
+    assert orbit.values["G"] == pytest.approx(0.9 * 0.2 / 0.3)
     assert correlation(orbit, "parallax", "period") == pytest.approx(0.0162)
 
 
