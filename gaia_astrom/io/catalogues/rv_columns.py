@@ -74,6 +74,7 @@ class Convention:
     time_format: str | None = None
     #: Which to take, where it has several.
     columns: Mapping[str, str] = field(default_factory=dict)
+    time_scale: str = "tdb"
 
 
 BY_NAME = Convention("named columns")

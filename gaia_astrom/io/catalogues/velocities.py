@@ -12,7 +12,7 @@ from astropy.units import UnitBase
 from gaia_astrom._time import from_days
 from gaia_astrom._types import BoolArray, FloatArray
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io.catalogues import rv_doubts, rv_instruments
+from gaia_astrom.io.catalogues import gaia_rvs, rv_doubts, rv_instruments
 from gaia_astrom.io.catalogues.rv_columns import ORBITIZE, RVBANK, Convention, velocity_layout
 from gaia_astrom.io.documents import (
     ColumnChoice,
@@ -24,7 +24,7 @@ from gaia_astrom.io.documents import (
 )
 from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.detect import read_frames
-from gaia_astrom.io.tabular.frame import Column
+from gaia_astrom.io.tabular.frame import Column, Frame
 from gaia_astrom.io.tabular.labels import (
     group_labels,
     quoted,
@@ -43,6 +43,7 @@ _ACTIVITY = re.compile(
     r"(e|s|d|sig|sigma|err)?(spectro)?(ccf)?((fwhm|bis|contrast|rhk|logrhk|logrp?hk|halpha|nad|"
     r"cairt|crx|dlw|sval|sindex|smw|shk|haindex|hindex|caindex|naindex|vspan)\w*|s|ha)"
 )
+_NO_OPTIONS = (None, None), (None, None)
 
 
 def read_rv(
@@ -63,14 +64,16 @@ def read_rv(
         Any table that `read_astrometry` could open; :ref:`velocity-formats` lists the layouts that
         are known. With no header, the columns are time, velocity, error and perhaps instrument.
         Each file of a list or a folder is an instrument of its own, named after it, unless it
-        names its instruments; ``{"HPF": path, ...}`` gives the names.
+        names its instruments; ``{"HPF": path, ...}`` gives the names. Gaia's epoch
+        velocities are the instrument ``"Gaia RVS"``, and only the valid ones are taken. Beside
+        other files they need no options, and ``star`` is the only one that applies to them.
     instrument : str, optional
         One name, and so one zero point, for all the rows.
     star : str or int, optional
         Whose rows to take, if the table names several stars.
     columns : dict or list, optional
         As for `read_astrometry`. The keys are ``time``, ``velocity``, ``velocity_error``,
-        ``instrument`` and ``star``.
+        ``instrument`` and ``star``, and for Gaia's also ``valid``.
     units : str, Unit or dict, optional
         The unit of the velocities and their errors, such as ``"km/s"``, if the file does not say.
     time_format : str, optional
@@ -96,16 +99,47 @@ def read_rv(
     if not found:
         raise DataError("There is no file to read: it is empty.")
     stems = _distinct_names([document.name for _, document in found])
+    frames = [_frames(document) for _, document in found]
+    of_gaia = [any(map(gaia_rvs.is_rvs_table, each)) for each in frames]
+    left_out = _of_other_sources(frames, of_gaia, star)
     parts = []
-    for (name, document), stem in zip(found, stems, strict=True):
+    for index, (name, document) in enumerate(found):
+        if index in left_out:
+            continue
+        # Options that say what other files do not would misread Gaia's, whose layout is known.
+        applies = all(of_gaia) or not of_gaia[index]
+        layout, times = ((columns, units), (time_format, time_scale)) if applies else _NO_OPTIONS
         with naming_file(document.name):
-            table = _Table(document, columns, units)
+            table = _Table(document.name, frames[index], *layout)
             table.choose_star(star, required=len(found) == 1)
-            table.read(time_format, time_scale, name, stem if len(found) > 1 else None)
+            table.read(*times, name, stems[index] if len(found) > 1 else None)
         parts.append(table)
     if "star" not in parts[0].settled:
         _warn_of_other_stars(parts)
     return _joined(parts)
+
+
+def _frames(document: Document) -> list[Frame]:
+    with naming_file(document.name):
+        return read_frames(document)
+
+
+def _of_other_sources(
+    frames: list[list[Frame]], of_gaia: list[bool], star: str | int | None
+) -> set[int]:
+    """Return which files to leave out, of a download that has a file for each source."""
+    held = {
+        index: {str(x) for ids in map(gaia_rvs.source_ids, each) if ids is not None for x in ids}
+        for index, each in enumerate(frames)
+        if of_gaia[index]
+    }
+    sources, wanted = sorted(set().union(*held.values())), str(gaia_rvs.star_label(star))
+    if len(held) > 1 and len(sources) > 1 and wanted not in sources:
+        raise DataError(
+            f"The files hold {len(sources)} of Gaia's sources ({quoted(sources, 20)}). Choose one, "
+            f"as in star={sources[0]}."
+        )
+    return {index for index, ids in held.items() if ids and wanted in sources and wanted not in ids}
 
 
 def _distinct_names(files: list[str]) -> list[str]:
@@ -118,11 +152,15 @@ class _Table:
     """One file's velocities, and the account of its rows and columns."""
 
     def __init__(
-        self, document: Document, columns: ColumnChoice, units: UnitChoice | str | UnitBase
+        self,
+        name: str,
+        frames: list[Frame],
+        columns: ColumnChoice,
+        units: UnitChoice | str | UnitBase,
     ) -> None:
-        self.name = document.name
+        self.name = name
         by_role = units if isinstance(units, Mapping | None) else {"velocity": units}
-        self.layout, self.convention = _only_layout(document, columns, by_role)
+        self.layout, self.convention = _only_layout(frames, columns, by_role)
         # One unit for the table leaves the errors their own, if only they are labelled.
         if by_role is not units and self.layout.stated("velocity"):
             self.layout.units["velocity_error"] = units
@@ -143,6 +181,8 @@ class _Table:
     def choose_star(self, star: str | int | None, *, required: bool) -> None:
         """Keep the rows of one star."""
         layout = self.layout
+        if self.convention is gaia_rvs.CONVENTION:
+            star = gaia_rvs.star_label(star)
         if not ("star" in layout.columns or "star" in self.settled):
             layout.columns |= _star_by_likeness(layout, star)
         if self.convention.name == ORBITIZE:
@@ -197,8 +237,17 @@ class _Table:
         self, time_format: str | None, time_scale: str | None, given: str | None, file: str | None
     ) -> None:
         """Convert the columns. The instrument is ``given``, or the table's own, or ``file``."""
+        if self.convention is gaia_rvs.CONVENTION:
+            gaia_rvs.require_days(self.layout, time_format)
+            self._leave_out(gaia_rvs.invalid_rows(self.layout), "not marked as valid")
+            if not self.layout.frame.n_rows:
+                raise DataError("None of these epoch velocities is marked as valid.")
+            if "instrument" not in self.layout.columns:
+                given = given or gaia_rvs.INSTRUMENT
         layout, convention = self.layout, self.convention
-        days = read_days(layout, time_format, time_scale, "tdb", convention.time_format)
+        days = read_days(
+            layout, time_format, time_scale, convention.time_scale, convention.time_format
+        )
         velocity, error = _velocities(layout, convention)
         for role, values in (("time", days), ("velocity", velocity), ("velocity_error", error)):
             if (wild := abs(values) >= 1e12).any():
@@ -241,14 +290,16 @@ class _Table:
 
 
 def _only_layout(
-    document: Document, columns: ColumnChoice, units: UnitChoice
+    frames: list[Frame], columns: ColumnChoice, units: UnitChoice
 ) -> tuple[Layout, Convention]:
     """Return the one table of velocities in a file, which may hold others, as VizieR's do."""
     found, refusals = [], []
-    frames = read_frames(document)
     for frame in frames:
         try:
-            found.append(velocity_layout(frame, columns, units))
+            if gaia_rvs.is_rvs_table(frame):
+                found.append((gaia_rvs.rvs_layout(frame, columns, units), gaia_rvs.CONVENTION))
+            else:
+                found.append(velocity_layout(frame, columns, units))
         except DataError as error:
             if len(frames) == 1 or not (columns or isinstance(error, MissingColumnsError)):
                 raise
