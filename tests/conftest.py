@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.archive import StandIn
 from tests.support.real_files import DATA, PAPER_DATA, PRERELEASE, needed
 
 settings.register_profile(
@@ -27,3 +28,18 @@ def paper_data_dir():
 @pytest.fixture(scope="session")
 def prerelease_file(data_dir):
     return PRERELEASE
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    """A stand-in for the archive and for Sesame. Its ``waits`` are those that the client skips."""
+    from astropy.coordinates.name_resolve import sesame_url
+
+    from gaia_astrom.io.archive import connection
+
+    monkeypatch.setenv("GAIA_ASTROM_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("GAIA_ASTROM_PASSWORD", raising=False)
+    with StandIn() as server, sesame_url.set([f"{server.url}sesame/"]):
+        monkeypatch.setattr(connection, "sleep", server.waits.append)
+        yield server

@@ -1,12 +1,28 @@
 """``fit`` and ``demo``: one star."""
 
+import os
+import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 import gaia_astrom as ga
 from gaia_astrom.cli import arguments as shared
 from gaia_astrom.cli import files
 from gaia_astrom.cli.arguments import given, quantity
+
+_ARCHIVE_OPTIONS = (
+    "release",
+    "server",
+    "user",
+    "credentials_file",
+    "cache",
+    "timeout",
+    "retries",
+    "names",
+)
+# A folder, an ending such as .xml, or one word in lower case. KOI-123.01 and Vega are names.
+_LIKE_A_FILE = re.compile(r"[/\\]|\.[A-Za-z]\w*$|^[a-z_-]*$")
 
 
 def add_commands(commands: shared.Commands) -> None:
@@ -20,10 +36,17 @@ def add_commands(commands: shared.Commands) -> None:
         "star.xml --star-mass 0.644 --vet --plot orbit.png --output fit.fits",
         "star.xml --jitter fit --period-range 100d 20yr",
         "star.xml --rv harps.rdb --rv-unit km/s",
+        "'HD 114762' --gaia-rv",
+        "'Gaia DR3 1457486023639239296' --star-mass 0.644",
     ]
     parser = shared.add_command(commands, "fit", fit, examples, ["fit_orbit", "read_astrometry"])
     add = parser.add_argument
-    add("file", metavar="FILE", help="epoch astrometry, in any format that the library reads")
+    add(
+        "file",
+        metavar="FILE|STAR",
+        help="epoch astrometry, in any format that the library reads; or a star to fetch from the "
+        "archive: its identifier, 'Gaia DR3 123', or a name",
+    )
     add("--source-id", type=int, metavar="N", help="which source, if the file has several")
     add("--vet", action="store_true", help="also ask whether to believe the orbit")
     _add_outputs(parser)
@@ -34,6 +57,7 @@ def add_commands(commands: shared.Commands) -> None:
     add = parser.add_argument_group("other data").add_argument
     add("--hipparcos", metavar="FILE", help="the same star's Hipparcos epochs, to fit too")
     add("--rv", action="append", metavar="FILE", help="radial velocities to fit too; may repeat")
+    add("--gaia-rv", action="store_true", help="fetch Gaia's epoch velocities, and fit them too")
     add(
         "--rv-unit",
         dest="rv_units",
@@ -56,6 +80,25 @@ def add_commands(commands: shared.Commands) -> None:
     )
     shared.add_fit_options(parser)
     shared.add_reader_options(parser)
+    _add_archive_options(parser)
+
+
+def _add_archive_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the archive").add_argument
+    add("--release", metavar="NAME", help="the archive's name for it (default: 'Gaia DR4')")
+    add("--server", metavar="URL", help="a mirror (default: ESA's archive)")
+    add("--user", metavar="NAME", help="sign in; the password is $GAIA_ASTROM_PASSWORD, or asked")
+    add("--credentials-file", metavar="FILE", help="or a name and a password, on two lines")
+    add("--no-cache", dest="cache", action="store_false", default=None, help="fetch it afresh")
+    add("--timeout", type=quantity("s"), metavar="SECONDS", help="for one request (default: 35)")
+    add("--retries", type=shared.whole_number(0), metavar="N", help="of a request (default: 6)")
+    add(
+        "--archive-names",
+        dest="names",
+        type=shared.pairs,
+        metavar="KEY=NAME,...",
+        help="if the archive's names differ from those assumed",
+    )
 
 
 def _add_outputs(parser: ArgumentParser) -> None:
@@ -92,6 +135,41 @@ def _save(result: "ga.OrbitFit", arguments: Namespace) -> None:
         print(f"Wrote {arguments.plot}")
 
 
+def _is_star(text: str) -> bool:
+    return not os.path.lexists(text) and not _LIKE_A_FILE.search(text)
+
+
+def _archive(arguments: Namespace) -> "ga.io.Archive | None":
+    """Return the archive, if anything is to be fetched."""
+    options = given(arguments, *_ARCHIVE_OPTIONS)
+    if arguments.gaia_rv or _is_star(arguments.file):
+        return ga.io.Archive(**options)
+    if options:
+        raise ga.DataError("The archive's options need a star in place of a file, or --gaia-rv.")
+    return None
+
+
+def _astrometry(
+    arguments: Namespace, archive: "ga.io.Archive | None", reading: dict[str, Any]
+) -> "ga.EpochAstrometry":
+    if archive is None or not _is_star(arguments.file):
+        return ga.read_astrometry(arguments.file, source_id=arguments.source_id, **reading)
+    try:
+        if arguments.source_id is not None or reading.keys() - {"level"}:
+            raise ga.DataError("Of the options for reading, the archive's data take only --level.")
+        (obs,) = archive.download(arguments.file, **reading)
+    except (ga.DataError, ConnectionError, ImportError) as error:
+        error.add_note(f"(No such file as {arguments.file!r} exists, so it was taken for a star.)")
+        raise
+    return obs
+
+
+def _gaia_velocities(archive: "ga.io.Archive", obs: "ga.EpochAstrometry") -> "ga.RadialVelocities":
+    if obs.source_id is None or obs.meta.get("mission", "gaia") != "gaia":
+        raise ga.DataError("--gaia-rv needs Gaia's identifier of the star: pass --source-id.")
+    return archive.velocities(obs.source_id)
+
+
 def fit(arguments: Namespace) -> None:
     """Search one star's epoch astrometry for an orbit.
 
@@ -107,10 +185,14 @@ def fit(arguments: Namespace) -> None:
     if arguments.hipparcos:
         own = {name: reading.pop(name) for name in given(arguments, "catalogue", "recalibrate")}
         data.append(ga.read_astrometry(arguments.hipparcos, **own))
-    data.append(ga.read_astrometry(arguments.file, source_id=arguments.source_id, **reading))
+    archive = _archive(arguments)
+    data.append(_astrometry(arguments, archive, reading))
     options = shared.fit_options(arguments)
     options |= given(arguments, "radial_velocity", "rv_trend", "rv_amplitude")
     options["rv"] = shared.read_table(arguments, "rv", ga.read_rv)
+    if archive and arguments.gaia_rv:
+        gaia = _gaia_velocities(archive, data[-1])
+        options["rv"] = gaia if options["rv"] is None else [options["rv"], gaia]
     print(*data, sep="\n\n", end="\n\n", flush=True)
 
     result = ga.fit_orbit(data, **options)

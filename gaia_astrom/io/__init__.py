@@ -1,18 +1,21 @@
 """Files, downloads and the Gaia archive."""
 
+from gaia_astrom.io.archive.client import Archive, query_astrometry
+from gaia_astrom.io.archive.download import Download
 from gaia_astrom.io.catalogues.gost import read_gost
 from gaia_astrom.io.catalogues.nss import iter_nss, read_nss
 from gaia_astrom.io.catalogues.planets import read_known_planets
 from gaia_astrom.io.catalogues.stars import read_hosts, read_star_masses
 from gaia_astrom.io.catalogues.trilegal import read_trilegal
 from gaia_astrom.io.catalogues.velocities import read_rv
-from gaia_astrom.io.epochs.archive import query_astrometry
 from gaia_astrom.io.epochs.readers import iter_astrometry, read_astrometry
 from gaia_astrom.io.stored.astrometry import write_astrometry
 from gaia_astrom.io.stored.results import read_result, write_result
 
 # isort: split
 # For the library's other packages. Only the names in __all__ are public.
+from gaia_astrom.io.archive.cache import cache_folder as cache_folder
+from gaia_astrom.io.archive.download import survey_records as survey_records
 from gaia_astrom.io.atomic import atomic_file as atomic_file
 from gaia_astrom.io.catalogues.rows import options_of as options_of
 from gaia_astrom.io.documents import Readable as Readable
@@ -22,7 +25,6 @@ from gaia_astrom.io.documents import is_parquet_file as is_parquet_file
 from gaia_astrom.io.documents import is_table as is_table
 from gaia_astrom.io.documents import iter_documents as iter_documents
 from gaia_astrom.io.documents import naming_file as naming_file
-from gaia_astrom.io.epochs.archive import cache_folder as cache_folder
 from gaia_astrom.io.epochs.columns import ReadOptions as ReadOptions
 from gaia_astrom.io.epochs.stream import ParquetPiece as ParquetPiece
 from gaia_astrom.io.epochs.stream import split_parquet as split_parquet
@@ -35,6 +37,8 @@ from gaia_astrom.io.stored.endings import warn_of_ending as warn_of_ending
 from gaia_astrom.io.tabular.parquet import import_pyarrow as import_pyarrow
 
 __all__ = [
+    "Archive",
+    "Download",
     "iter_astrometry",
     "iter_nss",
     "query_astrometry",

@@ -13,7 +13,7 @@ import numpy as np
 
 from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError
-from gaia_astrom.io import SourceRecord, failed_record, files_in, is_table
+from gaia_astrom.io import Download, SourceRecord, failed_record, files_in, is_table, survey_records
 from gaia_astrom.observation import EpochAstrometry
 from gaia_astrom.survey.reading import InputFile, read_documents
 
@@ -62,7 +62,7 @@ def _is_path(source: object) -> TypeGuard[FilePath]:
 
 def _is_single_source(source: object) -> bool:
     """Say whether this is one input and not a collection, even if it can be iterated."""
-    single = isinstance(source, EpochAstrometry | bytes) or hasattr(source, "read")
+    single = isinstance(source, EpochAstrometry | Download | bytes) or hasattr(source, "read")
     return single or _is_path(source) or is_table(source)
 
 
@@ -106,6 +106,8 @@ def _expand(
             yield SourceRecord(
                 source.source_id, source.arrays, None, source.meta, unusual=False, stored=source
             )
+        elif isinstance(source, Download):
+            yield from survey_records(source, reader_options.get("level"))
         elif _is_path(source):
             for path in _files(Path(source).expanduser(), output):
                 if (real := Path(os.path.realpath(path))) not in seen:

@@ -1,0 +1,1 @@
+"""ESA's Gaia archive, and the names of stars."""
