@@ -2,6 +2,8 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
@@ -29,6 +31,17 @@ def _package(frame: FrameType) -> str:
 
 #: While this holds a list, `warn` appends to it instead: ``catch_warnings`` is not thread-safe.
 collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def withheld_warnings() -> Iterator[list[str]]:
+    """Give a list, to which `warn` appends its messages instead of issuing them."""
+    messages: list[str] = []
+    token = collected.set(messages)
+    try:
+        yield messages
+    finally:
+        collected.reset(token)
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:

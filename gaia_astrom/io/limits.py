@@ -2,13 +2,21 @@
 
 from gaia_astrom.errors import DataError
 
-#: Bytes in a file that is read whole, which is any format but Parquet.
+#: Bytes in a file that is read whole. One that is streamed has no limit.
 MAX_FILE_BYTES = 2**30
-#: Bytes in a text table, whose cells take some ten times as much memory.
+#: Bytes in a text table that is read whole, whose cells take some ten times as much memory.
 MAX_TEXT_BYTES = 2**28
-#: Bytes that one member of a zip or gzip file may unpack to.
+#: Bytes that one member of a zip or gzip file may unpack to, if it is read whole.
 MAX_UNPACKED_BYTES = 2**29
-#: Rows held in memory at once. The number of rows in a streamed Parquet file has no limit.
+#: How many times its packed size a larger member may be. ESA's tables pack to about a third.
+MAX_PACKING_RATIO = 50
+#: Bytes of a streamed file that are checked at once. A larger file is not held in memory.
+BLOCK_BYTES = 2**21
+#: Bytes of a streamed file that are converted at once, and so in one source.
+MAX_BATCH_BYTES = 2**24
+#: Bytes before the rows of a streamed file, and after them.
+MAX_HEADER_BYTES = 2**19
+#: Rows held in memory at once. The number of rows in a streamed file has no limit.
 MAX_ROWS = 5_000_000
 #: Columns in a table.
 MAX_COLUMNS = 2_000
@@ -26,12 +34,12 @@ MAX_MEMBERS = 100_000
 MAX_NESTING = 2
 
 
-_SPLIT = (
+SPLIT = (
     "Split the file, or convert it to Parquet with each source's rows together, which is streamed."
 )
 
 
-def require_within(size: int, limit: int, what: str, fix: str = _SPLIT) -> None:
+def require_within(size: int, limit: int, what: str, fix: str = SPLIT) -> None:
     """Raise if ``size`` is past ``limit``; ``what`` says what was counted."""
     if size > limit:
         raise DataError(f"Too large: {size:,} {what}, and the limit is {limit:,}. {fix}")

@@ -14,14 +14,14 @@ from gaia_astrom._extras import require
 from gaia_astrom._parallel import thread_map, worker_count
 from gaia_astrom._version import __version__
 from gaia_astrom.errors import DataError
-from gaia_astrom.io import ParquetPiece, SourceRecord
+from gaia_astrom.io import SourceRecord
 from gaia_astrom.survey.columns import Block, Row, to_block
 from gaia_astrom.survey.job import Job
 from gaia_astrom.survey.parts import PartWriter
 from gaia_astrom.survey.reading import Star
 from gaia_astrom.survey.rows import fit_row
 from gaia_astrom.survey.summary import SurveySummary, summarise
-from gaia_astrom.survey.tasks import Task
+from gaia_astrom.survey.tasks import Index, Task
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -86,9 +86,7 @@ class Threads:
         self._n_threads = worker_count(workers)
         self._seconds_per_star = 0.0
 
-    def start(
-        self, function: Callable[[], ParquetPiece | None]
-    ) -> Callable[[], ParquetPiece | None]:
+    def start(self, function: Callable[[], Index]) -> Callable[[], Index]:
         """Leave a function to be run when its result is wanted."""
         return function
 
@@ -147,9 +145,7 @@ class Cluster:
         key = f"fit_many-{uuid.uuid4().hex}"
         return self._client.submit(function, *futures, key=key, **options)
 
-    def start(
-        self, function: Callable[[], ParquetPiece | None]
-    ) -> Callable[[], ParquetPiece | None]:
+    def start(self, function: Callable[[], Index]) -> Callable[[], Index]:
         """Run a function on a worker, before any task that is waiting."""
         return self._submit(function, priority=1).result
 

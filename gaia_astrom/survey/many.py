@@ -14,7 +14,7 @@ from gaia_astrom._parallel import progress_bar
 from gaia_astrom._types import FilePath
 from gaia_astrom._version import __version__
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.io import Readable
+from gaia_astrom.io import Piece, Readable
 from gaia_astrom.survey import tasks
 from gaia_astrom.survey.columns import NO_SOURCE, to_table
 from gaia_astrom.survey.engines import Cluster, Outcome, Threads, Work
@@ -54,7 +54,8 @@ def fit_many(
     ----------
     sources : path, pattern, table, EpochAstrometry, or an iterable of them
         Files in any format that `~gaia_astrom.read_astrometry` reads, folders of them, patterns
-        such as ``"data/*.parquet"``, or observations. Generators and Parquet files are streamed.
+        such as ``"data/*.parquet"``, or observations. Generators, Parquet files and
+        ESA's files are streamed.
     output : path, optional
         A folder for the rows, which are written in Parquet parts as they are done. The same call
         continues a run that was stopped. It needs the ``survey`` extra.
@@ -99,8 +100,8 @@ def fit_many(
     ------
     DataError
         For bad options, and if ``output`` is in use or was begun with other settings or inputs.
-        If ``star_masses`` lists none of the sources: at once for observations and Parquet files,
-        and otherwise at the end.
+        If ``star_masses`` lists none of the sources: at once for observations and for streamed
+        files that are not packed, and otherwise at the end.
 
     Warns
     -----
@@ -214,7 +215,7 @@ def _require_listed_in_advance(
     for item in items:
         if isinstance(item, InputFile):
             piece = tasks.index_file(item, reader_options)
-            ids = [] if piece is None else piece.source_ids.tolist()
+            ids = piece.source_ids.tolist() if isinstance(piece, Piece) else []
         else:
             ids = [] if item.source_id is None else [item.source_id]
         if not ids or any(map(masses.host, ids)):

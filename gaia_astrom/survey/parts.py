@@ -14,7 +14,7 @@ from astropy.table import Column as AstropyColumn
 from astropy.table.meta import get_yaml_from_header
 
 from gaia_astrom.errors import DataError
-from gaia_astrom.io import atomic_file, decoding, import_pyarrow, naming_file
+from gaia_astrom.io import ZipPiece, atomic_file, decoding, import_pyarrow, naming_file
 from gaia_astrom.survey.columns import Block, Column, Schema, is_date
 from gaia_astrom.survey.inputs import digest
 from gaia_astrom.survey.summary import SurveySummary
@@ -40,6 +40,8 @@ class ForeignPartError(DataError):
 
 def task_digest(task: Task) -> str:
     """Return a hash of a task's input, by which a continued run sees that it has changed."""
+    if isinstance(task.piece, ZipPiece):
+        return f"{digest(task.items)} {len(task.piece.members)} members"
     extent = "whole" if task.piece is None else len(task.piece.source_ids)
     return f"{digest(task.items)} {extent}"
 

@@ -1,14 +1,25 @@
 """Reading for a survey: errors and warnings are kept with their source, and not raised."""
 
 import hashlib
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from gaia_astrom import errors
-from gaia_astrom.errors import DataError
-from gaia_astrom.io import ParquetPiece, SourceRecord, failed_record, iter_documents, stream_records
+from gaia_astrom.errors import DataError, withheld_warnings
+from gaia_astrom.io import (
+    Document,
+    Piece,
+    ReadOptions,
+    SourceRecord,
+    ZipPiece,
+    convert_together,
+    failed_record,
+    is_parquet_file,
+    iter_documents,
+    stream_records,
+)
 from gaia_astrom.survey.rows import FATAL, describe, printable
 
 #: A record, and the name of the file that it is from.
@@ -23,6 +34,7 @@ class InputFile:
     size: int
     modified: int | None
     fingerprint: str
+    is_parquet: bool = False
 
     @classmethod
     def at(cls, path: Path, *, hash_up_to: int = 0) -> Self:
@@ -35,7 +47,11 @@ class InputFile:
                     content = path.is_file() and hashlib.file_digest(file, "sha256").hexdigest()
             except OSError:
                 content = "unreadable"
-        return cls(path, size, modified, f"{printable(path.name)} {size} {content}")
+        try:
+            is_parquet = is_parquet_file(path)
+        except OSError:
+            is_parquet = False
+        return cls(path, size, modified, f"{printable(path.name)} {size} {content}", is_parquet)
 
     def require_unchanged(self) -> None:
         """Refuse to mix rows from two versions of the file."""
@@ -54,33 +70,63 @@ def _size_and_date(path: Path) -> tuple[int, int | None]:
     return status.st_size, status.st_mtime_ns
 
 
-def read_file(
-    file: InputFile, piece: ParquetPiece | None, options: dict[str, Any]
-) -> Iterator[Star]:
-    """Yield the sources of a file, or of one piece of it."""
+def read_files(files: Iterable[InputFile], options: dict[str, Any]) -> Iterator[Star]:
+    """Yield the sources of whole files."""
+
+    def documents() -> Iterator[tuple[Document, str]]:
+        for file in files:
+            file.require_unchanged()
+            yield from _documents(file.path, printable(file.path.name))
+            file.require_unchanged()
+
+    return _stars(documents(), options)
+
+
+def read_piece(file: InputFile, piece: Piece | ZipPiece, options: dict[str, Any]) -> Iterator[Star]:
+    """Yield the sources of one piece of a file."""
     file.require_unchanged()
-    if piece is None:
-        yield from read_documents(file.path, options, file.path.name)
+    name = printable(file.path.name)
+    if isinstance(piece, ZipPiece):
+        yield from _stars(_documents(piece, name), options)
     else:
-        yield from _read_piece(piece, options, printable(file.path.name))
+        yield from _read_sources(piece, options, name)
     file.require_unchanged()
 
 
-def read_documents(source: object, options: dict[str, Any], name: str = "") -> Iterator[Star]:
-    """Yield the sources of a file or a table. One bad member of a zip does not stop the rest."""
-    name, n_documents = printable(name), 0
+def read_documents(source: object, options: dict[str, Any]) -> Iterator[Star]:
+    """Yield the sources of an open file or a table."""
+    return _stars(_documents(source, ""), options)
+
+
+def _documents(source: object, name: str) -> Iterator[tuple[Document, str]]:
+    """Yield each document with its file's name. A failure is a document too."""
+    n_documents = 0
     try:
-        for document in iter_documents(source):
+        for document in iter_documents(source, streaming=True):
             n_documents += 1
-            for record in _records(document, options):
-                yield record, name
+            yield document, name
         if not n_documents:
             raise DataError(f"{name}: There is no file in this archive.")
     except (DataError, OSError) as error:
-        yield failed_record(None, describe(error)), name
+        yield Document("", DataError(describe(error))), name
 
 
-def _read_piece(piece: ParquetPiece, options: dict[str, Any], name: str) -> Iterator[Star]:
+def _stars(named: Iterator[tuple[Document, str]], options: dict[str, Any]) -> Iterator[Star]:
+    """Read each document by itself, so that one bad member of a zip does not stop the rest."""
+    names: deque[str] = deque()
+
+    def documents() -> Iterator[Document]:
+        for document, name in named:
+            names.append(name)
+            yield document
+
+    for document in convert_together(documents(), ReadOptions(**options)):
+        name = names.popleft()
+        for record in _records(document, options):
+            yield record, name
+
+
+def _read_sources(piece: Piece, options: dict[str, Any], name: str) -> Iterator[Star]:
     """Yield a record for every source of a piece, even for those beyond a damaged page."""
     n_read = 0
     for record in _records(piece, options):
@@ -95,18 +141,14 @@ def _read_piece(piece: ParquetPiece, options: dict[str, Any], name: str) -> Iter
 def _records(source: object, options: dict[str, Any]) -> Iterator[SourceRecord]:
     """Yield the records, then any error of the file. A warning goes with the next record."""
     records = stream_records(source, **options)
-    doubts: list[str] = []
     while True:
-        token = errors.collected.set(doubts)
-        try:
-            record = next(records, None)
-        except FATAL:
-            raise
-        except Exception as error:
-            record = failed_record(None, describe(error))
-        finally:
-            errors.collected.reset(token)
+        with withheld_warnings() as doubts:
+            try:
+                record = next(records, None)
+            except FATAL:
+                raise
+            except Exception as error:
+                record = failed_record(None, describe(error))
         if record is None:
             return
         yield record._replace(doubts=(*doubts, *record.doubts)) if doubts else record
-        doubts.clear()

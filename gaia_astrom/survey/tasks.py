@@ -9,25 +9,28 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 from gaia_astrom.errors import DataError
-from gaia_astrom.io import ParquetPiece, is_parquet_file, split_parquet
+from gaia_astrom.io import Piece, ZipPiece, index_reply, split_parquet, zip_members
 from gaia_astrom.survey.inputs import Input
-from gaia_astrom.survey.reading import InputFile, Star, read_file
+from gaia_astrom.survey.reading import InputFile, Star, read_files, read_piece
 
 # Tasks start small, so that a short run is saved often and shared among all workers. They grow,
 # so that a long run makes few files, up to a few seconds' work.
 _SMALLEST, _LARGEST, _GROWTH = 50, 2000, 0.25
-_BYTES_PER_SOURCE = 3000  # Of Parquet. Other formats take more bytes, and more time to read.
+_BYTES_PER_SOURCE, _BYTES_PER_ESA_SOURCE = 3000, 100_000  # In Parquet, and in other formats.
 
+#: How a file can be cut: by its sources, by the sizes of its members if it is a zip file, or not.
+Index = Piece | dict[int, int] | None
 #: Starts a function, perhaps elsewhere, and returns another that waits for its result.
-Start = Callable[[Callable[[], ParquetPiece | None]], Callable[[], ParquetPiece | None]]
+Start = Callable[[Callable[[], Index]], Callable[[], Index]]
 
 
 @dataclass(frozen=True)
 class Task:
-    """Some records and whole files, or one ``piece`` of a Parquet file.
+    """Some records and whole files, or one ``piece`` of a large file.
 
     Names sort in the order of the inputs. ``weight`` is a guess at the number of sources.
     """
@@ -35,33 +38,36 @@ class Task:
     name: str
     items: tuple[Input, ...]
     weight: float
-    piece: ParquetPiece | None = None
+    piece: Piece | ZipPiece | None = None
 
     def stars(self, reader_options: dict[str, Any]) -> Iterator[Star]:
         """Read the sources."""
-        for item in self.items:
-            if isinstance(item, InputFile):
-                yield from read_file(item, self.piece, reader_options)
+        for _, run in groupby(self.items, type):
+            items = list(run)
+            files = [item for item in items if isinstance(item, InputFile)]
+            if self.piece is None:
+                yield from read_files(files, reader_options)
             else:
-                yield item, ""
+                yield from read_piece(files[0], self.piece, reader_options)
+            yield from ((item, "") for item in items if not isinstance(item, InputFile))
 
 
 def weight(item: Input) -> float:
     """Guess the number of sources in a file or a record."""
-    return max(item.size / _BYTES_PER_SOURCE, 1) if isinstance(item, InputFile) else 1
+    if not isinstance(item, InputFile):
+        return 1
+    return max(item.size / (_BYTES_PER_SOURCE if item.is_parquet else _BYTES_PER_ESA_SOURCE), 1)
 
 
 def _name(position: int, first_source: int = 0) -> str:
     return f"part-{position:010d}-{first_source:010d}"
 
 
-def _size(chunk_size: int | None, n_before: float) -> int:
-    return chunk_size or int(min(max(_GROWTH * n_before, _SMALLEST), _LARGEST))
+def _size(chunk_size: int | None, n_before: float, n_more: float = 0) -> int:
+    return chunk_size or int(min(max(_GROWTH * (n_before + n_more), _SMALLEST), _LARGEST))
 
 
-def cut(
-    indexed: Iterable[tuple[Input, ParquetPiece | None]], chunk_size: int | None
-) -> Iterator[Task]:
+def cut(indexed: Iterable[tuple[Input, Index]], chunk_size: int | None) -> Iterator[Task]:
     """Yield tasks of about ``chunk_size`` sources: large files are cut, small ones joined."""
     held: list[Input] = []
     first, before, filled = 0, 0.0, 0.0
@@ -74,19 +80,39 @@ def cut(
             held.append(item)
             filled += weight(item)
             continue
-        assert whole.edges is not None  # A file that cannot be cut comes without a piece.
-        start, n_sources = 0, len(whole.source_ids)
-        while start < n_sources:
-            stop = min(start + _size(chunk_size, before + start), n_sources)
-            piece = ParquetPiece(
-                whole.path, whole.source_ids[start:stop], whole.edges[start : stop + 1]
-            )
-            share = weight(item) * (stop - start) / n_sources
-            yield Task(_name(position, start), (item,), share, piece)
-            start = stop
+        assert isinstance(item, InputFile)
+        size = partial(_size, chunk_size, before)
+        pieces = _cut_zip(item, whole, size) if isinstance(whole, dict) else _cut_table(whole, size)
+        for start, share, piece in pieces:
+            yield Task(_name(position, start), (item,), weight(item) * share, piece)
         before += weight(item)
     if held:
         yield Task(_name(first), tuple(held), filled)
+
+
+def _cut_table(whole: Piece, size: Callable[[float], int]) -> Iterator[tuple[int, float, Piece]]:
+    """Yield each piece, after its first source and its share of the file."""
+    start, n_sources = 0, len(whole.source_ids)
+    while start < n_sources:
+        stop = min(start + size(start), n_sources)
+        yield start, (stop - start) / n_sources, whole.part(start, stop)
+        start = stop
+
+
+def _cut_zip(
+    file: InputFile, sizes: dict[int, int], size: Callable[[float], int]
+) -> Iterator[tuple[int, float, ZipPiece]]:
+    """Yield each piece, after its first member and its share of the file."""
+    held: list[int] = []
+    done, filled, last = 0, 0, max(sizes)
+    guesses = {number: max(x // _BYTES_PER_ESA_SOURCE, 1) for number, x in sizes.items()}
+    total = sum(guesses.values())
+    for number, guess in guesses.items():
+        held.append(number)
+        filled += guess
+        if filled >= size(done) or number == last:
+            yield held[0], filled / total, ZipPiece(file.path, held)
+            held, done, filled = [], done + filled, 0
 
 
 def index_files(
@@ -95,9 +121,9 @@ def index_files(
     chunk_size: int | None,
     start: Start,
     ahead: int,
-) -> Iterator[tuple[Input, ParquetPiece | None]]:
-    """Pair each large Parquet file with the rows of its sources, looking some files ahead."""
-    waiting: deque[tuple[Input, Callable[[], ParquetPiece | None]]] = deque()
+) -> Iterator[tuple[Input, Index]]:
+    """Pair each large file with its index, looking some files ahead."""
+    waiting: deque[tuple[Input, Callable[[], Index]]] = deque()
     for item in items:
         large = weight(item) > _size(chunk_size, 0)
         if large and isinstance(item, InputFile):
@@ -110,13 +136,16 @@ def index_files(
     yield from ((item, index()) for item, index in waiting)
 
 
-def index_file(file: InputFile, reader_options: dict[str, Any]) -> ParquetPiece | None:
-    """Return all the sources of a file as one piece, or None if it has to be read whole."""
+def index_file(file: InputFile, reader_options: dict[str, Any]) -> Index:
+    """Return how a file can be cut, or None if it has to be read in one go."""
     file.require_unchanged()
     try:
-        if not is_parquet_file(file.path):
+        if file.is_parquet:
+            (whole,) = split_parquet(file.path, n_sources=sys.maxsize, **reader_options)
+            return None if whole.edges is None else whole
+        if not file.path.is_file():  # A pipe can be read only once.
             return None
-        (whole,) = split_parquet(file.path, n_sources=sys.maxsize, **reader_options)
+        members = zip_members(file.path)
+        return members if len(members) > 1 else index_reply(file.path, **reader_options)
     except (DataError, OSError):
         return None  # Reading it whole meets the same fault, and makes a row of it.
-    return None if whole.edges is None else whole

@@ -93,7 +93,7 @@ def make_records(layout: Layout, sources: Sources, options: ReadOptions) -> Iter
 def _records(layout: Layout, sources: Sources, options: ReadOptions) -> list[SourceRecord]:
     samples, n_sources = read_samples(layout, options), len(sources.ids)
     rows, rejected, n_empty, faults = _select(layout, samples, sources)
-    rows, labels, has_groups, counts = group_rows(
+    rows, labels, has_labels, has_groups, counts = group_rows(
         layout, rows, n_sources, nested=samples.nested, level=options.level
     )
     if counts:
@@ -137,7 +137,7 @@ def _records(layout: Layout, sources: Sources, options: ReadOptions) -> list[Sou
             **{name: x[own] for name, x, known in optional if known[index]},
         )  # fmt: skip
         origin = origins[index] if placed[index] else None
-        named = group if labels is None else labels[own]
+        named = labels[own] if labels is not None and has_labels[index] else group
         odd, own_doubts = unusual[index] or correlation is not None, tuple(doubts.get(index, ()))
         records.append(SourceRecord(source_id, arrays, origin, meta, None, own_doubts, odd, named))
     return records
@@ -191,8 +191,7 @@ def _select(
         bad = np.flatnonzero(left & ~((values > lowest) & (values < 1e12)))
         column = layout.columns[name]
         for index in bad[np.unique(source[bad], return_index=True)[1]]:
-            row = samples.row[index] if cells.array_lengths(column) is None else index
-            place = column.locate(row)
+            place = column.locate_row(samples.row[index])
             problem = f"{name} must be {need} finite, got {values[index]:g} in {place}."
             faults.setdefault(source[index], problem.replace("  ", " "))
     if faults:

@@ -20,8 +20,10 @@ class Grouped(NamedTuple):
     """Rows in order of source and time, with each source's groups numbered from 0."""
 
     rows: Rows
-    #: The table's own label of each row's group, if it has one for all.
+    #: The table's own label of each row's group, if it has any.
     labels: np.ndarray | None
+    #: Whether each source's labels are all there, and tell its groups apart.
+    has_labels: BoolArray
     #: Whether each source has groups at all. If not, its ``rows.group`` means nothing.
     has_groups: BoolArray
     #: For each source: CCDs clipped, errors inflated, and repeated rows that were averaged.
@@ -39,16 +41,19 @@ def group_rows(layout: Layout, rows: Rows, n_sources: int, *, nested: bool, leve
     """Group and sort ``rows``, which come with their row of the table in ``group``."""
     labels, blank = _row_labels(layout)
     has_groups = np.ones(n_sources, dtype=bool)
+    has_labels = np.bincount(rows.source[blank[rows.group]], minlength=n_sources) == 0
     counts: dict[str, IntArray] = {}
     if has_transits(layout, nested) and len(rows.days):
-        labels = None if blank.any() else labels
-        rows, transit = _find_transits(rows, labels, nested=nested)
+        rows, transit = _find_transits(rows, None if blank.any() else labels, nested=nested)
         starts = run_starts(transit)
         if not nested and _has_sky_mapper(layout, rows, transit):
             warn(NO_AGIS_FLAGS)
         # Labels that were rounded, or that count within a day, do not tell transits apart.
-        if labels is not None and len(run_starts(rows.source, labels[rows.group])) < len(starts):
-            labels = None
+        if labels is not None:
+            source, label = rows.source[starts], labels[rows.group[starts]]
+            repeats = (source[1:] == source[:-1]) & (label[1:] == label[:-1])
+            has_labels[source[1:][repeats]] = False
+            has_labels &= nested or not blank.any()
         keys = np.zeros(len(blank), dtype=np.int64)
         keys[rows.group] = transit
         if level == "transit" and len(starts) < len(transit):
@@ -59,7 +64,6 @@ def group_rows(layout: Layout, rows: Rows, n_sources: int, *, nested: bool, leve
         if labels is not None and has_groups.any():  # A row with no label is a group by itself.
             labelled = np.unique(labels, return_inverse=True)[1]
             keys = np.where(blank, -1 - np.arange(len(blank)), labelled)
-        labels = None if blank.any() else labels
         if "correlation" in layout.columns and not nested:
             correlation = cells.floats(layout.columns["correlation"])
             rows = rows._replace(correlation=correlation[rows.group])
@@ -67,7 +71,7 @@ def group_rows(layout: Layout, rows: Rows, n_sources: int, *, nested: bool, leve
     labels = None if labels is None else labels[rows.group]
     if keys is not None:
         rows = rows._replace(group=_number_groups(rows.source, keys[rows.group]))
-    return Grouped(rows, labels, has_groups, counts)
+    return Grouped(rows, labels, has_labels, has_groups, counts)
 
 
 def _has_sky_mapper(layout: Layout, rows: Rows, transit: IntArray) -> bool:

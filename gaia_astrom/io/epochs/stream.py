@@ -1,19 +1,22 @@
-"""The sources of any input, one after another, and Parquet files in independent pieces."""
+"""The sources of any input, one after another, and large files in independent pieces."""
 
+import io
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gaia_astrom._types import FilePath, IntArray
-from gaia_astrom.errors import DataError, warn
+from gaia_astrom.errors import DataError, warn, withheld_warnings
 from gaia_astrom.io import documents, limits
-from gaia_astrom.io.documents import Document, Readable, iter_documents, naming_file
+from gaia_astrom.io.documents import Document, LargeFile, Readable, iter_documents, naming_file
 from gaia_astrom.io.epochs.batch import choose_sources, find_sources, make_records
 from gaia_astrom.io.epochs.columns import ReadOptions, epoch_layout
 from gaia_astrom.io.epochs.foreign import refuse_bare_hipparcos
+from gaia_astrom.io.epochs.replies import Reply, open_reply
+from gaia_astrom.io.epochs.small_replies import Converted, convert_together
 from gaia_astrom.io.hipparcos.reader import hipparcos_record, is_hipparcos, parse_hipparcos
 from gaia_astrom.io.records import SourceRecord, record_of
 from gaia_astrom.io.stored.astrometry import restore_astrometry
@@ -22,6 +25,7 @@ from gaia_astrom.io.tabular import parquet
 from gaia_astrom.io.tabular.detect import find_format, read_frames
 from gaia_astrom.io.tabular.frame import Frame, Ragged
 from gaia_astrom.io.tabular.layout import Layout, MissingColumnsError
+from gaia_astrom.io.tabular.streamed.table import UntidyError, read_range
 
 if TYPE_CHECKING:
     from pyarrow.parquet import ParquetFile
@@ -37,6 +41,41 @@ class ParquetPiece(NamedTuple):
     source_ids: IntArray
     #: The first row of each source, then the row after the last; None to read the file whole.
     edges: IntArray | None
+
+    def part(self, start: int, stop: int) -> "ParquetPiece":
+        """Return a range of the sources."""
+        assert self.edges is not None
+        return ParquetPiece(self.path, self.source_ids[start:stop], self.edges[start : stop + 1])
+
+
+class ReplyPiece(NamedTuple):
+    """The same for one of ESA's tables in another format, which is not packed."""
+
+    path: Path
+    reply: Reply
+
+    @property
+    def source_ids(self) -> IntArray:
+        """The identifiers, in order."""
+        return self.reply.source_ids
+
+    def part(self, start: int, stop: int) -> "ReplyPiece":
+        """Return a range of the sources."""
+        return ReplyPiece(self.path, self.reply.part(start, stop))
+
+
+Piece = ParquetPiece | ReplyPiece
+
+
+def index_reply(path: FilePath, **options: Any) -> ReplyPiece | None:
+    """Return all the sources of one of ESA's tables, or None if it must be read in one go."""
+    path = Path(path).resolve()
+    with naming_file(path.name), path.open("rb") as file, withheld_warnings() as doubts:
+        try:
+            reply = open_reply(file, ReadOptions(**options), index=True)
+        except UntidyError:
+            return None
+    return ReplyPiece(path, reply) if isinstance(reply, Reply) and not doubts else None
 
 
 def split_parquet(path: FilePath, *, n_sources: int = 2000, **options: Any) -> list[ParquetPiece]:
@@ -56,11 +95,11 @@ def split_parquet(path: FilePath, *, n_sources: int = 2000, **options: Any) -> l
     return [ParquetPiece(path, ids[a:b], edges[a : b + 1]) for a, b in pairwise(cuts)]
 
 
-def stream_records(source: Readable | ParquetPiece, **options: Any) -> Iterator[SourceRecord]:
-    """Yield a record for each source of a `ParquetPiece`, or of what `read_astrometry` reads."""
+def stream_records(source: Readable | Piece, **options: Any) -> Iterator[SourceRecord]:
+    """Yield a record for each source of a piece, or of what `read_astrometry` reads."""
     seen: dict[int, str] = {}
     # Such a file yields each source once, and its memory must not grow with their number.
-    one_parquet_file = isinstance(source, ParquetPiece) or documents.is_parquet_file(source)
+    one_table = isinstance(source, Piece) or documents.is_parquet_file(source)
     for name, record in named_records(source, ReadOptions(**options)):
         if record.source_id in seen:
             doubt = (
@@ -68,25 +107,26 @@ def stream_records(source: Readable | ParquetPiece, **options: Any) -> Iterator[
                 "If each holds a part of its measurements, join them in one table."
             )
             record = record._replace(doubts=(*record.doubts, doubt))
-        elif record.source_id is not None and not one_parquet_file:
+        elif record.source_id is not None and not one_table:
             seen[record.source_id] = name
         yield record
 
 
 def named_records(
-    source: Readable | ParquetPiece, options: ReadOptions, wanted: Wanted = None
+    source: Readable | Piece, options: ReadOptions, wanted: Wanted = None
 ) -> Iterator[tuple[str, SourceRecord]]:
     """Yield each record with the name of the document that it is from."""
-    if isinstance(source, ParquetPiece):
-        found: Iterable[Document] = [Document(source.path.name, source.path)]
+    if isinstance(source, Piece):
+        found: Iterable[Document] = [Document(source.path.name, source)]
     else:
-        found = iter_documents(source)
+        found = iter_documents(source, streaming=True)
+        if wanted is None and not isinstance(source, Document):
+            found = convert_together(found, options)
     skipped, n_read = [], 0
     for document in found:
         try:
             with naming_file(document.name):
-                piece = source if isinstance(source, ParquetPiece) else None
-                for record in _of_document(document, options, wanted, piece):
+                for record in _of_document(document, options, wanted):
                     yield document.name, record
             n_read += 1
         except MissingColumnsError as error:
@@ -100,17 +140,81 @@ def named_records(
 
 
 def _of_document(
-    document: Document, options: ReadOptions, wanted: Wanted, piece: ParquetPiece | None
+    document: Document, options: ReadOptions, wanted: Wanted
 ) -> Iterator[SourceRecord]:
+    """Stream a document if it can be, and else read it whole."""
+    content = document.content
+    if isinstance(content, DataError):
+        raise content
+    if isinstance(content, Converted):
+        _refuse_hipparcos_options(options)
+        yield from content.records
+        return
+    if isinstance(content, ReplyPiece):
+        with content.path.open("rb") as opened:
+            _refuse_hipparcos_options(options)
+            yield from _of_reply(content.reply, opened, options, wanted)
+        return
+    if isinstance(content, bytes | LargeFile):
+        file = io.BytesIO(content) if isinstance(content, bytes) else content.file
+        try:
+            reply = open_reply(file, options)
+        except UntidyError as reason:
+            if isinstance(content, LargeFile):
+                document = document._replace(content=_read_whole(content, str(reason)))
+        else:
+            _refuse_hipparcos_options(options)
+            if isinstance(reply, Reply):
+                yield from _of_reply(reply, file, options, wanted)
+            else:
+                yield from _of_frames([reply], options, wanted)
+            return
+    yield from _of_whole(document, options, wanted)
+
+
+def _read_whole(large: LargeFile, reason: str) -> bytes:
+    is_text = find_format(read_range(large.file, 0, 200)) in ("text", "ecsv")
+    limit = min(large.limit, limits.MAX_TEXT_BYTES) if is_text else large.limit
+    size = large.file.seek(0, io.SEEK_END)
+    fix = f"It cannot be streamed, because {reason}. Mend that, or download it again. Or else: "
+    limits.require_within(size, limit, "bytes", fix + limits.SPLIT)
+    return read_range(large.file, 0, size)
+
+
+def _refuse_hipparcos_options(options: ReadOptions) -> None:
+    if options.catalogue is not None or options.recalibrate:
+        option = "recalibrate" if options.recalibrate else "catalogue"
+        raise DataError(f"{option}= is for Hipparcos intermediate data, which this is not.")
+
+
+def _of_reply(
+    reply: Reply, file: IO[bytes], options: ReadOptions, wanted: Wanted
+) -> Iterator[SourceRecord]:
+    parts = [reply]
+    if wanted is not None:
+        parts = [reply.part(i, i + 1) for i, x in enumerate(reply.source_ids.tolist()) if wanted(x)]
+    given: set[str] = set()
+    for frame in (frame for part in parts for frame in part.frames(file)):
+        with withheld_warnings() as doubts:
+            records = list(_of_layout(epoch_layout(frame, options), options, None))
+        for doubt in dict.fromkeys(doubts):
+            if doubt not in given:  # What is said of the table is said once.
+                warn(doubt)
+        given.update(doubts)
+        yield from records
+
+
+def _of_whole(document: Document, options: ReadOptions, wanted: Wanted) -> Iterator[SourceRecord]:
+    piece = document.content if isinstance(document.content, ParquetPiece) else None
+    document = document if piece is None else document._replace(content=piece.path)
     form = find_format(document.content)
     if options.format in (None, "hipparcos") and is_hipparcos(document.content):
         star = parse_hipparcos(document.content)
         if wanted is None or wanted(star.hip):
             yield hipparcos_record(star, options.catalogue, recalibrate=options.recalibrate)
-    elif options.catalogue is not None or options.recalibrate:
-        option = "recalibrate" if options.recalibrate else "catalogue"
-        raise DataError(f"{option}= is for Hipparcos intermediate data, which this is not.")
-    elif form == "parquet" and options.format in (None, "parquet"):
+        return
+    _refuse_hipparcos_options(options)
+    if form == "parquet" and options.format in (None, "parquet"):
         for frame in _parquet_frames(document.content, options, wanted, piece):
             yield from _of_layout(epoch_layout(frame, options), options, wanted)
     else:

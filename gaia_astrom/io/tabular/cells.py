@@ -60,24 +60,27 @@ def array_lengths(column: Column, *, bare: bool = False) -> IntArray | None:
         column.cells = Ragged(cells.ravel(), np.full(len(cells), np.prod(cells.shape[1:])))
     elif isinstance(cells, np.ndarray) and cells.dtype.kind in "OUS":
         rows = texts(cells) if cells.dtype.kind != "O" else cells.tolist()
-        if bare or any(_is_array(row) for row in rows):
-            column.cells = _join(rows)
+        if bare or any(is_array(row) for row in rows):
+            column.cells = join(rows)
     return column.cells.lengths if isinstance(column.cells, Ragged) else None
 
 
-def _is_array(cell: Any) -> bool:
+def is_array(cell: Any) -> bool:
+    """Tell a cell that holds an array, or the text of one."""
     if isinstance(cell, str):
-        return cell.startswith(("(", "[")) and ("," in cell or " " in cell)
+        return cell.startswith(("(", "[")) and ("," in cell or " " in cell or cell in ("()", "[]"))
     return isinstance(cell, list | tuple) or np.ndim(cell) > 0
 
 
-def _join(rows: list[Any]) -> Ragged:
+def join(rows: list[Any]) -> Ragged:
+    """Return cells that are arrays, or their text, as one column. A blank cell has no values."""
     if any(isinstance(row, str) for row in rows):
-        inner = (row.strip("()[] ") if isinstance(row, str) else "" for row in rows)
+        written = (row if isinstance(row, str) else "" for row in rows)
+        inner = ("" if row.lower() in BLANKS else row.strip("()[] ") for row in written)
         parts = [text.replace(",", " ").split() for text in inner]
         values = np.array([value for part in parts for value in part], dtype=object)
         return Ragged(values, np.array([len(part) for part in parts]))
-    arrays = [np.ma.ravel(row) if _is_array(row) else np.zeros(0) for row in rows]
+    arrays = [np.ma.ravel(row) if is_array(row) else np.zeros(0) for row in rows]
     filled = [array for array in arrays if array.size]
     values = np.ma.concatenate(filled) if filled else np.zeros(0)
     return Ragged(values, np.array([array.size for array in arrays]))

@@ -14,7 +14,7 @@ from gaia_astrom.io import limits
 from gaia_astrom.io.documents import PARQUET, AnyTable, Document, decoding, quietly
 from gaia_astrom.io.tabular import parquet, published
 from gaia_astrom.io.tabular.frame import Cells, Column, Frame
-from gaia_astrom.io.tabular.text import decode, read_text, require_narrow
+from gaia_astrom.io.tabular.text import decode, read_text, require_narrow, require_whole_arrays
 from gaia_astrom.io.tabular.votable import read_votable
 
 if TYPE_CHECKING:
@@ -98,7 +98,10 @@ def read_ecsv(content: bytes) -> "Table":
     # ESA's bulk tables write null for a missing value. In our own files it could only be a label.
     blanks = ("",) if "FMTNAME" in text else ("", "null")
     with decoding("ECSV"), quietly():
-        return Table.read(lines, format="ascii.ecsv", fill_values=[(x, "0") for x in blanks])
+        table = Table.read(lines, format="ascii.ecsv", fill_values=[(x, "0") for x in blanks])
+    if "[" in lines[-1] and len(table):
+        require_whole_arrays(lines[-1], " ", 0)  # astropy has counted the cells.
+    return table
 
 
 def read_fits(content: bytes) -> list["Table"]:

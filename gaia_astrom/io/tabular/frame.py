@@ -50,6 +50,10 @@ class Column:
         """Say where a value is, for a message."""
         if isinstance(self.cells, Ragged):
             index = int(np.searchsorted(np.cumsum(self.cells.lengths), index, side="right"))
+        return self.locate_row(index)
+
+    def locate_row(self, index: int) -> str:
+        """Say where a cell is, for a message."""
         place = index if self.places is None else self.places[index]
         return f"column {self.name!r}, {self.place_name} {place}"
 
@@ -104,6 +108,14 @@ def range_indices(starts: IntArray, lengths: IntArray) -> IntArray:
     """Return the indices of the ranges that have these starts and lengths, end to end."""
     ends = np.cumsum(lengths)
     return np.repeat(starts - (ends - lengths), lengths) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def gather(data: bytes, starts: IntArray, counts: IntArray, dtype: str) -> np.ndarray:
+    """Return, end to end, the arrays of ``counts`` values that begin at these bytes."""
+    size = np.dtype(dtype).itemsize
+    at_every_byte = np.ndarray(max(len(data) - size + 1, 0), dtype, data, strides=(1,))
+    before = size * (np.cumsum(counts) - counts)
+    return at_every_byte[np.repeat(starts - before, counts) + size * np.arange(counts.sum())]
 
 
 def run_starts(*labels: np.ndarray) -> IntArray:

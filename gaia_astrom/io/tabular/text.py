@@ -12,7 +12,7 @@ import numpy as np
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io import limits
 from gaia_astrom.io.tabular.body import Body
-from gaia_astrom.io.tabular.cells import BLANKS, number
+from gaia_astrom.io.tabular.cells import BLANKS, is_array, number
 from gaia_astrom.io.tabular.frame import Column, Frame, unnamed
 from gaia_astrom.io.tabular.header import Header, find_header, is_rule
 from gaia_astrom.io.tabular.lines import (
@@ -85,6 +85,8 @@ def read_text(text: str) -> Frame:
     _warn_of_rows_above(lines[: header.start], usual)
     if not text.endswith("\n"):
         _require_whole(lines[-1], usual)
+        if any(map(is_array, sample[full])) and text.rstrip(" ").endswith(lines[-1][1]):
+            require_whole_arrays(lines[-1][1], delimiter, usual.width)
     body = Body(header, usual, skipped)
     body.read(lines[header.end + ruled :], comments)
     _warn_of_spare_names(header, usual)
@@ -130,6 +132,23 @@ def _require_whole(last: Line, usual: UsualRows) -> None:
         raise DataError(
             f"The file stops in the middle of line {last[0]}: it is truncated. Download or write "
             "it again, or delete that line. If the line is whole, end it with a newline."
+        )
+
+
+def require_whole_arrays(line: str, delimiter: str, width: int) -> None:
+    """Judge the last line of a table of arrays, if no newline ends it. A download may be cut."""
+    opened, closed = (sum(map(line.count, marks)) for marks in ("([", ")]"))
+    if not line.strip():
+        return
+    if opened != closed or line.count('"') % 2 or len(split(line, delimiter)) < width:
+        raise DataError(
+            "The file stops in the middle of its last line: it is truncated. Download or write it "
+            "again."
+        )
+    if not line.rstrip().endswith(('"', ")", "]")):
+        warn(
+            "The last line has no newline, so the file may be truncated. If it is whole, end it "
+            "with one."
         )
 
 

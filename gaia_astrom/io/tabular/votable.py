@@ -6,8 +6,11 @@ sources. This decodes only the columns that are asked for, each in one step.
 
 import base64
 import struct
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
+from math import prod
 from typing import Any
 from xml.parsers import expat
 
@@ -17,19 +20,22 @@ from gaia_astrom._types import BoolArray, IntArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import limits
 from gaia_astrom.io.documents import decoding
-from gaia_astrom.io.tabular.frame import Cells, Column, Frame, Ragged, range_indices
+from gaia_astrom.io.tabular.frame import Cells, Column, Frame, Ragged, gather, range_indices
 
 _TYPES = {
     "boolean": "u1", "bit": "u1", "unsignedByte": "u1", "short": ">i2", "int": ">i4", "long": ">i8",
     "char": "u1", "unicodeChar": ">u2", "float": ">f4", "double": ">f8", "floatComplex": ">c8",
     "doubleComplex": ">c16",
 }  # fmt: skip
-_TEXT = {"char": "latin-1", "unicodeChar": "utf-16-be"}
+TEXT = {"char": "latin-1", "unicodeChar": "utf-16-be"}
+_IS_BOOLEAN, _IS_TRUE = (np.isin(np.arange(256), list(x)) for x in (b"TtFf10", b"Tt1"))
 _COUNT = struct.Struct(">I").unpack_from
 
 
 @dataclass
-class _Field:
+class Field:
+    """A column's FIELD element."""
+
     name: str
     datatype: str
     arraysize: str
@@ -41,39 +47,44 @@ class _Field:
 
     @property
     def variable(self) -> bool:
+        """Whether each cell has its own length."""
         return self.arraysize.endswith("*")
 
     @property
     def count(self) -> int:
         """The number of values in a cell; in a variable one, for each unit of its length."""
         sizes = [size for size in self.arraysize.split("x") if size and "*" not in size]
-        return int(np.prod([abs(int(size)) for size in sizes]))
+        return prod(abs(int(size)) for size in sizes)
 
     def n_bytes(self, count: Any) -> Any:
+        """Return the bytes of so many values, for a number or an array."""
         if self.datatype == "bit" and self.packed:
             return (count + 7) // 8
         return count * np.dtype(_TYPES[self.datatype]).itemsize
 
 
 @dataclass
-class _Table:
-    fields: list[_Field] = field(default_factory=list)
+class Table:
+    """A TABLE element, with its data still as text."""
+
+    fields: list[Field] = field(default_factory=list)
     parameters: dict[str, str] = field(default_factory=dict)
     rows: list[list[str]] = field(default_factory=list)
     stream: str = ""
     form: str = "TABLEDATA"
 
 
-class _Collector:
+class Collector:
     """Gathers the tables of a document as expat reports its elements."""
 
     def __init__(self) -> None:
-        self.tables: list[_Table] = []
+        self.tables: list[Table] = []
         self.shared: dict[str, str] = {}
         self.text: list[str] = []
         self.path: list[str] = []
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
+        """Take in the start of an element."""
         tag = tag.rpartition(":")[2]
         self.text.clear()
         self.path.append(tag)
@@ -84,10 +95,10 @@ class _Collector:
             self.tables[-1].rows.append([])
             limits.require_within(len(self.tables[-1].rows), limits.MAX_ROWS, "rows or more")
         elif tag == "TABLE":
-            self.tables.append(_Table(parameters=dict(self.shared)))
+            self.tables.append(Table(parameters=dict(self.shared)))
         elif tag == "FIELD":
             kind, size, unit = (attributes.get(x, "") for x in ("datatype", "arraysize", "unit"))
-            self.tables[-1].fields.append(_Field(name, kind, size, unit))
+            self.tables[-1].fields.append(Field(name, kind, size, unit))
             limits.require_columns(len(self.tables[-1].fields))
         elif tag == "VALUES" and self.path[-2] == "FIELD":
             self.tables[-1].fields[-1].null = attributes.get("null")
@@ -100,6 +111,7 @@ class _Collector:
             raise DataError("This VOTable only points to its data. Save it with the data inside.")
 
     def end(self, _: str) -> None:
+        """Take in the end of an element."""
         tag = self.path.pop()
         if tag == "TD":
             self.tables[-1].rows[-1].append("".join(self.text))
@@ -116,52 +128,63 @@ def _refuse_entity(name: str, *_: object) -> None:
     )
 
 
-def read_votable(content: bytes) -> list[Frame]:
-    """Return the tables in a VOTable: TABLEDATA, BINARY or BINARY2."""
-    collector = _Collector()
+def parse(content: bytes, *, whole: bool = True) -> Collector:
+    """Gather the elements of a document, or of its beginning."""
+    collector = Collector()
     parser = expat.ParserCreate()
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = collector.start, collector.end
     parser.CharacterDataHandler = collector.text.append
     parser.EntityDeclHandler = _refuse_entity
     with decoding("VOTable"):
-        parser.Parse(content, True)
-        frames = [_frame(table) for table in collector.tables if table.fields]
+        parser.Parse(content, whole)
+    return collector
+
+
+def read_votable(content: bytes) -> list[Frame]:
+    """Return the tables in a VOTable: TABLEDATA, BINARY or BINARY2."""
+    with decoding("VOTable"):
+        frames = [frame_of(table) for table in parse(content).tables if table.fields]
     if not frames:
         raise DataError("This VOTable holds no table. It may be the archive's report of an error.")
     return frames
 
 
-def _frame(table: _Table) -> Frame:
+def frame_of(table: Table) -> Frame:
+    """Return the frame of a table that has been parsed."""
+    decode: Callable[[int], Cells]
     if table.form == "TABLEDATA":
         if any(len(row) != len(table.fields) for row in table.rows):
             raise ValueError("a row has not one cell for each field")
-        n_rows = len(table.rows)
-        decoders = [partial(_from_text, table.rows, i, x) for i, x in enumerate(table.fields)]
+        n_rows, decode = len(table.rows), decoding("VOTable")(partial(_text_column, table))
     else:
-        data = base64.b64decode(table.stream)
-        try:
-            starts, counts, null = _locate_cells(data, table.fields, table.form == "BINARY2")
-        except (ValueError, struct.error):
-            # Against the standard, astropy gives a whole byte to each bit of a variable array.
-            for each in table.fields:
-                each.packed = not each.variable
-            starts, counts, null = _locate_cells(data, table.fields, table.form == "BINARY2")
-        n_rows = len(starts)
-        decoders = [
-            partial(_from_binary, data, starts[:, i], counts[:, i], null[:, i], each)
-            for i, each in enumerate(table.fields)
-        ]
+        n_rows, decode = _binary_columns(table)
     columns = [
-        Column(each.name, decoding("VOTable")(decoder), each.unit, description=each.description)
-        for each, decoder in zip(table.fields, decoders, strict=True)
+        Column(each.name, partial(decode, index), each.unit, description=each.description)
+        for index, each in enumerate(table.fields)
     ]
     return Frame(columns, n_rows, meta=dict(table.parameters))
 
 
-def _from_text(rows: list[list[str]], index: int, spec: _Field) -> Cells:
-    cells, lengths = [row[index].strip() for row in rows], None
-    if spec.datatype not in _TEXT and (spec.variable or spec.count > 1):
+def _text_column(table: Table, index: int) -> Cells:
+    return from_text([row[index].strip() for row in table.rows], table.fields[index])
+
+
+def _binary_columns(table: Table) -> tuple[int, Callable[[int], Cells]]:
+    data = base64.b64decode(table.stream)
+    # Against the standard, astropy gives a whole byte to each bit of a variable array.
+    for packed in (True, False):
+        layout = RowLayout(table, packed=packed)
+        bounds = layout.find_rows(data)
+        if bounds[-1] == len(data):
+            return len(bounds) - 1, layout.decoder(data, bounds)
+    raise ValueError("the last row is cut short")
+
+
+def from_text(cells: list[str], spec: Field) -> Cells:
+    """Return the column whose TD elements hold ``cells``."""
+    lengths = None
+    if spec.datatype not in TEXT and (spec.variable or spec.count > 1):
         # Bits may be written with or without spaces between them.
         parts = [list("".join(x.split())) if spec.datatype == "bit" else x.split() for x in cells]
         cells, lengths = [x for part in parts for x in part], [len(part) for part in parts]
@@ -173,42 +196,84 @@ def _from_text(rows: list[list[str]], index: int, spec: _Field) -> Cells:
     return values if lengths is None else Ragged(values, np.array(lengths, dtype=int))
 
 
-def _locate_cells(data: bytes, fields: list[_Field], flagged: bool) -> tuple[np.ndarray, ...]:
-    """Return each cell's first byte, its number of values, and whether it is null."""
-    flag_bytes = (len(fields) + 7) // 8 * flagged
-    layout = [(x.variable, x.count, x.datatype == "bit" and x.packed, x.n_bytes(1)) for x in fields]
-    if not any(count for _, count, _, _ in layout):
-        raise ValueError("its rows have no width")
-    row_starts, starts, counts, at = [], [], [], 0
-    while at < len(data):
-        row_starts.append(at)
-        limits.require_within(len(row_starts), limits.MAX_ROWS, "rows or more")
-        at += flag_bytes
-        for variable, count, bits, size in layout:
-            if variable:
-                count *= _COUNT(data, at)[0]
-                at += 4
-            starts.append(at)
-            counts.append(count)
-            at += (count + 7) // 8 if bits else count * size
-    if at != len(data):
-        raise ValueError("the last row is cut short")
-    shape = (len(row_starts), len(fields))
-    null = np.zeros(shape, dtype=bool)
-    if flagged and row_starts:
-        flags = np.frombuffer(data, np.uint8)[np.add.outer(row_starts, np.arange(flag_bytes))]
-        null = np.unpackbits(flags, axis=1)[:, : len(fields)].astype(bool)
-    return np.array(starts, dtype=int).reshape(shape), np.array(counts, int).reshape(shape), null
+class RowLayout:
+    """Where the rows and cells of BINARY or BINARY2 lie. Only the lengths of its arrays tell."""
+
+    def __init__(self, table: Table, *, packed: bool) -> None:
+        self.fields = [x if packed else replace(x, packed=not x.variable) for x in table.fields]
+        if not any(x.count for x in self.fields):
+            raise ValueError("its rows have no width")
+        self.flag_bytes = (len(self.fields) + 7) // 8 * (table.form == "BINARY2")
+        #: For each variable array: the bytes between it and the last, and its bits for each count.
+        self.arrays: list[tuple[int, int]] = []
+        #: For each field: the number of variable arrays before it, and the bytes since the last.
+        self.places: list[tuple[int, int]] = []
+        self.rest = self.flag_bytes
+        for each in self.fields:
+            self.places.append((len(self.arrays), self.rest))
+            if each.variable:
+                self.arrays.append((self.rest, each.n_bytes(8 * each.count)))
+            self.rest = 0 if each.variable else self.rest + each.n_bytes(each.count)
+
+    def find_rows(self, data: bytes) -> IntArray:
+        """Return where each whole row begins, and where the last ends."""
+        bounds, at, most = [0], 0, limits.MAX_ROWS + 1
+        with suppress(struct.error):  # The data end within a row.
+            while len(bounds) <= most:
+                reader, counts = self._shape(data, at)
+                read, size = reader.unpack_from, reader.size
+                # Most rows have arrays as long as those of the last, which one call confirms.
+                while len(bounds) <= most and at + size <= len(data) and read(data, at) == counts:
+                    at += size
+                    bounds.append(at)
+        limits.require_within(len(bounds) - 1, limits.MAX_ROWS, "rows or more")
+        return np.array(bounds)
+
+    def _shape(self, data: bytes, start: int) -> tuple[struct.Struct, tuple[int, ...]]:
+        """Return what reads the counts of a row like the one at ``start``, and its own counts."""
+        counts: list[int] = []
+        at, form, size = start, ">", 0
+        for gap, bits in self.arrays:
+            form += f"{size + gap}xI"
+            counts += _COUNT(data, at + gap)
+            size = (counts[-1] * bits + 7) // 8
+            at += gap + 4 + size
+        if at + self.rest > len(data):
+            raise struct.error
+        return struct.Struct(f"{form}{size + self.rest}x"), tuple(counts)
+
+    def decoder(self, data: bytes, bounds: IntArray) -> Callable[[int], Cells]:
+        """Return what gives a column of these rows, from its number."""
+        ends = [bounds[:-1]]  # Of each variable array, as far as any has been needed.
+        octets = np.frombuffer(data, np.uint8)
+        counts_at = np.ndarray(max(len(data) - 3, 0), ">u4", data, strides=(1,))
+
+        def column(index: int) -> Cells:
+            spec, (n_before, gap) = self.fields[index], self.places[index]
+            for between, bits in self.arrays[len(ends) - 1 : n_before]:
+                at = ends[-1] + between
+                ends.append(at + 4 + (counts_at[at].astype(int) * bits + 7) // 8)
+            starts, counts = ends[n_before] + gap, np.full(len(bounds) - 1, spec.count)
+            if spec.variable:
+                starts, counts = starts + 4, counts * counts_at[starts]
+            null = np.zeros(len(starts), dtype=bool)
+            if self.flag_bytes:
+                null = octets[bounds[:-1] + index // 8] & (128 >> index % 8) > 0
+            return _from_binary(data, starts, counts, null, spec)
+
+        return decoding("VOTable")(column)
 
 
 def _from_binary(
-    data: bytes, starts: IntArray, counts: IntArray, null: BoolArray, spec: _Field
+    data: bytes, starts: IntArray, counts: IntArray, null: BoolArray, spec: Field
 ) -> Cells:
     sizes = spec.n_bytes(counts)
-    if spec.datatype in _TEXT:
+    if spec.datatype in TEXT:
         cells = (data[at : at + size] for at, size in zip(starts, sizes * ~null, strict=True))
-        return np.array([x.decode(_TEXT[spec.datatype]).partition("\0")[0] for x in cells], object)
-    values = np.frombuffer(data, np.uint8)[range_indices(starts, sizes)].view(_TYPES[spec.datatype])
+        return np.array([x.decode(TEXT[spec.datatype]).partition("\0")[0] for x in cells], object)
+    values = gather(
+        data, starts, sizes if spec.datatype == "bit" else counts, _TYPES[spec.datatype]
+    )
     scalar = not spec.variable and spec.count == 1
     missing = np.repeat(null, counts)
     if spec.datatype == "bit":
@@ -216,8 +281,8 @@ def _from_binary(
         packed = spec.packed and not scalar
         values = np.unpackbits(values)[range_indices(first_bits, counts)] if packed else values != 0
     elif spec.datatype == "boolean":
-        missing |= ~np.isin(values, list(b"TtFf10"))
-        values = np.isin(values, list(b"Tt1"))
+        missing |= ~_IS_BOOLEAN[values]
+        values = _IS_TRUE[values]
     elif spec.null is not None and values.dtype.kind in "iu":
         missing |= values == int(spec.null, 16 if "x" in spec.null else 10)
     values = np.ma.array(values, mask=missing)
