@@ -40,9 +40,12 @@ def survey(source: Path, warm_up: Path, options: dict[str, Any]) -> Run:
         n_stars = len(ga.fit_many(source, output=Path(scratch, "out"), progress=False, **options))
         seconds, cpu_seconds = time.perf_counter() - start, time.process_time() - cpu_start
         size = sum(path.stat().st_size for path in Path(scratch, "out").iterdir())
+    return Run(seconds / n_stars, cpu_seconds / n_stars, peak_megabytes(), size / n_stars)
+
+
+def peak_megabytes() -> float:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-    return Run(seconds / n_stars, cpu_seconds / n_stars, megabytes, size / n_stars)
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def one_by_one(n_stars: int) -> list[float]:

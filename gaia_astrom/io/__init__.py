@@ -29,9 +29,9 @@ from gaia_astrom.io.documents import iter_documents as iter_documents
 from gaia_astrom.io.documents import naming_file as naming_file
 from gaia_astrom.io.documents import zip_members as zip_members
 from gaia_astrom.io.epochs.columns import ReadOptions as ReadOptions
-from gaia_astrom.io.epochs.small_replies import convert_together as convert_together
+from gaia_astrom.io.epochs.small_files import convert_together as convert_together
 from gaia_astrom.io.epochs.stream import Piece as Piece
-from gaia_astrom.io.epochs.stream import index_reply as index_reply
+from gaia_astrom.io.epochs.stream import index_table as index_table
 from gaia_astrom.io.epochs.stream import split_parquet as split_parquet
 from gaia_astrom.io.epochs.stream import stream_records as stream_records
 from gaia_astrom.io.records import SourceRecord as SourceRecord

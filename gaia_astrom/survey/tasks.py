@@ -13,7 +13,7 @@ from itertools import groupby
 from typing import Any
 
 from gaia_astrom.errors import DataError
-from gaia_astrom.io import Piece, ZipPiece, index_reply, split_parquet, zip_members
+from gaia_astrom.io import Piece, ZipPiece, index_table, split_parquet, zip_members
 from gaia_astrom.survey.inputs import Input
 from gaia_astrom.survey.reading import InputFile, Star, read_files, read_piece
 
@@ -146,6 +146,6 @@ def index_file(file: InputFile, reader_options: dict[str, Any]) -> Index:
         if not file.path.is_file():  # A pipe can be read only once.
             return None
         members = zip_members(file.path)
-        return members if len(members) > 1 else index_reply(file.path, **reader_options)
+        return members if len(members) > 1 else index_table(file.path, **reader_options)
     except (DataError, OSError):
         return None  # Reading it whole meets the same fault, and makes a row of it.

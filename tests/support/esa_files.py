@@ -28,6 +28,7 @@ FIELDS = [
     for name, kind, *unit in (word.split(":") for word in _COLUMNS.split())
 ]
 FORMS = ("binary2", "binary", "tabledata", "fits", "csv", "ecsv", "bulk_ecsv")
+ID_STEP = 10**6
 _VOTABLE_TYPES = {"i8": "long", "i2": "short", "f8": "double", "f4": "float", "b1": "boolean"}
 _FITS_TYPES = {"i8": "K", "i2": "I", "f8": "D", "f4": "E", "b1": "L"}
 
@@ -84,7 +85,7 @@ def content(form, rows):
 
 
 def write(file, form, rows, copies=1):
-    """Write rows, and more copies of them in which each source_id is raised by a million."""
+    """Write rows, and more copies of them in which each source_id is raised by `ID_STEP`."""
     if form == "fits":
         _write_fits(file, rows, copies)
         return
@@ -102,7 +103,7 @@ def write(file, form, rows, copies=1):
     spare = b""
     for copy in range(copies):
         pairs = zip(ids, halves, strict=True)
-        body = b"".join(spell((each or 0) + copy * 10**6).join(half) for each, half in pairs)
+        body = b"".join(spell((each or 0) + copy * ID_STEP).join(half) for each, half in pairs)
         if split:
             body = spare + body
             whole = len(body) - len(body) % 57 * (copy < copies - 1)
@@ -138,9 +139,10 @@ def _tabledata_row(row):
 
 def _stored(cell, dtype, is_array):
     """Return a cell's bytes in FITS or a binary VOTable."""
+    if cell is None and (is_array or dtype.kind == "b"):
+        return b"" if is_array else b"\0"
     if cell is None:
-        blank = b"\0" if dtype.kind == "b" else np.array(np.nan if dtype.kind == "f" else 0)
-        return b"" if is_array else blank if dtype.kind == "b" else _stored(blank, dtype, False)
+        cell = np.nan if dtype.kind == "f" else 0
     if dtype.kind == "b":
         return np.where(cell, b"T", b"F").tobytes()
     return np.asarray(cell).astype(dtype.newbyteorder(">")).tobytes()
@@ -219,7 +221,7 @@ def _write_fits(file, rows, copies):
     file.write((fits.PrimaryHDU().header.tostring() + header.tostring()).encode())
     for _ in range(copies):
         file.write(stored)
-        table["source_id"].view(">i8")[:] += 10**6
+        table["source_id"].view(">i8")[:] += ID_STEP
         for name in (name for name, _, is_array, _ in FIELDS if is_array):
             table[name][:, 1] += len(heap)
     file.writelines([heap] * copies)
@@ -235,5 +237,5 @@ def _write_parquet(file, rows, copies):
         kind = pa.from_numpy_dtype(dtype)
         columns[name] = pa.array([row[name] for row in rows], pa.list_(kind) if is_array else kind)
     ids = columns["source_id"].to_numpy()
-    tables = [pa.table(columns | {"source_id": ids + copy * 10**6}) for copy in range(copies)]
+    tables = [pa.table(columns | {"source_id": ids + copy * ID_STEP}) for copy in range(copies)]
     pq.write_table(pa.concat_tables(tables), file, row_group_size=50_000, use_dictionary=False)

@@ -12,6 +12,7 @@ import pytest
 import gaia_astrom as ga
 from gaia_astrom.cli import main
 from gaia_astrom.survey import many, read_survey
+from tests.support import esa_files
 from tests.support import survey_disturbances as checks
 from tests.support.survey_runs import parts, require_equal, survey
 
@@ -89,6 +90,17 @@ def test_the_client_neither_reads_nor_writes(
     command = ["survey", str(catalogue_file), "--output", str(tmp_path)]
     assert main([*command, "--scheduler", client.scheduler.address]) == 0
     require_equal(read_survey(tmp_path), catalogue_rows)
+
+
+def test_workers_share_one_of_esas_tables(client, tmp_path, monkeypatch):
+    rows = [row for star in esa_files.stars(6) for row in star]
+    (tmp_path / "a.xml").write_bytes(esa_files.content("binary2", rows))
+    expected = survey(tmp_path / "a.xml")
+    for name in ("tasks.index_table", "reading.stream_records"):
+        monkeypatch.setattr(f"gaia_astrom.survey.{name}", None)
+    found = survey(tmp_path / "a.xml", tmp_path / "out", client=client, chunk_size=2)
+    require_equal(found, expected)
+    assert len(parts(tmp_path / "out")) == 3
 
 
 def test_a_worker_of_another_version_is_refused(client, stars, monkeypatch):

@@ -14,9 +14,9 @@ from gaia_astrom.io import documents, limits
 from gaia_astrom.io.documents import Document, LargeFile, Readable, iter_documents, naming_file
 from gaia_astrom.io.epochs.batch import choose_sources, find_sources, make_records
 from gaia_astrom.io.epochs.columns import ReadOptions, epoch_layout
+from gaia_astrom.io.epochs.esa_tables import IndexedTable, open_table
 from gaia_astrom.io.epochs.foreign import refuse_bare_hipparcos
-from gaia_astrom.io.epochs.replies import Reply, open_reply
-from gaia_astrom.io.epochs.small_replies import Converted, convert_together
+from gaia_astrom.io.epochs.small_files import Converted, convert_together
 from gaia_astrom.io.hipparcos.reader import hipparcos_record, is_hipparcos, parse_hipparcos
 from gaia_astrom.io.records import SourceRecord, record_of
 from gaia_astrom.io.stored.astrometry import restore_astrometry
@@ -48,34 +48,34 @@ class ParquetPiece(NamedTuple):
         return ParquetPiece(self.path, self.source_ids[start:stop], self.edges[start : stop + 1])
 
 
-class ReplyPiece(NamedTuple):
+class TablePiece(NamedTuple):
     """The same for one of ESA's tables in another format, which is not packed."""
 
     path: Path
-    reply: Reply
+    indexed: IndexedTable
 
     @property
     def source_ids(self) -> IntArray:
         """The identifiers, in order."""
-        return self.reply.source_ids
+        return self.indexed.source_ids
 
-    def part(self, start: int, stop: int) -> "ReplyPiece":
+    def part(self, start: int, stop: int) -> "TablePiece":
         """Return a range of the sources."""
-        return ReplyPiece(self.path, self.reply.part(start, stop))
+        return TablePiece(self.path, self.indexed.part(start, stop))
 
 
-Piece = ParquetPiece | ReplyPiece
+Piece = ParquetPiece | TablePiece
 
 
-def index_reply(path: FilePath, **options: Any) -> ReplyPiece | None:
+def index_table(path: FilePath, **options: Any) -> TablePiece | None:
     """Return all the sources of one of ESA's tables, or None if it must be read in one go."""
     path = Path(path).resolve()
     with naming_file(path.name), path.open("rb") as file, withheld_warnings() as doubts:
         try:
-            reply = open_reply(file, ReadOptions(**options), index=True)
+            indexed = open_table(file, ReadOptions(**options), index=True)
         except UntidyError:
             return None
-    return ReplyPiece(path, reply) if isinstance(reply, Reply) and not doubts else None
+    return TablePiece(path, indexed) if isinstance(indexed, IndexedTable) and not doubts else None
 
 
 def split_parquet(path: FilePath, *, n_sources: int = 2000, **options: Any) -> list[ParquetPiece]:
@@ -150,24 +150,24 @@ def _of_document(
         _refuse_hipparcos_options(options)
         yield from content.records
         return
-    if isinstance(content, ReplyPiece):
+    if isinstance(content, TablePiece):
         with content.path.open("rb") as opened:
             _refuse_hipparcos_options(options)
-            yield from _of_reply(content.reply, opened, options, wanted)
+            yield from _of_indexed(content.indexed, opened, options, wanted)
         return
     if isinstance(content, bytes | LargeFile):
         file = io.BytesIO(content) if isinstance(content, bytes) else content.file
         try:
-            reply = open_reply(file, options)
+            indexed = open_table(file, options)
         except UntidyError as reason:
             if isinstance(content, LargeFile):
                 document = document._replace(content=_read_whole(content, str(reason)))
         else:
             _refuse_hipparcos_options(options)
-            if isinstance(reply, Reply):
-                yield from _of_reply(reply, file, options, wanted)
+            if isinstance(indexed, IndexedTable):
+                yield from _of_indexed(indexed, file, options, wanted)
             else:
-                yield from _of_frames([reply], options, wanted)
+                yield from _of_frames([indexed], options, wanted)
             return
     yield from _of_whole(document, options, wanted)
 
@@ -187,12 +187,12 @@ def _refuse_hipparcos_options(options: ReadOptions) -> None:
         raise DataError(f"{option}= is for Hipparcos intermediate data, which this is not.")
 
 
-def _of_reply(
-    reply: Reply, file: IO[bytes], options: ReadOptions, wanted: Wanted
+def _of_indexed(
+    indexed: IndexedTable, file: IO[bytes], options: ReadOptions, wanted: Wanted
 ) -> Iterator[SourceRecord]:
-    parts = [reply]
-    if wanted is not None:
-        parts = [reply.part(i, i + 1) for i, x in enumerate(reply.source_ids.tolist()) if wanted(x)]
+    chosen = [wanted is None or wanted(each) for each in indexed.source_ids.tolist()]
+    runs = np.flatnonzero(np.diff([False, *chosen, False])).reshape(-1, 2)
+    parts = [indexed.part(start, stop) for start, stop in runs.tolist()]
     given: set[str] = set()
     for frame in (frame for part in parts for frame in part.frames(file)):
         with withheld_warnings() as doubts:

@@ -17,7 +17,7 @@ from xml.parsers import expat
 import numpy as np
 
 from gaia_astrom._types import BoolArray, IntArray
-from gaia_astrom.errors import DataError
+from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io import limits
 from gaia_astrom.io.documents import decoding
 from gaia_astrom.io.tabular.frame import Cells, Column, Frame, Ragged, gather, range_indices
@@ -29,6 +29,7 @@ _TYPES = {
 }  # fmt: skip
 TEXT = {"char": "latin-1", "unicodeChar": "utf-16-be"}
 _IS_BOOLEAN, _IS_TRUE = (np.isin(np.arange(256), list(x)) for x in (b"TtFf10", b"Tt1"))
+UNFINISHED = ("OVERFLOW", "ERROR")
 _COUNT = struct.Struct(">I").unpack_from
 
 
@@ -82,6 +83,8 @@ class Collector:
         self.shared: dict[str, str] = {}
         self.text: list[str] = []
         self.path: list[str] = []
+        #: What the service says of its query, as in section 4.4 of IVOA DALI.
+        self.status = "OK"
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         """Take in the start of an element."""
@@ -105,6 +108,8 @@ class Collector:
         elif tag == "PARAM":
             owner = self.tables[-1].parameters if "TABLE" in self.path else self.shared
             owner[name] = attributes.get("value", "")
+        elif tag == "INFO" and name == "QUERY_STATUS":
+            self.status = attributes.get("value", "OK")
         elif tag in ("BINARY", "BINARY2"):
             self.tables[-1].form = tag
         elif tag == "FITS" or (tag == "STREAM" and "href" in attributes):
@@ -144,9 +149,15 @@ def parse(content: bytes, *, whole: bool = True) -> Collector:
 def read_votable(content: bytes) -> list[Frame]:
     """Return the tables in a VOTable: TABLEDATA, BINARY or BINARY2."""
     with decoding("VOTable"):
-        frames = [frame_of(table) for table in parse(content).tables if table.fields]
+        found = parse(content)
+        frames = [frame_of(table) for table in found.tables if table.fields]
     if not frames:
         raise DataError("This VOTable holds no table. It may be the archive's report of an error.")
+    if found.status in UNFINISHED:
+        warn(
+            f"The archive marked this VOTable {found.status}, so it lacks rows. Download it "
+            "again, in smaller parts."
+        )
     return frames
 
 

@@ -30,7 +30,7 @@ from gaia_astrom.io.tabular.streamed.table import (
     UntidyError,
     read_range,
 )
-from gaia_astrom.io.tabular.streamed.votable import open_votable
+from gaia_astrom.io.tabular.streamed.votable_rows import open_votable
 from gaia_astrom.observation import WINDOW_FLAGS
 
 #: Without the flags, whether the sky mapper is left out depends on every row of the table.
@@ -44,7 +44,7 @@ _KINDS |= dict.fromkeys(("used", "outlier", *WINDOW_FLAGS), "flag")
 _NOT_ESAS = "it is not in ESA's layout, with arrays of CCDs under ESA's names"
 
 
-class Reply(NamedTuple):
+class IndexedTable(NamedTuple):
     """Where the sources of a checked table are, or some of them. It pickles."""
 
     table: StreamedTable
@@ -54,10 +54,10 @@ class Reply(NamedTuple):
     #: Where those rows are, for `StreamedTable.read`.
     offsets: IntArray
 
-    def part(self, start: int, stop: int) -> "Reply":
+    def part(self, start: int, stop: int) -> "IndexedTable":
         """Return a range of the sources."""
         bounds = slice(start, stop + 1)
-        return Reply(
+        return IndexedTable(
             self.table, self.source_ids[start:stop], self.edges[bounds], self.offsets[bounds]
         )
 
@@ -80,7 +80,9 @@ class Reply(NamedTuple):
             start = stop
 
 
-def open_reply(file: IO[bytes], options: ReadOptions, *, index: bool = False) -> Reply | Frame:
+def open_table(
+    file: IO[bytes], options: ReadOptions, *, index: bool = False
+) -> IndexedTable | Frame:
     """Check a file. Return its sources; or, unless ``index``, all the rows of a small one.
 
     Raise `UntidyError` if it is for the readers of whole files.
@@ -131,7 +133,7 @@ def assign_roles(table: StreamedTable, options: ReadOptions) -> dict[str, int]:
 
 def _scan(
     file: IO[bytes], table: StreamedTable, options: ReadOptions, *, index: bool
-) -> Reply | Frame:
+) -> IndexedTable | Frame:
     # A file that is handed over must not have been warned of twice.
     with withheld_warnings() as doubts:
         roles = assign_roles(table, options)
@@ -139,15 +141,15 @@ def _scan(
         first = list(islice(blocks, 2))
         if not first:
             raise UntidyError("it has no rows")
-        reply = _index(table, chain(first, blocks), roles) if index or len(first) > 1 else None
+        indexed = _index(table, chain(first, blocks), roles) if index or len(first) > 1 else None
         frame = table.frame(first[0], 0)
         if not isinstance(frame.columns[roles["position"]].cells, Ragged):
             raise UntidyError(_NOT_ESAS)
-        if reply is None:
+        if indexed is None:
             integer_labels(frame, roles)
     for doubt in doubts:
         warn(doubt)
-    return reply or frame
+    return indexed or frame
 
 
 def integer_labels(frame: Frame, roles: dict[str, int]) -> list[IntArray]:
@@ -158,7 +160,7 @@ def integer_labels(frame: Frame, roles: dict[str, int]) -> list[IntArray]:
         raise UntidyError("an identifier is not an exact integer") from error
 
 
-def _index(table: StreamedTable, blocks: Iterator[Block], roles: dict[str, int]) -> Reply:
+def _index(table: StreamedTable, blocks: Iterator[Block], roles: dict[str, int]) -> IndexedTable:
     if not roles.keys() >= NEEDED_IN_PARTS:
         raise UntidyError("it lacks source_id or used_by_agis_al")
     runs, n_rows, end = [], 0, 0
@@ -178,4 +180,4 @@ def _index(table: StreamedTable, blocks: Iterator[Block], roles: dict[str, int])
     offsets = np.append(offsets, end)
     if np.diff(offsets).max() > limits.MAX_BATCH_BYTES:
         raise UntidyError("one source has far more rows than Gaia has transits")
-    return Reply(table, ids, np.append(edges, n_rows), offsets)
+    return IndexedTable(table, ids, np.append(edges, n_rows), offsets)

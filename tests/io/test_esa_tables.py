@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 
 from gaia_astrom import DataError, DataWarning, iter_astrometry, read_astrometry
 from gaia_astrom.errors import withheld_warnings
-from gaia_astrom.io import index_reply, limits, stream_records
-from gaia_astrom.io.epochs import replies, stream
+from gaia_astrom.io import index_table, limits, stream_records
+from gaia_astrom.io.epochs import esa_tables, small_files, stream
 from gaia_astrom.io.tabular.streamed import delimited
 from gaia_astrom.io.tabular.streamed.table import UntidyError
 from tests.support import esa_files
@@ -35,7 +35,7 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(limits, "BLOCK_BYTES", 4001)
     monkeypatch.setattr(limits, "MAX_LINE_LENGTH", 5000)
     monkeypatch.setattr(delimited, "_CACHED_BYTES", 1501)
-    monkeypatch.setattr(replies, "_BATCH_ROWS", 12)
+    monkeypatch.setattr(esa_tables, "_BATCH_ROWS", 12)
 
 
 def untidy(*_, **__):
@@ -46,7 +46,10 @@ def outcome(source, only=None, **options):
     """Return all that a user could learn, or the error. ``only`` allows one way of reading."""
     with pytest.MonkeyPatch.context() as patch, withheld_warnings() as doubts:
         if only == "whole":
-            patch.setattr(stream, "open_reply", untidy)
+            patch.setattr(stream, "open_table", untidy)
+            patch.setattr(small_files, "candidates", untidy)
+        elif only == "together":
+            patch.setattr(stream, "open_table", None)
         elif only == "streamed":
             patch.setattr(stream, "read_frames", None)
         try:
@@ -167,10 +170,14 @@ def late_faults():
     table = re.search(rb"(?s)<TABLE>.*</TABLE>", esa_files.content("binary", STARS[0]))[0]
     yield "several tables", FILES["tabledata"].replace(b"</RESOURCE>", table + b"</RESOURCE>")
     yield "row is not plain cells", b"<TR ID='a'>".join(FILES["tabledata"].rsplit(b"<TR>", 1))
+    overflow = b'</TABLE><INFO name="QUERY_STATUS" value="OVERFLOW"/>'
+    yield "marked it OVERFLOW", FILES["binary2"].replace(b"</TABLE>", overflow)
     yield "follows its first table", FILES["fits"] + esa_files.content("fits", STARS[0])[2880:]
 
 
-@pytest.mark.parametrize(("reason", "content"), late_faults(), ids=lambda x: x * isinstance(x, str))
+@pytest.mark.parametrize(
+    ("reason", "content"), [*late_faults()], ids=lambda x: x * isinstance(x, str)
+)
 def test_what_shows_late_hands_over_or_is_named(tmp_path, monkeypatch, reason, content):
     (path := tmp_path / "late").write_bytes(content)
     assert_same(outcome(path), outcome(path, "whole"))
@@ -217,7 +224,7 @@ def test_arrow_is_not_needed(monkeypatch, form):
 @pytest.mark.parametrize("form", FORMS)
 def test_pieces_pickle_and_are_read_alone(tmp_path, form):
     (tmp_path / "a").write_bytes(FILES[form])
-    whole = index_reply(tmp_path / "a")
+    whole = index_table(tmp_path / "a")
     pieces = pickle.loads(pickle.dumps([whole.part(0, 3), whole.part(3, 4), whole.part(4, 7)]))
     assert_same([x for piece in pieces for x in outcome(piece)[0]], outcome(FILES[form])[0])
 
@@ -240,6 +247,46 @@ def test_tables_that_astropy_wrote_are_streamed(monkeypatch, form, variable):
     assert_same([record.arrays for record in streamed[0]], expected)
     monkeypatch.setattr(limits, "MAX_BATCH_BYTES", 7000)
     assert_same(outcome(content, "streamed"), streamed)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_small_files_give_together_what_each_does_alone(monkeypatch, form, n_downloads=3):
+    monkeypatch.setattr(limits, "BLOCK_BYTES", 10**6)
+    monkeypatch.setattr(small_files, "_MOST_FILES", 4)
+    for seed in range(n_downloads):
+        rows = unusual_rows(np.random.default_rng([4, seed])) if seed else ROWS
+        parts = [[row for row in rows if row["source_id"] == each] for each in IDS]
+        parts += [parts[-1][:2]] * (seed % 3 == 2)  # A source that is in two files.
+        download = zipped({f"{i}": esa_files.content(form, part) for i, part in enumerate(parts)})
+        expected = outcome(download, "whole")
+        assert_same(outcome(download, None if seed else "together"), expected, f"seed {seed}")
+
+
+def test_a_damaged_file_among_small_ones_is_named(monkeypatch):
+    monkeypatch.setattr(limits, "BLOCK_BYTES", 10**6)
+    members = {f"{i}.csv": esa_files.content("csv", star) for i, star in enumerate(STARS)}
+    members["2.csv"] = members["2.csv"][:-50]
+    sources = iter_astrometry(zipped(members))
+    assert [next(sources).source_id, next(sources).source_id] == IDS[:2]
+    with pytest.raises(DataError, match=r"2\.csv.*truncated"):
+        next(sources)
+
+
+def test_a_reply_that_the_archive_could_not_finish_is_warned_of():
+    marked = b'</TABLE><INFO name="QUERY_STATUS" value="ERROR"/>'
+    with pytest.warns(DataWarning, match="ERROR, so it lacks rows"):
+        read_astrometry(FILES["binary"].replace(b"</TABLE>", marked), source_id=IDS[0])
+
+
+def test_arrays_that_are_null_or_empty_have_no_values():
+    rows = [row | {"colour_factor_al": row["centroid_pos_ac"]} for row in ROWS]
+    rows[3] |= {"centroid_pos_al": None}
+    expected = [x.arrays for x in outcome(esa_files.content("binary2", rows))[0]]
+    for only in ("streamed", "whole"):
+        records = outcome(esa_files.content("csv", rows).replace(b',,"()"', b',null,"()"'), only)[0]
+        for record, arrays in zip(records, expected, strict=True):
+            assert record.arrays.colour_factor is None
+            assert_allclose(record.arrays[:5], arrays[:5], rtol=1e-6)
 
 
 def test_esas_own_files_are_streamed():

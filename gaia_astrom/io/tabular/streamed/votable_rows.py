@@ -60,8 +60,12 @@ def _described(head: bytes) -> tuple[Frame, votable.Table]:
 
 
 @lru_cache(maxsize=8)
-def _count_rows(content: bytes) -> list[int]:
-    return [frame.n_rows for frame in votable.read_votable(content.lstrip())]
+def _check_without_rows(content: bytes) -> None:
+    found = votable.parse(content.lstrip())
+    if len(found.tables) > 1 or found.tables[0].rows or found.tables[0].stream.strip():
+        raise UntidyError("it has several tables")
+    if found.status in votable.UNFINISHED:
+        raise UntidyError(f"the archive marked it {found.status}, as lacking rows")
 
 
 @dataclass
@@ -88,8 +92,7 @@ class _VOTable(StreamedTable):
         closes = tail.lstrip().startswith((b"</STREAM", b"</TABLEDATA"))
         if file.read(1) or (not closes and b"</VOTABLE" in tail):
             raise UntidyError(f"what follows byte {at:,} is neither a plain row nor the end")
-        if _count_rows(self.head + tail) != [0]:
-            raise UntidyError("it has several tables")
+        _check_without_rows(self.head + tail)
 
 
 @dataclass

@@ -12,7 +12,12 @@ from gaia_astrom.io import limits
 from gaia_astrom.io.documents import Document
 from gaia_astrom.io.epochs.batch import find_sources, make_records
 from gaia_astrom.io.epochs.columns import ReadOptions, epoch_layout
-from gaia_astrom.io.epochs.replies import NEEDED_IN_PARTS, assign_roles, candidates, integer_labels
+from gaia_astrom.io.epochs.esa_tables import (
+    NEEDED_IN_PARTS,
+    assign_roles,
+    candidates,
+    integer_labels,
+)
 from gaia_astrom.io.records import SourceRecord
 from gaia_astrom.io.tabular.frame import Ragged
 from gaia_astrom.io.tabular.rounding import require_unrounded
@@ -67,7 +72,7 @@ def _convert(held: list[tuple[Document, StreamedTable]], options: ReadOptions) -
     try:
         with withheld_warnings() as doubts:
             found = _records_by_file(held, options) if len(held) > 1 else {}
-    except (DataError, UntidyError):
+    except Exception:  # The file that is at fault will raise it again, under its own name.
         return documents
     for number, records in found.items():
         if not doubts and not any(record.error or record.doubts for record in records):
