@@ -92,6 +92,8 @@ def test_a_dr4_row_is_never_read_in_dr3s_order():
     without_angles = table[[x for x in table.colnames if not x.startswith(tuple(CAMPBELL))]]
     with pytest.raises(DataError, match=r"DR4's layout.*no column for semi_major_axis"):
         read_nss(without_angles)
+    with pytest.raises(DataError, match="no column for correlations"):
+        read_nss(table[[x for x in table.colnames if x != "correlations"]])
     table.rename_columns(["solution_type", "correlations"], ["nss_solution_type", "corr_vec"])
     table.rename_column("gof", "goodness_of_fit")
     for doubtful in (table, Table([nss_row(ref_epoch=2017.5)])):

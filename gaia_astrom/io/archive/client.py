@@ -30,8 +30,8 @@ from gaia_astrom.observation import CatalogueOrbit, EpochAstrometry, RadialVeloc
 if TYPE_CHECKING:
     from astropy.table import Table
 
-# Some 50 MB a reply: a tenth of the quota, so that a failure loses little.
-_SIGNED_IN_BATCH = 500
+# Some 25 MB, and minutes. Larger batches are no faster, and lose more to a failure.
+_SIGNED_IN_BATCH = 250
 
 
 class Archive:
@@ -63,7 +63,7 @@ class Archive:
         How often to repeat a request that may yet succeed, after 1, 2, 4, ... seconds or as long
         as the server asks.
     batch_size : int, optional
-        Sources in one request: by default 50, or 500 if signed in. It shrinks to any quota that
+        Sources in one request: by default 50, or 250 if signed in. It shrinks to any quota that
         the server names.
     progress : bool, optional
         Show a bar in a terminal or a notebook, and mention long waits on standard error.

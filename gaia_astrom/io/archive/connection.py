@@ -150,6 +150,8 @@ class Connection:
             if isinstance(reply, NoReply):
                 return reply
             self._has_answered = True
+            if self.credentials and reply.status >= 400:
+                return reply._replace(content=self.credentials.password.removed_from(reply.content))
             if reply.status not in _REDIRECTS or not reply.location:
                 return reply
             url, form = urljoin(url, reply.location), None if reply.status == 303 else form

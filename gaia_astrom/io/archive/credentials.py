@@ -1,10 +1,12 @@
 """A user's name and password, from wherever they are given."""
 
 import getpass
+import html
 import os
 import sys
 from pathlib import Path
 from typing import NamedTuple, NoReturn
+from urllib.parse import quote_plus
 
 from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError
@@ -18,9 +20,17 @@ class Secret:
     def __init__(self, text: object) -> None:
         self._text: object = text._text if isinstance(text, Secret) else text
 
-    def reveal(self) -> str:
-        """Return the text. Pass it straight on, and keep it in no variable."""
-        return str(self._text)
+    def reveal(self) -> bytes:
+        """Return the text, as it is sent. Pass it straight on, and keep it in no variable."""
+        text = self._text
+        return text if isinstance(text, bytes) else str(text).encode(errors="surrogateescape")
+
+    def removed_from(self, page: bytes) -> bytes:
+        """Return a server's page without the text, however that is escaped."""
+        plain = self.reveal()
+        for form in (quote_plus(plain), html.escape(plain.decode(errors="replace"))):
+            page = page.replace(form.encode(), b"***")
+        return page.replace(plain, b"***")
 
     def __bool__(self) -> bool:
         return bool(self._text)
@@ -70,4 +80,4 @@ def _from_file(path: Path) -> Credentials:
     lines = [line for line in lines if line]
     if len(lines) != 2:
         raise DataError(f"{path} must have two lines: the account's name, and its password.")
-    return Credentials(lines[0].reveal(), lines[1])
+    return Credentials(lines[0].reveal().decode(), lines[1])

@@ -99,6 +99,8 @@ def send(
                 _seconds_until(headers.get("Retry-After", "")),
                 Secret("; ".join(f"{each.name}={each.value}" for each in response.cookies)),
             )
+    except KeyboardInterrupt as stop:
+        raise stop.with_traceback(None) from None  # Without the frames that hold the form.
     except (requests.Timeout, failures.ReadTimeoutError):
         return too_slow
     except (OSError, failures.HTTPError) as error:

@@ -151,7 +151,10 @@ def _open(
             layout = find_layout(frame, release.roles, columns, units)
         except DataError as error:
             if release.name == DR4.name:
-                error.args = (f"The table has DR4's layout, in Campbell's elements. {error}",)
+                message = str(error)
+                for old in DR4.renamed.keys() - {column.name for column in frame.columns}:
+                    message = message.replace(old, DR4.renamed[old])
+                error.args = (f"The table has DR4's layout, in Campbell's elements. {message}",)
             error.add_note("Every column of nss_two_body_orbit should be selected.")
             raise
         others = [column for name, column in layout.columns.items() if name != "corr_vec"]

@@ -1,5 +1,6 @@
 """An account raises the quota, and its password goes nowhere else."""
 
+import html
 import io
 import logging
 import pickle
@@ -97,6 +98,24 @@ def test_the_password_is_in_no_exception(server, fault, options, message):
     stack = traceback.TracebackException.from_exception(error, capture_locals=True).stack
     ours = [x.locals for x in stack if Path(ga.__file__).parent in Path(x.filename).parents]
     assert ours and not shows_password(repr(ours))
+
+
+@pytest.mark.parametrize("escape", [str, quote_plus, html.escape])
+def test_a_password_that_the_server_quotes_is_not_passed_on(server, escape):
+    server.faults = [None, answer(f"No quota for ada/{escape(PASSWORD)}".encode(), 500)]
+    with pytest.raises(ConnectionError, match=r"'No quota for ada/\*\*\*'"):
+        query_astrometry(1, server=server.url, **ACCOUNT)
+
+
+def test_ctrl_c_while_signing_in_shows_no_password(server, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("requests.Session.send", interrupt)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        query_astrometry(1, server=server.url, **ACCOUNT)
+    stack = traceback.TracebackException.from_exception(caught.value, capture_locals=True).stack
+    assert not shows_password(repr([frame.locals for frame in stack]))
 
 
 @pytest.mark.parametrize(
