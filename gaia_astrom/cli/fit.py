@@ -159,7 +159,8 @@ def _astrometry(
             raise ga.DataError("Of the options for reading, the archive's data take only --level.")
         (obs,) = archive.download(arguments.file, **reading)
     except (ga.DataError, ConnectionError, ImportError) as error:
-        error.add_note(f"(No such file as {arguments.file!r} exists, so it was taken for a star.)")
+        if not re.search(r"\d{10}", arguments.file):  # Else it is surely an identifier.
+            error.add_note(f"(No such file as {arguments.file!r}, so it was taken for a star.)")
         raise
     return obs
 
