@@ -76,7 +76,7 @@ def send(
         with requests.request(
             "GET" if form is None else "POST",
             url,
-            data=form and {k: x.reveal() if isinstance(x, Secret) else x for k, x in form.items()},
+            data={name: Secret(value).reveal() for name, value in (form or {}).items()},
             headers={"User-Agent": f"gaia_astrom/{__version__}"}
             | ({"Cookie": cookies.reveal()} if cookies else {}),
             proxies={"no_proxy": urlsplit(url).hostname} if direct else None,
