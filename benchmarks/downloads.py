@@ -1,7 +1,8 @@
 """Time ``fit_many`` on ESA's 37 columns in each format, on one thread, against kepmodel.
 
 The time is the processor's, from the file to the table of rows. kepmodel starts from arrays in
-memory. Each run has a process of its own. The largest file takes 1.1 GB of the temporary folder.
+memory: the file's stars or those of ``benchmarks.fit``, whichever it fits the sooner.
+Each run has a process of its own. The largest file takes 1.1 GB of the temporary folder.
 """
 
 import os
@@ -13,11 +14,11 @@ import contextlib
 import gzip
 import io
 import pickle
-import shutil
 import tempfile
 import time
 import warnings
 import zipfile
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,8 +29,10 @@ import gaia_astrom as ga
 from benchmarks.fit import kepmodel_chi2
 from benchmarks.survey import apart, peak_megabytes
 from gaia_astrom.io import stream_records
+from gaia_astrom.observation import AstrometryArrays
 from tests.support import esa_files
 from tests.support.stars import benchmark_star
+from tests.support.survey_runs import require_equal
 
 #: The stars that are simulated. A file holds copies of them, under other identifiers.
 DISTINCT = 120
@@ -39,9 +42,10 @@ FULL_DOWNLOAD = 5000
 
 
 class Run(NamedTuple):
-    """Processor seconds for each source, peak megabytes, and the rows."""
+    """Processor seconds for each source, ours and kepmodel's; peak megabytes; and the rows."""
 
     seconds: float
+    peer_seconds: float
     megabytes: float
     rows: QTable
 
@@ -67,27 +71,32 @@ def write(folder: Path, name: str, n_sources: int) -> Path:
     return path
 
 
-def survey(path: Path, warm_up: Path) -> Run:
+def survey(path: Path, warm_up: Path, n_rounds: int) -> Run:
+    """Take turns with kepmodel, so that a busy machine slows both alike."""
     ga.fit_many(warm_up, workers=1, progress=False)
-    start = time.process_time()
     rows = ga.fit_many(path, workers=1, progress=False)
-    seconds = (time.process_time() - start) / len(rows)
     assert (rows["status"] == "ok").all()
-    return Run(seconds, peak_megabytes(), rows)
-
-
-def kepmodel_seconds(path: Path, n_stars: int = 20) -> float:
-    """Time it on the file's stars and on those of ``benchmarks.fit``, and return the quicker."""
-    own = [record.arrays for record in stream_records(path)][:n_stars]
+    megabytes = peak_megabytes()
+    if not n_rounds:
+        return Run(np.nan, np.nan, megabytes, rows)
+    own = [record.arrays for record in islice(stream_records(path), 20)]
+    peers = [own, [benchmark_star(seed)[0].arrays for seed in range(20)]]
+    kepmodel_seconds(own[:1])
     times = []
+    for _ in range(n_rounds):
+        start = time.process_time()
+        ga.fit_many(path, workers=1, progress=False)
+        times.append([(time.process_time() - start) / len(rows), *map(kepmodel_seconds, peers)])
+    seconds, *peer_seconds = np.mean(times, axis=0)
+    return Run(seconds, min(peer_seconds), megabytes, rows)
+
+
+def kepmodel_seconds(stars: list[AstrometryArrays]) -> float:
     with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
-        kepmodel_chi2(own[0])
-        for stars in (own, [benchmark_star(seed)[0].arrays for seed in range(n_stars)]):
-            start = time.process_time()
-            for arrays in stars:
-                kepmodel_chi2(arrays)
-            times.append((time.process_time() - start) / n_stars)
-    return min(times)
+        start = time.process_time()
+        for arrays in stars:
+            kepmodel_chi2(arrays)
+        return (time.process_time() - start) / len(stars)
 
 
 def count_sources(path: Path) -> tuple[int, float]:
@@ -97,7 +106,8 @@ def count_sources(path: Path) -> tuple[int, float]:
 def difference(rows: QTable, first: QTable) -> str:
     """Say how two tables of rows differ."""
     names = [name for name in rows.colnames if name != "file"]
-    if all(repr(rows[x].data.tolist()) == repr(first[x].data.tolist()) for x in names):
+    with contextlib.suppress(AssertionError):
+        require_equal(rows[names], first[names])
         return "the same"
     assert all((rows[x] == first[x]).all() for x in ("source_id", "detected"))
     return f"chi2 within {np.max(abs(rows['chi2'] - first['chi2'])):.0e}"
@@ -107,28 +117,31 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("formats", nargs="*", default=FORMATS, help=f"also: {', '.join(OTHERS)}")
     parser.add_argument("--sources", type=int, default=1200)
+    parser.add_argument("--rounds", type=int, default=2)
     options = parser.parse_args()
     print(f"{options.sources:,} sources. Targets: 40 times kepmodel, 500 MB, 1.3 times a tenth's.")
     print("format       ms a source  kepmodel  times   MB  over a tenth's  5,000 read  rows")
     first = None
     with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        apart(simulate, folder)
+        apart(survey, *[apart(write, folder, "fits", 3)] * 2, 0)  # Compiling takes memory too.
         for name in options.formats:
-            (folder := Path(scratch, "files")).mkdir()
-            apart(simulate, folder)
             sizes = (3, options.sources // 10, options.sources)
             warm_up, small, large = (apart(write, folder, name, size) for size in sizes)
-            apart(survey, warm_up, warm_up)  # Compiling would count towards the peak memory.
-            before = apart(kepmodel_seconds, small)
-            run = apart(survey, large, warm_up)
-            peer = (before + apart(kepmodel_seconds, small)) / 2
-            growth = run.megabytes / apart(survey, small, warm_up).megabytes
+            run = apart(survey, large, warm_up, options.rounds)
+            growth, peer = (
+                run.megabytes / apart(survey, small, warm_up, 0).megabytes,
+                run.peer_seconds,
+            )
             large.unlink()
             full = "-"
             if name in FORMATS:
-                n_read, megabytes = apart(count_sources, apart(write, folder, name, FULL_DOWNLOAD))
+                large = apart(write, folder, name, FULL_DOWNLOAD)
+                n_read, megabytes = apart(count_sources, large)
+                large.unlink()
                 assert n_read >= FULL_DOWNLOAD
                 full = f"{megabytes:.0f} MB"
-            shutil.rmtree(folder)
             first = run.rows if first is None else first
             print(
                 f"{name:12} {1e3 * run.seconds:11.2f} {1e3 * peer:9.0f} {peer / run.seconds:6.0f} "

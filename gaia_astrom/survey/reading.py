@@ -1,6 +1,8 @@
 """Reading for a survey: errors and warnings are kept with their source, and not raised."""
 
+import errno
 import hashlib
+import tempfile
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -108,6 +110,11 @@ def _documents(source: object, name: str) -> Iterator[tuple[Document, str]]:
         if not n_documents:
             raise DataError(f"{name}: There is no file in this archive.")
     except (DataError, OSError) as error:
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):  # No fault of the file's.
+            error.add_note(
+                f"{name} is unpacked in {tempfile.gettempdir()}. Set TMPDIR to change that."
+            )
+            raise
         yield Document("", DataError(describe(error))), name
 
 

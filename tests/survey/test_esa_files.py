@@ -1,5 +1,6 @@
 """ESA's formats, cut into tasks."""
 
+import errno
 import gzip
 import zipfile
 
@@ -78,6 +79,23 @@ def test_a_damaged_member_costs_only_itself(tmp_path, expected, chunk_size):
     assert "all.zip/3.xml" in rows["status"][3] and "damaged" in rows["status"][3]
     others = rows["status"] == "ok"
     require_equal(rows[others], expected[others])
+
+
+def test_a_warning_of_the_whole_table_does_not_depend_on_the_parts(tmp_path):
+    (path := tmp_path / "table").write_bytes(esa_files.content("fits", ROWS))
+    with pytest.warns(ga.DataWarning, match="labelled mas"):
+        cut, whole = (survey(path, chunk_size=x, units={"position": "uas"}) for x in (2, 1000))
+    require_equal(cut, whole)
+
+
+def test_a_full_temporary_folder_ends_the_run_and_is_no_row(tmp_path, monkeypatch):
+    def full():
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "a.gz").write_bytes(gzip.compress(esa_files.content("fits", ROWS), 1))
+    monkeypatch.setattr("tempfile.TemporaryFile", full)
+    with pytest.raises(OSError, match="TMPDIR"):
+        survey(tmp_path / "a.gz")
 
 
 def test_a_table_that_is_cut_short_is_one_failed_row(tmp_path):

@@ -198,7 +198,8 @@ def _of_indexed(
         with withheld_warnings() as doubts:
             records = list(_of_layout(epoch_layout(frame, options), options, None))
         for doubt in dict.fromkeys(doubts):
-            if doubt not in given:  # What is said of the table is said once.
+            # These are of the table's columns, and are said once: by its first piece, if it is cut.
+            if doubt not in given and not indexed.edges[0]:
                 warn(doubt)
         given.update(doubts)
         yield from records

@@ -59,6 +59,7 @@ def unit_in(header: str) -> str:
     return readings(header)[-1][1]
 
 
+@lru_cache(maxsize=4096)
 def error_names(header: str, *, terse: bool = False) -> tuple[str, ...]:
     """Return the keys that a column's error may go by. ``terse`` ones may mean something else."""
     before, after = ("sdu", ("e", "std")) if terse else (("e", *_ERROR_WORDS), _ERROR_WORDS)
