@@ -1,6 +1,7 @@
 """Time ``fit_orbit`` against kepmodel's leanest blind fit, and see how it scales.
 
 Both go from arrays in memory to a finished result, on the same stars and one thread.
+With --against, only compare processor times with another checkout's, taking turns.
 """
 
 import os
@@ -10,20 +11,39 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 import argparse
 import contextlib
 import io
+import pickle
 import resource
+import subprocess
+import sys
 import time
 import timeit
 import warnings
+from pathlib import Path
 
 import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
 import gaia_astrom as ga
+from benchmarks.checkouts import THIS, checkout, process_in
 from gaia_astrom._kernels.screen import merge_visits, screen_circular
 from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.observation.arrays import AstrometryArrays
-from tests.support.stars import benchmark_star, observe
+from tests.support.stars import benchmark_star, observe, random_cadence
+
+# Reads lists of stars, and answers each with the seconds that its fits and its tables took.
+TIMER = """
+import pickle, sys, time
+import gaia_astrom as ga
+from gaia_astrom.observation.arrays import AstrometryArrays
+while stars := pickle.load(sys.stdin.buffer):
+    stars = [ga.EpochAstrometry.from_arrays(AstrometryArrays(*star)) for star in stars]
+    start = time.process_time()
+    fits = [ga.fit_orbit(obs) for obs in stars]
+    fitted = time.process_time()
+    tables = [fit.to_table() for fit in fits]
+    print(fitted - start, time.process_time() - fitted, flush=True)
+"""
 
 
 def ours(arrays: AstrometryArrays, **options: object) -> ga.OrbitFit:
@@ -92,6 +112,33 @@ def against_kepmodel(n_stars: int) -> None:
         print(f"without the prior, within 1 of the best known chi2 ({label}): {text}")
 
 
+def single_star(seed: int) -> ga.EpochAstrometry:
+    rng = np.random.default_rng([2015, seed])
+    return observe(random_cadence(rng), None, rng)
+
+
+def against_checkout(other: Path, n_stars: int, n_rounds: int = 5, turn: int = 20) -> None:
+    def seconds(timer: subprocess.Popen, stars: list[ga.EpochAstrometry]) -> np.ndarray:
+        timer.stdin.write(pickle.dumps([obs.arrays[:6] for obs in stars]))
+        timer.stdin.flush()
+        return np.array(timer.stdout.readline().split() if stars else [], dtype=float)
+
+    command = [sys.executable, "-c", TIMER]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    timers = [subprocess.Popen(command, **pipes, **process_in(root)) for root in (THIS, other)]
+    print(f"ms a star here, and in {other}:")
+    for kind, draw in [("benchmark", lambda n: benchmark_star(n)[0]), ("single", single_star)]:
+        stars = [draw(seed) for seed in range(n_stars)]
+        turns = [stars[start : start + turn] for start in range(0, n_stars, turn)]
+        rounds = [[[seconds(x, some) for x in timers] for some in turns] for _ in range(n_rounds)]
+        means = np.median(rounds, axis=0).sum(axis=0) * 1e3 / n_stars  # The first round compiles.
+        for call, (here, there) in zip(("fit_orbit", "to_table"), means.T, strict=True):
+            print(f"  {kind:9} stars, {call:9} {here:5.2f} {there:5.2f}  ratio {here / there:.2f}")
+    for timer in timers:
+        seconds(timer, [])
+        timer.wait()
+
+
 def scaling() -> None:
     def seconds(n_rows: int, shortest: float) -> float:
         rng = np.random.default_rng(1)
@@ -115,7 +162,7 @@ def screen_rate() -> None:
     projection = Problem.of(benchmark_star(1)[0].arrays).project()
     times, weights = merge_visits(projection.data, projection.order, 36.5)
     run = timeit.repeat(lambda: screen_circular(times, weights, 0.016, 0.018, 2048), number=50)
-    # For a visit and a frequency: 33 multiply-adds in the sums, and 9 operations for the table.
+    # For a visit and a frequency: 33 multiply-adds in the sums, and 9 operations for the terms.
     operations = 2048 * (75 * len(times) + 150)
     print(f"screen: {operations * 50 / min(run) / 1e9:.1f} GFLOP/s in single precision")
 
@@ -123,8 +170,12 @@ def screen_rate() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stars", type=int, default=300)
-    count = parser.parse_args().stars
-    ga.fit_orbit(benchmark_star(0)[0])
-    scaling()
-    screen_rate()
-    against_kepmodel(count)
+    parser.add_argument("--against", type=checkout, metavar="CHECKOUT")
+    arguments = parser.parse_args()
+    if arguments.against:
+        against_checkout(arguments.against, arguments.stars)
+    else:
+        ga.fit_orbit(benchmark_star(0)[0])
+        scaling()
+        screen_rate()
+        against_kepmodel(arguments.stars)
