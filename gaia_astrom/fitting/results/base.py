@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import astropy.units as u
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 Row = dict[str, float | str]
 
 
+@cache
 def column_unit(name: str) -> u.UnitBase | None:
     """Return the unit of a column of ``to_table()``, or None if it has none."""
     stem = name.removeprefix("single_star_").removesuffix("_error")
@@ -119,13 +120,13 @@ class Fit(Summarised):
         """
         from astropy.table import MaskedColumn, QTable
 
-        table = QTable()
         unknown = self.source_id is None
-        table["source_id"] = MaskedColumn([self.source_id or 0], mask=[unknown], dtype=np.int64)
+        identifier = np.array([self.source_id or 0], dtype=np.int64)
+        columns = {"source_id": MaskedColumn(identifier, mask=[unknown])}
         for name, value in self._row().items():
-            unit = column_unit(name)
+            values, unit = np.array([value]), column_unit(name)
             if name.startswith("t_periastron") and not name.endswith("_error"):
-                table[name] = Time([value], format="jd", scale="tcb")
+                columns[name] = Time(values, format="jd", scale="tcb")
             else:
-                table[name] = [value] if unit is None else [value] * unit
-        return table
+                columns[name] = values if unit is None else u.Quantity(values, unit)
+        return QTable(columns, copy=False)
