@@ -11,6 +11,7 @@ from gaia_astrom._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gaia_astrom import accuracy as accuracy
+    from gaia_astrom import compilation as compilation
     from gaia_astrom import datasets as datasets
     from gaia_astrom import detectability as detectability
     from gaia_astrom import fitting as fitting
@@ -57,6 +58,7 @@ if TYPE_CHECKING:
 
 _EXPORTS: dict[str, tuple[str, ...]] = {
     "accuracy": (),
+    "compilation": (),
     "datasets": (),
     "detectability": ("completeness",),
     "errors": ("DataError", "DataWarning", "FitWarning"),

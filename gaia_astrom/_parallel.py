@@ -1,7 +1,6 @@
 """Threads over the kernels, which release the GIL, and the progress bar that goes with them."""
 
 import os
-import sys
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -9,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar
 
 from gaia_astrom import _validate
+from gaia_astrom._terminal import is_watched
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -32,8 +32,7 @@ def progress_bar(progress: bool, *, total: int | None, unit: str) -> "tqdm":
         warnings.simplefilter("ignore")  # Without ipywidgets tqdm warns, then uses text.
         from tqdm.auto import tqdm
 
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    return tqdm(total=total, unit=f" {unit}", disable=not (progress and watched), leave=False)
+    return tqdm(total=total, unit=f" {unit}", disable=not (progress and is_watched()), leave=False)
 
 
 def thread_map(

@@ -53,6 +53,8 @@ def unmasked(value: Any, name: str) -> Any:
 
 def numbers(value: object, name: str) -> FloatArray:
     """Return a dimensionless input as finite floats."""
+    if isinstance(value, int | float) and abs(value) < 1e308:  # Quick, for every fit's options.
+        return np.array(float(value))
     if value is None:
         raise DataError(f"{name} must be numbers without a unit, got None.")
     value = unmasked(value, name)
@@ -174,7 +176,7 @@ def generator(rng: Seed) -> np.random.Generator:
 
 def choice(value: object, allowed: Collection[object], name: str) -> None:
     """Raise, listing what is allowed, unless ``value`` is among it."""
-    if not any(np.isscalar(value) and value == option for option in allowed):
+    if not (np.isscalar(value) and value in tuple(allowed)):
         raise DataError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}.")
 
 

@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from gaia_astrom._kernels.elements import campbell
-from gaia_astrom._kernels.jit import kernel, spliced, variable
+from gaia_astrom._kernels.jit import compact
 from gaia_astrom._kernels.kepler import TWO_PI, wrap
 from gaia_astrom._kernels.keplerian import chi_square, linearise, workspace
-from gaia_astrom._kernels.projection import BASIS, RESIDUAL, back_substitute, dot, orthonormalise
+from gaia_astrom._kernels.projection import BASIS, RESIDUAL, back_substitute, orthonormalise
 
 # The standard deviation of an angle about which nothing is known. No formal error exceeds it.
 _UNIFORM_ANGLE = math.pi / math.sqrt(3.0)
 _YEAR = 365.25
 
 
-@kernel
+@compact
 def _invert(triangle: np.ndarray) -> np.ndarray:
     """Return R⁻¹, a square root of the covariance. An undetermined parameter gets a vast error."""
     size = triangle.shape[0]
@@ -30,25 +30,26 @@ def _invert(triangle: np.ndarray) -> np.ndarray:
     return root
 
 
-@kernel
+@compact
 def _square(root: np.ndarray) -> np.ndarray:
     size = root.shape[0]
     covariance = np.zeros((size, size))
     for row in range(size):
         for column in range(size):
-            covariance[row, column] = dot(root, row, column)
+            for j in range(size):
+                covariance[row, column] += root[row, j] * root[column, j]
     return covariance
 
 
-@kernel
+@compact
 def describe_linear(triangle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the linear model's parameters and their covariance."""
     values = np.zeros(triangle.shape[0])
-    back_substitute(triangle, variable(0), values.size, values)
+    back_substitute(triangle, 0, values.size, values)
     return values, _square(_invert(triangle))
 
 
-@kernel
+@compact
 def _polar(x: float, y: float, errors: np.ndarray, row: int) -> float:
     """Turn two rows of errors in (x, y) into errors in radius and angle; return the radius.
 
@@ -67,7 +68,35 @@ def _polar(x: float, y: float, errors: np.ndarray, row: int) -> float:
     return radius
 
 
-@spliced
+@compact
+def _fill_elements(
+    orbit: np.ndarray, constants: np.ndarray, times: tuple[float, float], elements: np.ndarray
+) -> None:
+    """Write the seven elements of a row (f, e, M₀) and its A, B, F and G."""
+    middle_day, ref_day = times
+    period = _YEAR / orbit[0]
+    ref_phase = wrap(orbit[2] + TWO_PI * (ref_day - middle_day) / period)
+    elements[0], elements[1], elements[2] = period, orbit[1], ref_day - period * ref_phase / TWO_PI
+    a, b, f, g = constants[0], constants[1], constants[2], constants[3]
+    elements[3], elements[4], elements[5], elements[6] = campbell(a, b, f, g)
+
+
+@compact
+def elements_at(data: np.ndarray, minima: np.ndarray, times: tuple[float, float]) -> np.ndarray:
+    """Return only the orbits' elements of `describe`, a row for each of a stack of ``orbits``."""
+    first, n_orbits = data.shape[0], minima.shape[1]
+    work, triangle = workspace(data, n_orbits)
+    linear, elements = np.zeros(triangle.shape[0]), np.zeros((minima.shape[0], 7 * n_orbits))
+    for j in range(minima.shape[0]):
+        chi_square(work, first, minima[j], triangle)
+        back_substitute(triangle, first - BASIS, first - BASIS + 4 * n_orbits, linear)
+        for k in range(n_orbits):
+            constants = linear[first - BASIS + 4 * k :]
+            _fill_elements(minima[j, k], constants, times, elements[j, 7 * k :])
+    return elements
+
+
+@compact
 def _convert(
     orbit: np.ndarray,
     linear: np.ndarray,
@@ -79,14 +108,9 @@ def _convert(
 ) -> None:
     """Write one orbit's elements, and their rows of the covariance's square root."""
     ti, shape, out = at
-    middle_day, ref_day = times
-    frequency, ecc, phase = orbit[0], orbit[1], orbit[2]
+    _fill_elements(orbit, linear[ti:], times, values[out:])
+    frequency, ecc, period, periastron = orbit[0], orbit[1], values[out], values[out + 2]
     a, b, f, g = linear[ti], linear[ti + 1], linear[ti + 2], linear[ti + 3]
-    period = _YEAR / frequency
-    ref_phase = wrap(phase + TWO_PI * (ref_day - middle_day) / period)
-    periastron = ref_day - period * ref_phase / TWO_PI
-    values[out], values[out + 1], values[out + 2] = period, ecc, periastron
-    values[out + 3], values[out + 4], values[out + 5], values[out + 6] = campbell(a, b, f, g)
 
     # The ellipse is two opposed circles, at angles ω + Ω and ω - Ω: see `campbell`.
     errors = np.zeros((6, root.shape[1]))
@@ -95,22 +119,22 @@ def _convert(
         errors[0, j], errors[1, j] = 0.5 * (da + dg), 0.5 * (db - df)
         errors[2, j], errors[3, j] = 0.5 * (da - dg), -0.5 * (db + df)
         errors[4, j], errors[5, j] = root[shape + 1, j], root[shape + 2, j]
-    prograde = _polar(0.5 * (a + g), 0.5 * (b - f), errors, variable(0))
-    retrograde = _polar(0.5 * (a - g), -0.5 * (b + f), errors, variable(2))
-    _polar(ecc, 0.0, errors, variable(4))
+    prograde = _polar(0.5 * (a + g), 0.5 * (b - f), errors, 0)
+    retrograde = _polar(0.5 * (a - g), -0.5 * (b + f), errors, 2)
+    _polar(ecc, 0.0, errors, 4)
     tilt = 1.0 / ((prograde + retrograde) * math.sqrt(prograde * retrograde))
     for j in range(root.shape[1]):
         stretch, turn = -root[shape, j] / frequency, errors[5, j]
         converted[out, j] = period * stretch
         converted[out + 1, j] = errors[4, j]
-        converted[out + 2, j] = (periastron - middle_day) * stretch - period * turn / TWO_PI
+        converted[out + 2, j] = (periastron - times[0]) * stretch - period * turn / TWO_PI
         converted[out + 3, j] = errors[0, j] + errors[2, j]
         converted[out + 4, j] = (prograde * errors[2, j] - retrograde * errors[0, j]) * tilt
         converted[out + 5, j] = 0.5 * (errors[1, j] + errors[3, j]) - turn
         converted[out + 6, j] = 0.5 * (errors[1, j] - errors[3, j])
 
 
-@spliced
+@compact
 def _studentise(
     work: np.ndarray, residual: int, stop: int, studentised: np.ndarray, row: int
 ) -> None:
@@ -122,7 +146,7 @@ def _studentise(
         studentised[row, i] = work[residual, i] / math.sqrt(max(1.0 - studentised[row, i], 1e-3))
 
 
-@kernel
+@compact
 def describe(
     data: np.ndarray, linear_triangle: np.ndarray, orbits: np.ndarray, times: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
@@ -142,7 +166,7 @@ def describe(
     chi2 = chi_square(work, first, orbits, triangle)
     linear, residual = np.zeros(size), first + 7 * n_orbits
     linearise(work, first, orbits, triangle, linear)
-    back_substitute(triangle, variable(0), n_linear + 4 * n_orbits, linear)
+    back_substitute(triangle, 0, n_linear + 4 * n_orbits, linear)
     orthonormalise(work, first + 4 * n_orbits, residual, residual, triangle)
 
     root = _invert(triangle)

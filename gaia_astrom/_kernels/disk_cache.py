@@ -1,50 +1,102 @@
-"""Numba's cache on disk, with a checksum at the end of each file.
+"""Compiled kernels on disk: one file for each kernel, signature and kind of processor.
 
-Numba trusts its files: one that is cut short stops every fit, and a changed bit in the machine
-code can change a result. Here a file that fails its checksum counts as absent, so the kernel is
-compiled and saved again.
+Numba's own cache falls short in three ways. It trusts its files, so a changed bit can change a
+result. It ignores a folder that it cannot write to, such as that of a container's image. And it
+numbers its files, so jobs that start together on unlike processors can get each other's code.
 """
 
 import hashlib
-import io
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import os
+import pickle
+import sys
+import tempfile
+import uuid
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import BinaryIO
 
-from numba.core.caching import IndexDataCacheFile
+import numba
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.cpu import CPUContext
+from numba.core.serialize import dumps
+from numba.misc.appdirs import user_cache_dir
+
+from gaia_astrom._terminal import is_watched
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
+#: Why code that this process compiled could not be kept.
+failures: list[OSError] = []
 
-def _is_intact(path: str) -> bool:
+
+def folders() -> tuple[Path, Path]:
+    """Return the cache's place, and the one that takes new code if that cannot be written."""
+    chosen, beside = numba.config.CACHE_DIR, Path(__file__).with_name("__pycache__")
+    spare = Path(user_cache_dir("numba", appauthor=False), "gaia_astrom")
+    return Path(chosen, "gaia_astrom") if chosen else beside, spare
+
+
+def _can_write(folder: Path) -> bool:
     try:
-        content = Path(path).read_bytes()
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError:
         return False
-    return hashlib.sha256(content[:-_CHECKSUM_BYTES]).digest() == content[-_CHECKSUM_BYTES:]
+    return True
 
 
-class _CheckedFiles(IndexDataCacheFile):
-    """The files are pickles, and so are still read as before: pickle ignores what follows one."""
-
-    @contextmanager
-    def _open_for_write(self, filepath: str) -> Iterator[BinaryIO]:
-        buffer = io.BytesIO()
-        yield buffer
-        with super()._open_for_write(filepath) as file:
-            file.write(buffer.getvalue() + hashlib.sha256(buffer.getvalue()).digest())
-
-    def _load_index(self) -> object:
-        return super()._load_index() if _is_intact(self._index_path) else {}
-
-    def _load_data(self, name: str) -> object:
-        return super()._load_data(name) if _is_intact(self._data_path(name)) else None
+def writable_folder() -> Path | None:
+    """Return the folder in which new code is kept, if there is one."""
+    return next(filter(_can_write, folders()), None)
 
 
-def add_checksums(compiled: Callable[..., object]) -> None:
-    """Make a function that Numba caches write checksums, and verify them."""
-    # Numba has no public hook for this. With NUMBA_DISABLE_JIT there is no cache at all.
-    files = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if isinstance(files, IndexDataCacheFile):
-        files.__class__ = _CheckedFiles
+@cache
+def _announce() -> None:
+    """Say, once in a process, why the user is kept waiting."""
+    if is_watched() and os.environ.get("GAIA_ASTROM_QUIET", "0") in ("", "0"):
+        kept = "It is kept for later runs."
+        if writable_folder() is None:
+            kept = "Set NUMBA_CACHE_DIR to a folder that can be written, to keep it for later runs."
+        wait = "gaia_astrom: compiling code for its first use, which takes some seconds."
+        print(wait, kept, file=sys.stderr, flush=True)
+
+
+class DiskCache(NullCache):
+    """The cache of one kernel, whose name must change with its source."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def _file_name(self, signature: object, context: CPUContext) -> str:
+        versions = numba.__version__, sys.implementation.cache_tag, getattr(sys, "abiflags", "")
+        key = repr((signature, context.codegen().magic_tuple(), versions))
+        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc"
+
+    def load_overload(self, signature: object, context: CPUContext) -> CompileResult | None:
+        """Return the kept code, or None if it must be compiled. A damaged file counts as absent."""
+        context.refresh()
+        for folder in filter(None, (folders()[0], writable_folder())):
+            try:
+                content = (folder / self._file_name(signature, context)).read_bytes()
+            except OSError:
+                continue
+            code, checksum = content[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
+            if hashlib.sha256(code).digest() == checksum:
+                return CompileResult._rebuild(context, *pickle.loads(code))
+        _announce()
+        return None
+
+    def save_overload(self, signature: object, result: CompileResult) -> None:
+        """Keep code if that can be done: a full disk must not stop a fit."""
+        folder = writable_folder()
+        if folder is None or result.library.has_dynamic_globals:  # Addresses in this process.
+            return
+        code, unfinished = dumps(result._reduce()), folder / f"{uuid.uuid4().hex}.tmp"
+        try:
+            unfinished.write_bytes(code + hashlib.sha256(code).digest())
+            unfinished.replace(folder / self._file_name(signature, result.target_context))
+        except OSError as error:
+            failures.append(error)
+            with suppress(OSError):
+                unfinished.unlink()

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import shared
+from gaia_astrom._kernels.jit import inline
 
 
-@shared
+@inline
 def thiele_innes(a0: Any, inclination: Any, omega: Any, node: Any) -> tuple[Any, Any, Any, Any]:
     """Return A, B, F and G, in the unit of ``a0``."""
     cos_w, sin_w, cos_n, sin_n = np.cos(omega), np.sin(omega), np.cos(node), np.sin(node)
@@ -20,7 +20,7 @@ def thiele_innes(a0: Any, inclination: Any, omega: Any, node: Any) -> tuple[Any,
     )
 
 
-@shared
+@inline
 def campbell(a: Any, b: Any, f: Any, g: Any) -> tuple[Any, Any, Any, Any]:
     """Return a0, i, ω and Ω of the Thiele–Innes constants, with 0 <= Ω < π.
 
@@ -34,7 +34,7 @@ def campbell(a: Any, b: Any, f: Any, g: Any) -> tuple[Any, Any, Any, Any]:
     return prograde + retrograde, inclination, omega, node
 
 
-@shared
+@inline
 def fold_node(omega: Any, node: Any) -> tuple[Any, Any]:
     """Return whichever of (ω, Ω) and (ω + π, Ω + π) has 0 <= Ω < π."""
     folded = node % np.pi % np.pi  # Twice: a tiny negative angle rounds up to the divisor.

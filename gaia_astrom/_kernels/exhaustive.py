@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gaia_astrom._kernels.constants import MAX_ECCENTRICITY
-from gaia_astrom._kernels.jit import inline, kernel
+from gaia_astrom._kernels.jit import compact, inline
 from gaia_astrom._kernels.keplerian import workspace
 from gaia_astrom._kernels.refine import Limits, objective
 
@@ -22,7 +22,7 @@ def _set_shape(orbit: np.ndarray, u: float, v: float) -> None:
     orbit[0, 1], orbit[0, 2] = min(radius / (1.0 + radius), MAX_ECCENTRICITY), math.atan2(v, u)
 
 
-@kernel
+@compact
 def _vertex(state: tuple, u: float, v: float) -> Vertex:
     work, first, orbit, triangle, limits = state
     _set_shape(orbit, u, v)
@@ -34,7 +34,7 @@ def _towards(state: tuple, u: float, v: float, vertex: Vertex, share: float) -> 
     return _vertex(state, u + share * (vertex[1] - u), v + share * (vertex[2] - v))
 
 
-@kernel
+@compact
 def _nelder_mead(state: tuple) -> Vertex:
     """Minimise over (u, v), from a triangle about the circular orbit."""
     best, middle = _vertex(state, 0.6, 0.0), _vertex(state, -0.3, 0.5)
@@ -65,7 +65,7 @@ def _nelder_mead(state: tuple) -> Vertex:
     return best
 
 
-@kernel
+@compact
 def profile(data: np.ndarray, frequencies: np.ndarray, limits: Limits) -> np.ndarray:
     """Return a row (f, e, M₀, objective) for each frequency."""
     orbit = np.zeros((1, 3))

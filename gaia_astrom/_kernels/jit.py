@@ -2,65 +2,71 @@
 
 import hashlib
 import re
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numba.extending import register_jitable
+from numba.core.dispatcher import Dispatcher
 
 from gaia_astrom._kernels import disk_cache
+from gaia_astrom._kernels.linking import WholeCompiler, link_calls
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-#: Wraps an integer constant that a kernel passes on: Numba would compile the callee again for it.
-variable: Callable[[int], int] = cast(Any, np.int64)
-
-# All of fastmath but its promise that no NaN or infinity occurs, which would remove our checks.
-_FASTMATH = {"arcp", "contract", "nsz", "reassoc"}
 _KERNEL_IMPORT = re.compile(rb"^from gaia_astrom\._kernels\.(\w+) import", re.MULTILINE)
+
+#: Numba's dispatcher of each kernel that Python has called, by the kernel's name.
+dispatchers: dict[str, Dispatcher] = {}
 
 
 @cache
 def _digest(module: str) -> str:
-    """Hash a kernel module and those it imports: Numba's cache misses changes in other files."""
+    """Hash a kernel module and those it imports."""
     source = Path(__file__).with_name(f"{module}.py").read_bytes()
     imported = "".join(_digest(name.decode()) for name in _KERNEL_IMPORT.findall(source))
     return hashlib.sha256(source + imported.encode()).hexdigest()[:10]
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    function.__qualname__ += "_" + _digest(function.__module__.rpartition(".")[2])
-    options |= {"error_model": "numpy", "fastmath": _FASTMATH, "no_cfunc_wrapper": True}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Nowhere to write a cache: a read-only install and home.
-        compiled = numba.njit(**options)(function)
-    disk_cache.add_checksums(compiled)
-    return cast(Function, compiled)
+def _compiled(function: Function, attributes: Sequence[str]) -> Function:
+    module = function.__module__.rpartition(".")[2]
+    name, digest = f"{module}.{function.__name__}", _digest(module)
+
+    def entry(*arguments: object) -> object:
+        return call(*arguments)
+
+    @wraps(function)
+    def call(*arguments: object) -> object:
+        return (dispatchers.get(name) or dispatcher())(*arguments)
+
+    def dispatcher() -> Callable[..., object]:
+        entry.__qualname__ = f"{name}_{digest}"  # It names the machine code.
+        made = numba.njit(nogil=True, no_cfunc_wrapper=True, pipeline_class=WholeCompiler)(entry)
+        made._cache = disk_cache.DiskCache(f"{name}-{digest}")
+        return dispatchers.setdefault(name, made)
+
+    link_calls(call, attributes)
+    return function if numba.config.DISABLE_JIT else cast(Function, call)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use, cache it on disk, and release the GIL while it runs."""
-    return _compile(function, nogil=True)
+    return _compiled(function, ("noinline",))
+
+
+def compact(function: Function) -> Function:
+    """Make a `kernel` whose loops are left as written, which is far quicker to compile.
+
+    It is for loops that are short, seldom run, or already in terms of `vectors`.
+    """
+    return _compiled(function, ("optsize", "noinline"))
 
 
 def inline(function: Function) -> Function:
-    """Compile a small function into its callers, so that their loops still vectorise."""
-    return _compile(function, forceinline=True)
+    """Compile a small function into its callers, so that their loops still vectorise.
 
-
-def spliced(function: Function) -> Function:
-    """Paste a function into its callers before compiling: for those with one or two call sites.
-
-    Numba optimises a callee by itself and again within every caller above it, so each level of
-    calls that is spliced away shortens the first fit.
+    Called from Python it stays as it is, so a formula can serve NumPy arrays too.
     """
-    return _compile(function, inline="always")
-
-
-def shared(function: Function) -> Function:
-    """Leave a formula as it is for NumPy arrays, and let kernels call it on scalars."""
-    return cast(Function, register_jitable(error_model="numpy")(function))
+    link_calls(function, ("alwaysinline",))
+    return function

@@ -29,8 +29,9 @@ import math
 import numpy as np
 
 from gaia_astrom._kernels.constants import RATIO_WIDTH
-from gaia_astrom._kernels.jit import inline, kernel, shared, variable
-from gaia_astrom._kernels.kepler import TWO_PI, solve
+from gaia_astrom._kernels.jit import compact, inline
+from gaia_astrom._kernels.kepler import TWO_PI
+from gaia_astrom._kernels.keplerian import fill_anomalies
 from gaia_astrom._kernels.projection import (
     BASIS,
     EAST,
@@ -44,6 +45,7 @@ from gaia_astrom._kernels.projection import (
     orthonormalise,
     remove,
 )
+from gaia_astrom._kernels.vectors import WIDTH, load, spread, store
 
 # Rows of `speeds`: the velocities, their variances and their instruments (-1 in other columns), the
 # parallax's unit basis vector, and from TERMS on the derivatives by the offsets and the trend.
@@ -66,7 +68,7 @@ def derivative_row(setup: Setup, n_orbits: int) -> int:
     return setup[0] + 1 + setup[1] * n_orbits
 
 
-@kernel
+@compact
 def joint_workspace(data: np.ndarray, setup: Setup, n_orbits: int) -> tuple[np.ndarray, np.ndarray]:
     """Return ``work`` and the triangle that goes with it."""
     residual = derivative_row(setup, n_orbits) + 3 * n_orbits
@@ -74,7 +76,7 @@ def joint_workspace(data: np.ndarray, setup: Setup, n_orbits: int) -> tuple[np.n
     return work, np.zeros((residual - BASIS, residual - BASIS + 1))
 
 
-@kernel
+@compact
 def reweigh(
     work: np.ndarray, speeds: np.ndarray, first: int, jitter: np.ndarray, triangle: np.ndarray
 ) -> float:
@@ -88,13 +90,13 @@ def reweigh(
             work[work.shape[0] - 1, i], work[RESIDUAL, i] = weight, weight * speeds[VELOCITY, i]
             for row in range(start, first):
                 work[row, i] = weight * speeds[TERMS + row - start, i]
-    orthonormalise(work, start, first, variable(RESIDUAL), triangle)
+    orthonormalise(work, start, first, RESIDUAL, triangle)
     for column in range(start - BASIS, first - BASIS):
         total += 2.0 * math.log(triangle[column, column])
     return total
 
 
-@shared
+@inline
 def amplitude(state: np.ndarray, k: int, column: int) -> complex:
     """Return two columns of the state as one number."""
     return complex(state[k, column], state[k, column + 1])
@@ -112,7 +114,7 @@ def _inverse(value: complex) -> complex:
     return value.conjugate() * (1.0 / (value.real**2 + value.imag**2 + 1e-200))
 
 
-@kernel
+@compact
 def minor_circle(state: np.ndarray, k: int, setup: Setup) -> complex:
     """Return R."""
     if setup[1] == UNTIED or setup[1] == VELOCITY_ONLY:
@@ -121,30 +123,31 @@ def minor_circle(state: np.ndarray, k: int, setup: Setup) -> complex:
     return half * half * _inverse(amplitude(state, k, P))
 
 
-@kernel
-def fill_base(work: np.ndarray, setup: Setup, state: np.ndarray, projected: bool) -> None:
+@compact
+def fill_base(work: np.ndarray, setup: Setup, state: np.ndarray) -> None:
     """Write each orbit's ζ north, ζ east and exp(iν - iM₀), weighted, then sin E and cos E."""
     n_orbits, weights = state.shape[0], work.shape[0] - 1
     for k in range(n_orbits):
         base = derivative_row(setup, n_orbits) + 3 * n_orbits + 1 + 8 * k
-        rate, ecc, phase = TWO_PI * state[k, 0], state[k, 1], state[k, 2]
-        for i in range(work.shape[1]):
-            _, work[base + 6, i], work[base + 7, i] = solve(phase + rate * work[TIME, i], ecc)
+        ecc, phase = state[k, 1], state[k, 2]
+        fill_anomalies(work, base + 6, state[k, 0], ecc, phase)
         root, sine, cosine = math.sqrt(1.0 - ecc * ecc), math.sin(phase), math.cos(phase)
         for pair in range(3):
             row, scale = base + 2 * pair, NORTH if pair == 0 else EAST if pair == 1 else weights
             radial = ecc if pair == 2 else 0.0  # Dividing by r / a leaves exp(iν).
-            for i in range(work.shape[1]):
-                weight = work[scale, i] / (1.0 - radial * work[base + 7, i])
-                x, y = weight * (work[base + 7, i] - ecc), weight * root * work[base + 6, i]
-                work[row, i], work[row + 1, i] = x * cosine + y * sine, y * cosine - x * sine
+            for i in range(0, work.shape[1], WIDTH):
+                sin_e, cos_e = load(work, base + 6, i), load(work, base + 7, i)
+                weight = load(work, scale, i) / (1.0 - radial * cos_e)
+                x, y = weight * (cos_e - ecc), weight * root * sin_e
+                store(work, row, i, x * cosine + y * sine)
+                store(work, row + 1, i, y * cosine - x * sine)
         decorrelate(work, base, base + 4)
-        for unit in range(BASIS, setup[0] if projected else 0):
+        for unit in range(BASIS, setup[0]):
             for row in range(base, base + 6):
                 remove(work, unit, row)
 
 
-@kernel
+@compact
 def _add(
     work: np.ndarray, row: int, base: int, sense: float, p: complex, r: complex, v: complex
 ) -> None:
@@ -153,23 +156,23 @@ def _add(
         factor = p + r if pair == 0 else 1j * sense * (r - p) if pair == 1 else v
         x, y, source = factor.real, factor.imag, base + 2 * pair
         if x != 0.0 or y != 0.0:
-            for i in range(work.shape[1]):
-                work[row, i] += x * work[source, i] - y * work[source + 1, i]
+            for i in range(0, work.shape[1], WIDTH):
+                signal = x * load(work, source, i) - y * load(work, source + 1, i)
+                store(work, row, i, load(work, row, i) + signal)
 
 
-@kernel
+@compact
 def fill_amplitudes(work: np.ndarray, speeds: np.ndarray, setup: Setup, state: np.ndarray) -> None:
     """Write the residual, and the model's derivatives by the parallax and the amplitudes."""
     first, model, n_orbits = setup[0], setup[1], state.shape[0]
     start = derivative_row(setup, n_orbits)
     residual, shift = start + 3 * n_orbits, state[0, SHIFT]
-    for row in range(first + 1, start):
-        for i in range(work.shape[1]):
-            work[row, i] = 0.0
-    for i in range(work.shape[1]):
-        work[first, i] = speeds[PARALLAX, i]
-        work[residual, i] = work[RESIDUAL, i] - shift * speeds[PARALLAX, i]
-    tied = model in (TIED, FREE)
+    for i in range(0, work.shape[1], WIDTH):
+        for row in range(first + 1, start):
+            store(work, row, i, spread(0.0))
+        store(work, first, i, load(speeds, PARALLAX, i))
+        store(work, residual, i, load(work, RESIDUAL, i) - shift * load(speeds, PARALLAX, i))
+    tied = TIED <= model <= FREE
     for k in range(n_orbits):
         row, base, sense = first + 1 + model * k, residual + 1 + 8 * k, state[k, SENSE]
         p, r, v = amplitude(state, k, P), minor_circle(state, k, setup), amplitude(state, k, V)
@@ -193,12 +196,12 @@ def fill_amplitudes(work: np.ndarray, speeds: np.ndarray, setup: Setup, state: n
             work[residual, work.shape[1] - 1 - k] = -state[k, EXTRA] / RATIO_WIDTH
 
 
-@kernel
+@compact
 def fill_derivatives(work: np.ndarray, setup: Setup, state: np.ndarray) -> None:
     """Write the model's derivatives by f, e and e·M₀, as `keplerian.linearise` defines them."""
     n_orbits, weights = state.shape[0], work.shape[0] - 1
     start = derivative_row(setup, n_orbits)
-    tied = setup[1] in (TIED, FREE)
+    tied = TIED <= setup[1] <= FREE
     for k in range(n_orbits):
         row, base = start + 3 * k, start + 3 * n_orbits + 1 + 8 * k
         ecc, sense = state[k, 1], state[k, SENSE]
@@ -206,32 +209,35 @@ def fill_derivatives(work: np.ndarray, setup: Setup, state: np.ndarray) -> None:
         beta, back = ecc / (1.0 + root), complex(math.cos(state[k, 2]), -math.sin(state[k, 2]))
         p, r, v = amplitude(state, k, P), minor_circle(state, k, setup), amplitude(state, k, V)
         north, east, v = (p + r) * back, 1j * sense * (r - p) * back, v * back
-        for i in range(work.shape[1]):
-            sine, cosine = work[base + 6, i], work[base + 7, i]
+        for i in range(0, work.shape[1], WIDTH):
+            sine, cosine = load(work, base + 6, i), load(work, base + 7, i)
             rate = 1.0 / (1.0 - ecc * cosine)
-            of_x = north.real * work[NORTH, i] + east.real * work[EAST, i]
-            of_y = -north.imag * work[NORTH, i] - east.imag * work[EAST, i]
+            of_x = north.real * load(work, NORTH, i) + east.real * load(work, EAST, i)
+            of_y = -north.imag * load(work, NORTH, i) - east.imag * load(work, EAST, i)
             cos_true, sin_true = (cosine - ecc) * rate, root * sine * rate
-            of_true = -work[weights, i] * (v.real * sin_true + v.imag * cos_true)
+            of_true = load(work, weights, i) * (-v.real * sin_true - v.imag * cos_true)
             on_sky = (root * cosine * of_y - sine * of_x) * rate
-            work[row, i] = TWO_PI * work[TIME, i] * (on_sky + of_true * root * rate * rate)
-            work[row + 1, i] = (
+            by_mean = on_sky + of_true * root * rate * rate
+            by_ecc = (
                 sine * (on_sky - ecc / root * of_y)
                 - of_x
                 + of_true * sin_true * (2.0 + ecc * cos_true) / (root * root)
             )
-            work[row + 2, i] = (
+            by_turn = (
                 of_y * (1.0 + cosine * rate * (cosine - beta))
                 - of_x * sine * (beta + cosine * rate)
                 + of_true * rate * rate * (cosine * (2.0 - ecc * cosine) - beta)
             )
+            store(work, row, i, TWO_PI * load(work, TIME, i) * by_mean)
+            store(work, row + 1, i, by_ecc)
+            store(work, row + 2, i, by_turn)
         decorrelate(work, row, row + 3)
         if tied:
             _add(work, row, base, sense, 0j, -2.0 / state[k, 0] * r, 0j)
             _add(work, row + 1, base, sense, 0j, -2.0 * ecc / (root * root) * r, 0j)
 
 
-@inline
+@compact
 def _keep_larger_circle(state: np.ndarray, setup: Setup) -> bool:
     """Exchange P and R where R has outgrown it; return whether any were."""
     exchanged = False
@@ -243,7 +249,7 @@ def _keep_larger_circle(state: np.ndarray, setup: Setup) -> bool:
     return exchanged
 
 
-@kernel
+@compact
 def fit_amplitudes(
     work: np.ndarray,
     speeds: np.ndarray,
@@ -255,7 +261,7 @@ def fit_amplitudes(
     """After `fill_base`, fit the amplitudes and the parallax by Gauss–Newton steps; return χ²."""
     first, model, n_orbits = setup[0], setup[1], state.shape[0]
     start = derivative_row(setup, n_orbits)
-    residual, linear = start + 3 * n_orbits, model in (VELOCITY_ONLY, UNTIED)
+    residual, linear = start + 3 * n_orbits, not TIED <= model <= FREE
     step, least, taken, value = np.zeros(triangle.shape[0]), np.inf, 0.0, np.inf
     for steps_left in range(24, -1, -1):
         fill_amplitudes(work, speeds, setup, state)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import inline, kernel, variable
+from gaia_astrom._kernels.jit import compact
 from gaia_astrom._kernels.joint import (
     EXTRA,
     INSTRUMENT,
@@ -41,13 +41,13 @@ from gaia_astrom._kernels.refine import (
 )
 
 
-@kernel
+@compact
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     for k in range(source.shape[0]):
         copy_row(source, k, target, k)
 
 
-@kernel
+@compact
 def _evaluate(
     work: np.ndarray,
     speeds: np.ndarray,
@@ -58,14 +58,14 @@ def _evaluate(
     tolerance: float,
 ) -> float:
     """Return the least χ² at the state's (f, e, M₀), plus the eccentricity prior's term."""
-    fill_base(work, setup, state, state.shape[0] > 0)  # A literal would compile it again.
+    fill_base(work, setup, state)
     value = fit_amplitudes(work, speeds, setup, state, triangle, 0.3 * tolerance)
     for k in range(state.shape[0]):
         value += prior_penalty(state[k, 1], limits[3], limits[4])
     return value
 
 
-@kernel
+@compact
 def _descend(
     work: np.ndarray,
     speeds: np.ndarray,
@@ -113,7 +113,7 @@ def _descend(
             value, n_steps = _evaluate(work, speeds, setup, state, triangle, limits, tolerance), 0
 
 
-@kernel
+@compact
 def update_jitter(
     speeds: np.ndarray,
     residuals: np.ndarray,
@@ -142,7 +142,7 @@ def update_jitter(
     return change
 
 
-@kernel
+@compact
 def minimise(
     data: np.ndarray,
     speeds: np.ndarray,
@@ -168,7 +168,7 @@ def minimise(
     while True:
         noise = reweigh(work, speeds, first, jitter, triangle)
         value = _descend(work, speeds, setup, state, triangle, limits, tolerance, n_steps)
-        orthonormalise(work, start, residual, variable(SCRATCH), triangle)
+        orthonormalise(work, start, residual, SCRATCH, triangle)
         if n_rounds <= 0:
             break
         for i in range(work.shape[1]):
@@ -188,7 +188,7 @@ def minimise(
     return value, noise, volume
 
 
-@inline
+@compact
 def _start_tied(untied: np.ndarray, k: int, setup: Setup, option: int, state: np.ndarray) -> None:
     """Start from the ellipse with either node (0, 1), or from the velocities in either sense."""
     p, r, v = amplitude(untied, k, P), amplitude(untied, k, EXTRA), amplitude(untied, k, V)
@@ -205,19 +205,19 @@ def _start_tied(untied: np.ndarray, k: int, setup: Setup, option: int, state: np
     state[k, SENSE] = -1.0 if exchange else 1.0
 
 
-@kernel
+@compact
 def tie(
     data: np.ndarray, speeds: np.ndarray, setup: Setup, shapes: np.ndarray, jitter: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """Return the state with the best amplitudes for rows (f, e, M₀), and its χ²."""
-    n_orbits, loose = shapes.shape[0], (setup[0], variable(UNTIED), setup[2], setup[3])
+    n_orbits, loose = shapes.shape[0], (setup[0], UNTIED, setup[2], setup[3])
     untied, best = np.zeros((n_orbits, STATE_SIZE)), np.zeros((n_orbits, STATE_SIZE))
     for k in range(n_orbits):
         copy_row(shapes, k, untied, k)
         untied[k, SENSE] = 1.0
     work, triangle = joint_workspace(data, loose, n_orbits)
     reweigh(work, speeds, setup[0], jitter, triangle)
-    fill_base(work, loose, untied, n_orbits > 0)
+    fill_base(work, loose, untied)
     fit_amplitudes(work, speeds, loose, untied, triangle, 0.0)
     _copy(untied, best)
     if setup[2] + setup[3] * best[0, SHIFT] < setup[3]:
@@ -225,9 +225,9 @@ def tie(
 
     work, triangle = joint_workspace(data, setup, n_orbits)
     reweigh(work, speeds, setup[0], jitter, triangle)
-    fill_base(work, setup, best, n_orbits > 0)
+    fill_base(work, setup, best)
     for k in range(n_orbits):
-        _start_tied(untied, k, setup, variable(0), best)
+        _start_tied(untied, k, setup, 0, best)
     trial, least = np.zeros(best.shape), np.inf
     for k in range(n_orbits):
         for option in range(4):

@@ -44,12 +44,8 @@ def _rough_cube_root(value: float) -> float:
 
 
 @inline
-def solve(mean_anomaly: float, ecc: float) -> tuple[float, float, float]:
-    """Return E in [-pi, pi], sin E and cos E, for any mean anomaly and 0 <= ecc < 1.
-
-    Markley (1995, Celest. Mech. 63, 101): a cubic starter and one fifth-order correction.
-    """
-    reduced = wrap(mean_anomaly)
+def first_guess(reduced: float, ecc: float) -> float:
+    """Return |E| to 5e-4 for a mean anomaly in [-pi, pi], from a cubic."""
     mean = abs(reduced)
     alpha = (3.0 * math.pi**2 + 1.6 * math.pi * (math.pi - mean) / (1.0 + ecc)) / (math.pi**2 - 6.0)
     d = 3.0 * (1.0 - ecc) + alpha * ecc
@@ -58,9 +54,15 @@ def solve(mean_anomaly: float, ecc: float) -> tuple[float, float, float]:
     w = _rough_cube_root(r + math.sqrt(abs(q * q * q + r * r)))
     w *= w
     denominator = w * w + w * q + q * q
-    start = (2.0 * r * w + mean * denominator) / (denominator * d)
+    return (2.0 * r * w + mean * denominator) / (denominator * d)
 
-    sine, cosine = sincos(start)
+
+@inline
+def correct(
+    reduced: float, ecc: float, start: float, sine: float, cosine: float
+) -> tuple[float, float, float]:
+    """Return E, sin E and cos E from the `first_guess`, its sine and its cosine."""
+    mean = abs(reduced)
     f0, f1, f2, f3 = start - ecc * sine - mean, 1.0 - ecc * cosine, ecc * sine, ecc * cosine
     step = -f0 * f1 / (f1 * f1 - 0.5 * f0 * f2)
     step = -f0 / (f1 + step * (0.5 * f2 + step * f3 / 6.0))
@@ -74,6 +76,18 @@ def solve(mean_anomaly: float, ecc: float) -> tuple[float, float, float]:
         sign * (sine * cos_step + cosine * sin_step),
         cosine * cos_step - sine * sin_step,
     )
+
+
+@inline
+def solve(mean_anomaly: float, ecc: float) -> tuple[float, float, float]:
+    """Return E in [-pi, pi], sin E and cos E, for any mean anomaly and 0 <= ecc < 1.
+
+    Markley (1995, Celest. Mech. 63, 101): a cubic starter and one fifth-order correction.
+    """
+    reduced = wrap(mean_anomaly)
+    start = first_guess(reduced, ecc)
+    sine, cosine = sincos(start)
+    return correct(reduced, ecc, start, sine, cosine)
 
 
 @kernel

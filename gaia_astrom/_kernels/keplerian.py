@@ -17,13 +17,14 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import kernel, shared, spliced, variable
-from gaia_astrom._kernels.kepler import TWO_PI, solve
+from gaia_astrom._kernels.jit import compact, inline, kernel
+from gaia_astrom._kernels.kepler import TWO_PI, correct, first_guess, sincos, wrap
 from gaia_astrom._kernels.projection import (
     BASIS,
     EAST,
     NORTH,
     RESIDUAL,
+    SCRATCH,
     TIME,
     back_substitute,
     copy_row,
@@ -33,9 +34,10 @@ from gaia_astrom._kernels.projection import (
     orthonormalise,
     reject,
 )
+from gaia_astrom._kernels.vectors import WIDTH, load, store
 
 
-@shared
+@inline
 def prior_penalty(ecc: float, alpha: float, beta: float) -> float:
     """Return -2 ln P(e) of a Beta prior, less its constant (Perryman et al. 2014, eq. A7)."""
     penalty = -2.0 * (beta - 1.0) * math.log1p(-ecc)
@@ -44,7 +46,7 @@ def prior_penalty(ecc: float, alpha: float, beta: float) -> float:
     return penalty
 
 
-@kernel
+@compact
 def workspace(data: np.ndarray, n_orbits: int) -> tuple[np.ndarray, np.ndarray]:
     """Return ``work`` and the triangle that goes with it."""
     n_parameters = data.shape[0] - BASIS + 7 * n_orbits
@@ -52,38 +54,55 @@ def workspace(data: np.ndarray, n_orbits: int) -> tuple[np.ndarray, np.ndarray]:
     return work, np.zeros((n_parameters, n_parameters + 1))
 
 
-@spliced
+@kernel
+def fill_anomalies(work: np.ndarray, row: int, frequency: float, ecc: float, phase: float) -> None:
+    """Write sin E and cos E in two rows.
+
+    This is `kepler.solve` in three passes, whose shorter chains of steps the processor overlaps.
+    """
+    rate = TWO_PI * frequency
+    for i in range(work.shape[1]):
+        work[SCRATCH, i] = first_guess(wrap(phase + rate * work[TIME, i]), ecc)
+    for i in range(work.shape[1]):
+        work[row, i], work[row + 1, i] = sincos(work[SCRATCH, i])
+    for i in range(work.shape[1]):
+        mean, start = wrap(phase + rate * work[TIME, i]), work[SCRATCH, i]
+        _, work[row, i], work[row + 1, i] = correct(
+            mean, ecc, start, work[row, i], work[row + 1, i]
+        )
+
+
+@inline
 def _fill_basis(work: np.ndarray, row: int, anomaly_row: int, ecc: float) -> None:
     """Write the coefficients of A, B, F and G (Perryman et al. 2014, eqs. A1 and A2)."""
     root = math.sqrt(1.0 - ecc * ecc)
-    for side in range(2):
-        for i in range(work.shape[1]):
-            work[row + side, i] = (work[anomaly_row + 1, i] - ecc) * work[NORTH - side, i]
-        for i in range(work.shape[1]):
-            work[row + 2 + side, i] = root * work[anomaly_row, i] * work[NORTH - side, i]
+    for i in range(0, work.shape[1], WIDTH):
+        x, y = load(work, anomaly_row + 1, i) - ecc, root * load(work, anomaly_row, i)
+        north, east = load(work, NORTH, i), load(work, EAST, i)
+        store(work, row, i, x * north)
+        store(work, row + 1, i, x * east)
+        store(work, row + 2, i, y * north)
+        store(work, row + 3, i, y * east)
 
 
-@kernel
+@compact
 def chi_square(work: np.ndarray, first: int, orbits: np.ndarray, triangle: np.ndarray) -> float:
     """Return the least χ² at the given (f, e, M₀)."""
     n_orbits = orbits.shape[0]
     stop, residual = first + 4 * n_orbits, first + 7 * n_orbits
     for k in range(n_orbits):
-        rate, ecc, phase = TWO_PI * orbits[k, 0], orbits[k, 1], orbits[k, 2]
         anomaly_row = residual + 1 + 2 * k
-        for i in range(work.shape[1]):
-            _, sine, cosine = solve(phase + rate * work[TIME, i], ecc)
-            work[anomaly_row, i] = sine
-            work[anomaly_row + 1, i] = cosine
-        _fill_basis(work, first + 4 * k, anomaly_row, ecc)
-    copy_row(work, variable(RESIDUAL), work, residual)
+        fill_anomalies(work, anomaly_row, orbits[k, 0], orbits[k, 1], orbits[k, 2])
+        _fill_basis(work, first + 4 * k, anomaly_row, orbits[k, 1])
+    for i in range(0, work.shape[1], WIDTH):
+        store(work, residual, i, load(work, RESIDUAL, i))
     decorrelate(work, first, stop)
     reject(work, first, stop, triangle)
     orthonormalise(work, first, stop, residual, triangle)
     return dot(work, residual, residual)
 
 
-@kernel
+@compact
 def linearise(
     work: np.ndarray, first: int, orbits: np.ndarray, triangle: np.ndarray, linear: np.ndarray
 ) -> None:
@@ -101,25 +120,21 @@ def linearise(
         beta = ecc / (1.0 + root)
         column, row, anomaly_row = first - BASIS + 4 * k, start + 3 * k, residual + 1 + 2 * k
         a, b, f, g = linear[column], linear[column + 1], linear[column + 2], linear[column + 3]
-        # Two passes: with more rows in one loop, LLVM gives up its checks for overlap.
-        for i in range(work.shape[1]):
-            work[row + 1, i] = a * work[NORTH, i] + b * work[EAST, i]
-            work[row + 2, i] = f * work[NORTH, i] + g * work[EAST, i]
-        for i in range(work.shape[1]):
-            sine, cosine = work[anomaly_row, i], work[anomaly_row + 1, i]
-            of_x, of_y = work[row + 1, i], work[row + 2, i]
+        for i in range(0, work.shape[1], WIDTH):
+            sine, cosine = load(work, anomaly_row, i), load(work, anomaly_row + 1, i)
+            north, east = load(work, NORTH, i), load(work, EAST, i)
+            of_x, of_y = a * north + b * east, f * north + g * east
             rate = 1.0 / (1.0 - ecc * cosine)
             by_mean = (root * cosine * of_y - sine * of_x) * rate
-            work[row, i] = TWO_PI * work[TIME, i] * by_mean
-            work[row + 1, i] = sine * (by_mean - ecc / root * of_y) - of_x
-            work[row + 2, i] = of_y * (1.0 + cosine * rate * (cosine - beta)) - of_x * sine * (
-                beta + cosine * rate
-            )
+            of_turn = of_y * (1.0 + cosine * rate * (cosine - beta))
+            store(work, row, i, TWO_PI * load(work, TIME, i) * by_mean)
+            store(work, row + 1, i, sine * (by_mean - ecc / root * of_y) - of_x)
+            store(work, row + 2, i, of_turn - of_x * sine * (beta + cosine * rate))
     decorrelate(work, start, residual)
     reject(work, start, residual, triangle)
 
 
-@kernel
+@compact
 def absorb(data: np.ndarray, orbits: np.ndarray, with_derivatives: bool) -> np.ndarray:
     """Return ``data`` with these orbits added to its linear model, to search for one more."""
     first, n_orbits = data.shape[0], orbits.shape[0]
@@ -130,11 +145,11 @@ def absorb(data: np.ndarray, orbits: np.ndarray, with_derivatives: bool) -> np.n
         linearise(work, first, orbits, triangle, np.zeros(triangle.shape[0]))
         orthonormalise(work, stop, residual, residual, triangle)
         stop = residual
-    copy_row(work, residual, work, variable(RESIDUAL))
+    copy_row(work, residual, work, RESIDUAL)
     return copy_rows(work, stop, stop)
 
 
-@kernel
+@compact
 def circular_chi_square(data: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     """Return the least χ² of a circular orbit at each frequency, in double precision."""
     orbit = np.zeros((1, 3))

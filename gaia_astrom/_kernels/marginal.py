@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import inline, kernel
+from gaia_astrom._kernels.jit import compact, inline, kernel
 from gaia_astrom._kernels.keplerian import chi_square, workspace
 from gaia_astrom._kernels.projection import (
     BASIS,
@@ -70,7 +70,7 @@ def _constrain(triangle: np.ndarray, row: np.ndarray, start: int) -> float:
     return row[size] ** 2
 
 
-@kernel
+@compact
 def marginalise(
     data: np.ndarray,
     star_triangle: np.ndarray,

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import kernel, variable
+from gaia_astrom._kernels.jit import kernel
 from gaia_astrom._kernels.kepler import TWO_PI, solve
 
 N_SCAN_ROWS = 8
@@ -33,7 +33,7 @@ def _signal(
 def signals(scans: np.ndarray, orbits: np.ndarray, out: np.ndarray) -> None:
     """Fill each row of ``out`` with an orbit's weighted along-scan displacements."""
     for k in range(out.shape[0]):
-        _signal(scans, variable(0), scans.shape[1], orbits, k, out[k])
+        _signal(scans, 0, scans.shape[1], orbits, k, out[k])
 
 
 @kernel

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from gaia_astrom._kernels.constants import MAX_ECCENTRICITY
-from gaia_astrom._kernels.jit import kernel, spliced
+from gaia_astrom._kernels.jit import compact, inline
 from gaia_astrom._kernels.keplerian import (
     chi_square,
     linearise,
@@ -32,7 +32,7 @@ _PINNED = 1e12  # A stiffness that holds a parameter at its bound.
 _DOWNHILL, _LOWEST, _HIGHEST, _PIN, _STEP, HESSIAN = 0, 1, 2, 3, 4, 5
 
 
-@spliced
+@inline
 def objective(
     work: np.ndarray, first: int, orbits: np.ndarray, triangle: np.ndarray, limits: Limits
 ) -> float:
@@ -43,7 +43,7 @@ def objective(
     return total
 
 
-@spliced
+@compact
 def face_downhill(work: np.ndarray, first: int, orbits: np.ndarray) -> bool:
     """At e = 0, where M₀ is free, point it the way that χ² falls. Return whether any turned."""
     n_orbits = orbits.shape[0]
@@ -57,7 +57,7 @@ def face_downhill(work: np.ndarray, first: int, orbits: np.ndarray) -> bool:
     return turned
 
 
-@spliced
+@compact
 def model_step(
     work: np.ndarray, first: int, orbits: np.ndarray, limits: Limits, step: np.ndarray
 ) -> None:
@@ -88,7 +88,7 @@ def model_step(
         step[_LOWEST, j + 2], step[_HIGHEST, j + 2] = -_LONGEST_STEP, _LONGEST_STEP
 
 
-@spliced
+@compact
 def _solve_damped(step: np.ndarray, damping: float) -> None:
     """Solve for the step by Cholesky's method, with pinned parameters held at their bounds."""
     size = step.shape[1]
@@ -115,7 +115,7 @@ def _solve_damped(step: np.ndarray, damping: float) -> None:
         step[_STEP, j] /= step[factor + j, j]
 
 
-@kernel
+@compact
 def choose_step(step: np.ndarray, damping: float) -> float:
     """Find a step within the bounds, and return the fall in the objective that it predicts."""
     size = step.shape[1]
@@ -142,7 +142,7 @@ def choose_step(step: np.ndarray, damping: float) -> float:
     return fall
 
 
-@spliced
+@compact
 def move(orbits: np.ndarray, step: np.ndarray, trial: np.ndarray) -> None:
     for k in range(orbits.shape[0]):
         ecc = orbits[k, 1]
@@ -156,7 +156,7 @@ def move(orbits: np.ndarray, step: np.ndarray, trial: np.ndarray) -> None:
             trial[k, 2] = orbits[k, 2] + math.atan2(sideways, outward)
 
 
-@spliced
+@compact
 def descend(
     work: np.ndarray,
     first: int,
@@ -204,7 +204,7 @@ def descend(
     return value
 
 
-@kernel
+@compact
 def polish(data: np.ndarray, orbits: np.ndarray, limits: Limits, tolerance: float) -> float:
     """Run `descend` on ``data``, changing ``orbits`` in place, and return the objective."""
     work, triangle = workspace(data, orbits.shape[0])

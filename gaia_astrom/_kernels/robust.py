@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import kernel
+from gaia_astrom._kernels.jit import compact, kernel
 
 #: The values of γ that are tried. They share 0, 15, 30, 45, 60, 75, 90, 97 and 99% of the variance.
 _SHARED = np.array([0.0, 3 / 17, 3 / 7, 9 / 11, 1.5, 3.0, 9.0, 32.0, 99.0])
@@ -109,7 +109,7 @@ def _leave_one_out(
         work[size + 1, i] = max(1.0 / precision - extra[i], 1.0)
 
 
-@kernel
+@compact
 def _subtract_model(rows: np.ndarray, root: np.ndarray) -> None:
     """Leave only the residuals in the data's row, so that a vast outlier costs no digits."""
     last = rows.shape[0] - 1
@@ -135,7 +135,7 @@ def _level(values: np.ndarray, n_above: int) -> float:
     return high
 
 
-@kernel
+@compact
 def fit_noise(
     rows: np.ndarray,
     n_star: int,

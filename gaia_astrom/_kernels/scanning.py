@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaia_astrom._kernels.jit import inline, kernel
+from gaia_astrom._kernels.jit import compact, inline, kernel
 from gaia_astrom._kernels.kepler import sincos, wrap
 
 Vector = tuple[float, float, float]
@@ -100,7 +100,7 @@ def attitude(law: Law, segment: int, day: float) -> tuple[Vector, Vector, Vector
     )
 
 
-@kernel
+@compact
 def tabulate(
     law: Law, days: np.ndarray, segment: np.ndarray, spin_axes: np.ndarray, frames: np.ndarray
 ) -> None:
@@ -123,7 +123,7 @@ def _to_ecliptic(x: float, y: float, z: float) -> Vector:
     return x, y * cosine + z * sine, z * cosine - y * sine
 
 
-@kernel
+@inline
 def _in_scan_plane(frames: np.ndarray, node: int, star: Vector) -> tuple[float, float]:
     apparent = _mix(star, 1.0, _stored(frames, node, 6), -_ABERRATION)
     return _dot(apparent, _stored(frames, node, 0)), _dot(apparent, _stored(frames, node, 3))
@@ -143,7 +143,7 @@ def barycentric_position(day: float) -> Vector:
     )
 
 
-@kernel
+@compact
 def find_transits(
     law: Law,
     days: np.ndarray,

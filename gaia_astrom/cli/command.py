@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from gaia_astrom._version import __version__
-from gaia_astrom.cli import fit, forecast, simulate, survey
+from gaia_astrom.cli import compile, fit, forecast, simulate, survey
 from gaia_astrom.cli.wording import Wording
 from gaia_astrom.errors import DataError
 
@@ -24,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"gaia-astrom {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (fit, survey, simulate, forecast):
+    for module in (fit, survey, simulate, forecast, compile):
         module.add_commands(commands)
     by_function = {
         function: each.prog

@@ -28,6 +28,8 @@ def sort_containers(
     obs: object, rv: object
 ) -> tuple[tuple[EpochAstrometry, ...], list[RadialVelocities | VelocityOrbit], tuple[object, ...]]:
     """Return the epoch astrometry, the velocities, and any other containers that have a term."""
+    if rv is None and isinstance(obs, EpochAstrometry):
+        return (obs,), [], ()
     kinds, has_term = (RadialVelocities, VelocityOrbit), tuple(TERMS)
     given = obs if isinstance(obs, list | tuple) else [obs]
     # With nothing but such containers, as_data_sets says what is missing.
@@ -46,8 +48,9 @@ def sort_containers(
 
 def warn_of_data_sets(sets: tuple[EpochAstrometry, ...], *, colour_term: bool) -> None:
     """Warn of whatever makes these sets unfit to be fitted as they are."""
-    _warn_of_mismatch(sets)
-    _warn_of_hipparcos_errors(sets)
+    if len(sets) > 1:
+        _warn_of_mismatch(sets)
+        _warn_of_hipparcos_errors(sets)
     for each in sets if colour_term else ():
         warn_of_missing_colours(each.meta)
 

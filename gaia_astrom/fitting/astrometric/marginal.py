@@ -25,7 +25,8 @@ class MarginalLikelihood:
         dataset = np.zeros(n_rows) if problem.dataset is None else problem.dataset
         correlation = np.zeros(n_rows) if arrays.correlation is None else arrays.correlation
         errors = arrays.position_error
-        self._raw = np.vstack([dataset, errors, correlation, arrays.position, problem.design])
+        rows = [dataset, errors, correlation, arrays.position, problem.design]
+        self._raw = np.ascontiguousarray(np.vstack(rows))
         if free_jitter:  # The kernel whitens the rows anew, and keeps only the priors' columns.
             self._data[layout.RESIDUAL :] = 0
             for k, width in enumerate(problem.prior_widths):

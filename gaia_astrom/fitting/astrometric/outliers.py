@@ -81,6 +81,8 @@ def _residual_sizes(fit: Attempt) -> FloatArray:
 
 def _suspects(fit: Attempt) -> list[int]:
     """Return the worst row about the orbit and, as orbits can swallow one, about a single star."""
+    if abs(fit.description.studentised).max() <= _SIGMAS:
+        return []
     suspects = []
     for sizes in _residual_sizes(fit):
         worst = int(sizes.argmax())

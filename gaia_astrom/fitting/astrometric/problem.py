@@ -29,7 +29,7 @@ LINEAR_NAMES = (*ASTROMETRIC_UNITS, "accel_ra_cosdec", "accel_dec", "jerk_ra_cos
 # Rows closer than this are one epoch: the CCDs of a Gaia transit span 40 s.
 _SAME_EPOCH_DAYS = 60 / 86400
 # Scans must spread by this much, in radians, for both coordinates to be measured.
-_LEAST_ANGLE_SPREAD = np.radians(0.1)
+_LEAST_ANGLE_SPREAD = math.radians(0.1)
 # A parameter with less than this share of its column left by the earlier ones is not determined.
 _DEGENERATE = 1e-7
 
@@ -52,8 +52,6 @@ class Projection(NamedTuple):
         measurements whose times have the same weighted variance.
     chi2, dof
         Of the linear model, with any priors on it.
-    threaded : bool
-        As for `solve`.
     padded : bool
         As for `Problem`.
     """
@@ -68,7 +66,6 @@ class Projection(NamedTuple):
     chi2: float
     dof: int
     noise: Noise
-    threaded: bool = False
     padded: bool = False
 
     @property
@@ -126,8 +123,6 @@ class Problem(NamedTuple):
         Each row's data set, numbered from 0; None if there is only one.
     prior_widths : tuple of float
         Standard deviations of zero-mean Gaussian priors on the last so many linear parameters.
-    threaded : bool
-        As for `solve`.
     n_sets : int
         The number of data sets, even if `take` has left one with no rows.
     padded : bool
@@ -140,7 +135,6 @@ class Problem(NamedTuple):
     names: tuple[str, ...]
     dataset: IntArray | None = None
     prior_widths: tuple[float, ...] = ()
-    threaded: bool = False
     n_sets: int = 1
     padded: bool = False
 
@@ -158,7 +152,8 @@ class Problem(NamedTuple):
     @property
     def n_epochs(self) -> int:
         """The number of distinct times."""
-        days = np.sort(self.arrays.days)
+        days = self.arrays.days.copy()
+        days.sort()
         return 1 + int(np.count_nonzero(days[1:] - days[:-1] > _SAME_EPOCH_DAYS))
 
     def take(self, rows: IntArray | BoolArray) -> Self:
@@ -243,8 +238,8 @@ class Problem(NamedTuple):
         data = np.zeros((layout.BASIS + len(self.names), width))
         rows = data[:, :n_rows]
         rows[layout.TIME] = (arrays.days - middle) / DAYS_PER_YEAR
-        rows[layout.RESIDUAL] = arrays.position * noise.weight
-        rows[layout.BASIS :] = self.design * noise.weight
+        np.multiply(arrays.position, noise.weight, out=rows[layout.RESIDUAL])
+        np.multiply(self.design, noise.weight, out=rows[layout.BASIS :])
         rows[layout.EAST : layout.NORTH + 1] = rows[layout.BASIS : layout.BASIS + 2]
         if noise.correlated:
             rows[layout.GROUP : layout.SHRINK + 1] = noise.slot, noise.shared, noise.shrink
@@ -254,24 +249,12 @@ class Problem(NamedTuple):
         for k, sigma in enumerate(self.prior_widths):
             data[layout.BASIS + self.n_free + k, n_rows + k] = 1 / sigma
 
-        triangle, chi2, least_share = layout.project(data)
+        triangle, chi2, least_share, (centre, variance) = layout.project(data)
         if least_share < _DEGENERATE or _one_direction(triangle):
             raise DataError(self._degeneracy(triangle))
         span, dof = (last - first) / DAYS_PER_YEAR, n_rows - self.n_free
-        moments = _time_moments(rows[layout.TIME], noise.weight**2)
-        return Projection(
-            data,
-            triangle,
-            order,
-            middle,
-            span,
-            *moments,
-            chi2,
-            dof,
-            noise,
-            self.threaded,
-            self.padded,
-        )
+        times = middle, span, centre, math.sqrt(12 * variance)
+        return Projection(data, triangle, order, *times, chi2, dof, noise, self.padded)
 
     def _degeneracy(self, triangle: FloatArray) -> str:
         if _one_direction(triangle):
@@ -291,11 +274,5 @@ class Problem(NamedTuple):
 
 def _one_direction(triangle: FloatArray) -> bool:
     """Say whether the east and north columns span next to no area."""
-    east, both, north = triangle[0, 0], triangle[0, 1], triangle[1, 1]
-    return bool(east * north < _LEAST_ANGLE_SPREAD * (east**2 + both**2 + north**2))
-
-
-def _time_moments(years: FloatArray, weight: FloatArray) -> tuple[float, float]:
-    total = weight.sum()
-    centre = float(weight @ years / total)
-    return centre, math.sqrt(12 * (weight @ (years - centre) ** 2) / total)
+    east, both, north = triangle.item(0, 0), triangle.item(0, 1), triangle.item(1, 1)
+    return east * north < _LEAST_ANGLE_SPREAD * (east * east + both * both + north * north)

@@ -9,10 +9,11 @@ from functools import cache, lru_cache
 import numpy as np
 
 from gaia_astrom._kernels import exhaustive, refine
-from gaia_astrom._kernels.chained import search_at_once, search_stages
 from gaia_astrom._kernels.keplerian import prior_penalty
 from gaia_astrom._kernels.refine import EXACT, ROUGH
 from gaia_astrom._kernels.screen import merge_visits, screen_circular
+from gaia_astrom._kernels.search import PHASES, find_minima
+from gaia_astrom._kernels.vectors import WIDTH
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.problem import Projection
 from gaia_astrom.fitting.settings import FitSettings
@@ -20,7 +21,6 @@ from gaia_astrom.orbits import plain
 
 # Sets of trial orbits, as (e, number of phases): the more eccentric, the briefer the periastron.
 _TRIAL_SETS = (((0.3, 8), (0.55, 20), (0.78, 36)), ((0.7, 16), (0.88, 48)), ((0.95, 64),))
-_TABLE_PHASES = 128
 _EXHAUSTIVE_PEAKS = 12
 _LONGEST_GROUP = 0.002  # In cycles of the fastest orbit: far longer than a transit.
 _FRINGED = 2.0  # The time span over the effective one, beyond which peaks are split.
@@ -36,11 +36,17 @@ _TRIALS = np.array(
 
 @cache
 def _trial_tables() -> np.ndarray:
-    phases = 2 * np.pi * np.arange(_TABLE_PHASES)[:, np.newaxis] / _TABLE_PHASES
-    ecc, start = _TRIALS[:, np.newaxis, :, 0], _TRIALS[:, np.newaxis, :, 1]
+    phases = 2 * np.pi * np.arange(PHASES)[:, np.newaxis] / PHASES
+    ecc, start = np.moveaxis(_TRIALS.reshape(len(_TRIALS), -1, 1, WIDTH, 2), -1, 0)
     x, y = plain.plane_position(start + phases, ecc)
     x = x + 1.5 * ecc  # Centred, since the linear model absorbs the mean: less is lost to rounding.
-    return np.concatenate([x, y, x * x, x * y, y * y], axis=-1).astype(np.float32)
+    values = np.concatenate([x, y], axis=-1).reshape(len(_TRIALS), -1, 2 * WIDTH)
+    # A row fills one line of the processor's cache, if it starts on one.
+    room = np.empty(values.size + 2 * WIDTH, np.float32)
+    first = -room.ctypes.data // room.itemsize % (2 * WIDTH)
+    tables = room[first : first + values.size].reshape(values.shape)
+    tables[:] = values
+    return tables
 
 
 @lru_cache(maxsize=8)
@@ -103,10 +109,10 @@ def _screen_splits_groups(projection: Projection, settings: FitSettings) -> bool
 
 
 def _screen_and_descend(projection: Projection, settings: FitSettings, effort: int) -> FloatArray:
-    run = search_at_once if projection.threaded else search_stages
     limits, grid = settings.limits(projection.span), _screen_grid(projection, settings)
     trials = _trial_tables(), _penalised_trials(*limits[3:])
-    minima = run(projection.data, projection.order, grid, projection.chi2, limits, *trials, effort)
+    data, order = projection.data, projection.order
+    minima = find_minima(data, order, grid, projection.chi2, limits, *trials, effort)
     if projection.span > _FRINGED * projection.effective_span:
         minima = _try_fringes(projection, settings, minima)
     return minima
@@ -166,4 +172,4 @@ def _parabola_vertex(x: FloatArray, y: FloatArray) -> float:
 def prior_term(settings: FitSettings, orbits: FloatArray) -> float:
     """Return what the eccentricity prior adds to χ², for rows (f, e, M₀)."""
     shapes = settings.eccentricity_prior or (1.0, 1.0)
-    return sum(prior_penalty(ecc, *shapes) for ecc in orbits[:, 1].tolist())
+    return sum([prior_penalty(row[1], *shapes) for row in orbits.tolist()])

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.covariance import elements_at
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.colour import with_colour_term
 from gaia_astrom.fitting.astrometric.minimum import Minimum, describe_orbits
@@ -36,14 +37,11 @@ def solve(
     """Fit orbits to one star's checked arrays. Most of the time is spent without the GIL.
 
     Noise has many rivals, and a loop that needs only the flag saves time with ``most_rivals=1``.
-    ``threaded`` is for long loops on threads, and changes no result: it joins the stages of the
-    search in one kernel, which is slow to compile but never waits for another thread's Python.
+    ``threaded`` has no effect: every search is now one call that threads can run side by side.
     """
     problem = data if isinstance(data, Problem) else Problem.of(data)
     if settings.colour_term and problem is not data:
         problem = with_colour_term(problem)
-    if threaded:
-        problem = problem._replace(threaded=True)
     fit = attempt(problem, settings)
     outliers = sorted(find_outliers(fit, settings))
     dropped = bool(outliers) and settings.outliers == "drop"
@@ -108,25 +106,29 @@ def distinct_rivals(
     candidates: list[Candidate], span: float, variance: float, most: int | None = None
 ) -> tuple[list[int], FloatArray]:
     """Return which candidates, at other periods, rival the first, and how much worse they are."""
-    least, seen = candidates[0][1], [sorted(candidates[0][0][:, 0].tolist())]
+    least, nearest = candidates[0][1], _RIVAL_CYCLES / span
     places: list[int] = []
-    excess = []
-    for place, (orbits, value) in enumerate(candidates[1:], 1):
-        if value - least > _RIVAL_MARGIN * variance or len(places) == most:
+    seen: list[list[float]] = []
+    for place, (orbits, value) in enumerate(candidates):
+        if seen and (value - least > _RIVAL_MARGIN * variance or len(places) - 1 == most):
             break
-        frequencies = sorted(orbits[:, 0].tolist())
-        if all(math.dist(frequencies, other) * span > _RIVAL_CYCLES for other in seen):
+        frequencies = orbits[:, 0].tolist()
+        frequencies.sort()
+        for other in seen:
+            if math.dist(frequencies, other) <= nearest:
+                break
+        else:
             seen.append(frequencies)
             places.append(place)
-            excess.append(max(value - least, 0.0))
-    return places, np.array(excess)
+    return places[1:], np.array([max(candidates[k][1] - least, 0.0) for k in places[1:]])
 
 
 def _rivals(
     problem: Problem, best: Minimum, variance: float, most: int | None
 ) -> tuple[FloatArray, FloatArray]:
     places, excess = distinct_rivals(best.candidates, best.projection.span, variance, most)
-    rivals = (best.candidates[place][0] for place in places)
-    values = [describe_orbits(problem, best.projection, rows).values for rows in rivals]
-    elements = [each[len(problem.names) :] for each in values]
-    return np.array(elements).reshape(-1, len(best.orbits), 7), excess
+    if not places:
+        return np.empty((0, len(best.orbits), 7)), excess
+    rivals = np.array([best.candidates[place][0] for place in places])
+    times = best.projection.middle_day, float(problem.arrays.ref_day)
+    return elements_at(best.projection.data, rivals, times).reshape(len(places), -1, 7), excess

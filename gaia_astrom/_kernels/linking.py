@@ -1,0 +1,141 @@
+"""Calls from one kernel to another, compiled once for the whole.
+
+Left to itself, Numba optimises each function, makes its machine code and wraps it for Python, then
+does the first two again inside every caller above it. Here a callee is only translated for LLVM.
+The kernel that Python called is then optimised in one piece.
+"""
+
+import gc
+from collections.abc import Callable, Sequence
+from functools import cache
+from inspect import isfunction, unwrap
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_machinery import PassManager
+from numba.core.cpu import CPUContext, CPUTargetOptions
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, Signature, infer_global
+from numba.extending import lower_builtin
+
+# All of fastmath but its promise that no NaN or infinity occurs, which would remove our checks.
+_FASTMATH = {"arcp", "contract", "nsz", "reassoc"}
+_OPTIONS = {"nopython": True, "error_model": "numpy", "fastmath": _FASTMATH}
+# Numba's passes for what kernels never use: closures, array expressions, loops over mixed tuples.
+_IDLE_PASSES = {
+    "with_lifting",
+    "inline_closure_likes",
+    "make_function_op_code_to_jit_function",
+    "inline_inlinables",
+    "find_literally",
+    "literal_unroll",
+    "LiteralPropagation",
+    "nopython_rewrites",
+}
+
+
+class _Part(JITCodeLibrary):
+    """Code that is only ever linked into a `_Whole`."""
+
+    def _optimize_functions(self, module: binding.ModuleRef) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+
+class _Whole(JITCodeLibrary):
+    """Code that keeps its parts to itself, so that none is swapped for another kernel's copy."""
+
+    def add_linking_library(self, library: JITCodeLibrary) -> None:
+        if library not in self._linking_libraries:
+            super().add_linking_library(library)
+            for callee in library._linking_libraries if isinstance(library, _Part) else ():
+                self.add_linking_library(callee)
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == binding.Linkage.linkonce_odr and "gaia_astrom" in function.name:
+                function.linkage = binding.Linkage.internal
+        # Numba's first round of passes is for reference counts, which the inner loops are free of.
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _Flags(compiler.Flags):
+    """Numba looks up every operator by its flags, whose own hash takes a tenth of all its time."""
+
+    def __hash__(self) -> int:
+        return 0
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Flags) and self._values == other._values
+
+
+class _PartCompiler(compiler.Compiler):
+    def define_pipelines(self) -> list[PassManager]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _IDLE_PASSES]
+        return [pipeline]
+
+
+class WholeCompiler(compiler.Compiler):
+    """Numba's pipeline, for a function that Python calls."""
+
+    def compile_extra(self, function: Callable[..., object]) -> compiler.CompileResult:
+        self.state.library = _Whole(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
+        collecting = gc.isenabled()
+        gc.disable()  # Numba makes millions of objects, and the collector keeps going over them.
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
+
+
+@cache
+def _allocates(function: Callable[..., object]) -> bool:
+    """Say whether a function, or any that it calls, makes arrays with ``np.zeros``."""
+    names = function.__code__.co_names
+    callees = filter(isfunction, map(function.__globals__.get, names))
+    return "zeros" in names or any(_allocates(unwrap(callee)) for callee in callees)
+
+
+def link_calls(called: Callable[..., object], attributes: Sequence[str]) -> None:
+    """Let kernels call a function, or the one that it wraps, and give it LLVM's ``attributes``."""
+    function = unwrap(called)
+
+    @cache
+    def translate(arguments: tuple[types.Type, ...]) -> compiler.CompileResult:
+        flags = CPUTargetOptions.parse_as_flags(_Flags(), _OPTIONS)
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.nrt = _allocates(function)  # Arrays that are only borrowed need no reference counts.
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        library = _Part(contexts[1].codegen(), function.__name__)
+        part = _PartCompiler(*contexts, library, arguments, None, flags, {}).compile_extra(function)
+        result = contexts[1].data_model_manager[part.signature.return_type]
+        if result.contains_nrt_meminfo() and not flags.nrt:
+            raise TypeError(f"{function.__name__} returns an array that it did not make.")
+        for attribute in attributes:
+            library.get_function(part.fndesc.mangled_name).add_function_attribute(attribute)
+        return part
+
+    class Call(AbstractTemplate):
+        key = called
+
+        def generic(self, arguments: tuple[types.Type, ...], keywords: object) -> Signature:
+            # Otherwise each constant that is passed would get a translation of its own.
+            return translate(tuple(map(types.unliteral, arguments))).signature
+
+    infer_global(called, types.Function(Call))
+
+    @lower_builtin(called, types.VarArg(types.Any))
+    def call(
+        context: CPUContext, builder: ir.IRBuilder, signature: Signature, values: list[ir.Value]
+    ) -> ir.Value:
+        part = translate(signature.args)
+        context.add_linking_libs([part.library])
+        return context.call_internal(builder, part.fndesc, signature, values)
