@@ -5,7 +5,6 @@ import io
 import pickle
 import re
 import sys
-import zipfile
 
 import numpy as np
 import pytest
@@ -19,7 +18,7 @@ from gaia_astrom.io.tabular.streamed import delimited
 from gaia_astrom.io.tabular.streamed.table import UntidyError
 from tests.support import esa_files
 from tests.support.esa_files import FIELDS, FORMS
-from tests.support.made_up_files import assert_same, nested, votable
+from tests.support.made_up_files import assert_same, nested, votable, zipped
 from tests.support.real_files import DATA, needed
 
 STARS = esa_files.stars(7, n_transits=4)
@@ -57,14 +56,6 @@ def outcome(source, only=None, **options):
         except DataError as error:
             return str(error)
     return records, sorted(set(doubts))
-
-
-def zipped(members):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return file.getvalue()
 
 
 @pytest.mark.parametrize("form", FORMS)

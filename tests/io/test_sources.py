@@ -14,15 +14,7 @@ from gaia_astrom import DataError, DataWarning, iter_astrometry, read_astrometry
 from gaia_astrom.io import iter_nss, limits, read_gost
 from gaia_astrom.io.stored.astrometry import astrometry_file
 from tests.support import made_up_files as made_up
-from tests.support.made_up_files import file_of, nested, text, votable
-
-
-def zipped(members):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return file.getvalue()
+from tests.support.made_up_files import file_of, nested, text, votable, zipped
 
 
 def written(table, form):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import io
+import zipfile
 
 import astropy.units as u
 import numpy as np
@@ -43,6 +44,14 @@ def text(rows=None, header=HEADER, delimiter=",", spell="{:.6f}".format):
 
 def file_of(content):
     return io.BytesIO(content.encode() if isinstance(content, str) else content)
+
+
+def zipped(members):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return file.getvalue()
 
 
 def as_rows(obs):
