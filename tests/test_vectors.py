@@ -1,9 +1,12 @@
-"""Compiled vectors do what NumPy does with the same source."""
+"""Compiled vectors, indices and new arrays do what NumPy does with the same source."""
 
 import numba
 import numpy as np
 import pytest
 
+from gaia_astrom._kernels import jit
+from gaia_astrom._kernels.allocation import zeros
+from gaia_astrom._kernels.linking import WholeCompiler
 from gaia_astrom._kernels.vectors import WIDTH, load, spread, store, total
 
 
@@ -24,3 +27,18 @@ def test_arithmetic_on_any_part_of_a_row(dtype):
 def test_rows_with_gaps_are_refused():
     with pytest.raises(numba.TypingError):
         numba.njit(formula)(np.ones((3, 5 * WIDTH))[:, ::2])
+
+
+@jit.inline
+def shuffled(cube, row):
+    made = zeros((3, 2), np.float32)
+    made[0, -1], made[-1, 0] = cube[1, row, 3], cube[-1, 0, -2]
+    made[1, 1] = cube[:, 1][1, 2] + cube[0, 2][row] + cube.T[3, 1, 0] + zeros(4, np.int64)[row]
+    return made
+
+
+@pytest.mark.parametrize("row", [-3, 2, np.int8(-1), np.uint8(1)])
+def test_indices_count_from_either_end_in_any_layout(row):
+    cube = np.random.default_rng(0).permutation(24).reshape(2, 3, 4)
+    compiled = numba.njit(pipeline_class=WholeCompiler)(lambda *given: shuffled(*given))
+    np.testing.assert_array_equal(compiled(cube, row), shuffled(cube, row), strict=True)

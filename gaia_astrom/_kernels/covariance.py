@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.allocation import zeros
 from gaia_astrom._kernels.elements import campbell
 from gaia_astrom._kernels.jit import compact
 from gaia_astrom._kernels.kepler import TWO_PI, wrap
@@ -19,7 +20,7 @@ _YEAR = 365.25
 def _invert(triangle: np.ndarray) -> np.ndarray:
     """Return R⁻¹, a square root of the covariance. An undetermined parameter gets a vast error."""
     size = triangle.shape[0]
-    root = np.zeros((size, size))
+    root = zeros((size, size))
     for row in range(size - 1, -1, -1):
         pivot = triangle[row, row] if triangle[row, row] > 0.0 else 1e-9
         for column in range(row, size):
@@ -33,7 +34,7 @@ def _invert(triangle: np.ndarray) -> np.ndarray:
 @compact
 def _square(root: np.ndarray) -> np.ndarray:
     size = root.shape[0]
-    covariance = np.zeros((size, size))
+    covariance = zeros((size, size))
     for row in range(size):
         for column in range(size):
             for j in range(size):
@@ -44,7 +45,7 @@ def _square(root: np.ndarray) -> np.ndarray:
 @compact
 def describe_linear(triangle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the linear model's parameters and their covariance."""
-    values = np.zeros(triangle.shape[0])
+    values = zeros(triangle.shape[0])
     back_substitute(triangle, 0, values.size, values)
     return values, _square(_invert(triangle))
 
@@ -86,7 +87,7 @@ def elements_at(data: np.ndarray, minima: np.ndarray, times: tuple[float, float]
     """Return only the orbits' elements of `describe`, a row for each of a stack of ``orbits``."""
     first, n_orbits = data.shape[0], minima.shape[1]
     work, triangle = workspace(data, n_orbits)
-    linear, elements = np.zeros(triangle.shape[0]), np.zeros((minima.shape[0], 7 * n_orbits))
+    linear, elements = zeros(triangle.shape[0]), zeros((minima.shape[0], 7 * n_orbits))
     for j in range(minima.shape[0]):
         chi_square(work, first, minima[j], triangle)
         back_substitute(triangle, first - BASIS, first - BASIS + 4 * n_orbits, linear)
@@ -113,7 +114,7 @@ def _convert(
     a, b, f, g = linear[ti], linear[ti + 1], linear[ti + 2], linear[ti + 3]
 
     # The ellipse is two opposed circles, at angles ω + Ω and ω - Ω: see `campbell`.
-    errors = np.zeros((6, root.shape[1]))
+    errors = zeros((6, root.shape[1]))
     for j in range(root.shape[1]):
         da, db, df, dg = root[ti, j], root[ti + 1, j], root[ti + 2, j], root[ti + 3, j]
         errors[0, j], errors[1, j] = 0.5 * (da + dg), 0.5 * (db - df)
@@ -164,13 +165,13 @@ def describe(
             triangle[row, column] = linear_triangle[row, column]
         triangle[row, size] = linear_triangle[row, n_linear]
     chi2 = chi_square(work, first, orbits, triangle)
-    linear, residual = np.zeros(size), first + 7 * n_orbits
+    linear, residual = zeros(size), first + 7 * n_orbits
     linearise(work, first, orbits, triangle, linear)
     back_substitute(triangle, 0, n_linear + 4 * n_orbits, linear)
     orthonormalise(work, first + 4 * n_orbits, residual, residual, triangle)
 
     root = _invert(triangle)
-    values, converted = np.zeros(size), np.zeros((size, size))
+    values, converted = zeros(size), zeros((size, size))
     for row in range(n_linear):
         values[row] = linear[row]
         for j in range(size):
@@ -179,7 +180,7 @@ def describe(
         at = (n_linear + 4 * k, n_linear + 4 * n_orbits + 3 * k, n_linear + 7 * k)
         _convert(orbits[k], linear, root, at, times, values, converted)
 
-    studentised = np.zeros((2, data.shape[1]))
+    studentised = zeros((2, data.shape[1]))
     for row in range(2):
         _studentise(
             work, residual if row else RESIDUAL, residual if row else first, studentised, row

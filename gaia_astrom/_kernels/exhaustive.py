@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.allocation import zeros
 from gaia_astrom._kernels.constants import MAX_ECCENTRICITY
 from gaia_astrom._kernels.jit import compact, inline
 from gaia_astrom._kernels.keplerian import workspace
@@ -68,9 +69,9 @@ def _nelder_mead(state: tuple) -> Vertex:
 @compact
 def profile(data: np.ndarray, frequencies: np.ndarray, limits: Limits) -> np.ndarray:
     """Return a row (f, e, M₀, objective) for each frequency."""
-    orbit = np.zeros((1, 3))
+    orbit = zeros((1, 3))
     work, triangle = workspace(data, orbit.shape[0])
-    rows = np.zeros((frequencies.size, 4))
+    rows = zeros((frequencies.size, 4))
     for j in range(frequencies.size):
         orbit[0, 0] = frequencies[j]
         value, u, v = _nelder_mead((work, data.shape[0], orbit, triangle, limits))

@@ -28,6 +28,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.allocation import zeros
 from gaia_astrom._kernels.constants import RATIO_WIDTH
 from gaia_astrom._kernels.jit import compact, inline
 from gaia_astrom._kernels.kepler import TWO_PI
@@ -73,7 +74,7 @@ def joint_workspace(data: np.ndarray, setup: Setup, n_orbits: int) -> tuple[np.n
     """Return ``work`` and the triangle that goes with it."""
     residual = derivative_row(setup, n_orbits) + 3 * n_orbits
     work = copy_rows(data, setup[0], residual + 8 * n_orbits + 2)
-    return work, np.zeros((residual - BASIS, residual - BASIS + 1))
+    return work, zeros((residual - BASIS, residual - BASIS + 1))
 
 
 @compact
@@ -262,7 +263,7 @@ def fit_amplitudes(
     first, model, n_orbits = setup[0], setup[1], state.shape[0]
     start = derivative_row(setup, n_orbits)
     residual, linear = start + 3 * n_orbits, not TIED <= model <= FREE
-    step, least, taken, value = np.zeros(triangle.shape[0]), np.inf, 0.0, np.inf
+    step, least, taken, value = zeros(triangle.shape[0]), np.inf, 0.0, np.inf
     for steps_left in range(24, -1, -1):
         fill_amplitudes(work, speeds, setup, state)
         value = dot(work, residual, residual)

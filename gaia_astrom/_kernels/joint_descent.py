@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.allocation import zeros
 from gaia_astrom._kernels.jit import compact
 from gaia_astrom._kernels.joint import (
     EXTRA,
@@ -80,7 +81,7 @@ def _descend(
     n_orbits = state.shape[0]
     start = derivative_row(setup, n_orbits)
     origin = start - 4 * n_orbits  # Where `refine` takes the orbits' rows to begin.
-    step, trial = np.zeros((HESSIAN + 6 * n_orbits, 3 * n_orbits)), np.zeros(state.shape)
+    step, trial = zeros((HESSIAN + 6 * n_orbits, 3 * n_orbits)), zeros(state.shape)
     value, damping = _evaluate(work, speeds, setup, state, triangle, limits, tolerance), 1e-4
     small_gains = 0
     while True:
@@ -164,7 +165,7 @@ def minimise(
     work, triangle = joint_workspace(data, setup, n_orbits)
     start = derivative_row(setup, n_orbits)
     residual = start + 3 * n_orbits
-    residuals, freedom = np.zeros(work.shape[1]), np.zeros(work.shape[1])
+    residuals, freedom = zeros(work.shape[1]), zeros(work.shape[1])
     while True:
         noise = reweigh(work, speeds, first, jitter, triangle)
         value = _descend(work, speeds, setup, state, triangle, limits, tolerance, n_steps)
@@ -211,7 +212,7 @@ def tie(
 ) -> tuple[np.ndarray, float]:
     """Return the state with the best amplitudes for rows (f, e, M₀), and its χ²."""
     n_orbits, loose = shapes.shape[0], (setup[0], UNTIED, setup[2], setup[3])
-    untied, best = np.zeros((n_orbits, STATE_SIZE)), np.zeros((n_orbits, STATE_SIZE))
+    untied, best = zeros((n_orbits, STATE_SIZE)), zeros((n_orbits, STATE_SIZE))
     for k in range(n_orbits):
         copy_row(shapes, k, untied, k)
         untied[k, SENSE] = 1.0
@@ -228,7 +229,7 @@ def tie(
     fill_base(work, setup, best)
     for k in range(n_orbits):
         _start_tied(untied, k, setup, 0, best)
-    trial, least = np.zeros(best.shape), np.inf
+    trial, least = zeros(best.shape), np.inf
     for k in range(n_orbits):
         for option in range(4):
             _copy(best, trial)

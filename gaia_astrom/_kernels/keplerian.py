@@ -17,6 +17,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.allocation import zeros
 from gaia_astrom._kernels.jit import compact, inline, kernel
 from gaia_astrom._kernels.kepler import TWO_PI, correct, first_guess, sincos, wrap
 from gaia_astrom._kernels.projection import (
@@ -51,7 +52,7 @@ def workspace(data: np.ndarray, n_orbits: int) -> tuple[np.ndarray, np.ndarray]:
     """Return ``work`` and the triangle that goes with it."""
     n_parameters = data.shape[0] - BASIS + 7 * n_orbits
     work = copy_rows(data, data.shape[0], data.shape[0] + 9 * n_orbits + 1)
-    return work, np.zeros((n_parameters, n_parameters + 1))
+    return work, zeros((n_parameters, n_parameters + 1))
 
 
 @kernel
@@ -142,7 +143,7 @@ def absorb(data: np.ndarray, orbits: np.ndarray, with_derivatives: bool) -> np.n
     work, triangle = workspace(data, n_orbits)
     chi_square(work, first, orbits, triangle)
     if with_derivatives:
-        linearise(work, first, orbits, triangle, np.zeros(triangle.shape[0]))
+        linearise(work, first, orbits, triangle, zeros(triangle.shape[0]))
         orthonormalise(work, stop, residual, residual, triangle)
         stop = residual
     copy_row(work, residual, work, RESIDUAL)
@@ -152,9 +153,9 @@ def absorb(data: np.ndarray, orbits: np.ndarray, with_derivatives: bool) -> np.n
 @compact
 def circular_chi_square(data: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     """Return the least χ² of a circular orbit at each frequency, in double precision."""
-    orbit = np.zeros((1, 3))
+    orbit = zeros((1, 3))
     work, triangle = workspace(data, orbit.shape[0])
-    result = np.zeros(frequencies.size)
+    result = zeros(frequencies.size)
     for j in range(frequencies.size):
         orbit[0, 0] = frequencies[j]
         result[j] = chi_square(work, data.shape[0], orbit, triangle)

@@ -6,8 +6,10 @@ The kernel that Python called is then optimised in one piece.
 """
 
 import gc
-from collections.abc import Callable, Sequence
-from functools import cache
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from inspect import isfunction, unwrap
 
 from llvmlite import binding, ir
@@ -19,6 +21,8 @@ from numba.core.cpu import CPUContext, CPUTargetOptions
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, Signature, infer_global
 from numba.extending import lower_builtin
+
+from gaia_astrom._kernels.indexing import Context
 
 # All of fastmath but its promise that no NaN or infinity occurs, which would remove our checks.
 _FASTMATH = {"arcp", "contract", "nsz", "reassoc"}
@@ -35,9 +39,21 @@ _IDLE_PASSES = {
     "nopython_rewrites",
 }
 
+_OPERATORS = "add sub mul truediv floordiv pow iadd isub imul lt le gt ge eq getitem setitem"
+_signatures: dict[object, Signature | None] = {}
+
 
 class _Part(JITCodeLibrary):
-    """Code that is only ever linked into a `_Whole`."""
+    """Code that is only ever linked into a `_Whole`, and LLVM's attributes for its function."""
+
+    attributes: Sequence[str] = ()
+
+    def add_ir_module(self, module: ir.Module) -> None:
+        for function in module.functions:
+            if not function.is_declaration and "gaia_astrom" in function.name:
+                for attribute in self.attributes:
+                    function.attributes.add(attribute)
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: binding.ModuleRef) -> None:
         module.data_layout = self._codegen._data_layout
@@ -76,9 +92,37 @@ class _Flags(compiler.Flags):
 
 class _PartCompiler(compiler.Compiler):
     def define_pipelines(self) -> list[PassManager]:
+        self.state.targetctx.__class__ = Context  # This compilation has its own copy.
         (pipeline,) = super().define_pipelines()
         pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _IDLE_PASSES]
         return [pipeline]
+
+
+def _remembered(
+    kind: types.Function, context: object, arguments: Sequence[types.Type], keywords: dict
+) -> Signature | None:
+    key = kind.typing_key, *arguments
+    if key not in _signatures:
+        _signatures[key] = type(kind).get_call_type(kind, context, arguments, keywords)
+    return _signatures[key]
+
+
+@contextmanager
+def _hurried() -> Iterator[None]:
+    """Spare Numba two chores, while its lock keeps all other compiling out.
+
+    It would work out the type of each ``a + b`` from scratch, several times over, and the garbage
+    collector would keep going over its millions of objects.
+    """
+    with ExitStack() as undo:
+        for name in _OPERATORS.split():
+            kind = cpu_target.typing_context.resolve_value_type(getattr(operator, name))
+            kind.get_call_type = partial(_remembered, kind)
+            undo.callback(vars(kind).pop, "get_call_type", None)
+        if gc.isenabled():
+            gc.disable()
+            undo.callback(gc.enable)
+        yield
 
 
 class WholeCompiler(compiler.Compiler):
@@ -87,18 +131,13 @@ class WholeCompiler(compiler.Compiler):
     def compile_extra(self, function: Callable[..., object]) -> compiler.CompileResult:
         self.state.library = _Whole(self.state.targetctx.codegen(), function.__name__)
         self.state.library.enable_object_caching()
-        collecting = gc.isenabled()
-        gc.disable()  # Numba makes millions of objects, and the collector keeps going over them.
-        try:
+        with _hurried():
             return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()
 
 
 @cache
 def _allocates(function: Callable[..., object]) -> bool:
-    """Say whether a function, or any that it calls, makes arrays with ``np.zeros``."""
+    """Say whether a function, or any that it calls, makes arrays with ``zeros``."""
     names = function.__code__.co_names
     callees = filter(isfunction, map(function.__globals__.get, names))
     return "zeros" in names or any(_allocates(unwrap(callee)) for callee in callees)
@@ -115,12 +154,11 @@ def link_calls(called: Callable[..., object], attributes: Sequence[str]) -> None
         flags.nrt = _allocates(function)  # Arrays that are only borrowed need no reference counts.
         contexts = cpu_target.typing_context, cpu_target.target_context
         library = _Part(contexts[1].codegen(), function.__name__)
+        library.attributes = attributes
         part = _PartCompiler(*contexts, library, arguments, None, flags, {}).compile_extra(function)
         result = contexts[1].data_model_manager[part.signature.return_type]
         if result.contains_nrt_meminfo() and not flags.nrt:
             raise TypeError(f"{function.__name__} returns an array that it did not make.")
-        for attribute in attributes:
-            library.get_function(part.fndesc.mangled_name).add_function_attribute(attribute)
         return part
 
     class Call(AbstractTemplate):

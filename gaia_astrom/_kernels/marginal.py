@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.allocation import zeros
 from gaia_astrom._kernels.jit import compact, inline, kernel
 from gaia_astrom._kernels.keplerian import chi_square, workspace
 from gaia_astrom._kernels.projection import (
@@ -91,8 +92,8 @@ def marginalise(
     first, n_star = data.shape[0], star_triangle.shape[0]
     work, triangle = workspace(data, orbits.shape[1])
     size = weight.shape[1]
-    square, row = np.zeros((size, size + 1)), np.zeros(size + 1)
-    deviance = np.zeros(orbits.shape[0])
+    square, row = zeros((size, size + 1)), zeros(size + 1)
+    deviance = zeros(orbits.shape[0])
     for trial in range(orbits.shape[0]):
         total = 0.0
         if jitter.shape[1]:

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.allocation import zeros
 from gaia_astrom._kernels.jit import compact, inline
 from gaia_astrom._kernels.vectors import WIDTH, load, spread, store, total
 
@@ -52,7 +53,7 @@ def copy_row(source: np.ndarray, row: int, target: np.ndarray, target_row: int) 
 @compact
 def copy_rows(data: np.ndarray, kept: int, n_rows: int) -> np.ndarray:
     """Return a new array of ``n_rows`` that starts with the first ``kept`` rows."""
-    copy = np.zeros((n_rows, data.shape[1]))
+    copy = zeros((n_rows, data.shape[1]))
     for row in range(kept):
         copy_row(data, row, copy, row)
     return copy
@@ -151,7 +152,7 @@ def project(data: np.ndarray) -> tuple[np.ndarray, float, float, tuple[float, fl
     On entry the rows from `RESIDUAL` on hold the measurements and the design, over the errors.
     """
     n_rows = data.shape[0]
-    triangle = np.zeros((n_rows - BASIS, n_rows - BASIS + 1))
+    triangle = zeros((n_rows - BASIS, n_rows - BASIS + 1))
     decorrelate(data, RESIDUAL, n_rows)
     orthonormalise(data, BASIS, n_rows, RESIDUAL, triangle)
     least_share = 1.0

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.allocation import zeros
 from gaia_astrom._kernels.constants import MAX_ECCENTRICITY
 from gaia_astrom._kernels.jit import compact, inline
 from gaia_astrom._kernels.keplerian import (
@@ -171,8 +172,8 @@ def descend(
     The descent is given up once it clearly cannot come down to ``to_beat``.
     """
     n_orbits = orbits.shape[0]
-    step = np.zeros((HESSIAN + 6 * n_orbits, 3 * n_orbits))
-    trial, linear = np.zeros((n_orbits, 3)), np.zeros(triangle.shape[0])
+    step = zeros((HESSIAN + 6 * n_orbits, 3 * n_orbits))
+    trial, linear = zeros((n_orbits, 3)), zeros(triangle.shape[0])
     value = objective(work, first, orbits, triangle, limits)
     damping, growth, moved, small_gains = 1e-3, 4.0, True, 0
     for iteration in range(40 if tolerance >= ROUGH else 400):

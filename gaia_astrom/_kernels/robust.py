@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.allocation import zeros
 from gaia_astrom._kernels.jit import compact, kernel
 
 #: The values of γ that are tried. They share 0, 15, 30, 45, 60, 75, 90, 97 and 99% of the variance.
@@ -28,7 +29,7 @@ def _sum_up(
 ) -> None:
     """Fill the weighted products of the rows, and each visit's sums of them and of the weights."""
     size, n_rows = rows.shape
-    weighted = np.zeros(n_rows)
+    weighted = zeros(n_rows)
     for j in range(size + 1):
         for v in range(sums.shape[1]):
             sums[j, v] = 0.0
@@ -51,7 +52,7 @@ def _factorise(
     Return what γ adds to ln det C, plus ln det of the star's block. A dependent column gets zeros.
     """
     size, n_visits = gram.shape[0], sums.shape[1]
-    shrink, log_determinant, product = np.zeros(n_visits), 0.0, 1.0
+    shrink, log_determinant, product = zeros(n_visits), 0.0, 1.0
     for v in range(n_visits):
         growth = 1.0 + shared * sums[size, v]
         shrink[v], product = shared / growth, product * growth
@@ -113,7 +114,7 @@ def _leave_one_out(
 def _subtract_model(rows: np.ndarray, root: np.ndarray) -> None:
     """Leave only the residuals in the data's row, so that a vast outlier costs no digits."""
     last = rows.shape[0] - 1
-    values = np.zeros(last)
+    values = zeros(last)
     for j in range(last - 1, -1, -1):
         value = root[last, j]
         for k in range(j + 1, last):
@@ -158,11 +159,11 @@ def fit_noise(
     for i in range(n_rows):
         n_visits = max(n_visits, visit[i] + 1)
     gram, root, sums = (
-        np.zeros((size, size)),
-        np.zeros((size, size)),
-        np.zeros((size + 1, n_visits)),
+        zeros((size, size)),
+        zeros((size, size)),
+        zeros((size + 1, n_visits)),
     )
-    extra, squares, work = np.zeros(n_rows), np.zeros(n_measured), np.zeros((size + 2, n_rows))
+    extra, squares, work = zeros(n_rows), zeros(n_measured), zeros((size + 2, n_rows))
     least, best_variance, best_shared, cost, previous = np.inf, 1.0, 0.0, 0.0, np.inf
     for attempt in range(_MOST_ROUNDS):
         _sum_up(rows, extra, visit, gram, sums)

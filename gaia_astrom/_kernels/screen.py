@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.allocation import zeros
 from gaia_astrom._kernels.jit import compact, inline, kernel
 from gaia_astrom._kernels.kepler import TWO_PI, sincos, wrap
 from gaia_astrom._kernels.projection import (
@@ -54,15 +55,15 @@ def merge_visits(
     scale = 1.0 / math.sqrt(scale)
     residual_scale = 1.0 / math.sqrt(dot(data, RESIDUAL, RESIDUAL) + 1e-200)
 
-    visit_of = np.zeros(order.size, np.int64)
+    visit_of = zeros(order.size, np.int64)
     n_visits, opened = 0, -np.inf
     for i in order:
         if data[TIME, i] - opened > _VISIT_CYCLES / highest:
             n_visits, opened = n_visits + 1, data[TIME, i]
         visit_of[i] = n_visits - 1
-    times, totals = np.zeros(n_visits), np.zeros(n_visits)
+    times, totals = zeros(n_visits), zeros(n_visits)
     n_columns = 3 + (n_rows - RESIDUAL + 2) // 3 * 6
-    weights = np.zeros((n_visits, (n_columns + WIDTH - 1) // WIDTH * WIDTH), np.float32)
+    weights = zeros((n_visits, (n_columns + WIDTH - 1) // WIDTH * WIDTH), np.float32)
     for i in order:
         visit, east, north = visit_of[i], scale * data[EAST, i], scale * data[NORTH, i]
         totals[visit] += east * east + north * north
@@ -200,10 +201,10 @@ def screen_circular(
 ) -> np.ndarray:
     """Return the share of χ² that a circular orbit explains at each frequency of a grid."""
     n_visits = times.size
-    turns = np.zeros((_RUN // WIDTH * n_visits, 2 * WIDTH), np.float32)
-    table = np.zeros((_RUN // WIDTH * n_visits, 2 * WIDTH), np.float32)
-    phases, found = np.zeros((2, n_visits), np.float32), np.zeros((1, _RUN), np.float32)
-    entries, shares = np.zeros(n_visits, np.int64), np.zeros(n_frequencies)
+    turns = zeros((_RUN // WIDTH * n_visits, 2 * WIDTH), np.float32)
+    table = zeros((_RUN // WIDTH * n_visits, 2 * WIDTH), np.float32)
+    phases, found = zeros((2, n_visits), np.float32), zeros((1, _RUN), np.float32)
+    entries, shares = zeros(n_visits, np.int64), zeros(n_frequencies)
     for j in range(_RUN):
         _fill_phases(times, j * step, phases)
         row, lane = j // WIDTH * n_visits, j % WIDTH

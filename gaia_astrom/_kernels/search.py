@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.allocation import zeros
 from gaia_astrom._kernels.jit import compact, inline, kernel
 from gaia_astrom._kernels.kepler import TWO_PI
 from gaia_astrom._kernels.keplerian import workspace
@@ -110,11 +111,11 @@ def scan_peaks(
     """Return starts, given the grid's first frequency and step, and the screen's shares of χ²."""
     n_sets, n_trials, last = trials.shape[0], trials.shape[1], circular.size - 1
     n_coarse = effort * max(_LEAST_SCANNED, int(_SHARE_SCANNED * circular.size))
-    starts = np.zeros((2 * n_coarse + n_sets * effort * _FINELY_SCANNED, 4))
-    folded = np.zeros((PHASES, weights.shape[1]), np.float32)
-    scratch = np.zeros(PHASES + 1, np.int64), np.zeros(PHASES, np.int64)
-    found, reached = np.zeros((1, _BATCH), np.float32), np.zeros(circular.size)
-    ranking, scanned, n_starts, n_phases = circular, np.zeros(circular.size), 0, 0
+    starts = zeros((2 * n_coarse + n_sets * effort * _FINELY_SCANNED, 4))
+    folded = zeros((PHASES, weights.shape[1]), np.float32)
+    scratch = zeros(PHASES + 1, np.int64), zeros(PHASES, np.int64)
+    found, reached = zeros((1, _BATCH), np.float32), zeros(circular.size)
+    ranking, scanned, n_starts, n_phases = circular, zeros(circular.size), 0, 0
     record, growth = chi2 * _highest(circular), effort * _MOST_GROWTH
     for index in range(n_sets):
         n_left = effort * _FINELY_SCANNED if index else n_coarse
@@ -194,16 +195,16 @@ def descend_from(
     data: np.ndarray, scanned: np.ndarray, chi2: float, limits: Limits, effort: int, arcs: bool
 ) -> np.ndarray:
     """Return rows (f, e, M₀, objective) of the minima reached. Only the best is exact."""
-    first, orbit = data.shape[0], np.zeros((1, 3))
+    first, orbit = data.shape[0], zeros((1, 3))
     work, triangle = workspace(data, orbit.shape[0])
-    starts = np.zeros((_ARC_STARTS + scanned.shape[0], 4))
+    starts = zeros((_ARC_STARTS + scanned.shape[0], 4))
     _seed_arcs(work, first, orbit, triangle, limits, effort * _ARC_PHASES if arcs else 0, starts)
     for j in range(scanned.shape[0]):
         frequency = min(scanned[j, 0], limits[1])
         ecc = max(scanned[j, 1], 0.1 if limits[3] > 1.0 else 0.0)  # Such a prior excludes e = 0.
         _put(starts, _ARC_STARTS + j, frequency, ecc, scanned[j, 2], scanned[j, 3])
 
-    minima = np.zeros((effort * _MOST_DESCENTS, 4))
+    minima = zeros((effort * _MOST_DESCENTS, 4))
     n_minima, least, winner, finishing = 0, np.inf, 0, False
     while not finishing:
         pick = 0

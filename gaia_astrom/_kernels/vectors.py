@@ -6,7 +6,7 @@ They take + - * / and ``abs``, with each other and with numbers. Indices never w
 """
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
 
@@ -18,6 +18,8 @@ from numba.core.cpu import CPUContext
 from numba.core.datamodel import DataModelManager
 from numba.core.typing.templates import AbstractTemplate, Signature, infer_global
 from numba.extending import lower_builtin, models, register_model
+
+from gaia_astrom._kernels.indexing import Values, address
 
 WIDTH = 8
 
@@ -95,16 +97,13 @@ def _declare(function: Callable[..., object], typer: Callable[..., types.Type | 
 for _function, _typer in (_RESULT_TYPES | dict.fromkeys(_INSTRUCTIONS, _common_type)).items():
     _declare(_function, _typer)
 
-Values: TypeAlias = Sequence[ir.Value]
-
 
 def _address(
     context: CPUContext, builder: ir.IRBuilder, call: Signature, given: Values
 ) -> ir.Value:
     kind = call.args[0]
-    array = context.make_array(kind)(context, builder, given[0])
     indices = [context.cast(builder, given[k], call.args[k], types.intp) for k in (1, 2)]
-    element = cgutils.get_item_pointer(context, builder, kind, array, indices)
+    element = address(context, builder, kind, given[0], indices)
     return builder.bitcast(element, context.get_value_type(_Vector(kind.dtype)).as_pointer())
 
 

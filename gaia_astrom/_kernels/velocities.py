@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._kernels.allocation import zeros
 from gaia_astrom._kernels.jit import inline, kernel
 from gaia_astrom._kernels.kepler import TWO_PI, sincos, solve, wrap
 
@@ -35,8 +36,8 @@ def _fall(rows: np.ndarray, x: np.ndarray, y: np.ndarray) -> float:
 def screen_velocities(rows: np.ndarray, lowest: float, step: float, size: int) -> np.ndarray:
     """Return the fall for a circular orbit at each frequency of a grid."""
     width = rows.shape[1]
-    x, y, falls = np.zeros(width), np.zeros(width), np.zeros(size)
-    sine, cosine = np.zeros(width), np.zeros(width)
+    x, y, falls = zeros(width), zeros(width), zeros(size)
+    sine, cosine = zeros(width), zeros(width)
     for i in range(width):
         sine[i], cosine[i] = sincos(wrap(TWO_PI * step * rows[_TIME, i]))
         y[i], x[i] = sincos(wrap(TWO_PI * lowest * rows[_TIME, i]))
@@ -52,7 +53,7 @@ def screen_velocities(rows: np.ndarray, lowest: float, step: float, size: int) -
 def scan_velocities(rows: np.ndarray, frequencies: np.ndarray, trials: np.ndarray) -> np.ndarray:
     """Return the fall for each frequency and each row (e, M₀) of ``trials``."""
     width = rows.shape[1]
-    x, y, falls = np.zeros(width), np.zeros(width), np.zeros((frequencies.size, trials.shape[0]))
+    x, y, falls = zeros(width), zeros(width), zeros((frequencies.size, trials.shape[0]))
     for j in range(frequencies.size):
         for trial in range(trials.shape[0]):
             rate, ecc, phase = TWO_PI * frequencies[j], trials[trial, 0], trials[trial, 1]
