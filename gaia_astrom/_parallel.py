@@ -26,13 +26,19 @@ def worker_count(workers: int | None) -> int:
     return os.cpu_count() or 1
 
 
-def progress_bar(progress: bool, *, total: int | None, unit: str) -> "tqdm":
+def progress_bar(progress: bool, *, total: int | None, unit: str, delay: float = 0) -> "tqdm":
     """Return a tqdm bar that shows in terminals and notebooks, and stays out of logs."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Without ipywidgets tqdm warns, then uses text.
         from tqdm.auto import tqdm
 
-    return tqdm(total=total, unit=f" {unit}", disable=not (progress and is_watched()), leave=False)
+    shown = progress and is_watched()
+    return tqdm(total=total, unit=f" {unit}", disable=not shown, leave=False, delay=delay)
+
+
+def steps_if_slow(unit: str) -> "tqdm":
+    """Return a count of steps, which shows only once they have taken two seconds."""
+    return progress_bar(True, total=None, unit=unit, delay=2)
 
 
 def thread_map(

@@ -32,8 +32,9 @@ def sort_containers(
         return (obs,), [], ()
     kinds, has_term = (RadialVelocities, VelocityOrbit), tuple(TERMS)
     given = obs if isinstance(obs, list | tuple) else [obs]
-    # With nothing but such containers, as_data_sets says what is missing.
-    sets = as_data_sets([each for each in given if not isinstance(each, has_term)] or given)
+    rest = [each for each in given if not isinstance(each, has_term)]
+    can_do_without = not rest and any(isinstance(each, RadialVelocities) for each in given)
+    sets = () if can_do_without else as_data_sets(rest or given)  # It says what is missing.
     if rv is not None:
         parts: Sequence[object] = rv if isinstance(rv, list | tuple) else [rv]
         if not parts:

@@ -12,9 +12,10 @@ from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
+from gaia_astrom.priors import Known
 
 MAX_FREQUENCIES = 2_000_000
-MAX_ORBITS = 3
+MAX_ORBITS, MAX_VELOCITY_ORBITS = 3, 8
 DEFAULT_PRIOR = (1.0, 3.0)
 _DEFAULT_PERIODS = (10.0, 62.5 * DAYS_PER_YEAR)
 _KM_PER_SECOND, _METRES_PER_SECOND = u.km / u.s, u.m / u.s
@@ -50,8 +51,14 @@ class FitSettings:
         In m/s: one for all instruments, or one for each.
     oversample, eccentricity_prior, search, n_orbits, outliers, rv_trend, rv_amplitude
         As for `fit_orbit`.
-    colour_term, noise
+    colour_term, noise, rv_activity
         Likewise.
+    priors : tuple of pairs
+        Each parameter's name and its prior, as that was given.
+    rv_night : float
+        In days: the longest run of exposures that counts as one velocity. It is 0 if none do.
+    rv_outliers : tuple of int
+        The rows of the velocities that are left out.
     """
 
     period_range: tuple[float, float] = _DEFAULT_PERIODS
@@ -68,6 +75,10 @@ class FitSettings:
     rv_amplitude: str = "tied"
     colour_term: bool = False
     noise: str = "gaussian"
+    priors: tuple[tuple[str, Known], ...] = ()
+    rv_night: float = 0.0
+    rv_activity: tuple[str, ...] = ()
+    rv_outliers: tuple[int, ...] = ()
 
     @classmethod
     def from_options(

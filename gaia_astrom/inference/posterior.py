@@ -7,7 +7,7 @@ from functools import cached_property
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable
+from astropy.table import QTable, Row
 from astropy.time import Time
 
 from gaia_astrom import _validate
@@ -15,25 +15,36 @@ from gaia_astrom._display import Rows, Summarised, of_source
 from gaia_astrom._time import J2000_JD, from_days, to_days
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
-from gaia_astrom.fitting import OrbitFit
+from gaia_astrom.fitting import Name, OrbitFit, labelled, model_of, parameter_name, weighed_orbits
 from gaia_astrom.inference.intervals import ONE_SIGMA, central_interval, with_interval
+from gaia_astrom.inference.masses.plain import HEAVIEST_BROWN_DWARF
 from gaia_astrom.inference.sampling.diagnostics import LARGEST_R_HAT
 from gaia_astrom.inference.sampling.wrapping import continuous
 from gaia_astrom.model import ORBIT_UNITS, Priors, numbered
-from gaia_astrom.orbits import Orbit
-
-Name = str | tuple[str, int]
+from gaia_astrom.orbits import Orbit, plain
 
 _MODE_GAP = 0.25  # A gap between draws of this many cycles over the time span separates modes.
 _LEAST_MODE_SHOWN = 0.01
 _NEAR_EDGE = 0.9
+_DERIVED = ("amplitude", "companion_mass", "minimum_mass", "semimajor_axis")
+
+
+def _as_text(row: Row) -> str:
+    """Write a row of a summary, with a planet's mass in Jupiter's."""
+    numbers, unit = np.array([row["median"], row["low"], row["high"]]), row["unit"]
+    if row["name"].startswith(_DERIVED[1:3]) and numbers[0] < HEAVIEST_BROWN_DWARF:
+        numbers, unit = numbers / plain.JUPITER_MASS, str(u.Mjup)
+    if numbers[2] - numbers[1] <= 1e-14 * abs(numbers[0]):
+        return f"{numbers[0]:.12g} {unit}".rstrip() + " (fixed)"
+    return with_interval(numbers[0], numbers[1], numbers[2], unit)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Posterior(Summarised):
     """The result of `sample_posterior`.
 
-    Methods take a column's name, such as ``"period"``; orbit k's is ``("period", k)``.
+    Methods take a column's name, such as ``"period"``; orbit k's is ``("period", k)``, and
+    an instrument's is ``("rv_offset", name)`` or ``("rv_jitter", name)``.
 
     Attributes
     ----------
@@ -44,7 +55,9 @@ class Posterior(Summarised):
         fitted (``jitter``, ``rv_jitter``, numbered like the orbits). Each row follows the fit's
         conventions: ``t_periastron`` is the passage nearest the reference epoch, and 0 <= Ω < 180°
         unless the fit has velocities. If it has, and they leave the node in doubt, both nodes are
-        drawn with their weights.
+        drawn with their weights. What can be derived follows, for dark companions: each orbit's
+        ``amplitude`` K and, given the star's mass, ``star_mass``, ``companion_mass``,
+        ``minimum_mass`` (were it edge-on) and the relative orbit's ``semimajor_axis``.
     priors : Priors
         What was assumed.
     effective_sample_size : dict of float
@@ -72,10 +85,14 @@ class Posterior(Summarised):
     @cached_property
     def orbits(self) -> tuple[Orbit, ...]:
         """For each of the fit's orbits, one `Orbit` whose elements are arrays of the draws."""
-        return tuple(
-            Orbit(**{name: self.samples[numbered(name, k)] for name in ORBIT_UNITS})
-            for k in range(len(self.fit.orbits))
-        )
+        orbits = []
+        for k in range(len(self.fit.orbits)):
+            named = {
+                x: self.samples.columns.get(numbered(x, k), np.nan * unit)
+                for x, unit in ORBIT_UNITS.items()
+            }
+            orbits.append(Orbit(**named))
+        return tuple(orbits)
 
     @property
     def orbit(self) -> Orbit:
@@ -91,8 +108,12 @@ class Posterior(Summarised):
         }
         return continuous(columns, self.fit)
 
+    @property
+    def _instruments(self) -> tuple[str, ...]:
+        return () if self.fit.rv is None else self.fit.rv.instruments
+
     def _key(self, name: Name) -> str:
-        key = numbered(*name) if isinstance(name, tuple) else name
+        key = parameter_name(name, self._instruments)
         _validate.choice(key, self.samples.colnames, "name")
         return key
 
@@ -179,8 +200,7 @@ class Posterior(Summarised):
             Each mode's median ``period``, ``shortest``, ``longest`` and ``probability``.
         """
         periods = np.sort(self._columns[self._key(("period", index))])
-        sets = (*self.fit.observations, self.fit.rv)
-        span = np.ptp(np.concatenate([each.arrays.days for each in sets if each is not None]))
+        span = np.ptp(model_of(self.fit).days)
         gaps = -np.diff(span / periods) > _MODE_GAP
         modes = sorted(np.split(periods, np.flatnonzero(gaps) + 1), key=len, reverse=True)
         rows = [(np.median(mode), mode[0], mode[-1], len(mode) / len(periods)) for mode in modes]
@@ -223,21 +243,21 @@ class Posterior(Summarised):
 
     def _summary(self) -> tuple[str, Rows]:
         rows = [
-            (row["name"], with_interval(row["median"], row["low"], row["high"], row["unit"]))
+            (labelled(row["name"], self._instruments), _as_text(row))
             for row in self.summary()
             if not row["name"].endswith(("ra_offset", "dec_offset"))
         ]
-        rows.sort(key=lambda row: not row[0].startswith(tuple(ORBIT_UNITS)))
+        rows.sort(key=lambda row: not row[0].startswith((*ORBIT_UNITS, *_DERIVED)))
         for k in range(len(self.fit.orbits)):
             modes = [m for m in self.period_modes(k) if m["probability"] >= _LEAST_MODE_SHOWN]
             if len(modes) > 1:
                 text = ", ".join(f"{m['period']:.5g} ({m['probability']:.0%})" for m in modes[:4])
                 rows.append((numbered("period_modes", k), text + ", ..." * (len(modes) > 4)))
             name = numbered("period", k)
-            if np.quantile(self._columns[name], 0.99) > _NEAR_EDGE * self.priors.period_range[1]:
+            longest = np.inf if name in self.fit.priors else self.priors.period_range[1]
+            if np.quantile(self._columns[name], 0.99) > _NEAR_EDGE * longest:
                 rows.append(("note", f"{name} reaches the end of period_range, so depends on it"))
-            if not self.fit.seen_in_astrometry[k]:
-                a0 = numbered("a0", k)
+            if (a0 := numbered("a0", k)) in self._columns and not weighed_orbits(self.fit)[k]:
                 rows.append(("note", f"NOT detected in the astrometry: {a0} is only bounded above"))
         verdict = "converged" if self.converged else "NOT converged"
         rows.append(("effective_sample_size", f"{min(self.effective_sample_size.values()):.0f}"))

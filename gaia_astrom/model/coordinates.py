@@ -1,35 +1,40 @@
 """The coordinates in which fits and chains move, and their Jacobians.
 
-A state is a row of coordinates: seven for each orbit, then the other nonlinear parameters. An
-inclination's coordinate is its tilt, ln tan(i / 2), which is unbounded.
+A state is a row of coordinates: up to seven for each orbit, then the other nonlinear parameters.
+What is fixed has none.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gaia_astrom._kernels.constants import MAX_ECCENTRICITY
-from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray, Floats
+from gaia_astrom.model.given import Fixed, Flat, Given, LogFlat
 from gaia_astrom.model.model import Model
-from gaia_astrom.model.parameters import Values, by_name, numbered, orbit_in
+from gaia_astrom.model.orbit import ANGLES, TIMINGS, OrbitModel
+from gaia_astrom.model.parameters import Values, numbered, orbit_in
+from gaia_astrom.model.priors import Prior
 from gaia_astrom.model.system import mas_per_au
 from gaia_astrom.observation import VelocityOrbit, elements_as_published
 from gaia_astrom.orbits import Elements
 
-_STEP = 1e-6  # Of central differences, in a coordinate that is a phase or a logarithm.
+_STEP = 1e-6  # Of differences, in a coordinate that is a phase or a logarithm.
 _UNIFORM_ANGLE = math.pi / math.sqrt(3)  # The standard deviation of an angle that is unknown.
 _FARTHEST = 5.0  # In errors: how far from its published value an element may plausibly be.
 _LEAST_ECCENTRICITY = 1e-4  # √e has no derivative at zero.
+_LEAST_SIZE = 1e-9  # In mas, au, m/s or solar masses. A fit to noise may head for zero.
+_PUBLISHED = ("period", "eccentricity", "t_periastron", "arg_periastron", "amplitude")
 
 
 class Coordinate(NamedTuple):
     """One number of a state.
 
     A chain's first steps in it are between ``narrowest`` and ``widest``, and a fit stays between
-    ``low`` and ``high``. ``step`` is for derivatives.
+    ``low`` and ``high``. ``step`` is for derivatives. ``spread`` is that of a user's prior which
+    only has ends: no formal error is larger. ``centre`` is the median of any user's prior.
     """
 
     name: str
@@ -39,17 +44,23 @@ class Coordinate(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     step: float = _STEP
+    spread: float = math.inf
+    centre: float | None = None
 
-
-_ORIENTATION = (Coordinate("tilt", 1.2, low=-16, high=16), Coordinate("node", 1.0, is_angle=True))
-
-
-def _tilt(inclination: Floats) -> Floats:
-    return np.log(np.tan(inclination / 2).clip(1e-7, 1e7))
-
-
-def _inclination(tilt: FloatArray) -> FloatArray:
-    return 2 * np.arctan(np.exp(tilt))
+    def under(self, prior: Prior) -> "Coordinate":
+        """Return the coordinate as a prior narrows it, if that is a user's."""
+        if not isinstance(prior, Given):
+            return self
+        low, high = sorted(prior.coordinate(np.array([prior.low, prior.high])).tolist())
+        reach = prior.reach(prior.centre)
+        return self._replace(
+            widest=min(self.widest, reach),
+            is_angle=False,
+            low=max(low, self.low) if high > self.low else low,
+            high=high,
+            spread=reach / 2 if isinstance(prior, Flat | LogFlat) else math.inf,
+            centre=prior.coordinate(np.array(prior.centre)).item(),
+        )
 
 
 def _limited(errors: FloatArray) -> FloatArray:
@@ -57,58 +68,117 @@ def _limited(errors: FloatArray) -> FloatArray:
     return errors / max(1.0, float(np.linalg.norm(errors)) / _UNIFORM_ANGLE)
 
 
-class RegularCoordinates:
+class OrbitCoordinates:
+    """The coordinates of one orbit's basis, by names without a number.
+
+    A quantity in `plain` has a coordinate to itself, which its prior defines. Subclasses give the
+    other quantities theirs.
+    """
+
+    def __init__(self, model: OrbitModel) -> None:
+        self.model = model
+        self.axes: list[Coordinate] = []
+        self.plain: dict[str, tuple[str, Prior]] = {}
+
+    def _add(self, stem: str, axis: Coordinate) -> None:
+        prior = self.model.priors.get(stem, Prior())
+        if not isinstance(prior, Fixed):
+            self.plain[stem] = axis.name, prior
+            self.axes.append(axis.under(prior) if stem in self.model.given else axis)
+
+    def _add_orientation(self) -> None:
+        if "inclination" in self.model.stems:
+            self._add("inclination", Coordinate("tilt", 1.2, low=-16, high=16))
+        if self.model.on_sky:
+            self._add("node_angle", Coordinate("node", 1.0, is_angle=True))
+
+    def locate(self, values: Values) -> dict[str, Floats]:
+        """Return the coordinates of orbits, moved to where the priors allow them."""
+        basis = self.model.basis(values)
+        return {name: prior.coordinate(basis[stem]) for stem, (name, prior) in self.plain.items()}
+
+    def basis_at(self, at: Values, values: Values, size: int) -> dict[str, FloatArray]:
+        """Return the basis at so many trials' coordinates. ``values`` has all but the orbits."""
+        basis = {stem: np.full(size, x) for stem, x in self.model.fixed.items()}
+        return basis | {stem: prior.value(at[name]) for stem, (name, prior) in self.plain.items()}
+
+    def log_jacobian(self, at: Values, basis: Values) -> Floats:
+        """Return ln of the basis's volume for a unit volume of coordinates; -inf outside them."""
+        total: Floats = 0.0
+        for stem, (_, prior) in self.plain.items():
+            total += prior.log_slope(basis[stem])
+            if stem in (*TIMINGS, *ANGLES) and isinstance(prior, Given):  # Beyond, orbits repeat.
+                turn = math.tau if stem in ANGLES else basis["period"]
+                total += np.log(abs(basis[stem] - prior.centre) <= turn / 2)
+        return total
+
+    def other_node(self) -> list[tuple[Mapping[str, float], Mapping[str, float]]]:
+        """Return the signs and the shifts of coordinates that turn ω and Ω by half a turn."""
+        signs = {axis.name: -1.0 for axis in self.axes if axis.name.startswith("root_e")}
+        return [(signs, {axis.name: math.pi for axis in self.axes if axis.is_angle})]
+
+    def limit_errors(self, orbit: Elements, errors: Elements) -> Elements:
+        """Keep the errors of the inclination and the node finite where the orbit is unseen."""
+        angles = {name: _limited(getattr(errors, name)) for name in ("inclination", "node_angle")}
+        return errors._replace(**angles)
+
+
+class RegularCoordinates(OrbitCoordinates):
     """ln f, √e cos ω, √e sin ω, the mean longitude at ``epoch``, ln size, the tilt and Ω.
 
     The size is what the data measure best: the star's a sin i if they see depth, and else a0.
+    A quantity that has a user's prior takes the place of the coordinates that hold it.
     """
 
-    def __init__(self, epoch: float, period_range: tuple[float, float], sees_depth: bool) -> None:
-        self.epoch, self.sees_depth = epoch, sees_depth
-        highest, lowest = np.log(DAYS_PER_YEAR / np.array(period_range))
-        self.axes: tuple[Coordinate, ...] = (
-            Coordinate("log_frequency", 0.5, low=lowest, high=highest),
-            Coordinate("root_e_cos", 0.38),
-            Coordinate("root_e_sin", 0.38),
-            Coordinate("longitude", 1.5, is_angle=True),
-            Coordinate("log_size", 1.5),
-            *_ORIENTATION,
-        )
+    def __init__(self, model: OrbitModel, epoch: float, period: float) -> None:
+        super().__init__(model)
+        self.epoch, given = epoch, model.given
+        periods = model.priors["period"]
+        high, low = periods.coordinate(np.array([periods.low, periods.high]))
+        self._add("period", Coordinate("log_frequency", 0.5, low=low, high=high))
+        self.polar = given.keys().isdisjoint(("eccentricity", "arg_periastron"))
+        if self.polar:
+            self.axes += [Coordinate("root_e_cos", 0.38), Coordinate("root_e_sin", 0.38)]
+        else:
+            self._add("eccentricity", Coordinate("eccentricity", 0.2, low=0, high=MAX_ECCENTRICITY))
+            self._add("arg_periastron", Coordinate("arg_periastron", 1.5, is_angle=True))
+        if model.timing in given:
+            self._add(model.timing, Coordinate("time", period / 4, step=_STEP * period / math.tau))
+        else:
+            self.axes.append(Coordinate("longitude", 1.5, is_angle=True))
+        self._add(model.size, Coordinate("log_size", 1.5, low=math.log(_LEAST_SIZE)))
+        self._projected = model.sees_depth and model.size == "a0" and "a0" not in given
+        self._add_orientation()
 
-    def _a0_per_size(self, tilt: Floats, mas_per_au: Floats) -> Floats:
-        return np.cosh(tilt) * mas_per_au if self.sees_depth else 1.0
+    def _a0_per_size(self, inclination: Floats, values: Values) -> Floats:
+        return mas_per_au(values, self.model.k) / np.maximum(np.sin(inclination), 2e-7)
 
-    def locate(self, orbit: Elements, mas_per_au: Floats) -> list[Floats]:
-        """Return the seven coordinates of an orbit."""
-        root_e = np.sqrt(np.maximum(orbit.eccentricity, _LEAST_ECCENTRICITY))
-        omega, tilt = orbit.arg_periastron, _tilt(orbit.inclination)
-        return [
-            np.log(DAYS_PER_YEAR / orbit.period),
-            root_e * np.cos(omega),
-            root_e * np.sin(omega),
-            orbit.mean_anomaly(self.epoch) + omega,
-            np.log(np.maximum(orbit.a0 / self._a0_per_size(tilt, mas_per_au), 1e-30)),
-            tilt,
-            orbit.node_angle,
-        ]
+    def locate(self, values: Values) -> dict[str, Floats]:
+        at, orbit = super().locate(values), orbit_in(values, self.model.k)
+        root_e, omega = np.sqrt(orbit.eccentricity.clip(_LEAST_ECCENTRICITY)), orbit.arg_periastron
+        at |= {"root_e_cos": root_e * np.cos(omega), "root_e_sin": root_e * np.sin(omega)}
+        if self._projected:
+            at["log_size"] -= np.log(self._a0_per_size(orbit.inclination, values))
+        return at | {"longitude": orbit.mean_anomaly(self.epoch) + omega}
 
-    def orbit_at(self, coordinates: FloatArray, mas_per_au: Floats) -> Elements:
-        """Return the orbits at seven rows of coordinates."""
-        log_frequency, x, y, longitude, log_size, tilt, node = coordinates
-        period, omega = DAYS_PER_YEAR * np.exp(-log_frequency), np.arctan2(y, x)
-        time = self.epoch - period * (longitude - omega) / math.tau
-        a0 = np.exp(log_size) * self._a0_per_size(tilt, mas_per_au)
-        ecc = np.minimum(x**2 + y**2, MAX_ECCENTRICITY)
-        return Elements(period, ecc, time, a0, _inclination(tilt), omega, node)
+    def basis_at(self, at: Values, values: Values, size: int) -> dict[str, FloatArray]:
+        basis = super().basis_at(at, values, size)
+        if self.polar:
+            x, y = at["root_e_cos"], at["root_e_sin"]
+            basis["eccentricity"] = np.minimum(x**2 + y**2, MAX_ECCENTRICITY)
+            basis["arg_periastron"] = np.arctan2(y, x)
+        if "longitude" in at:
+            turns = (at["longitude"] - basis["arg_periastron"]) / math.tau
+            basis["t_periastron"] = self.epoch - basis["period"] * turns
+        if self._projected:
+            basis["a0"] = basis["a0"] * self._a0_per_size(basis["inclination"], values)
+        return basis
 
-    def jacobian(self, coordinates: FloatArray, orbit: Elements, mas_per_au: Floats) -> FloatArray:
-        """Return the volume of elements for a unit volume of coordinates; zero outside them."""
-        inside = orbit.eccentricity < MAX_ECCENTRICITY
-        return inside * orbit.period**2 / math.pi * orbit.a0 * np.sin(orbit.inclination)
-
-    def other_node(self) -> list[tuple[FloatArray, FloatArray]]:
-        """Return the signs and the shifts that turn ω and Ω by half a turn."""
-        return [(np.array([1, -1, -1, 1, 1, 1, 1]), np.pi * np.array([0, 0, 0, 1, 0, 0, 1]))]
+    def log_jacobian(self, at: Values, basis: Values) -> Floats:
+        total = super().log_jacobian(at, basis)
+        if self.polar:
+            total += np.log(2.0 * (basis["eccentricity"] < MAX_ECCENTRICITY))
+        return total + (np.log(basis["period"] / math.tau) if "longitude" in at else 0.0)
 
     def limit_errors(self, orbit: Elements, errors: Elements) -> Elements:
         """Keep the errors of angles finite where an orbit is circular, face-on or unseen.
@@ -116,8 +186,10 @@ class RegularCoordinates:
         The phases of the periastron, the velocity curve and the motion on the sky are limited one
         by one, since any of them may be well known while the others are not.
         """
+        if not self.model.given.keys().isdisjoint((*ANGLES, "t_periastron")):
+            return super().limit_errors(orbit, errors)
         cycles = (self.epoch - orbit.t_periastron) / orbit.period
-        sense = np.sign(np.cos(orbit.inclination))
+        sense = np.where(orbit.inclination > math.pi / 2, -1, 1)
         anomaly = -math.tau * (errors.t_periastron + cycles * errors.period) / orbit.period
         longitude = anomaly + errors.arg_periastron
         on_sky = longitude + sense * errors.node_angle
@@ -130,13 +202,14 @@ class RegularCoordinates:
         )
 
 
-class PublishedCoordinates:
+class PublishedCoordinates(OrbitCoordinates):
     """The five elements of a velocity orbit, in errors from their published values; the tilt; Ω.
 
     Unlike the regular coordinates, these let an element be held by an error of almost zero.
     """
 
-    def __init__(self, published: VelocityOrbit) -> None:
+    def __init__(self, model: OrbitModel, published: VelocityOrbit) -> None:
+        super().__init__(model)
         self.published = published
         values, sigmas = published.values, published.sigmas
         period, ecc, *_, amplitude = values
@@ -146,45 +219,34 @@ class PublishedCoordinates:
         # How many errors make a radian of phase, or a doubling. Steps span one error at most, and
         # fewer where the element is hardly known.
         scales = np.array([period, 1, period / math.tau, 1, amplitude]) / sigmas
-        names = ("period", "eccentricity", "t_periastron", "arg_periastron", "amplitude")
         lows, highs = (least - values) / sigmas, (greatest - values) / sigmas
-        five = (
+        self.axes += [
             Coordinate(name, min(1, 2 * x), min(1, x) / 100, low=low, high=high, step=_STEP * x)
-            for name, x, low, high in zip(names, scales, lows, highs, strict=True)
-        )
-        self.axes: tuple[Coordinate, ...] = (*five, *_ORIENTATION)
+            for name, x, low, high in zip(_PUBLISHED, scales, lows, highs, strict=True)
+        ]
+        self._add_orientation()
 
-    def locate(self, orbit: Elements, mas_per_au: Floats) -> list[Floats]:
-        """Return the seven coordinates of an orbit."""
-        own = elements_as_published(self.published, orbit, orbit.velocity_amplitude(mas_per_au))
+    def locate(self, values: Values) -> dict[str, Floats]:
+        speed = self.model.basis(values)["amplitude"]
+        own = elements_as_published(self.published, orbit_in(values, self.model.k), speed)
         five = (own - self.published.values) / self.published.sigmas
-        return [*five.T, _tilt(orbit.inclination), orbit.node_angle]
+        return super().locate(values) | dict(zip(_PUBLISHED, five.T, strict=True))
 
-    def orbit_at(self, coordinates: FloatArray, mas_per_au: Floats) -> Elements:
-        """Return the orbits at seven rows of coordinates. Towards face-on, a0 has no bound."""
-        five = self.published.values + self.published.sigmas * coordinates[:5].T
-        period, ecc, time, omega, amplitude = five.T
-        unit = Elements(period, ecc, time, 1.0, _inclination(coordinates[5]), omega, coordinates[6])
-        return unit._replace(a0=amplitude / unit.velocity_amplitude(mas_per_au))
+    def basis_at(self, at: Values, values: Values, size: int) -> dict[str, FloatArray]:
+        five = zip(_PUBLISHED, self.published.values, self.published.sigmas, strict=True)
+        return super().basis_at(at, values, size) | {x: mean + sd * at[x] for x, mean, sd in five}
 
-    def jacobian(self, coordinates: FloatArray, orbit: Elements, mas_per_au: Floats) -> FloatArray:
-        """Return the volume of elements for a unit volume of coordinates; zero outside them."""
+    def log_jacobian(self, at: Values, basis: Values) -> Floats:
         sigmas = self.published.sigmas
-        days, radians = abs(coordinates[2:4] * sigmas[2:4, np.newaxis])
-        inside = (days <= orbit.period / 2) & (radians <= math.pi)  # Beyond, the orbits repeat.
-        a0_per_speed = orbit.a0 / orbit.velocity_amplitude(mas_per_au)
-        return inside * sigmas.prod() * a0_per_speed * np.sin(orbit.inclination)
+        days, radians = abs(at["t_periastron"]) * sigmas[2], abs(at["arg_periastron"]) * sigmas[3]
+        inside = (days <= basis["period"] / 2) & (radians <= math.pi)  # Beyond, the orbits repeat.
+        return super().log_jacobian(at, basis) + np.log(inside * sigmas.prod())
 
-    def other_node(self) -> list[tuple[FloatArray, FloatArray]]:
+    def other_node(self) -> list[tuple[Mapping[str, float], Mapping[str, float]]]:
         """Return the same for ω turned either way, unless its published value rules that out."""
-        half_turn = math.pi / self.published.sigmas[3]
+        half_turn, (_, shifts) = math.pi / self.published.sigmas[3], super().other_node()[0]
         turns = (half_turn, -half_turn) if half_turn < 2 * _FARTHEST else ()
-        return [(np.ones(7), np.array([0, 0, 0, turn, 0, 0, math.pi])) for turn in turns]
-
-    def limit_errors(self, orbit: Elements, errors: Elements) -> Elements:
-        """Keep the errors of the inclination and the node finite where the orbit is unseen."""
-        angles = {name: _limited(getattr(errors, name)) for name in ("inclination", "node_angle")}
-        return errors._replace(**angles)
+        return [({}, {**shifts, "arg_periastron": turn}) for turn in turns]
 
 
 class Coordinates:
@@ -197,45 +259,59 @@ class Coordinates:
     def __init__(self, model: Model, near: Values, epochs: Sequence[float]) -> None:
         self.model = model
         self.orbits = [
-            PublishedCoordinates(model.published[k])
-            if k in model.published
-            else RegularCoordinates(epoch, model.priors.period_range, model.sees_depth)
-            for k, epoch in enumerate(epochs)
+            RegularCoordinates(own, epoch, near[numbered("period", own.k)][0])
+            if own.published is None
+            else PublishedCoordinates(own, own.published)
+            for own, epoch in zip(model.orbits, epochs, strict=True)
         ]
         self.axes = [
             axis._replace(name=numbered(axis.name, k))
             for k, orbit in enumerate(self.orbits)
             for axis in orbit.axes
         ]
-        for name, parameter in model.nonlinear.items():
-            reach = parameter.prior.reach(near[name].item())
-            self.axes.append(Coordinate(name, reach, step=_STEP * reach))
+        self._others = {
+            x: prior for x, prior, _ in model.nonlinear.values() if x not in model.fixed
+        }
+        for name, prior in self._others.items():
+            reach = prior.reach(near[name][0])
+            self.axes.append(Coordinate(name, reach, step=_STEP * reach).under(prior))
 
     def locate(self, values: Values) -> FloatArray:
-        """Return the state of one trial."""
-        state = []
-        for k, own in enumerate(self.orbits):
-            state += own.locate(orbit_in(values, k), mas_per_au(values, k))
-        state += [x.prior.coordinate(values[name]) for name, x in self.model.nonlinear.items()]
-        return np.hstack(state)
+        """Return a row of coordinates for each trial."""
+        columns = []
+        for own in self.orbits:
+            at = own.locate(values)
+            columns += [at[axis.name] for axis in own.axes]
+        columns += [prior.coordinate(values[name]) for name, prior in self._others.items()]
+        states = np.empty((max(map(len, values.values())), len(columns)))
+        for j, column in enumerate(columns):
+            states[:, j] = column
+        return states
 
-    def _split(self, states: FloatArray) -> list[FloatArray]:
-        """Return each orbit's rows of coordinates, and then the other parameters'."""
-        return np.split(states.T, 7 * np.arange(1, len(self.orbits) + 1))
+    def _evaluate(self, states: FloatArray) -> tuple[list[Values], list[Values], Values]:
+        """Return each orbit's coordinates by name, each one's basis, and the other parameters."""
+        rows, size = iter(states.T), len(states)
+        named: list[Values] = [{x.name: next(rows) for x in own.axes} for own in self.orbits]
+        values = {name: prior.value(next(rows)) for name, prior in self._others.items()}
+        values |= {name: np.full(size, x) for name, x in self.model.fixed.items()}
+        pairs = zip(self.orbits, named, strict=True)
+        return named, [own.basis_at(at, values, size) for own, at in pairs], values
 
     def values_at(self, states: FloatArray) -> dict[str, FloatArray]:
         """Return the values at rows of states. No angle or time is wrapped."""
-        *sevens, others = self._split(states)
-        pairs = zip(self.model.nonlinear.values(), others, strict=True)
-        values = {parameter.name: parameter.prior.value(row) for parameter, row in pairs}
-        orbits = [x.orbit_at(sevens[k], mas_per_au(values, k)) for k, x in enumerate(self.orbits)]
-        return values | by_name(orbits)
+        return self.with_bases(states)[0]
 
-    def log_jacobian(self, states: FloatArray, values: Values) -> FloatArray:
-        """Return what turns ln of a density in the values into that in the states."""
-        total, sevens = np.zeros(len(states)), self._split(states)
-        for k, own in enumerate(self.orbits):
-            total += np.log(own.jacobian(sevens[k], orbit_in(values, k), mas_per_au(values, k)))
-        for name, parameter in self.model.nonlinear.items():
-            total += parameter.prior.log_slope(values[name])
-        return total
+    def with_bases(self, states: FloatArray) -> tuple[dict[str, FloatArray], list[Values]]:
+        """Return the values, and each orbit's basis."""
+        _, bases, others = self._evaluate(states)
+        return self.model.from_bases(bases, others), bases
+
+    def with_jacobian(self, states: FloatArray) -> tuple[dict[str, FloatArray], FloatArray]:
+        """Return the values, and what turns ln of a density in them into that in the states."""
+        named, bases, others = self._evaluate(states)
+        values, total = self.model.from_bases(bases, others), np.zeros(len(states))
+        for own, at, basis in zip(self.orbits, named, bases, strict=True):
+            total += own.log_jacobian(at, basis) - own.model.log_size_slope(basis, values)
+        for name, prior in self._others.items():
+            total += prior.log_slope(values[name])
+        return values, total

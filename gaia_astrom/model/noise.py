@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaia_astrom._types import BoolArray, FloatArray, IntArray
+from gaia_astrom._types import BoolArray, FloatArray, Floats, IntArray
 from gaia_astrom.model.parameters import Parameter, Values, numbered
-from gaia_astrom.model.priors import JitterPrior
+from gaia_astrom.model.priors import JitterPrior, Prior
 from gaia_astrom.observation import Noise
 
 _SETTLED = 1e-5  # A change in a jitter, over the total error.
+_GRIDS, _NODES = 3, 65  # Each grid spans two steps of the one before.
 
 
 class NoiseModel:
@@ -26,6 +27,8 @@ class NoiseModel:
         Each row's instrument or data set, numbered from 0.
     group, correlation : ndarray, optional
         As for `Noise`.
+    restricted : bool, optional
+        Whether a fit of the jitters allows for what the model absorbs, as few measurements need.
     """
 
     def __init__(
@@ -35,8 +38,10 @@ class NoiseModel:
         instrument: IntArray | None = None,
         group: IntArray | None = None,
         correlation: FloatArray | None = None,
+        *,
+        restricted: bool = False,
     ) -> None:
-        self.errors, self.jitter = errors, jitter
+        self.errors, self.jitter, self.restricted = errors, jitter, restricted
         self.group, self.correlation = group, correlation
         self.instrument = np.zeros(len(errors), int) if instrument is None else instrument
         self._rows = [self.instrument == k for k in range(self.instrument.max() + 1)]
@@ -57,22 +62,46 @@ class NoiseModel:
         """Return each instrument's jitter under which these residuals are most likely."""
         return [self._likeliest_jitter(residuals[rows], rows) for rows in self._rows]
 
-    def has_settled(self, before: Sequence[float], after: Sequence[float]) -> bool:
+    def most_probable_jitters(
+        self, residuals: FloatArray, freedom: FloatArray, priors: Sequence[Prior]
+    ) -> list[float]:
+        """Return the same under a prior for each. ``freedom`` is one less each row's leverage."""
+        jitters = []
+        for rows, prior in zip(self._rows, priors, strict=True):
+            ceiling = max(np.linalg.norm(residuals[rows]) * 4, self.errors[rows].max(), prior.low)
+            low, high = prior.coordinate(np.array([0.0, ceiling]))
+            for _ in range(_GRIDS):
+                grid = np.linspace(low, high, _NODES)
+                trials = prior.value(grid).clip(prior.low, prior.high)
+                noise = self._noise_of(rows, trials[:, np.newaxis])
+                deviance = np.sum(noise.whiten(residuals[rows]) ** 2, axis=1)
+                deviance += freedom[rows].mean() * noise.log_determinant
+                best = int(np.argmin(deviance - 2 * prior.log_density(trials)))
+                low, high = grid[max(best - 1, 0)], grid[min(best + 1, _NODES - 1)]
+            jitters.append(float(trials[best]))
+        return jitters
+
+    def _noise_of(self, rows: BoolArray, jitter: Floats) -> Noise:
+        group = None if self.group is None else self.group[rows]
+        correlation = None if self.correlation is None else self.correlation[rows]
+        return Noise(self.errors[rows], jitter, group, correlation)
+
+    def has_settled(
+        self, before: Sequence[float], after: Sequence[float], tolerance: float = _SETTLED
+    ) -> bool:
         """Say whether a round of fitting has left the jitters as they were."""
         least_errors = [self.errors[rows].min(initial=np.inf) for rows in self._rows]
         change = abs(np.subtract(before, after))
-        return bool(np.all(change < _SETTLED * np.hypot(least_errors, after)))
+        return bool(np.all(change < tolerance * np.hypot(least_errors, after)))
 
     def _likeliest_jitter(self, residuals: FloatArray, rows: BoolArray) -> float:
         from scipy.optimize import brentq  # Slow to import, and most fits do without it.
 
         errors = self.errors[rows]
-        group = None if self.group is None else self.group[rows]
-        correlation = None if self.correlation is None else self.correlation[rows]
 
         def slope(jitter: float) -> float:
             """Return the derivative of -2 ln L by the jitter's square, scaled to be of order 1."""
-            noise = Noise(errors, jitter, group, correlation)
+            noise = self._noise_of(rows, jitter)
             return float(1 - np.sum(noise.weigh(residuals) ** 2) / noise.precision.sum())
 
         if not errors.size or slope(0.0) >= 0:

@@ -8,9 +8,11 @@ import numpy as np
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._kernels.constants import MAX_ECCENTRICITY
 from gaia_astrom._types import BoolArray, FloatArray
-from gaia_astrom.orbits import Elements
+from gaia_astrom.model.given import BetaShaped, LogFlat, log_beta_shape
+from gaia_astrom.model.priors import Period, Positive, Prior
+from gaia_astrom.priors import Known, as_text
 
-_ROUNDING = 1 + 1e-12  # A fit that stops at the end of its range is still within it.
+ECCENTRICITIES = Prior(0.0, MAX_ECCENTRICITY)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -27,12 +29,15 @@ class Priors(Summarised):
         In mas.
     a0_knee : float
         In mas. The prior is proportional to 1 / (a0 + a0_knee).
+    given : tuple of pairs
+        The names and the priors of ``fit_orbit(..., priors=)``, which take the place of the above.
     """
 
     period_range: tuple[float, float]
     eccentricity_prior: tuple[float, float]
     a0_range: tuple[float, float] = (0.0, 1e4)
     a0_knee: float = 1e-3
+    given: tuple[tuple[str, Known], ...] = ()
 
     def _summary(self) -> tuple[str, Rows]:
         sizes = "from {:g} to {:g} mas".format(*self.a0_range)
@@ -41,20 +46,39 @@ class Priors(Summarised):
             ("eccentricity", "Beta({:g}, {:g})".format(*self.eccentricity_prior)),
             ("a0", f"proportional to 1 / (a0 + {self.a0_knee:g} mas), {sizes}"),
             ("orientation", "isotropic, with a uniform phase"),
+            *((f"given for {name}", as_text(known)) for name, known in self.given),
         ]
 
 
-def log_beta_shape(priors: Priors, ecc: FloatArray) -> FloatArray:
-    """Return ln of the eccentricity's density, without its normalising constant."""
+@dataclass(frozen=True, kw_only=True)
+class SizePrior(Positive):
+    """Uniform below the knee, and uniform in the logarithm above it."""
+
+    knee: float
+
+    def log_density(self, value: FloatArray) -> FloatArray:
+        total = math.log((self.high + self.knee) / (self.low + self.knee))
+        return np.log(self.allows(value) / (abs(value + self.knee) * total))
+
+
+#: Of K in m/s, where there is no orbit on the sky for the prior to be on.
+AMPLITUDES = SizePrior(high=1e6, knee=1.0)
+
+
+def default_priors(priors: Priors) -> dict[str, Prior]:
+    """Return those of the period, the eccentricity and a0, by name."""
     alpha, beta = priors.eccentricity_prior
-    return (beta - 1) * np.log1p(-ecc) + (0.0 if alpha == 1 else (alpha - 1) * np.log(ecc))
+    return {
+        "period": LogFlat(*priors.period_range, default=Period()),
+        "eccentricity": BetaShaped(0.0, MAX_ECCENTRICITY, a=alpha, b=beta),
+        "a0": SizePrior(*priors.a0_range, knee=priors.a0_knee),
+    }
 
 
 def log_shape_prior(priors: Priors, period: FloatArray, ecc: FloatArray) -> FloatArray:
     """Return ln of the density in ln P and e, without its normalising constant."""
-    shortest, longest = priors.period_range
-    inside = (period * _ROUNDING >= shortest) & (period <= longest * _ROUNDING)
-    return np.where(inside & _is_bound(ecc), log_beta_shape(priors, ecc), -np.inf)
+    inside = Prior(*priors.period_range).allows(period) & ECCENTRICITIES.allows(ecc)
+    return np.where(inside, log_beta_shape(priors.eccentricity_prior, ecc), -np.inf)
 
 
 def allows_a0(priors: Priors, a0: FloatArray) -> BoolArray:
@@ -65,45 +89,3 @@ def allows_a0(priors: Priors, a0: FloatArray) -> BoolArray:
 def size_prior(priors: Priors, a0: FloatArray) -> FloatArray:
     """Return the density in a0, without its normalising constant."""
     return allows_a0(priors, a0) / (a0 + priors.a0_knee)
-
-
-def log_default_prior(priors: Priors, orbit: Elements) -> FloatArray:
-    """Return ln of the normalised density in P, e, the time of periastron, a0 and ω."""
-    from scipy.special import betainc, betaln  # Slow to import, and plain fits do without it.
-
-    (shortest, longest), (smallest, largest) = priors.period_range, priors.a0_range
-    normalisation = (
-        math.log(longest / shortest)
-        * math.log((largest + priors.a0_knee) / (smallest + priors.a0_knee))
-        * betainc(*priors.eccentricity_prior, MAX_ECCENTRICITY)
-        * math.tau
-    )
-    # One factor of 1 / P is the prior in ln P, and the other that of a uniform phase.
-    rest = np.log(size_prior(priors, orbit.a0) / orbit.period**2 / normalisation)
-    shape = log_shape_prior(priors, orbit.period, orbit.eccentricity)
-    return shape + rest - betaln(*priors.eccentricity_prior)
-
-
-def log_published_prior(priors: Priors, orbit: Elements, parallax: FloatArray) -> FloatArray:
-    """Return the same for a prior that is flat in the five elements that velocities measure."""
-    inside = (orbit.period > 0) & _is_bound(orbit.eccentricity) & allows_a0(priors, orbit.a0)
-    return np.log(inside * orbit._replace(a0=1.0).velocity_amplitude(parallax))  # dK / da0
-
-
-def log_orientation_prior(orbit: Elements, ref_day: float, node_turn: float) -> FloatArray:
-    """Return ln of the isotropic density in i and Ω, which repeats every ``node_turn`` radians.
-
-    The angles and the phase may run half a turn past either end of the range that they are
-    reported in. A chain can then cross their wraps, but cannot wander off.
-    """
-    inside = (
-        (abs(orbit.inclination - np.pi / 2) <= np.pi / 2)
-        & (abs(orbit.node_angle - node_turn / 2) <= node_turn)
-        & (abs(orbit.arg_periastron - np.pi) <= 2 * np.pi)
-        & (abs(orbit.t_periastron - ref_day) <= orbit.period)
-    )
-    return np.log(inside * np.sin(orbit.inclination) / (2 * node_turn))
-
-
-def _is_bound(ecc: FloatArray) -> BoolArray:
-    return (ecc >= 0) & (ecc <= MAX_ECCENTRICITY * _ROUNDING)

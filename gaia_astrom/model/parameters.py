@@ -27,7 +27,12 @@ ORBIT_UNITS = {
     "node_angle": u.deg,
 }
 #: A name has one unit throughout the library. Each kind of term adds the names that it uses.
-UNITS: dict[str, u.UnitBase] = dict(ORBIT_UNITS)
+UNITS: dict[str, u.UnitBase] = ORBIT_UNITS | {
+    "t_conjunction": u.day,
+    "amplitude": u.m / u.s,
+    "semimajor_axis": u.au,
+    **dict.fromkeys(("star_mass", "companion_mass", "minimum_mass"), u.Msun),
+}
 
 
 class Parameter(NamedTuple):
@@ -47,9 +52,21 @@ def numbered(name: str, k: int) -> str:
 
 
 @cache
+def unnumbered(name: str) -> tuple[str, int]:
+    """Return the arguments of `numbered` that give this name."""
+    found = re.fullmatch(r"(.+)_([1-9]\d{0,5})", name)
+    return (found[1], int(found[2])) if found else (name, 0)
+
+
+def is_date(name: str) -> bool:
+    """Say whether a parameter is a moment, rather than a span of time."""
+    return unnumbered(name)[0] in ("t_periastron", "t_conjunction")
+
+
+@cache
 def unit_of(name: str) -> u.UnitBase:
     """Return the unit in which a parameter is reported."""
-    return UNITS[re.sub(r"_\d+$", "", name)]
+    return UNITS[unnumbered(name)[0]]
 
 
 @cache
@@ -59,8 +76,9 @@ def element_names(k: int) -> tuple[str, ...]:
 
 
 def orbit_in(values: Values, k: int) -> Elements:
-    """Return the elements of orbit k."""
-    return Elements(*(values[name] for name in element_names(k)))
+    """Return the elements of orbit k, with NaN for any that velocities alone do not have."""
+    unknown = np.full(np.shape(values[numbered("period", k)]), np.nan)
+    return Elements(*(values.get(name, unknown) for name in element_names(k)))
 
 
 def by_name(orbits: Sequence[Elements]) -> dict[str, FloatArray]:
@@ -76,5 +94,5 @@ def by_name(orbits: Sequence[Elements]) -> dict[str, FloatArray]:
 def reporting_transform(names: tuple[str, ...]) -> tuple[FloatArray, FloatArray]:
     """Return the factors and offsets that turn radians into degrees, and days into Julian dates."""
     factors = [np.degrees(1.0) if unit_of(name) == u.deg else 1.0 for name in names]
-    offsets = [J2000_JD if name.startswith("t_periastron") else 0.0 for name in names]
+    offsets = [J2000_JD if is_date(name) else 0.0 for name in names]
     return np.array(factors), np.array(offsets)

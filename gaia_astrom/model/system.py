@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.model.parameters import Values, numbered, orbit_in
 from gaia_astrom.orbits import plain
@@ -47,7 +48,28 @@ class System:
 
     def amplitude(self, k: int) -> FloatArray:
         """Return the star's semi-amplitude K due to orbit k, in m/s, one for each trial."""
+        if (name := numbered("amplitude", k)) in self.values:
+            return self.values[name]
         return self.orbits[k].velocity_amplitude(mas_per_au(self.values, k))
+
+    def star_axis(self, k: int, *, edge_on: bool = False) -> FloatArray:
+        """Return the semimajor axis of the star's reflex orbit in au, or a sin i if ``edge_on``."""
+        orbit = self.orbits[k]
+        if not edge_on and numbered("a0", k) in self.values:
+            return orbit.a0 / mas_per_au(self.values, k)
+        known = not edge_on and numbered("inclination", k) in self.values
+        unit = orbit._replace(a0=1.0, inclination=orbit.inclination if known else math.pi / 2)
+        return self.amplitude(k) / unit.velocity_amplitude(1.0)
+
+    def mass_inside(self, k: int) -> FloatArray:
+        """Return the mass of the star and of the companions inside orbit k."""
+        return self.masses()[k].inside if len(self.orbits) > 1 else self.values["star_mass"]
+
+    def masses(self) -> list[plain.Masses]:
+        """Return each companion's mass and all that it orbits, given the values' ``star_mass``."""
+        years = [orbit.period / DAYS_PER_YEAR for orbit in self.orbits]
+        functions = [plain.mass_function(self.star_axis(k), x) for k, x in enumerate(years)]
+        return plain.jacobi_masses(self.values["star_mass"], years, functions)
 
     @property
     def amplitudes(self) -> FloatArray:

@@ -23,6 +23,12 @@ class Options(Protocol):
     def rv_trend(self) -> bool: ...
     @property
     def rv_amplitude(self) -> str: ...
+    @property
+    def rv_night(self) -> float: ...
+    @property
+    def rv_activity(self) -> tuple[str, ...]: ...
+    @property
+    def rv_outliers(self) -> tuple[int, ...]: ...
 
 
 class Context(NamedTuple):
@@ -53,6 +59,8 @@ class Term(ABC):
         For each linear parameter, the data's derivative by it.
     parameters : tuple of Parameter
         Those that `predict` needs besides the orbits' elements.
+    sees_sky : bool
+        Whether it measures motion on the sky. If no term does, orbits have no a0, i and Ω.
     sees_depth : bool
         Whether it measures motion along the line of sight, and so tells which node is ascending.
     published : mapping
@@ -66,7 +74,7 @@ class Term(ABC):
     noise: NoiseModel
     design: Mapping[Parameter, FloatArray] = {}
     parameters: tuple[Parameter, ...] = ()
-    sees_depth = False
+    sees_sky, sees_depth = True, False
     published: Mapping[int, VelocityOrbit] = {}
 
     def __init_subclass__(cls) -> None:

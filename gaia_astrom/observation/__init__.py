@@ -16,6 +16,8 @@ from gaia_astrom.observation.astrometry import COLOUR_FACTOR_UNIT as COLOUR_FACT
 from gaia_astrom.observation.equation import as_orbits as as_orbits
 from gaia_astrom.observation.equation import design_matrix as design_matrix
 from gaia_astrom.observation.equation import project as project
+from gaia_astrom.observation.nights import Nights as Nights
+from gaia_astrom.observation.nights import number_nights as number_nights
 from gaia_astrom.observation.noise import Noise as Noise
 from gaia_astrom.observation.parameters import ASTROMETRIC_UNITS as ASTROMETRIC_UNITS
 from gaia_astrom.observation.velocities import DEFAULT_INSTRUMENT as DEFAULT_INSTRUMENT

@@ -12,6 +12,7 @@ from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._time import DAYS_PER_YEAR, from_days, to_days
 from gaia_astrom._types import Broadcast, Floats
+from gaia_astrom.errors import DataError
 from gaia_astrom.orbits import plain
 from gaia_astrom.orbits.laws import photocentre_semimajor_axis
 
@@ -73,11 +74,16 @@ class Elements(NamedTuple):
         return Elements(*(np.asarray(element)[axes] for element in self))
 
 
+def _is_unknown(value: object) -> bool:
+    return isinstance(value, u.Quantity) and value.size > 0 and bool(np.isnan(value.value).all())
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Orbit(Summarised):
     """The orbit of a star (strictly, of its photocentre) about the barycentre.
 
-    Elements may be arrays that broadcast together, which makes one object of many orbits.
+    Elements may be arrays that broadcast together, which makes one object of many orbits. In an
+    orbit from velocities alone, a0, the inclination and the node are NaN.
 
     Parameters
     ----------
@@ -112,16 +118,18 @@ class Orbit(Summarised):
     elements: Elements = field(init=False)
 
     def __post_init__(self) -> None:
+        off_sky = _is_unknown(self.a0) and _is_unknown(self.node_angle)
+        flat = off_sky and _is_unknown(self.inclination)
         elements = Elements(
             _validate.positive(self.period, u.day, "period"),
             _validate.eccentricities(self.eccentricity),
             to_days(self.t_periastron, "t_periastron"),
-            _validate.non_negative(self.a0, u.mas, "a0"),
-            _validate.in_unit(self.inclination, u.rad, "inclination"),
+            np.nan if off_sky else _validate.non_negative(self.a0, u.mas, "a0"),
+            np.nan if flat else _validate.in_unit(self.inclination, u.rad, "inclination"),
             _validate.in_unit(self.arg_periastron, u.rad, "arg_periastron"),
-            _validate.in_unit(self.node_angle, u.rad, "node_angle"),
+            np.nan if off_sky else _validate.in_unit(self.node_angle, u.rad, "node_angle"),
         )
-        degrees = np.degrees(elements.inclination)
+        degrees = 0.0 if flat else np.degrees(elements.inclination)
         _validate.require_all(
             (degrees >= 0) & (degrees <= 180 + 1e-9), degrees, "inclination", "from 0 to 180 deg"
         )
@@ -245,9 +253,18 @@ class Orbit(Summarised):
         return np.shape(self.elements.period)
 
     @property
+    def _on_sky(self) -> Elements:
+        if np.isnan(self.elements.a0).any():
+            raise DataError(
+                "This orbit is from velocities alone, so it has no size on the sky. For its "
+                "velocities see the fit's velocities.amplitude and velocities.predict."
+            )
+        return self.elements
+
+    @property
     def thiele_innes(self) -> ThieleInnes:
         """A, B, F and G, in mas."""
-        return ThieleInnes(*(constant * u.mas for constant in self.elements.thiele_innes()))
+        return ThieleInnes(*(constant * u.mas for constant in self._on_sky.thiele_innes()))
 
     def offsets(self, time: Time) -> tuple[u.Quantity, u.Quantity]:
         """Return the star's position relative to the barycentre.
@@ -263,7 +280,7 @@ class Orbit(Summarised):
             Of shape ``orbit.shape + time.shape``. East is Δα cos δ.
         """
         days = to_days(time)
-        east, north = self.elements.against(days).offsets(days)
+        east, north = self._on_sky.against(days).offsets(days)
         return east * u.mas, north * u.mas
 
     def velocity_amplitude(self, parallax: u.Quantity) -> u.Quantity:
@@ -279,7 +296,7 @@ class Orbit(Summarised):
         Quantity [m / s]
         """
         mas = _validate.positive(parallax, u.mas, "parallax")
-        return self.elements.velocity_amplitude(mas) * (u.m / u.s)
+        return self._on_sky.velocity_amplitude(mas) * (u.m / u.s)
 
     def radial_velocity(self, time: Time, parallax: u.Quantity) -> u.Quantity:
         """Return the star's velocity relative to the barycentre, if the companion is dark.

@@ -3,7 +3,8 @@
 Units are radians, Julian years, au and solar masses. Nothing here checks its input.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import astropy.constants as const
 import astropy.units as u
@@ -112,3 +113,22 @@ def mass_ratio(amrf: Floats, flux_ratio: Floats = 0) -> Broadcast:
 def companion_mass(mass_function: Floats, star_mass: Floats, flux_ratio: Floats = 0) -> Broadcast:
     """Return M2, given the photocentre's mass function and M1."""
     return star_mass * mass_ratio(np.cbrt(mass_function / star_mass), flux_ratio)
+
+
+class Masses(NamedTuple):
+    """The star together with the companions of shorter period, and one companion's own mass."""
+
+    inside: Broadcast
+    own: Broadcast
+
+
+def jacobi_masses(
+    star_mass: Floats, periods: Sequence[Floats], mass_functions: Sequence[Floats]
+) -> list[Masses]:
+    """Weigh dark companions together: each orbits the barycentre of all that is inside it."""
+    own: list[Broadcast] = [0.0] * len(periods)
+    for _ in periods:  # Each pass settles one more, from the innermost.
+        pairs = list(zip(own, periods, strict=True))
+        inside = [star_mass + sum(m * (other < x) for m, other in pairs) for x in periods]
+        own = list(map(companion_mass, mass_functions, inside))
+    return list(map(Masses, inside, own))

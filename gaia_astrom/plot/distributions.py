@@ -1,6 +1,5 @@
 """A posterior's distributions, alone and in pairs."""
 
-import re
 from collections.abc import Sequence, Sized
 from typing import TYPE_CHECKING
 
@@ -11,8 +10,9 @@ from gaia_astrom import _validate
 from gaia_astrom._extras import require
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
+from gaia_astrom.fitting import Name, labelled, model_of, parameter_name
 from gaia_astrom.inference import ONE_SIGMA, Posterior, central_interval
-from gaia_astrom.model import ORBIT_UNITS, numbered
+from gaia_astrom.model import QUANTITIES, unnumbered
 from gaia_astrom.plot import style
 
 if TYPE_CHECKING:
@@ -27,6 +27,11 @@ _SYMBOLS = {
     "inclination": "$i$",
     "arg_periastron": r"$\omega$",
     "node_angle": r"$\Omega$",
+    "amplitude": "$K$",
+    "star_mass": r"$M_\star$",
+    "companion_mass": "$m$",
+    "minimum_mass": r"$m_\mathrm{min}$",
+    "semimajor_axis": "$a$",
     "parallax": r"$\varpi$",
     "pm_ra_cosdec": r"$\mu_{\alpha*}$",
     "pm_dec": r"$\mu_\delta$",
@@ -40,7 +45,7 @@ _PANEL_INCHES = 1.45
 def corner(
     posterior: Posterior,
     *,
-    names: Sequence[str | tuple[str, int]] | None = None,
+    names: Sequence[Name] | None = None,
     ax: "Axes | style.Panels | None" = None,
 ) -> "Figure | SubFigure":
     """Draw each parameter's distribution, and that of each pair.
@@ -106,22 +111,25 @@ def corner(
 
 def _default_names(posterior: Posterior) -> list[str]:
     n_orbits = len(posterior.fit.orbits)
-    names = ORBIT_UNITS if n_orbits == 1 else ("period", "eccentricity", "a0", "inclination")
-    return [numbered(name, k) for k in range(n_orbits) for name in names]
+    stems = ("period", "eccentricity", "a0", "amplitude", "inclination")
+    orbits = model_of(posterior.fit).orbits
+    names = [x for own in orbits for x in own.names if n_orbits == 1 or unnumbered(x)[0] in stems]
+    return [name for name in names if np.ptp(posterior.to_array([name]))] or names
 
 
-def _columns(
-    posterior: Posterior, names: Sequence[str | tuple[str, int]]
-) -> tuple[list[str], list[FloatArray]]:
+def _columns(posterior: Posterior, names: Sequence[Name]) -> tuple[list[str], list[FloatArray]]:
     if not isinstance(names, Sized) or not len(names):
         raise DataError('names is empty or no list. Give some, such as ["period", "a0"].')
     labels, columns = [], []
     for name, draws in zip(names, posterior.to_array(names).T, strict=True):
-        key = numbered(*name) if isinstance(name, tuple) else name
-        stem = re.sub(r"_\d+$", "", key)
+        instruments = () if posterior.fit.rv is None else posterior.fit.rv.instruments
+        key = parameter_name(name, instruments)
+        stem, k = unnumbered(key)
         text = _SYMBOLS.get(stem, stem.replace("_", " "))
-        if stem != key or (stem in ORBIT_UNITS and len(posterior.fit.orbits) > 1):
-            text += f" [{key[len(stem) + 1 :] or 0}]"
+        if labelled(key, instruments) != key:
+            text += f" [{instruments[k]}]".replace("$", r"\$")
+        elif k or (stem in (*QUANTITIES, *_SYMBOLS) and f"{stem}_1" in posterior.samples.colnames):
+            text += f" [{k}]"
         unit = getattr(posterior.samples[key], "unit", None)
         low, high = central_interval(draws, _SHOWN)
         if stem == "t_periastron":

@@ -1,12 +1,16 @@
 """The panels of one fit, together."""
 
 import textwrap
-from collections.abc import Sized
+from collections.abc import Callable, Sized
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import astropy.units as u
+import numpy as np
+
 from gaia_astrom._display import with_error
-from gaia_astrom.fitting import OrbitFit
+from gaia_astrom.fitting import OrbitFit, is_constrained, weighed_orbits
+from gaia_astrom.model import numbered
 from gaia_astrom.plot import style
 from gaia_astrom.plot.measurements import require_fit
 from gaia_astrom.plot.series import periodogram, residuals
@@ -33,7 +37,8 @@ def summary(fit: OrbitFit, *, ax: "Axes | style.Panels | None" = None) -> "Figur
         The fit to show. The title gives its χ² and its flags, and says if it is not detected.
     ax : matplotlib.axes.Axes or sequence of them, optional
         One is divided into the panels. Or give one for each panel, which for one orbit without
-        velocities is four, in the order above. A new figure by default.
+        velocities is four, in the order above. That of the velocities' periodogram, the last, may
+        be left out. A new figure by default.
 
     Returns
     -------
@@ -41,13 +46,15 @@ def summary(fit: OrbitFit, *, ax: "Axes | style.Panels | None" = None) -> "Figur
     """
     require_fit(fit)
     indices = range(len(fit.orbits))
-    skies = [partial(orbit, index=k) for k in indices]
+    skies = [partial(orbit, index=k) for k in indices if fit.observations]
     phases = [partial(residuals, against="phase", index=k) for k in indices]
-    strips = [residuals, *phases, periodogram]
-    curves = []
+    strips = [residuals, *phases, periodogram] if fit.observations else []
+    curves: list[Callable[..., object]] = []
     if fit.rv is not None:
         curves = [partial(velocities, index=k) for k in indices]
         curves.append(partial(velocities, against="time", residuals=True))
+        if np.array(ax, dtype=object).size != len(skies) + len(strips) + len(curves):
+            curves.append(partial(periodogram, of="velocities"))
 
     drawings: list[Any] = [*skies, *strips, *curves]
     panels = style.given_panels(ax, len(drawings)) or _panels(ax, skies, strips, curves)
@@ -64,13 +71,14 @@ def _panels(
     ax: "Axes | style.Panels | None", skies: Sized, strips: Sized, curves: Sized
 ) -> "list[Axes]":
     """Put the sky on the left, the strips on the right, and any velocities in pairs below."""
-    heights = [max(_STRIP_HEIGHT * len(strips), _SKY_HEIGHT * len(skies))]
+    heights = [max(_STRIP_HEIGHT * len(strips), _SKY_HEIGHT * len(skies))] * bool(len(skies))
+    first = 2 * len(heights)
     heights += [_CURVE_HEIGHT] * ((len(curves) + 1) // 2)
     figure, place = style.region(ax, (_WIDTH, sum(heights) + 0.4))
     grid = place.subgridspec(len(heights), 2, width_ratios=(1, 1.15), height_ratios=heights)
-    left, right = grid[0].subgridspec(len(skies), 1), grid[1].subgridspec(len(strips), 1)
-    cells = [side[k] for side in (left, right) for k in range(side.nrows)]
-    cells += [grid[2 + k] for k in range(len(curves))]
+    sides = [grid[j].subgridspec(len(x), 1) for j, x in enumerate((skies, strips)) if len(x)]
+    cells = [side[k] for side in sides for k in range(side.nrows)]
+    cells += [grid[first + k] for k in range(len(curves))]
     if len(curves) % 2:
         cells[-1] = grid[-1, :]
     return [figure.add_subplot(cell) for cell in cells]
@@ -85,26 +93,44 @@ def _assumed_noise(fit: OrbitFit) -> str:
     return "if Gaussian, which is in doubt"
 
 
+def _element(fit: OrbitFit, symbol: str, stem: str, k: int) -> str:
+    name = numbered(stem, k)
+    if not is_constrained(fit.solution, name):
+        return f"{symbol} not constrained"
+    value, error = (
+        fit.parameter_values[fit.parameter_names.index(name)],
+        u.Quantity(fit.errors[name]),
+    )
+    text = (
+        with_error(value, error.value, error.unit) if error.value else f"{value:.8g} {error.unit}"
+    )
+    return f"{symbol} = {text.rstrip()}"
+
+
 def _title(fit: OrbitFit) -> str:
-    kind = "HIP" if fit.obs.meta.get("mission") == "hipparcos" else "Source"
-    lines = [] if fit.source_id is None else [f"{kind} {fit.source_id}"]
+    lines = []
+    if fit.source_id is not None:
+        kind = "HIP" if fit.obs.meta.get("mission") == "hipparcos" else "Source"
+        lines.append(f"{kind} {fit.source_id}")
     for k, elements in enumerate(fit.solution.orbits):
         chance = fit.false_alarm_probabilities[k]
         odds = f"= {chance:.2g}" if chance > _SMALLEST_SHOWN else f"< {_SMALLEST_SHOWN:g}"
         if not is_detected(fit, k):
             what = (
                 f"the astrometry does not show the published orbit of {elements.period:.4g} d"
-                if fit.velocity_orbits
+                if k < len(fit.velocity_orbits)
                 else f"the best orbit, at {elements.period:.4g} d, may be noise"
             )
             lines.append(f"Not detected (false-alarm probability {odds}): {what}")
             continue
-        period = with_error(elements.period, fit.errors["period", k].value, "d")
-        ecc = with_error(elements.eccentricity, fit.errors["eccentricity", k])
-        a0 = with_error(elements.a0, fit.errors["a0", k].value, "mas")
-        size = f"$a_0$ = {a0}" if fit.seen_in_astrometry[k] else "not seen in the astrometry"
+        period, ecc = _element(fit, "$P$", "period", k), _element(fit, "$e$", "eccentricity", k)
+        size = "not seen in the astrometry"
+        if "a0" not in fit.parameter_names:
+            size = _element(fit, "$K$", "amplitude", k)
+        elif weighed_orbits(fit)[k]:
+            size = _element(fit, "$a_0$", "a0", k)
         odds = f"false-alarm probability {odds} {_assumed_noise(fit)}"
-        lines.append(f"$P$ = {period},   $e$ = {ecc},   {size},   {odds}")
+        lines.append(f"{period},   {ecc},   {size},   {odds}")
     flags = f"flags: {', '.join(fit.flags)}" if fit.flags else "no flags"
     quality = f"$\\chi^2$ = {fit.chi2:,.1f} for {fit.dof} degrees of freedom"
     if fit.noise is not None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR, julian_year
+from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit, SingleStarFit
 from gaia_astrom.plot import measurements, style
 
@@ -73,13 +74,20 @@ def residuals(
     return ax
 
 
-def periodogram(fit: OrbitFit, *, ax: "Axes | None" = None) -> "Axes":
+def periodogram(
+    fit: OrbitFit,
+    *,
+    of: Literal["astrometry", "velocities"] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Draw Δχ² of a circular orbit against its period, and mark the fitted and rival periods.
 
     Parameters
     ----------
     fit : OrbitFit
         An eccentric orbit fits better than its peak shows, so it may not be at the highest.
+    of : {"astrometry", "velocities"}, optional
+        Whose periodogram; by default that of ``fit.periodogram``.
     ax : matplotlib.axes.Axes, optional
         Where to draw; a new figure by default.
 
@@ -88,11 +96,19 @@ def periodogram(fit: OrbitFit, *, ax: "Axes | None" = None) -> "Axes":
     matplotlib.axes.Axes
     """
     measurements.require_fit(fit)
+    of = of or ("astrometry" if fit.observations else "velocities")
+    _validate.choice(of, ("astrometry", "velocities"), "of")
+    if of == "astrometry":
+        days, grid = fit.problem.arrays.days, fit.periodogram
+    elif fit.rv is not None and fit.velocities is not None:
+        days, grid = fit.rv.arrays.days, fit.velocities.periodogram
+    else:
+        raise DataError("This fit holds no measured velocities. Give them as fit_orbit(obs, rv=).")
     ax = style.axes(ax)
-    period, height = fit.periodogram.period.value, fit.periodogram.delta_chi2
+    period, height = grid.period.value, grid.delta_chi2
     ax.plot(period, height, color=style.BLUE, linewidth=0.7, zorder=3)
     ax.set(xscale="log", xlim=(period.min(), period.max()), ylim=(0, 1.2 * height.max() or 1))
-    ax.set(xlabel="Period (d)", ylabel="Δχ², circular")
+    ax.set(xlabel="Period (d)", ylabel="Δχ², circular" + f"\nin the {of}" * (fit.rv is not None))
     style.plain_log_ticks(ax.xaxis)
     ax.ticklabel_format(axis="y", style="plain")  # The legend would hide a power of ten.
 
@@ -108,7 +124,7 @@ def periodogram(fit: OrbitFit, *, ax: "Axes | None" = None) -> "Axes":
     if period.min() < DAYS_PER_YEAR < period.max():
         line = ax.axvline(DAYS_PER_YEAR, color=style.GREY, linestyle=":", linewidth=1)
         entries.append((line, "One year"))
-    span = max(np.ptp(fit.problem.arrays.days), period.min())
+    span = max(np.ptp(days), period.min())
     if span < period.max():
         shade = ax.axvspan(span, period.max(), color=style.FAINT, alpha=0.4, linewidth=0)
         entries.append((shade, "Beyond the time span"))

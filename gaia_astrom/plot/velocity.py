@@ -28,7 +28,7 @@ def velocities(
     residuals: bool = False,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw the radial velocities, less each instrument's offset, and the fitted curve.
+    """Draw the radial velocities, less their offsets and any activity, and the fitted curve.
 
     Parameters
     ----------
@@ -74,13 +74,18 @@ def velocities(
     scale, unit = (1e3, "km/s") if abs(values).max() > _KILOMETRES_FROM else (1.0, "m/s")
     crowded = against == "time" and cycles > _MANY_CYCLES and not residuals
     ax.plot(grid, curve / scale, color=style.FAINT if crowded else style.INK, linewidth=0.9)
-    entries = []
+    entries, left_out = [], np.isin(np.arange(len(rv)), fitted.outliers)
     for number, name in enumerate(rv.instruments):
-        own = instrument == number
+        own = (instrument == number) & ~left_out
         bars = np.hypot(error[own], fitted.jitters[name].value) / scale
         drawn = style.points(ax, x[own], values[own] / scale, bars, number, markersize=4.5)
         entries.append((drawn, name))
     ax.set_ylabel(style.label("Velocity residual" if residuals else "Radial velocity", unit))
-    if rv.instruments != (DEFAULT_INSTRUMENT,):
+    if left_out.any():
+        look: style.Look = {"color": style.VERMILION, "marker": "x", "markersize": 6}
+        entries.append(
+            (style.points(ax, x[left_out], values[left_out] / scale, None, **look), "Left out")
+        )
+    if rv.instruments != (DEFAULT_INSTRUMENT,) or left_out.any():
         style.legend_above(ax, entries, columns=5)
     return ax

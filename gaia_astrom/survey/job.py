@@ -25,7 +25,10 @@ DEFAULT_PRESCREEN = 1.0
 Vetting = bool | Literal["detected"]
 
 _READER_OPTIONS = tuple(field.name for field in fields(ReadOptions))
-_FOR_JOINT_FITS = ("rv", "rv_jitter", "rv_trend", "rv_amplitude", "frame_prior")
+_FOR_JOINT_FITS = (
+    "rv", "rv_jitter", "rv_trend", "rv_amplitude", "rv_night", "rv_activity", "rv_outliers",
+    "frame_prior", "priors",
+)  # fmt: skip
 _FIT_OPTIONS = tuple(
     field.name for field in fields(FitSettings) if field.name not in _FOR_JOINT_FITS
 )

@@ -234,7 +234,9 @@ def test_one_planet_in_each_data_set():
 def test_an_orbit_made_by_one_bad_velocity_is_flagged(orbits):
     rv = velocities(*orbits, n=20, error=3.0)
     spoiled = rv.replace(velocity=rv.velocity + 100 * SPEED * (np.arange(20) == 7))
-    fit = ga.fit_orbit(star(*orbits), rv=spoiled, n_orbits=len(orbits) + 1, rv_jitter=0)
+    fit = ga.fit_orbit(
+        star(*orbits), rv=spoiled, n_orbits=len(orbits) + 1, rv_jitter=0, rv_outliers="keep"
+    )
     assert max(fit.false_alarm_probabilities) < 1e-3
     assert "velocity_outlier" in fit.flags
 

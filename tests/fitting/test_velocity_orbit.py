@@ -119,7 +119,7 @@ def test_options_that_do_not_apply():
     obs, known = star(PLANET), published(PLANET)
     for options, message in (
         ({"rv": [known, velocities(PLANET)]}, "one or the other"),
-        ({"rv": known, "n_orbits": 2}, "one VelocityOrbit for each planet"),
+        ({"rv": [known] * 3, "n_orbits": 2}, "one VelocityOrbit for each planet"),
         ({"rv": known, "rv_amplitude": "free"}, "need measured velocities"),
     ):
         with pytest.raises(ga.DataError, match=message):

@@ -71,7 +71,7 @@ def test_agrees_with_emcee():
     rv = velocities([orbit])
     fit = ga.fit_orbit(positions(orbit), rv=rv, rv_jitter=0 * SPEED)
     posterior = ga.sample_posterior(fit, rng=0)
-    assert tuple(posterior.samples.colnames) == fit.parameter_names
+    assert tuple(posterior.samples.colnames) == (*fit.parameter_names, "amplitude")
     assert covers(posterior, "node_angle", orbit.node_angle)
     assert covers(posterior, "rv_offset_1", 3000 * SPEED)
     theirs, _ = long_run(PlainPosterior(fit.obs, rv=rv), fit, 2000)

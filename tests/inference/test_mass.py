@@ -115,7 +115,10 @@ def test_catalogue_orbits(data_dir):
 
 
 def test_each_of_two_orbits():
-    fit = fit_of([orbit_of(40 * u.Mjup, 900), orbit_of(30 * u.Mjup, 140)], n_orbits=2)
+    outer = orbit_of(40 * u.Mjup, 900).elements
+    shrunk = outer.a0 * ((SUN + 40 * u.Mjup) / (SUN + 70 * u.Mjup)).decompose().value ** (2 / 3)
+    orbits = [ga.Orbit.from_elements(outer._replace(a0=shrunk)), orbit_of(30 * u.Mjup, 140)]
+    fit = fit_of(orbits, n_orbits=2)
     for source in (fit, ga.sample_posterior(fit, n_samples=800, rng=0)):
         for index, mass in enumerate([40, 30] * u.Mjup):
             result = ga.companion_mass(source, star_mass=SUN, index=index)
@@ -135,19 +138,14 @@ def test_warns_of_noise():
     assert 0.5 < result.upper_limit() / (1.4 * u.Mjup) < 1.5
 
 
-def test_warns_of_rivals_and_of_a_short_arc_in_a_joint_fit(planet):
+def test_a_joint_fit_with_rivals_is_sampled(planet):
     dates = Time("2016-01-01") + np.linspace(0, 900, 20) * u.day
     speeds = planet.orbit.radial_velocity(dates, parallax=20 * u.mas)
     rv = ga.RadialVelocities(time=dates, velocity=speeds, velocity_error=np.full(20, 5) * u.m / u.s)
     joint = ga.fit_orbit(planet.obs, rv=rv)
-    for flag, words in (
-        ("rival_periods", "Other periods"),
-        ("period_beyond_span", "less than one"),
-    ):
-        solution = joint.solution._replace(flags=(flag,), covariance=1e6 * joint.covariance)
-        solution.covariance[2], solution.covariance[:, 2] = 0, 0
-        with pytest.warns(ga.FitWarning, match=words):
-            ga.companion_mass(replace(joint, solution=solution), star_mass=SUN)
+    rivalled = replace(joint, solution=joint.solution._replace(flags=("rival_periods",)))
+    sampled = ga.companion_mass(ga.sample_posterior(joint, rng=0), star_mass=SUN)
+    assert ga.companion_mass(rivalled, star_mass=SUN).interval() == sampled.interval()
 
 
 def test_warns_if_the_model_does_not_fit(planet):

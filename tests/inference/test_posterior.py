@@ -39,7 +39,7 @@ def posterior():
 def test_a_strong_signal_gives_the_formal_errors():
     fit = ga.fit_orbit(observe(orbit_of(a0=5.0)))
     posterior = ga.sample_posterior(fit, rng=0)
-    assert tuple(posterior.samples.colnames) == fit.parameter_names
+    assert tuple(posterior.samples.colnames) == (*fit.parameter_names, "amplitude")
     errors = np.sqrt(fit.covariance.diagonal())
     pulls = (posterior.to_array() - fit.parameter_values) / errors
     np.testing.assert_allclose(pulls.mean(axis=0), 0, atol=0.1)
@@ -192,7 +192,7 @@ def test_intervals_do_not_jump_at_a_wrap():
         assert low < getattr(fit.orbit, name) < high < low + width
         assert low < posterior.median(name) < high
     # The continuous columns are still the same paths on the sky.
-    period, ecc, time, a0, *angles = posterior.to_array()[:, 5:].T
+    period, ecc, time, a0, *angles = posterior.to_array(fit.parameter_names[5:]).T
     same = Elements(period, ecc, time - 2451545.0, a0, *np.radians(angles))
     np.testing.assert_allclose(
         same.offsets(6000.0), posterior.orbit.elements.offsets(6000.0), atol=1e-8

@@ -120,7 +120,7 @@ def test_a_fit_on_an_edge_and_its_posterior_are_within_the_prior(orbit, options)
     assert np.isfinite(fit.model.log_prior(fit.model.best))
     samples = ga.sample_posterior(fit, n_samples=400, rng=0).samples
     samples["t_periastron"] = samples["t_periastron"].jd
-    draws = np.column_stack([np.array(column) for column in samples.columns.values()])
+    draws = np.column_stack([np.array(column) for column in samples.columns.values()][:-1])
     assert np.isfinite(fit.model.log_prior(draws)).all()
 
 

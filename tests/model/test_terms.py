@@ -162,7 +162,8 @@ def test_a_simulation_is_recovered(case):
         if fit.velocities is None and orbit[6] > 180:
             orbit = (*orbit[:5], orbit[5] - 180, orbit[6] - 180)
         truth |= {dense.ELEMENTS[j] + end: orbit[j] for j in (0, 1, 3, 4, 5, 6)}
-    assert tuple(posterior(case).samples.colnames) == fit.model.parameter_names
+    names = fit.model.parameter_names
+    assert tuple(posterior(case).samples.colnames[: len(names)]) == names
     row = fit.to_table()[0]
     for name, value in truth.items():
         if name in fit.parameter_names:
@@ -207,7 +208,8 @@ def test_the_fit_is_at_the_model_s_maximum_with_its_curvature(case):
 @pytest.mark.parametrize("case", ["velocities", "published orbits", "toy", "given jitter"])
 def test_the_posterior_is_that_of_the_public_densities(case):
     """Importance sampling of likelihood times prior, from a wider Gaussian, gives the same."""
-    model, draws = fitted(case)[0].model, posterior(case).to_array()
+    model = fitted(case)[0].model
+    draws = posterior(case).to_array(model.parameter_names)
     rng, spread = np.random.default_rng(2), draws.std(axis=0)
     root = 1.2 * spread[:, None] * np.linalg.cholesky(np.corrcoef(draws.T))
     normal = rng.standard_normal((60_000, len(spread)))

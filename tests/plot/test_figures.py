@@ -258,7 +258,7 @@ def test_velocities_are_shown_less_their_offsets_under_their_own_names(fit):
         assert marked(ax, "s")[1] == pytest.approx(truth, abs=20)
         assert legend(ax) == sorted(names)
         assert ax.get_ylabel() == "Radial velocity (m/s)"
-    assert len(figure.axes) == 6
+    assert len(figure.axes) == 7 and "in the velocities" in figure.axes[6].get_ylabel()
     left = marked(figure.axes[5], "s")
     assert left[1] == pytest.approx(joint.velocities.residuals[::2].value)
     with pytest.raises(ga.DataError, match="rv="):

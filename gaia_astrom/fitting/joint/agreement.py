@@ -1,21 +1,37 @@
 """Whether the astrometry agrees with velocities, measured or published, and the flags if not."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
 from gaia_astrom.fitting.astrometric.problem import Problem, Projection
-from gaia_astrom.fitting.refine import Estimate
+from gaia_astrom.fitting.astrometric.solve import solve
+from gaia_astrom.fitting.general.least_squares import Estimate
+from gaia_astrom.fitting.joint.evidence import Evidence
+from gaia_astrom.fitting.joint.velocity_search import VelocitySeries
 from gaia_astrom.fitting.results.flags import flags_of, is_poor_fit, orbit_flags
 from gaia_astrom.fitting.results.solution import Solution, VelocitySolution
-from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.fitting.settings import MAX_ORBITS, FitSettings
 from gaia_astrom.model import numbered
 from gaia_astrom.orbits import Elements
 
 # Rises in -2 ln L that agreeing data exceed about once in 100,000: of the two ties between the
 # ellipse and the velocities, and of all seven elements.
 TIES_BROKEN, ORBIT_DISPLACED = 23.0, 35.0
+# A jitter is remarked on if it exceeds both so many stated errors and this share of K.
+_SCATTER_ERRORS, _SCATTER_SHARE = 5.0, 0.25
+
+
+def solve_alone(whole: Problem, settings: FitSettings) -> Solution:
+    """Fit the astrometry by itself, with as many of the orbits as its search takes."""
+    if isinstance(settings.n_orbits, int):
+        whole.require_epochs(settings.n_orbits)
+        settings = replace(settings, n_orbits=min(settings.n_orbits, MAX_ORBITS))
+    return solve(whole, settings)
 
 
 def fitted_rows(problem: Problem, alone: Solution) -> Problem:
@@ -65,23 +81,40 @@ def node_bound(fit: Estimate, k: int) -> float:
     return 1 / (2 * float(fit.covariance[place, place]) + 1e-300)
 
 
+def velocity_scatter(series: VelocitySeries, part: VelocitySolution) -> tuple[bool, bool]:
+    """Say whether the fitted jitters are suspiciously large, and whether they hide a misfit."""
+    jitter, largest = np.array(part.jitter), max(part.amplitudes)
+    scatter = np.maximum(_SCATTER_ERRORS * series.typical, _SCATTER_SHARE * largest)
+    scattered = series.is_free and bool(np.any(jitter > scatter))
+    # An orbit as large as the velocities' scatter has to explain some of it.
+    return scattered, scattered and part.delta_chi2 < 0 and largest > jitter.max() / 2
+
+
+def span_showing(days: tuple[FloatArray, FloatArray], evidence: Evidence) -> float:
+    """Return in years the span of the positions or velocities that show an orbit, or of both."""
+    shown = evidence.seen_in_astrometry, evidence.seen_in_velocities
+    chosen = [x for x, shows in zip(days, shown, strict=True) if shows or not any(shown)]
+    return float(np.ptp(np.concatenate(chosen))) / DAYS_PER_YEAR
+
+
 def with_flags(
-    solution: Solution, part: VelocitySolution, span: float, settings: FitSettings, **raised: bool
+    solution: Solution, spans: Sequence[float], ranges: Sequence[FitSettings], **raised: bool
 ) -> Solution:
-    """Return the solution with its velocities, and with flags in place of the astrometry's own."""
-    if raised["velocities_disagree"]:  # Odds between two models that both fail mean nothing.
-        part = part._replace(node_log_odds=(0.0,) * solution.n_orbits)
-    found = [chance < DETECTION_THRESHOLD for chance in solution.false_alarm_probabilities]
-    raised = {
-        "poor_fit": is_poor_fit(solution.chi2, solution.dof) | raised.pop("poor_fit", False),
-        "rival_periods": len(solution.rivals) > 0,
-        "node_ambiguous": not all(part.nodes_settled),
-        "upper_limit_only": any(
-            (real or not part.jitter) and not seen
-            for real, seen in zip(found, part.seen_in_astrometry, strict=True)
-        ),
-        **raised,
-    }
-    kept = {flag: True for flag in solution.flags if flag.startswith(("outliers", "large_"))}
-    flags = flags_of(orbit_flags(solution.orbits, span, settings) | kept | raised)
-    return solution._replace(flags=flags, velocities=part)
+    """Return the solution with flags in place of the astrometry's own.
+
+    Each orbit has its span, and settings with the range of period that it was searched in.
+    """
+    flags = orbit_flags(solution.orbits, max(spans), ranges[0])
+    each = list(map(orbit_flags, ([orbit] for orbit in solution.orbits), spans, ranges))
+    flags |= {name: any(x[name] for x in each) for name in flags if name != "crossing_orbits"}
+    flags |= {flag: True for flag in solution.flags if flag.startswith(("outliers", "large_"))}
+    flags["poor_fit"] = is_poor_fit(solution.chi2, solution.dof) | raised.pop("poor_fit", False)
+    flags["rival_periods"] = len(solution.rivals) > 0
+    part = solution.velocities
+    if "a0" not in solution.names:
+        flags["period_near_one_year"] = False  # There is no parallax to absorb the orbit.
+    elif part is not None:
+        if raised["velocities_disagree"]:  # Odds between two models that both fail mean nothing.
+            part = part._replace(node_log_odds=(0.0,) * solution.n_orbits)
+        flags["node_ambiguous"] = not all(part.nodes_settled)
+    return solution._replace(flags=flags_of(flags | raised), velocities=part)

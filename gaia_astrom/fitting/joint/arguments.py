@@ -6,11 +6,17 @@ from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gaia_astrom._time import from_days
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.fitting.settings import MAX_ORBITS, FitSettings
-from gaia_astrom.observation import EpochAstrometry, RadialVelocities, VelocityOrbit
+from gaia_astrom.fitting.settings import MAX_VELOCITY_ORBITS, FitSettings
+from gaia_astrom.model import activity_columns, velocity_design
+from gaia_astrom.observation import Nights, RadialVelocities, VelocityOrbit, number_nights
+
+# Exposures within so many days, and within this share of the shortest period, are one velocity.
+_NIGHT, _NIGHT_CYCLES = 0.5, 0.25
+_MATTERS = 1.1
 
 
 def as_velocities(
@@ -43,11 +49,16 @@ def _merge(parts: Sequence[RadialVelocities]) -> RadialVelocities:
             own.append(name)
         names.append(np.array(own)[part.arrays.instrument])
     days, velocity, error = (np.concatenate([part.arrays[j] for part in parts]) for j in range(3))
+    activity = {
+        index: np.concatenate([x.activity.get(index, np.full(len(x), np.nan)) for x in parts])
+        for index in {index: 0 for part in parts for index in part.activity}
+    }
     return RadialVelocities(
         time=from_days(days),
         velocity=velocity << u.m / u.s,
         velocity_error=error << u.m / u.s,
         instrument=np.concatenate(names),
+        meta={"activity": activity} if activity else None,
     )
 
 
@@ -63,48 +74,85 @@ def jitter_in_order(jitter: object, rv: RadialVelocities | None) -> object:
     return [jitter[name] for name in rv.instruments]
 
 
-def settings_for(
-    settings: FitSettings,
-    sets: Sequence[EpochAstrometry],
-    measured: RadialVelocities | None,
-    published: Sequence[VelocityOrbit],
-) -> FitSettings:
-    """Refuse options that do not go with what ``rv`` is; published orbits set ``n_orbits``."""
-    options = (settings.rv_jitter, settings.rv_trend, settings.rv_amplitude)
-    if measured is None and options != ("fit", False, "tied"):
-        raise DataError(
-            "rv_jitter, rv_trend and rv_amplitude need measured velocities: "
-            "pass rv=RadialVelocities(...), or leave them out."
-        )
-    if not sets[0].meta.get("absolute", True):
-        raise DataError(
-            "obs holds only corrections to a catalogue solution, but velocities need the whole "
-            "parallax. Read it again with its catalogue solution."
-        )
-    if not published:
-        return settings
-    if settings.n_orbits not in (1, len(published)) or len(published) > MAX_ORBITS:
+def with_activity(
+    rv: RadialVelocities, activity: str | Sequence[str] | Mapping[str, ArrayLike]
+) -> tuple[RadialVelocities, tuple[str, ...]]:
+    """Return the velocities, holding any indices that were given as arrays, and their names."""
+    if isinstance(activity, Mapping):
+        given: dict[str, np.ndarray] = {}
+        for name, values in activity.items():
+            given[str(name)] = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+            if np.shape(values) != (len(rv),):
+                raise DataError(
+                    f"rv_activity[{name!r}] has the shape {np.shape(values)}, but needs a value, "
+                    f"or NaN, for each of the {len(rv)} velocities."
+                )
+        rv = rv.replace(meta=rv.meta | {"activity": rv.activity | given})
+        return rv, tuple(given)
+    names = tuple(activity) if isinstance(activity, list | tuple) else (activity,)
+    for name in names:
+        if not isinstance(name, str) or name not in rv.activity:
+            raise DataError(
+                f"rv_activity names {name!r:.60}, but the velocities' indices are "
+                f"{list(rv.activity)}. Name one of those, or give {{name: values}}."
+            )
+    return rv, tuple(dict.fromkeys(names))
+
+
+def night_length(rv: RadialVelocities, shortest_period: float) -> float:
+    """Return in days how long a run of exposures counts as one velocity; 0 if too few share one."""
+    longest = min(_NIGHT, shortest_period * _NIGHT_CYCLES)
+    # Were all jitter shared, the variance of a mean would be larger by this factor (Kish 1965).
+    excess = np.sum(np.bincount(number_nights(rv.arrays, longest)) ** 2) / len(rv)
+    return longest if excess > _MATTERS else 0.0
+
+
+def with_published(settings: FitSettings, published: Sequence[VelocityOrbit]) -> FitSettings:
+    """Return settings that fit at least the published orbits."""
+    wanted = len(published) if settings.n_orbits == 1 else settings.n_orbits
+    if len(published) > (
+        MAX_VELOCITY_ORBITS if isinstance(wanted, str) else min(wanted, MAX_VELOCITY_ORBITS)
+    ):
         raise DataError(
             f"rv has {len(published)} published orbits, and n_orbits is {settings.n_orbits!r}. "
-            f"Give one VelocityOrbit for each planet, up to {MAX_ORBITS}, and leave n_orbits out."
+            f"Give one VelocityOrbit for each planet, up to {MAX_VELOCITY_ORBITS}, and leave "
+            "n_orbits out."
         )
-    return replace(settings, n_orbits=len(published))
+    return replace(settings, n_orbits=wanted)
 
 
-def check_velocities(rv: RadialVelocities, settings: FitSettings) -> bool:
+def check_velocities(rv: RadialVelocities, settings: FitSettings, *, alone: bool) -> bool:
     """Raise if the velocities can tell nothing; warn, and return True, if an instrument cannot."""
-    counts = np.bincount(rv.arrays.instrument)
+    nights = Nights(rv.arrays, settings.rv_night, ())
+    days, _, _, instrument = nights.arrays
+    counts = np.bincount(instrument)
     if settings.rv_jitter != "fit" and len(settings.rv_jitter) not in (1, len(counts)):
         raise DataError(
             f"rv_jitter has {len(settings.rv_jitter)} values for {len(counts)} instruments. "
             "Give one speed for all, or a dict with one for each."
         )
-    n_epochs = len(set(zip(rv.arrays.instrument.tolist(), rv.arrays.days.tolist(), strict=True)))
+    n_epochs = len(set(zip(instrument.tolist(), days.tolist(), strict=True)))
     if n_epochs <= len(counts) + settings.rv_trend:
         raise DataError(
             f"The velocities say nothing of an orbit: each instrument's offset absorbs one point"
             f"{', and the trend another' if settings.rv_trend else ''}, which leaves none of "
             f"{n_epochs}. Add velocities, or give one name to instruments that share a zero point."
+        )
+    design = nights.mean(np.array([*velocity_design(rv, days.mean(), settings).values()]))
+    varying = {index for index, _ in activity_columns(rv, settings)}
+    if set(settings.rv_activity) - varying or (
+        varying and np.linalg.matrix_rank(design.T / abs(design).max(axis=1), 1e-8) < len(design)
+    ):
+        raise DataError(
+            f"The slopes with {', '.join(settings.rv_activity)} cannot all be fitted: an index is "
+            "constant, repeats another, or has too few values. Leave it out of rv_activity."
+        )
+    needed = len(design) + 5 * (settings.n_orbits if isinstance(settings.n_orbits, int) else 1)
+    needed -= len(settings.priors)
+    if alone and n_epochs <= needed:
+        raise DataError(
+            f"Too few velocities: {n_epochs} nights cannot determine {needed} parameters. Add "
+            "astrometry, priors or more velocities, or fit fewer orbits."
         )
     lone = [name for name, count in zip(rv.instruments, counts, strict=True) if count == 1]
     if lone:

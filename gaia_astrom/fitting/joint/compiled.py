@@ -13,7 +13,7 @@ from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.problem import Projection
 from gaia_astrom.fitting.joint.velocity_search import VelocitySeries, padded
-from gaia_astrom.fitting.settings import MAX_ORBITS
+from gaia_astrom.fitting.settings import MAX_VELOCITY_ORBITS
 from gaia_astrom.orbits import Elements, plain
 
 _PARALLAX = 2  # Its place among the linear parameters.
@@ -86,7 +86,7 @@ class CompiledModel:
         basis, self._single_star_parallax = mirror @ rows[layout.BASIS :], (parallax, error)
 
         n_rows = len(rows) - 1 + len(series.design)
-        width = padded(self.n_positions + len(series.years) + MAX_ORBITS)
+        width = padded(self.n_positions + len(series.years) + MAX_VELOCITY_ORBITS)
         self.data = np.zeros((n_rows, width))
         self.data[: layout.BASIS, : self.n_positions] = rows[: layout.BASIS]
         self.data[layout.BASIS : len(rows) - 1, : self.n_positions] = basis[:-1]

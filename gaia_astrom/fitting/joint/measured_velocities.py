@@ -11,14 +11,19 @@ from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
 from gaia_astrom.fitting.astrometric.jitter import settle_jitter
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Problem
-from gaia_astrom.fitting.astrometric.solve import distinct_rivals, solve
+from gaia_astrom.fitting.astrometric.solve import distinct_rivals
+from gaia_astrom.fitting.general.least_squares import (
+    EXACT,
+    Estimate,
+    LeastSquares,
+    require_parallax,
+)
 from gaia_astrom.fitting.joint import agreement
 from gaia_astrom.fitting.joint.compiled import CompiledModel, Trial
-from gaia_astrom.fitting.joint.evidence import weigh_evidence
+from gaia_astrom.fitting.joint.evidence import Evidence, Rest, weigh_evidence
 from gaia_astrom.fitting.joint.proposals import Minima, find_orbits, without_orbits
 from gaia_astrom.fitting.joint.velocity_search import VelocitySeries
-from gaia_astrom.fitting.modelling import build_model
-from gaia_astrom.fitting.refine import Estimate, LeastSquares, require_parallax
+from gaia_astrom.fitting.modelling import Data, build_model
 from gaia_astrom.fitting.results.flags import is_poor_fit
 from gaia_astrom.fitting.results.solution import Solution, VelocitySolution, split_orbits
 from gaia_astrom.fitting.settings import FitSettings
@@ -26,18 +31,16 @@ from gaia_astrom.model import by_name, numbered
 from gaia_astrom.observation import RadialVelocities
 
 _TOLERANCE = 1e-6
-# A jitter is remarked on if it exceeds both so many stated errors and this share of K.
-_SCATTER_ERRORS, _SCATTER_SHARE = 5.0, 0.25
 _NOISE_GAIN = 30.0  # A search seldom lowers the χ² of the velocities' noise by more.
 
 
 def solve_with_velocities(whole: Problem, rv: RadialVelocities, settings: FitSettings) -> Solution:
     """Fit orbits to one star's checked positions and velocities."""
-    alone = solve(whole, settings)
+    alone = agreement.solve_alone(whole, settings)
     problem, jitter = agreement.fitted_rows(whole, alone), alone.jitter
     projection = problem.project(jitter)
     times = projection.middle_day, float(problem.arrays.ref_day)
-    series = VelocitySeries(rv.arrays, settings, times)
+    series = VelocitySeries.of(rv, settings, times)
     compiled = CompiledModel(projection, series)
     shapes = projection.shapes_of(alone.orbits)
     found = find_orbits(compiled, shapes, (problem.n_epochs - problem.n_free - 1) // 7)
@@ -47,7 +50,10 @@ def solve_with_velocities(whole: Problem, rv: RadialVelocities, settings: FitSet
     if settings.jitter == "fit":
         jitter, compiled, best = _fit_jitter(problem, rv, series, jitter, best)
 
-    fit = _in_the_model(problem, rv, compiled, best, jitter).estimate()
+    squares = _in_the_model(problem, rv, compiled, best, jitter)
+    if settings.rv_night:  # The kernels take the curve at a night's mean time, not its mean.
+        squares = LeastSquares(squares.model, squares.descend({}, EXACT)[0], times[0])
+    fit, evidence = squares.estimate(), _evidence_beside_the_others(compiled, best, found)
     orbits = split_orbits(fit.values, n_linear, n_orbits)
     delta_chi2, gain, displaced = agreement.astrometric_gains(
         whole, alone, orbits, compiled.projection, fit.chi2["astrometry"]
@@ -60,19 +66,18 @@ def solve_with_velocities(whole: Problem, rv: RadialVelocities, settings: FitSet
         node_log_odds=tuple(
             _node_log_odds(compiled, best, found, fit, k, alone) for k in range(n_orbits)
         ),
-        seen_in_astrometry=_seen_in_astrometry(compiled, best, found),
+        seen_in_astrometry=tuple(each.seen_in_astrometry for each in evidence),
         jitter=tuple(best.jitter.tolist()),
         chi2=fit.chi2["velocities"],
         delta_chi2=series.misfit(none)[0] - series.misfit(none, curve)[0],
     )
-    names = fit.extra_names
     solution = alone._replace(
         values=fit.values,
         covariance=fit.covariance,
-        extra_names=names,
+        extra_names=fit.names[n_linear + 7 * n_orbits :],
         n_orbits=n_orbits,
         chi2=sum(fit.chi2.values()),
-        dof=projection.dof + len(series.years) - 7 * n_orbits - len(names),
+        dof=fit.dof,
         objective=best.objective,
         delta_chi2=delta_chi2 + part.delta_chi2,
         delta_log_likelihood=gain,
@@ -81,25 +86,24 @@ def solve_with_velocities(whole: Problem, rv: RadialVelocities, settings: FitSet
         jitter=jitter,
         rivals=rivals,
         rival_excess=rival_excess,
+        velocities=part,
     )
-    scatter = np.maximum(_SCATTER_ERRORS * series.typical, _SCATTER_SHARE * max(fit.amplitudes))
-    scattered = settings.rv_jitter == "fit" and bool(np.any(best.jitter > scatter))
-    # An orbit as large as the velocities' scatter has to explain some of it.
-    unexplained = part.delta_chi2 < 0 and max(fit.amplitudes) > best.jitter.max() / 2
-    disagree = displaced or (scattered and unexplained)
+    scattered, contradict = agreement.velocity_scatter(series, part)
+    days = problem.arrays.days, series.nights.arrays.days
+    unseen = [
+        k
+        for k, seen in enumerate(part.seen_in_astrometry)
+        if found.probabilities[k] < DETECTION_THRESHOLD and not seen
+    ]
     return agreement.with_flags(
         solution,
-        part,
-        compiled.span,
-        settings,
+        [agreement.span_showing(days, each) for each in evidence],
+        [settings] * n_orbits,
         poor_fit=is_poor_fit(fit.chi2["velocities"], series.dof),
-        velocities_disagree=disagree or _ties_fail(compiled, best, found, alone),
+        upper_limit_only=bool(unseen),
+        velocities_disagree=displaced or contradict or _ties_fail(compiled, best, found, alone),
         velocity_scatter=scattered,
-        velocity_outlier=any(
-            _rests_on_one_point(series, best, k)
-            for k, seen in enumerate(part.seen_in_astrometry)
-            if found.probabilities[k] < DETECTION_THRESHOLD and not seen
-        ),
+        velocity_outlier=any(_rests_on_one_point(series, best, k) for k in unseen),
     )
 
 
@@ -129,7 +133,7 @@ def _in_the_model(
     values = by_name(orbits) | {"parallax": np.array([parallax])}
     values |= {numbered(name, k): np.array([x]) for name in each for k, x in enumerate(each[name])}
     settings = replace(compiled.settings, jitter=jitter)
-    model = build_model(problem, [rv], settings, len(orbits))
+    model = build_model(Data(problem, rv), settings, len(orbits))
     return LeastSquares(model, values, compiled.projection.middle_day)
 
 
@@ -163,15 +167,17 @@ def _rivals(
     return np.array(elements).reshape(-1, len(found.trials[0].state), 7), excess
 
 
-def _seen_in_astrometry(compiled: CompiledModel, best: Trial, found: Minima) -> tuple[bool, ...]:
+def _evidence_beside_the_others(
+    compiled: CompiledModel, best: Trial, found: Minima
+) -> list[Evidence]:
     if len(best.state) == 1:
-        return (found.evidence[0].seen_in_astrometry,)
-    seen = []
-    for k, shape in enumerate(best.shapes):
-        others = [j for j in range(len(best.state)) if j != k]
-        evidence = weigh_evidence(*without_orbits(compiled, best, others), shape)
-        seen.append(evidence.seen_in_astrometry)
-    return tuple(seen)
+        return [found.evidence[0]]
+    numbers = range(len(best.state))
+    rests = (without_orbits(compiled, best, [j for j in numbers if j != k]) for k in numbers)
+    return [
+        weigh_evidence(Rest(*rest), shape, compiled.settings)
+        for rest, shape in zip(rests, best.shapes, strict=True)
+    ]
 
 
 def _node_log_odds(

@@ -1,22 +1,24 @@
 """The blind search of both data sets: each proposes orbits, and the joint model chooses."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gaia_astrom._kernels import joint
+from gaia_astrom._parallel import steps_if_slow
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric import false_alarms
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Projection
-from gaia_astrom.fitting.astrometric.search import peaks, prior_term, screen, search
+from gaia_astrom.fitting.astrometric.search import peaks, screen, search
 from gaia_astrom.fitting.joint import evidence
 from gaia_astrom.fitting.joint.compiled import CompiledModel, Trial
-from gaia_astrom.fitting.joint.evidence import Evidence
+from gaia_astrom.fitting.joint.evidence import Evidence, Rest
 from gaia_astrom.fitting.joint.size_limit import standard_draws
 from gaia_astrom.fitting.joint.velocity_search import VelocitySeries
-from gaia_astrom.fitting.settings import MAX_ORBITS
+from gaia_astrom.fitting.settings import MAX_ORBITS, MAX_VELOCITY_ORBITS
 
 _ASTROMETRIC_MINIMA, _VELOCITY_MINIMA, _COMBINED_PEAKS = 4, 3, 4
 # Frequencies near the astrometry's are tried this many cycles apart at the farthest velocity, up to
@@ -54,11 +56,28 @@ def find_orbits(compiled: CompiledModel, astrometric: FloatArray, most: int) -> 
     """Add orbits one at a time, up to ``most``; ``astrometric`` are the positions' own best."""
     wanted = compiled.settings.n_orbits
     best = latest = _add_orbit(compiled, Minima([]), astrometric)
-    for _ in range(1, min(most, MAX_ORBITS) if isinstance(wanted, str) else wanted):
-        latest = _add_orbit(compiled, latest, astrometric)
-        if wanted != "auto" or latest.probabilities[-1] < false_alarms.DETECTION_THRESHOLD:
-            best = latest
+    with steps_if_slow("orbits") as progress:
+        while wants_another(wanted, latest.probabilities, most, compiled.series.dof):
+            latest = _add_orbit(compiled, latest, astrometric)
+            if wanted != "auto" or latest.probabilities[-1] < false_alarms.DETECTION_THRESHOLD:
+                best = latest
+            progress.update()
     return best
+
+
+def wants_another(
+    wanted: int | str, chances: Sequence[float], most: int, velocity_dof: int
+) -> bool:
+    """Say whether to search for one more orbit, given the false-alarm probabilities so far.
+
+    An orbit that is not detected alone may be, once the next is out of the noise. Beyond three,
+    the search goes on only after a detection, and while the velocities could show another.
+    """
+    if isinstance(wanted, int):
+        return len(chances) < wanted
+    supported = velocity_dof - 5 * len(chances) >= evidence.LEAST_DOF
+    more = supported and chances[-1] < false_alarms.DETECTION_THRESHOLD
+    return len(chances) < min(most, MAX_VELOCITY_ORBITS if more else MAX_ORBITS)
 
 
 def _add_orbit(compiled: CompiledModel, previous: Minima, astrometric: FloatArray) -> Minima:
@@ -85,7 +104,7 @@ def _add_orbit(compiled: CompiledModel, previous: Minima, astrometric: FloatArra
         trials.sort(key=_deviance)
     trials[0] = best = _known_first(trials[0], known)
     left = without_orbits(compiled, best, list(range(n_known)))
-    latest = evidence.weigh_evidence(*left, best.shapes[-1], rest)
+    latest = evidence.weigh_evidence(Rest(*left), best.shapes[-1], compiled.settings, Rest(*rest))
     return Minima(
         trials,
         (*previous.evidence, latest),
@@ -138,7 +157,7 @@ def _search_for_one_more(
     starts = [
         compiled.start(np.vstack([known, shape]), jitter)
         for rank, row in enumerate(close)
-        for shape in (_cycle_counts(projection, series, row, variance) if rank == 0 else [row[:3]])
+        for shape in (cycle_counts(projection, series, row, variance) if rank == 0 else [row[:3]])
     ]
     starts.sort(key=lambda start: start[1])
     starts = starts[: _CYCLE_COUNTS + len(close) - 1]
@@ -169,16 +188,13 @@ def _search_for_one_more(
 
 
 def _detected(compiled: CompiledModel, projection: Projection, minimum: FloatArray) -> bool:
-    penalty = prior_term(compiled.settings, minimum[np.newaxis])
-    value = false_alarms.statistic(
-        projection.chi2, minimum[3] - penalty, projection.dof, penalty, projection.padded
+    chance = evidence.astrometric_probability(
+        projection, compiled.settings, minimum[np.newaxis], projection.chi2, minimum[3]
     )
-    n_peaks = false_alarms.bandwidth(projection, compiled.settings)
-    chance = false_alarms.false_alarm_probability(value, projection.dof, n_peaks)
     return chance < false_alarms.DETECTION_THRESHOLD
 
 
-def _cycle_counts(
+def cycle_counts(
     projection: Projection, series: VelocitySeries, minimum: FloatArray, variance: float
 ) -> FloatArray:
     """Return shapes near an astrometric minimum, for each phase that far velocities may have."""

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
+from gaia_astrom._kernels.constants import MAX_ECCENTRICITY
 from gaia_astrom._types import FloatArray
 from gaia_astrom._validate import read_only
 from gaia_astrom.fitting.astrometric.problem import Problem, Projection
-from gaia_astrom.model import PublishedCoordinates
 from gaia_astrom.observation import VelocityOrbit
 from gaia_astrom.orbits import Elements, plain
 
@@ -44,9 +44,12 @@ def ellipse_equations(
 
 def edge_on_draws(published: VelocityOrbit, offsets: FloatArray, parallax: float) -> Elements:
     """Return edge-on orbits whose five elements are so many errors from the published ones."""
-    own = PublishedCoordinates(published)
-    states = np.pad(offsets, [(0, 0), (0, 2)])
-    return own.orbit_at(states.clip(*np.transpose([(x.low, x.high) for x in own.axes])).T, parallax)
+    period, ecc, time, omega, speed = (published.values + published.sigmas * offsets).T
+    period, ecc = period.clip(0.1 * published.values[0]), ecc.clip(0, MAX_ECCENTRICITY)
+    unit = Elements(*np.broadcast_arrays(period, ecc, time, 1.0, np.pi / 2, omega, 0.0))
+    return unit._replace(
+        a0=speed.clip(1e-3 * published.values[4]) / unit.velocity_amplitude(parallax)
+    )
 
 
 def size_limit(
@@ -55,6 +58,7 @@ def size_limit(
     """Return the upper limit on a0, in mas, under a flat prior above the edge-on size.
 
     ``edge_on`` holds draws of the velocity orbit, which are averaged over with Ω and the sense.
+    Where nothing gives K, they have no size, and their own inclinations.
     """
     normal, right = (x / variance for x in ellipse_equations(problem, projection, edge_on))
     best = np.linalg.solve(normal, right[..., np.newaxis])[..., 0]
@@ -66,8 +70,8 @@ def size_limit(
     log_density = []
     for draw, (least, omega) in enumerate(zip(edge_on.a0, edge_on.arg_periastron, strict=True)):
         size = least + (edges[1:] + edges[:-1]) / 2
-        tilt = np.arcsin(least / size)
-        both_senses = np.array([tilt, np.pi - tilt])
+        tilt = np.arcsin(least / size) if least else np.full(_SIZES, edge_on.inclination[draw])
+        both_senses = np.array([tilt, np.pi - tilt if least else tilt])
         ellipse = np.stack(plain.thiele_innes(size, both_senses, omega, nodes), -1)
         log_density.append(np.sum(ellipse * (right[draw] - ellipse @ normal[draw] / 2), axis=-1))
     weights = np.exp(log_density - np.max(log_density)).sum(axis=(1, 2)) * np.diff(edges)

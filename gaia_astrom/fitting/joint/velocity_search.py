@@ -1,7 +1,10 @@
 """The velocities by themselves: their scatter about a constant, and a search for one orbit."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -11,12 +14,13 @@ from gaia_astrom._kernels.joint_descent import minimise, update_jitter
 from gaia_astrom._kernels.refine import ROUGH
 from gaia_astrom._kernels.velocities import scan_velocities, screen_velocities
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import FloatArray, IntArray
 from gaia_astrom.fitting.astrometric import false_alarms
 from gaia_astrom.fitting.astrometric.search import peaks, prior_term
 from gaia_astrom.fitting.settings import FitSettings
 from gaia_astrom.model import velocity_design
-from gaia_astrom.observation import VelocityArrays
+from gaia_astrom.observation import Nights, RadialVelocities
+from gaia_astrom.orbits import Elements, plain
 
 _OVERSAMPLE_SHARE = 0.3  # Of the astrometry's: the peaks are only starts for a descent.
 _RINGS = ((0.0, 1), (0.35, 7), (0.62, 14), (0.82, 26))
@@ -30,44 +34,95 @@ def padded(size: int) -> int:
     return -(-size // layout.PADDING) * layout.PADDING
 
 
+@dataclass(frozen=True, eq=False)
 class VelocitySeries:
     """Velocities as the kernels take them, with time counted from the astrometry's middle.
 
-    Parameters
+    Attributes
     ----------
-    arrays : VelocityArrays
-        The measurements, less any orbits that are known.
+    nights : Nights
+        What the rows are means of.
+    velocity : ndarray
+        Of each night, less any orbits that are known.
+    design : ndarray
+        Its derivatives by the offsets, and then by any other linear parameters.
     settings : FitSettings
         The options of the fit.
     times : tuple of float
         The days of the kernels' zero of time and of the reference epoch.
     n_known : int
-        How many orbits have been taken out.
+        How many orbits have been subtracted that the design does not allow for.
     """
 
-    def __init__(
-        self,
-        arrays: VelocityArrays,
-        settings: FitSettings,
-        times: tuple[float, float],
-        n_known: int = 0,
-    ) -> None:
-        self.arrays, self.settings, self.times = arrays, settings, times
-        self.years = (arrays.days - times[0]) / DAYS_PER_YEAR
-        self.span = float(np.ptp(self.years))
-        self.design = np.array([*velocity_design(arrays, times[1], settings.rv_trend).values()])
-        self.dof = len(self.years) - len(self.design) - 5 * n_known
-        self.counts = np.bincount(arrays.instrument)
-        instruments = self.design[: len(self.counts)] > 0
-        errors = [np.sort(arrays.velocity_error[own]) for own in instruments]
-        self.typical = np.array([(x[len(x) // 2] + x[(len(x) - 1) // 2]) / 2 for x in errors])
-        columns = arrays.velocity, arrays.velocity_error**2, arrays.instrument, 0 * self.years
-        self.speeds = np.vstack([*columns, self.design])
+    nights: Nights
+    velocity: FloatArray
+    design: FloatArray
+    settings: FitSettings
+    times: tuple[float, float]
+    n_known: int = 0
 
-    def minus(self, curve: FloatArray, n_known: int) -> "VelocitySeries":
+    @classmethod
+    def of(cls, rv: RadialVelocities, settings: FitSettings, times: tuple[float, float]) -> Self:
+        """Return the series of all that a fit takes of these velocities."""
+        nights = Nights(rv.arrays, settings.rv_night, settings.rv_outliers)
+        design = np.array([*velocity_design(rv, times[1], settings).values()])
+        return cls(nights, nights.arrays.velocity, nights.mean(design), settings, times)
+
+    @cached_property
+    def years(self) -> FloatArray:
+        """The times, from the kernels' zero."""
+        return (self.nights.arrays.days - self.times[0]) / DAYS_PER_YEAR
+
+    @cached_property
+    def span(self) -> float:
+        """In years."""
+        return float(np.ptp(self.years))
+
+    @property
+    def dof(self) -> int:
+        """Of the fit with no further orbit."""
+        return len(self.years) - len(self.design) - 5 * self.n_known
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the jitters are fitted."""
+        return self.settings.rv_jitter == "fit"
+
+    @cached_property
+    def counts(self) -> IntArray:
+        """Each instrument's number of nights."""
+        return np.bincount(self.nights.arrays.instrument)
+
+    @cached_property
+    def typical(self) -> FloatArray:
+        """Each instrument's median error."""
+        instruments = self.design[: len(self.counts)] > 0
+        errors = [np.sort(self.nights.arrays.velocity_error[own]) for own in instruments]
+        return np.array([(x[len(x) // 2] + x[(len(x) - 1) // 2]) / 2 for x in errors])
+
+    @cached_property
+    def speeds(self) -> FloatArray:
+        """As ``_kernels.joint`` describes them."""
+        _, _, error, instrument = self.nights.arrays
+        return np.vstack([self.velocity, error**2, instrument, 0 * self.years, self.design])
+
+    def minus(self, curve: FloatArray, n_known: int) -> Self:
         """Return what is left by the velocities of so many orbits."""
-        arrays = self.arrays._replace(velocity=self.arrays.velocity - curve)
-        return VelocitySeries(arrays, self.settings, self.times, n_known)
+        return replace(self, velocity=self.velocity - curve, n_known=n_known)
+
+    def beside(self, orbits: Sequence[Elements], amplitudes: Sequence[float]) -> Self:
+        """Return the same for orbits that stay free to adjust, to first order."""
+        days, velocity, design = self.nights.exposure_days, self.velocity, [self.design]
+        for orbit, amplitude in zip(orbits, amplitudes, strict=True):
+            velocity = velocity - amplitude * self.nights.mean(orbit.velocity_curve(days))
+            ecc = max(orbit.eccentricity, 0.01)  # At zero, ω and the phase are one.
+            true = plain.true_anomaly(orbit.mean_anomaly(days), ecc)
+            turn = np.sin(true + orbit.arg_periastron)
+            by_phase = turn * (1 + ecc * np.cos(true)) ** 2
+            by_ecc = turn * np.sin(true) * (2 + ecc * np.cos(true))
+            slopes = np.cos(true), np.sin(true), by_phase, by_phase * (days - days.mean()), by_ecc
+            design.append(self.nights.mean(np.array(slopes)))
+        return replace(self, velocity=velocity, design=np.vstack(design))
 
     def padded_speeds(self, start: int, width: int) -> FloatArray:
         """Return the kernels' ``speeds``, with the velocities from column ``start`` on."""
@@ -78,12 +133,14 @@ class VelocitySeries:
 
     def whiten(self, jitter: FloatArray, curve: FloatArray | float = 0.0) -> FloatArray:
         """Return the weights, the residuals about a curve and the terms, and the terms' basis."""
-        weight = 1 / np.hypot(self.arrays.velocity_error, jitter[self.arrays.instrument])
+        _, _, error, instrument = self.nights.arrays
+        weight = 1 / np.hypot(error, jitter[instrument])
         basis = self.design * weight
-        offsets, trend = np.split(basis, [len(self.counts)])  # Views. No two offsets overlap.
-        trend -= (trend @ offsets.T / (offsets**2).sum(axis=1)) @ offsets
-        basis /= np.sqrt((basis**2).sum(axis=1, keepdims=True))
-        scaled = (self.arrays.velocity - curve) * weight
+        offsets, others = np.split(basis, [len(self.counts)])  # Views. No two offsets overlap.
+        offsets /= np.sqrt((offsets**2).sum(axis=1, keepdims=True))
+        if len(others):
+            others[:] = np.linalg.qr((others - others @ offsets.T @ offsets).T).Q.T
+        scaled = (self.velocity - curve) * weight
         return np.vstack([weight, scaled - (basis @ scaled) @ basis, basis])
 
     def misfit(self, jitter: FloatArray, curve: FloatArray | float = 0.0) -> tuple[float, float]:
@@ -94,7 +151,7 @@ class VelocitySeries:
     @cached_property
     def jitter(self) -> FloatArray:
         """Each instrument's jitter if there is no orbit: as given, or fitted."""
-        if self.settings.rv_jitter != "fit":
+        if not self.is_free:
             return np.array(self.settings.rv_jitter) * np.ones(len(self.counts))
         jitter = np.zeros(len(self.counts))
         for _ in range(3):
@@ -106,7 +163,7 @@ class VelocitySeries:
     @cached_property
     def search_jitter(self) -> FloatArray:
         """The same, but never less than the common scatter for an instrument with few points."""
-        if self.settings.rv_jitter != "fit":
+        if not self.is_free:
             return self.jitter
         common = math.sqrt(np.average(self.jitter**2, weights=self.counts - 1))
         return np.maximum(self.jitter, np.where(self.counts < _FEW_POINTS, common, 0))
@@ -156,6 +213,16 @@ class VelocitySeries:
         rows, centre = self._whitened
         trial = np.array([[shape[1], shape[2] + 2 * np.pi * shape[0] * centre]])
         return self.chi2 - float(scan_velocities(rows, np.array(shape[:1]), trial)[0, 0])
+
+    def amplitude_equations(self, orbits: Elements) -> tuple[FloatArray, FloatArray]:
+        """Return the normal equations of K cos ω and K sin ω, for each of many orbits."""
+        days, rows = self.nights.arrays.days, self.whiten(self.search_jitter)
+        each = orbits.against(days)
+        true = plain.true_anomaly(each.mean_anomaly(days), each.eccentricity)
+        columns = np.stack([np.cos(true), -np.sin(true)], axis=1) * rows[0]
+        ridge = 1e-12 * np.sum(rows[0] ** 2) * np.eye(2)
+        columns -= columns @ rows[2:].T @ rows[2:]
+        return columns @ columns.mT + ridge, columns @ rows[1]
 
     @cached_property
     def _kernel_arrays(self) -> tuple[FloatArray, FloatArray]:

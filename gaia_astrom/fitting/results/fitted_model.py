@@ -23,8 +23,12 @@ class FittedModel(Summarised):
         Angles are in degrees, and ``t_periastron`` is a Julian date (TCB).
     best : ndarray
         The best fit, in that order and those units.
+    free : ndarray of bool
+        Which parameters can vary. The others are fixed by ``priors=``, or follow from a fixed
+        conjunction, K or mass: whatever ``values`` holds for them is replaced.
     n_measurements : int
-        The rows of astrometry that were fitted, the velocities, and five for a published orbit.
+        The rows of astrometry that were fitted, the nights of velocities, and five for a published
+        orbit.
     """
 
     def __init__(self, model: Model, best: Values) -> None:
@@ -33,6 +37,7 @@ class FittedModel(Summarised):
         self.parameter_units = tuple(map(unit_of, model.names))
         self._factors, self._offsets = reporting_transform(model.names)
         values = np.hstack([best[name] for name in model.names])
+        self.free = _validate.read_only(np.isin(model.names, model.held_names, invert=True))
         self.best = _validate.read_only(values * self._factors + self._offsets)
 
     def log_likelihood(self, values: ArrayLike) -> float | FloatArray:
@@ -51,7 +56,7 @@ class FittedModel(Summarised):
         return self._evaluate(self._model.log_likelihood, values, 0.0)
 
     def log_prior(self, values: ArrayLike) -> float | FloatArray:
-        """Return ln of the density of the priors that `sample_posterior` has by default.
+        """Return ln of the density of the fit's priors, and of `sample_posterior`'s defaults.
 
         Parameters
         ----------
@@ -65,7 +70,9 @@ class FittedModel(Summarised):
             and the others are normalised. ω, Ω and the phase are normalised over one turn, but
             allowed half a turn past either end of it, so that chains can cross the wrap.
         """
-        return self._evaluate(self._model.log_prior, values, -np.log(self._factors).sum())
+        return self._evaluate(
+            self._model.log_prior, values, -np.log(self._factors[self.free]).sum()
+        )
 
     def _evaluate(
         self, density: Callable[[Values], FloatArray], values: ArrayLike, constant: float
@@ -77,7 +84,11 @@ class FittedModel(Summarised):
                 f"{len(names)} parameters of model.best: {', '.join(names)}."
             )
         trials = (given.reshape(-1, len(names)) - self._offsets) / self._factors
-        each = in_batches(lambda rows: density(dict(zip(names, rows.T, strict=True))), trials)
+
+        def of_rows(rows: FloatArray) -> FloatArray:
+            return density(self._model.held(dict(zip(names, rows.T, strict=True))))
+
+        each = in_batches(of_rows, trials)
         return (each + constant).reshape(given.shape[:-1])[()]
 
     def _summary(self) -> tuple[str, Rows]:

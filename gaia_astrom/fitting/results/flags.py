@@ -34,8 +34,12 @@ FLAGS: Mapping[str, str] = MappingProxyType(
         'times, or, with measured velocities, try rv_amplitude="free" or n_orbits=2',
         "velocity_scatter": "the orbit leaves much of the velocities' scatter to their jitter; "
         "they may contradict it, or hold another signal",
-        "velocity_outlier": "an orbit rests on one velocity, which may be a bad one; see "
-        "plot.velocities, and fit again without it",
+        "velocity_outlier": "the rows in .velocities.outliers fit no orbit and were left out, or "
+        "else an orbit rests on one velocity; see plot.velocities",
+        "short_period_in_velocities": "the velocities hold a signal below period_range, at "
+        ".velocities.short_period, which the fit takes for noise",
+        "at_end_of_prior": "a parameter is at an end of its prior, so formal errors mislead",
+        "priors_disagree": "the data fit far better without one of the priors",
         "single_velocity": "an instrument has one point, which its offset absorbs",
     }
 )

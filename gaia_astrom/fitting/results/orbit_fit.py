@@ -1,37 +1,49 @@
 """The result of an orbit fit. What is seldom needed is computed when first asked for."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 
 import astropy.units as u
 import numpy as np
+from astropy.time import Time
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, with_error
+from gaia_astrom._time import from_days
 from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD, goodness_of_fit
 from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.fitting.astrometric.space_motion import build_problem
-from gaia_astrom.fitting.joint import masses
-from gaia_astrom.fitting.modelling import build_model
+from gaia_astrom.fitting.modelling import Data, build_model
+from gaia_astrom.fitting.results import masses
 from gaia_astrom.fitting.results.base import Fit, Row, jitter_quantity
 from gaia_astrom.fitting.results.fitted_model import FittedModel
-from gaia_astrom.fitting.results.flags import FLAGS
-from gaia_astrom.fitting.results.formal_errors import parameter_rows
+from gaia_astrom.fitting.results.formal_errors import Errors
 from gaia_astrom.fitting.results.periodogram import Periodogram
+from gaia_astrom.fitting.results.printing import (
+    is_constrained,
+    orbit_rows,
+    parameter_rows,
+    quality_rows,
+)
 from gaia_astrom.fitting.results.robust_noise import RobustNoise
-from gaia_astrom.fitting.results.solution import Solution
+from gaia_astrom.fitting.results.solution import SETTLED_LOG_ODDS, Solution
 from gaia_astrom.fitting.results.table import solution_row
 from gaia_astrom.fitting.results.velocity_fit import VelocityFit
 from gaia_astrom.fitting.settings import FitSettings
-from gaia_astrom.model import Model, Priors, numbered, reporting_transform, unit_of
-from gaia_astrom.observation import EpochAstrometry, RadialVelocities, VelocityOrbit
+from gaia_astrom.model import Model, Priors, System, numbered, reporting_transform
+from gaia_astrom.observation import (
+    AstrometricParameters,
+    EpochAstrometry,
+    RadialVelocities,
+    VelocityOrbit,
+)
 from gaia_astrom.orbits import Elements, Orbit, plain
+from gaia_astrom.priors import Known
 
-_SMALLEST_PRINTED = 1e-10  # The calibration is extrapolated long before this.
-_FROM_THE_SKY = ("a0", "inclination", "node_angle", "photocentre_ratio")
 _UNSEEN_PAIR = "NOT measured: the astrometry does not show both orbits"
 
 
@@ -92,9 +104,42 @@ class OrbitFit(Fit):
     velocity_orbits: tuple[VelocityOrbit, ...] = ()
     other_data: tuple[object, ...] = ()
 
+    @property
+    def obs(self) -> EpochAstrometry:
+        """The epoch astrometry that was fitted; of several sets, the most precise one."""
+        self._require_astrometry("This")
+        return super().obs
+
+    @property
+    def source_id(self) -> int | None:
+        """The identifier of `obs`, if there is any."""
+        return super().source_id if self.observations else None
+
+    @property
+    def ref_epoch(self) -> Time:
+        """The epoch of `astrometry`, which is that of `obs`; or else the middle of the data."""
+        return super().ref_epoch if self.observations else from_days(self._data.ref_day)
+
+    @cached_property
+    def astrometry(self) -> AstrometricParameters:
+        """The barycentre's five parameters, counted from the origin of `obs`."""
+        self._require_astrometry("The star's motion")
+        return super().astrometry
+
+    @property
+    def priors(self) -> dict[str, Known]:
+        """Those that `fit_orbit` was given, by their parameters' names."""
+        return dict(self.settings.priors)
+
+    @cached_property
+    def errors(self) -> Errors:
+        """Formal errors by name, which are zero for what is fixed. They are not rescaled by χ²."""
+        instruments = () if self.rv is None else self.rv.instruments
+        return Errors(self.parameter_names, self.covariance, instruments)
+
     @cached_property
     def orbits(self) -> tuple[Orbit, ...]:
-        """The star's orbit due to each companion, strongest signal first."""
+        """The star's orbit due to each companion, strongest first unless priors say which."""
         return tuple(Orbit.from_elements(elements) for elements in self.solution.orbits)
 
     @property
@@ -167,7 +212,7 @@ class OrbitFit(Fit):
     def _sizes(self) -> tuple[int, int]:
         noise = self.noise  # Its scales, its sharing and each outlier's factor were fitted too.
         n_noise = 0 if noise is None else len(noise.error_scale) + 1 + len(noise.outliers)
-        return len(self.model.parameter_names) + n_noise, self.model.n_measurements
+        return int(self.model.free.sum()) + n_noise, self.model.n_measurements
 
     @property
     def false_alarm_probabilities(self) -> tuple[float, ...]:
@@ -192,7 +237,7 @@ class OrbitFit(Fit):
     @property
     def jitter(self) -> u.Quantity:
         """As given or fitted, in mas; one for each data set if there are several."""
-        return jitter_quantity(self.solution.jitter)
+        return jitter_quantity(self.solution.jitter or (0.0,))
 
     @property
     def noise(self) -> RobustNoise | None:
@@ -219,6 +264,7 @@ class OrbitFit(Fit):
     @cached_property
     def whole_problem(self) -> Problem:
         """All rows in one frame, as plain arrays. For the library's own use."""
+        self._require_astrometry("This")
         return build_problem(
             self.observations,
             radial_velocity=self.settings.radial_velocity,
@@ -239,7 +285,9 @@ class OrbitFit(Fit):
 
     @cached_property
     def periodogram(self) -> Periodogram:
-        """Δχ² of a circular orbit at every frequency of the grid, in the astrometry alone."""
+        """Δχ² of a circular orbit at every frequency: in the astrometry, or else the velocities."""
+        if not self.observations and self.velocities is not None:
+            return self.velocities.periodogram
         return Periodogram._of(self.problem.project(self.solution.jitter), self.settings)
 
     @cached_property
@@ -290,6 +338,7 @@ class OrbitFit(Fit):
         return self._mutual_inclination(first, second)[1]
 
     def _mutual_inclination(self, first: int, second: int) -> tuple[u.Quantity, u.Quantity]:
+        self._require_astrometry("A mutual inclination")
         orbits = self.solution.orbits
         first = _validate.count(first, "first", minimum=0)
         second = _validate.count(second, "second", minimum=0)
@@ -319,19 +368,21 @@ class OrbitFit(Fit):
         """K, and each instrument's offset, jitter and residuals; None without ``rv``."""
         if self.solution.velocities is None:
             return None
-        return VelocityFit(rv=self.rv, ref_epoch=self.ref_epoch, solution=self.solution)
+        return VelocityFit(
+            rv=self.rv, ref_epoch=self.ref_epoch, solution=self.solution, settings=self.settings
+        )
 
     @property
     def node_log_odds(self) -> tuple[float, ...]:
-        """For each orbit, ln of the odds against the node 180° away; zero without velocities."""
-        part = self.solution.velocities
-        return (0.0,) * self.solution.n_orbits if part is None else part.node_log_odds
+        """For each orbit, ln of the odds against the node 180° away; zero if nothing tells."""
+        odds = (self.solution.velocities or self.solution).node_log_odds
+        return odds or (0.0,) * self.solution.n_orbits
 
     @property
     def nodes_settled(self) -> tuple[bool, ...]:
-        """For each orbit, whether velocities tell which node is ascending, by 100 to 1."""
-        part = self.solution.velocities
-        return (False,) * self.solution.n_orbits if part is None else part.nodes_settled
+        """For each orbit, whether velocities or priors tell which node ascends, by 100 to 1."""
+        pairs = zip(self.seen_in_astrometry, self.node_log_odds, strict=True)
+        return tuple(bool(seen and odds > SETTLED_LOG_ODDS) for seen, odds in pairs)
 
     @property
     def node_settled(self) -> bool:
@@ -345,18 +396,47 @@ class OrbitFit(Fit):
             return self.solution.velocities.seen_in_astrometry
         return tuple(p < DETECTION_THRESHOLD for p in self.solution.false_alarm_probabilities)
 
-    def mass_upper_limit(
-        self, *, star_mass: u.Quantity, probability: float = 0.95, index: int = 0
-    ) -> u.Quantity:
-        """Return an upper limit on the mass of a dark companion that velocities show.
+    def minimum_mass(self, *, star_mass: u.Quantity | None = None, index: int = 0) -> u.Quantity:
+        """Return the mass that a dark companion would have if its orbit were edge-on.
 
-        The prior is flat in a0, so the limit comes from the astrometry and not from the rarity of
-        face-on orbits. For an orbit that the astrometry shows, it follows from the formal errors.
+        It is exact, and for a planet it is m sin i. `sample_posterior` gives its error.
 
         Parameters
         ----------
-        star_mass : Quantity [mass]
-            Of the star.
+        star_mass : Quantity [mass], optional
+            Of the star alone: inner companions are added. By default that of the fit's priors.
+        index : int, optional
+            Which of `orbits`.
+
+        Returns
+        -------
+        Quantity [Mjup]
+        """
+        inside = self._mass_inside(star_mass, index)
+        if self._weighed[index] is None:
+            warn(
+                "This orbit is not detected, so its minimum mass may be that of noise.", FitWarning
+            )
+        elif not is_constrained(self.solution, numbered("period", index)):
+            doubt = "The period is not constrained, and so nor is this mass: see sample_posterior."
+            warn(doubt, FitWarning)
+        axis = self._system.star_axis(index, edge_on=True).item()
+        mass = masses.dark_mass(axis, self.solution.orbits[index].period, inside)
+        return (mass * u.Msun).to(u.Mjup)
+
+    def mass_upper_limit(
+        self, *, star_mass: u.Quantity | None = None, probability: float = 0.95, index: int = 0
+    ) -> u.Quantity:
+        """Return an upper limit on the mass of a dark companion that velocities or priors give.
+
+        The prior is flat in a0, so the limit comes from the astrometry and not from the rarity of
+        face-on orbits. For an orbit that the astrometry shows, it follows from the formal errors.
+        It is the highest at any period that fits, within ``period_range`` or not.
+
+        Parameters
+        ----------
+        star_mass : Quantity [mass], optional
+            Of the star alone: inner companions are added. By default that of the fit's priors.
         probability : float, optional
             That the mass is below the limit.
         index : int, optional
@@ -365,42 +445,53 @@ class OrbitFit(Fit):
         Returns
         -------
         Quantity [Mjup]
+            Infinite, with a warning, if the data set no limit.
         """
-        star = self._checked_star_mass(star_mass, index)
+        from gaia_astrom.fitting.general.mass_limit import MassLimit
+
+        inside = self._mass_inside(star_mass, index)
         share = _validate.number(probability, "probability")
         _validate.require_all(0 < share < 1, share, "probability", "between 0 and 1")
-        if self.velocities is None:
+        self._require_astrometry("An upper limit on the mass")
+        if self.velocities is None and not self._model.orbits[index].has_known_shape:
             raise DataError(
-                "mass_upper_limit needs the orbit that velocities show: fit_orbit(obs, rv=...). "
-                "For limits at any period, see completeness."
+                "mass_upper_limit needs the orbit that velocities show: fit_orbit(obs, rv=...), or "
+                "narrow priors on its period, eccentricity and phase. For limits at any period, "
+                "see completeness."
             )
         if "velocities_disagree" in self.flags:
             warn("The velocities contradict the astrometry, so this limit is doubtful.", FitWarning)
-        elif self.rv is not None and self.false_alarm_probabilities[index] >= DETECTION_THRESHOLD:
+        elif self._weighed[index] is None:
             doubt = "Neither data set shows this orbit, so the limit is at a chance period."
             warn(doubt, FitWarning)
-        published = self.velocity_orbits[index] if self.velocity_orbits else None
-        limit = masses.mass_upper_limit(self.problem, self.solution, published, index, star, share)
-        return (limit * u.Msun).to(u.Mjup)
+        measured = bool(self._weighed[index])
+        limit = MassLimit(self._data, self.settings, self.solution, index, measured=measured)
+        if math.isinf(mass := limit.at(share, inside)):
+            doubt = "The data set no upper limit on this mass: they allow too long a period."
+            warn(doubt, FitWarning)
+        return (mass * u.Msun).to(u.Mjup)
 
-    def flux_ratio(self, *, star_mass: u.Quantity, index: int = 0) -> tuple[float, float]:
+    def flux_ratio(
+        self, *, star_mass: u.Quantity | None = None, index: int = 0
+    ) -> tuple[float, float]:
         """Return the companion's flux over the star's, from a fit with ``rv_amplitude="free"``.
 
         The velocities are taken to be the star's alone, and the photocentre to be on its side.
 
         Parameters
         ----------
-        star_mass : Quantity [mass]
-            Of the star.
+        star_mass : Quantity [mass], optional
+            Of the star alone. By default that of the fit's priors.
         index : int, optional
             Which of `orbits`.
 
         Returns
         -------
         value, error : float
-            Noise makes the value negative for half of all dark companions.
+            Noise makes the value negative for half of all dark companions. Both are NaN, with a
+            warning, if the velocities' share of the orbit is not constrained, as it is face-on.
         """
-        star = self._checked_star_mass(star_mass, index)
+        inside = self._mass_inside(star_mass, index)
         if self.settings.rv_amplitude != "free":
             raise DataError(
                 'This fit takes the companion to be dark. Refit with rv= and rv_amplitude="free".'
@@ -408,33 +499,63 @@ class OrbitFit(Fit):
         if not self.seen_in_astrometry[index]:
             doubt = "The astrometry does not show this orbit, so its flux ratio is unknown."
             warn(doubt, FitWarning)
-        return masses.flux_ratio(self.solution, index, star)
+        elif not is_constrained(self.solution, numbered("photocentre_ratio", index)):
+            warn("The flux ratio is not constrained: see sample_posterior.", FitWarning)
+            return math.nan, math.nan
+        return masses.flux_ratio(self.solution, index, inside)
 
-    def _checked_star_mass(self, star_mass: u.Quantity, index: int) -> float:
+    @cached_property
+    def _system(self) -> System:
+        return System(self.solution.named_values, self.solution.n_orbits)
+
+    @cached_property
+    def _weighed(self) -> tuple[bool | None, ...]:
+        """For each orbit, whether its size is measured; None if it may be no orbit at all."""
+        found = [chance < DETECTION_THRESHOLD for chance in self.false_alarm_probabilities]
+        weighed: list[bool | None] = []
+        for own, seen in zip(model_of(self).orbits, self.seen_in_astrometry, strict=True):
+            has_speed = own.published is not None or (self.rv is not None and found[own.k])
+            measured = seen or (has_speed and own.is_inclined)
+            weighed.append(measured if measured or found[own.k] or own.is_known else None)
+        return tuple(weighed)
+
+    def _mass_inside(self, star_mass: u.Quantity | None, index: int) -> float:
+        """Return the mass of the star and of the companions inside an orbit, in solar masses."""
         _validate.choice(index, range(self.solution.n_orbits), "index")
-        return _validate.positive_scalar(star_mass, u.Msun, "star_mass")
+        if star_mass is None and "star_mass" in self.parameter_names:
+            star = self._system.values["star_mass"].item()
+        elif star_mass is None:
+            raise DataError("Give star_mass, such as star_mass=0.9 * u.Msun: this fit has none.")
+        else:
+            star = _validate.positive_scalar(star_mass, u.Msun, "star_mass")
+        return float(np.squeeze(masses.masses_inside(self._system, self._weighed, star)[index]))
 
-    def _with_velocity_rows(self, rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
-        """Add the velocities to a printed table, and withhold what only fits noise."""
-        if self.velocities is None:
-            return rows
-        unseen = [k for k, seen in enumerate(self.seen_in_astrometry) if not seen]
-        withheld = {numbered(name, k) for k in unseen for name in _FROM_THE_SKY}
-        return [
-            (name, "NOT measured: the astrometry does not show it" if name in withheld else text)
-            for name, text in rows
-            if not name.startswith("rv_offset")
-        ] + list(self.velocities._summary()[1])
+    def _require_astrometry(self, subject: str) -> None:
+        if not self.observations:
+            raise DataError(
+                f"{subject} needs epoch astrometry, and this fit has none. See its .velocities."
+            )
+
+    @cached_property
+    def _data(self) -> Data:
+        problem = self.problem if self.observations else None
+        return Data(problem, self.rv, self.velocity_orbits, self.other_data)
+
+    @cached_property
+    def _model(self) -> Model:
+        return build_model(self._data, self.settings, self.solution.n_orbits)
 
     def _row(self) -> Row:
         return solution_row(self.solution)
 
+    def _title(self, kind: str) -> str:
+        return super()._title(kind) if self.observations else f"{kind} of velocities alone"
+
     def _summary(self) -> tuple[str, Rows]:
-        errors = np.sqrt(self.covariance.diagonal())
-        rows = parameter_rows(self.parameter_names, self.parameter_values, errors)
-        n_linear = len(self.solution.linear_names)
-        rows = self._with_velocity_rows(rows[n_linear:]) + rows[2:n_linear]
-        for pair in combinations(range(self.solution.n_orbits), 2):
+        rows = orbit_rows(self.solution, self.settings, self._weighed if self.velocities else None)
+        rows += [] if self.velocities is None else self.velocities._summary()[1]
+        rows += parameter_rows(self.solution, self.solution.linear_names[2:])
+        for pair in combinations(range(self.solution.n_orbits if self.observations else 0), 2):
             text = _UNSEEN_PAIR
             if all(self.seen_in_astrometry[k] for k in pair):
                 angles, spreads = (x.value.ravel() for x in self._mutual_inclination(*pair))
@@ -442,20 +563,17 @@ class OrbitFit(Fit):
             rows.append((f"mutual_inclination{pair}", text))
         if any(self.solution.jitter):
             rows.append(("jitter", f"{self.jitter.round(4)}"))
-        rows += [(name, f"{x:.4g} {unit_of(name)}") for name, x in self.solution.other_jitters]
-        rows += [] if self.noise is None else self.noise._summary()[1]
-        rows.append(("chi2", f"{self.chi2:.1f} for {self.dof} degrees of freedom"))
-        rows.append(("delta_chi2", f"{self.delta_chi2:.1f}"))
-        caveat = " in the astrometry" if self.velocity_orbits else ": may be noise"
-        for k, chance in enumerate(self.false_alarm_probabilities):
-            text = f"{chance:.2g}" if chance > _SMALLEST_PRINTED else f"< {_SMALLEST_PRINTED:g}"
-            verdict = "detected" if chance < DETECTION_THRESHOLD else f"NOT detected{caveat}"
-            rows.append((numbered("false_alarm_probability", k), f"{text} ({verdict})"))
-        rows += [("flag", f"{flag}: {FLAGS[flag]}") for flag in self.flags]
+        rows += quality_rows(self.solution, len(self.velocity_orbits))
         return self._title("Orbit fit"), rows
 
 
 def model_of(fit: OrbitFit, priors: Priors | None = None) -> Model:
     """Return the model of all that was fitted, by default with the priors of the fit's settings."""
-    containers = [*([] if fit.rv is None else [fit.rv]), *fit.velocity_orbits, *fit.other_data]
-    return build_model(fit.problem, containers, fit.settings, fit.solution.n_orbits, priors)
+    if priors is None:
+        return fit._model
+    return build_model(fit._data, fit.settings, fit.solution.n_orbits, priors)
+
+
+def weighed_orbits(fit: OrbitFit) -> tuple[bool | None, ...]:
+    """Say for each orbit whether its size is measured; None if it may be no orbit at all."""
+    return fit._weighed

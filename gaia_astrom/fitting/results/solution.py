@@ -1,5 +1,6 @@
 """An orbit fit as plain numbers: what `OrbitFit` wraps, and what loops over stars keep."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ class VelocitySolution(NamedTuple):
         One for each instrument; empty with a published orbit.
     chi2, delta_chi2 : float
         The velocities' shares of the fit's.
+    short_period : float
+        In days, of a signal below the range that was searched; 0 if there is none.
     """
 
     amplitudes: tuple[float, ...]
@@ -33,6 +36,7 @@ class VelocitySolution(NamedTuple):
     jitter: tuple[float, ...]
     chi2: float
     delta_chi2: float
+    short_period: float = 0.0
 
     @property
     def nodes_settled(self) -> tuple[bool, ...]:
@@ -72,6 +76,10 @@ class Solution(NamedTuple):
         What the space motion was linearised about; empty for the single star's.
     noise : RobustNoise or None
         What a robust fit takes in place of the stated errors.
+    element_names : tuple of str
+        Of the orbits' parameters, if they are not seven each, as with velocities alone.
+    node_log_odds : tuple of float
+        As in `VelocitySolution`, where priors alone tell the nodes apart.
     """
 
     linear_names: tuple[str, ...]
@@ -98,6 +106,14 @@ class Solution(NamedTuple):
     other_jitters: tuple[tuple[str, float], ...] = ()
     anchor: tuple[float, ...] = ()
     noise: RobustNoise | None = None
+    element_names: tuple[str, ...] = ()
+    node_log_odds: tuple[float, ...] = ()
+
+    @property
+    def velocity_part(self) -> VelocitySolution:
+        """``velocities``, of a fit that is known to have them."""
+        assert self.velocities is not None
+        return self.velocities
 
     @property
     def linear(self) -> FloatArray:
@@ -106,14 +122,18 @@ class Solution(NamedTuple):
 
     @property
     def orbits(self) -> list[Elements]:
-        """The elements of each orbit."""
+        """The elements of each orbit, with NaN for any that are no parameters."""
+        if self.element_names:
+            named = dict(zip(self.names, self.values.tolist(), strict=True))
+            each = map(element_names, range(self.n_orbits))
+            return [Elements(*(named.get(name, math.nan) for name in names)) for names in each]
         return split_orbits(self.values, len(self.linear_names), self.n_orbits)
 
     @property
     def names(self) -> tuple[str, ...]:
         """Of ``values``, in their order."""
         elements = (name for k in range(self.n_orbits) for name in element_names(k))
-        return (*self.linear_names, *elements, *self.extra_names)
+        return (*self.linear_names, *(self.element_names or elements), *self.extra_names)
 
     @property
     def named_values(self) -> dict[str, FloatArray]:

@@ -27,7 +27,6 @@ def solution_row(solution: Solution) -> Row:
         row["shared_variance"] = solution.noise.shared_variance
     if solution.velocities is not None:
         row |= _velocity_columns(solution.velocities)
-    single = solution.single_star_values[2:5], solution.single_star_errors[2:5]
     return row | {
         "detected": solution.false_alarm_probabilities[0] < DETECTION_THRESHOLD,
         "n_orbits": solution.n_orbits,
@@ -38,10 +37,15 @@ def solution_row(solution: Solution) -> Row:
         "objective": solution.objective,
         "goodness_of_fit": goodness_of_fit(solution.chi2, solution.dof),
         "n_outliers": len(solution.outliers),
-        **parameter_columns(_SINGLE_STAR, *single),
-        "single_star_chi2": solution.single_star_chi2,
+        **(_single_star_columns(solution) if solution.single_star_values.size else {}),
         "flags": ",".join(solution.flags),
     }
+
+
+def _single_star_columns(solution: Solution) -> Row:
+    single = solution.single_star_values[2:5], solution.single_star_errors[2:5]
+    row = parameter_columns(_SINGLE_STAR, *single)
+    return row | {"single_star_chi2": solution.single_star_chi2}
 
 
 def _velocity_columns(part: VelocitySolution) -> Row:

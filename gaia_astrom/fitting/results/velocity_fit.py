@@ -1,7 +1,7 @@
 """The velocities' side of an `OrbitFit`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import astropy.units as u
@@ -11,10 +11,14 @@ from astropy.time import Time
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, with_error
 from gaia_astrom._time import DAYS_PER_YEAR, to_days
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import FloatArray, IntArray
+from gaia_astrom.errors import DataError
+from gaia_astrom.fitting.results.periodogram import Periodogram
+from gaia_astrom.fitting.results.printing import is_constrained
 from gaia_astrom.fitting.results.solution import Solution, VelocitySolution
-from gaia_astrom.model import System, numbered
-from gaia_astrom.observation import METRES_PER_SECOND, RadialVelocities
+from gaia_astrom.fitting.settings import FitSettings
+from gaia_astrom.model import System, activity_columns, numbered, velocity_design
+from gaia_astrom.observation import METRES_PER_SECOND, Nights, RadialVelocities
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -32,11 +36,11 @@ class VelocityFit(Summarised):
     rv: RadialVelocities | None
     ref_epoch: Time
     solution: Solution
+    settings: FitSettings = field(default_factory=FitSettings)
 
     @property
     def _part(self) -> VelocitySolution:
-        assert self.solution.velocities is not None
-        return self.solution.velocities
+        return self.solution.velocity_part
 
     @cached_property
     def _extras(self) -> dict[str, tuple[float, float]]:
@@ -96,6 +100,39 @@ class VelocityFit(Summarised):
         """In m/s a year; zero unless it was fitted. Its error is ``errors["rv_trend"]``."""
         return self._extras.get("rv_trend", (0.0,))[0] * METRES_PER_SECOND / u.yr
 
+    @cached_property
+    def activity_slopes(self) -> dict[tuple[str, str], u.Quantity]:
+        """In m/s for a unit of each index, by its name and the instrument's.
+
+        They are the parameters ``rv_activity``, ``rv_activity_1`` and so on, in this order.
+        """
+        keys = () if self.rv is None else activity_columns(self.rv, self.settings)
+        slopes = (self._extras[numbered("rv_activity", j)][0] for j in range(len(keys)))
+        return {key: x * METRES_PER_SECOND for key, x in zip(keys, slopes, strict=True)}
+
+    @property
+    def outliers(self) -> IntArray:
+        """The rows of `rv` that were left out, because they fit no orbit."""
+        return np.array(self.settings.rv_outliers, dtype=np.int64)
+
+    @property
+    def short_period(self) -> u.Quantity | None:
+        """The period of a signal that is below the range searched, if there is one."""
+        return self._part.short_period * u.day if self._part.short_period else None
+
+    @cached_property
+    def periodogram(self) -> Periodogram:
+        """Δχ² of a circular orbit in the velocities alone, with the jitters of no orbit."""
+        from gaia_astrom.fitting.joint.velocity_search import VelocitySeries
+
+        if self.rv is None:
+            raise DataError("A published orbit has no periodogram. Fit the velocities themselves.")
+        periods = [*self.settings.period_range, *(x.period for x in self.solution.orbits)]
+        settings = replace(self.settings, period_range=(min(periods), max(periods)))
+        day = float(to_days(self.ref_epoch))
+        frequencies, falls = VelocitySeries.of(self.rv, settings, (day, day)).screen(0.0)
+        return Periodogram(frequency=frequencies / u.yr, delta_chi2=falls)
+
     @property
     def chi2(self) -> float:
         """The velocities' share of the fit's χ², or the χ² of the published elements."""
@@ -136,8 +173,12 @@ class VelocityFit(Summarised):
         """Measured less fitted velocities in m/s, in the order of the rows of `rv`."""
         if self.rv is None:
             return np.empty(0) * METRES_PER_SECOND
-        days, velocity, _, instrument = self.rv.arrays
-        left = velocity - self._curve(days) - np.array(self._offsets(0))[instrument]
+        (days, velocity, _, _), values = self.rv.arrays, self.solution.named_values
+        left = velocity - System(values, self.solution.n_orbits).star_velocity(days)[0]
+        for name, column in velocity_design(
+            self.rv, to_days(self.ref_epoch), self.settings
+        ).items():
+            left -= values[name] * column
         return left << METRES_PER_SECOND
 
     @property
@@ -148,8 +189,10 @@ class VelocityFit(Summarised):
 
     def _summary(self) -> tuple[str, Rows]:
         part, rows = self._part, []
-        for k, settled in enumerate(part.nodes_settled):
+        for k, settled in enumerate(part.nodes_settled if "a0" in self.solution.names else ()):
             speed = with_error(part.amplitudes[k], part.amplitude_errors[k], METRES_PER_SECOND)
+            if not is_constrained(self.solution, numbered("period", k)):
+                speed = f"not constrained (best fit {part.amplitudes[k]:.3g} m / s)"
             verdict = "settled" if settled else "NOT settled"
             rows.append((numbered("rv_amplitude", k), speed))
             rows.append((numbered("node", k), f"{verdict} (ln odds {part.node_log_odds[k]:.3g})"))
@@ -157,5 +200,12 @@ class VelocityFit(Summarised):
             offset = with_error(*self._extras[numbered("rv_offset", j)], METRES_PER_SECOND)
             text = f"{offset} for {name}: {len(left)} points, jitter {part.jitter[j]:.3g} m / s"
             rows.append((numbered("rv_offset", j), text))
+        for j, (index, name) in enumerate(self.activity_slopes):
+            slope = with_error(*self._extras[numbered("rv_activity", j)], METRES_PER_SECOND)
+            rows.append((numbered("rv_activity", j), f"{slope} for a unit of {index} in {name}"))
+        if self.rv is not None and (self.settings.rv_night or self.outliers.size):
+            nights = Nights(self.rv.arrays, self.settings.rv_night, self.outliers).arrays.days
+            dropped = f", without rows {self.outliers.tolist()}" * bool(self.outliers.size)
+            rows.append(("velocities", f"{len(self.rv)} fitted as {len(nights)} nights{dropped}"))
         source = "a published orbit" if self.rv is None else f"{len(self.rv)} radial velocities"
         return f"Fit to {source}", rows

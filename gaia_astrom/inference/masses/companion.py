@@ -9,24 +9,28 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, of_source
 from gaia_astrom._types import FloatArray, Seed
-from gaia_astrom.errors import DataError
-from gaia_astrom.fitting import OrbitFit
+from gaia_astrom.errors import DataError, FitWarning, warn
+from gaia_astrom.fitting import OrbitFit, weighed_orbits
 from gaia_astrom.inference.intervals import ONE_SIGMA, checked_probability, with_interval
-from gaia_astrom.inference.masses.mass_function import check_source, mass_functions
+from gaia_astrom.inference.masses.mass_function import check_source, mass_functions, needs_posterior
 from gaia_astrom.inference.masses.measured import QUOTED_PROBABILITY
 from gaia_astrom.inference.masses.plain import (
     AMRF_CLASSES,
     HEAVIEST_BROWN_DWARF,
     amrf_class,
     amrf_limits,
+    mass_inside,
     mass_interval,
     star_mass_draws,
 )
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.sample import sample_posterior
+from gaia_astrom.inference.sampling.wrapping import is_plain
 from gaia_astrom.observation import CatalogueOrbit
 from gaia_astrom.orbits import checked_flux_ratio, plain
 
+_UNCONSTRAINED = 5.0  # The ratio of the ends of an interval that is no measurement.
+_OPEN = "the data cover too short an arc to bound it, or the orbit may be face-on"
 _MEANINGS = {
     "I": "one main-sequence companion, or anything fainter, would do",
     "II": "needs a close main-sequence pair, or a compact object",
@@ -130,7 +134,10 @@ class CompanionMass(Summarised):
             return f"< {self.upper_limit().to(unit):.3g} (95%, for {prior}); no astrometric orbit"
         least, most = self.interval(QUOTED_PROBABILITY)
         if np.isinf(most):
-            return f"> {least.to(unit):.3g} (95%); the data cover too short an arc to bound it"
+            return f"> {least.to(unit):.3g} (95%); not constrained from above: {_OPEN}"
+        if most > _UNCONSTRAINED * least:
+            ends = f"{least.to(unit):.3g} to {most.to(unit):.3g}"
+            return f"not constrained: from {ends} (90%), which depends on the priors"
         (low, high), share = self.interval(), ONE_SIGMA
         if not low <= self.mass <= high:
             low, high, share = least, most, QUOTED_PROBABILITY
@@ -154,7 +161,7 @@ class CompanionMass(Summarised):
 def companion_mass(
     fit_or_posterior: OrbitFit | Posterior | CatalogueOrbit,
     *,
-    star_mass: u.Quantity,
+    star_mass: u.Quantity | None = None,
     star_mass_error: u.Quantity | None = None,
     flux_ratio: float = 0,
     index: int = 0,
@@ -169,9 +176,11 @@ def companion_mass(
         For a fit of astrometry alone, the interval allows for understated errors, outliers, rival
         periods and a partial arc, whose upper end may be infinite. The covariance of a joint fit or
         of a catalogue is propagated to first order, the former widened for the astrometry's real
-        noise. An orbit that the astrometry does not show is sampled first, to give an upper limit.
+        noise. An orbit that the astrometry does not show is sampled first, to give an upper limit,
+        and so is a joint fit for which first order fails.
     star_mass : Quantity [mass]
-        Of the star. For an outer companion, add the masses of the inner ones.
+        Of the star alone: the fit's companions of shorter period are added. By default that of
+        the fit's priors.
     star_mass_error : Quantity [mass], optional
         The width of a Gaussian, which is cut off at zero mass. None by default.
     flux_ratio : float, optional
@@ -202,27 +211,24 @@ def companion_mass(
     """
     source = fit_or_posterior
     _validate.instance(source, (OrbitFit, Posterior, CatalogueOrbit), "fit_or_posterior")
-    star = _validate.positive_scalar(star_mass, u.Msun, "star_mass")
-    error = 0 if star_mass_error is None else star_mass_error
-    star_error = _validate.non_negative_scalar(error, u.Msun, "star_mass_error")
     flux = _validate.scalar(checked_flux_ratio(flux_ratio), "flux_ratio")
     limits = _checked_limits(amrf_limits)
 
     fit = source.fit if isinstance(source, Posterior) else source
     check_source(fit, index, flux, sampled=fit is not source)
-    is_limit = isinstance(fit, OrbitFit) and not fit.seen_in_astrometry[index]
-    if is_limit and isinstance(source, OrbitFit):
-        # The best fit is to noise, and its formal errors mean nothing.
-        source = sample_posterior(source, rng=rng)
+    is_limit = isinstance(fit, OrbitFit) and not weighed_orbits(fit)[index]
+    if isinstance(source, OrbitFit) and (is_limit or needs_posterior(source, index)):
+        source = sample_posterior(source, rng=rng)  # The formal errors mean little or nothing.
     photocentre, reflex = mass_functions(source, index)
 
-    stars = star_mass_draws(star, star_error, len(reflex.draws), rng)
-    masses = plain.companion_mass(reflex.draws, stars, flux)
-    best = plain.companion_mass(reflex.best, star, flux)
-    amrf = float(np.cbrt(photocentre.best / star))
-    classes = np.searchsorted(limits, np.cbrt(photocentre.draws / stars))
+    star, star_error, stars = _star(source, star_mass, star_mass_error, len(reflex.draws), rng)
+    inside, insides = _with_inner_companions(source, index, star, stars, rng)
+    masses = plain.companion_mass(reflex.draws, insides, flux)
+    best = plain.companion_mass(reflex.best, inside, flux)
+    amrf = float(np.cbrt(photocentre.best / inside))
+    classes = np.searchsorted(limits, np.cbrt(photocentre.draws / insides))
     shares = np.bincount(classes, minlength=3) / len(classes)
-    return CompanionMass(
+    result = CompanionMass(
         mass=(np.median(masses) if isinstance(source, Posterior) else best) * u.Msun,
         samples=masses * u.Msun,
         mass_function=photocentre.best * u.Msun,
@@ -236,6 +242,46 @@ def companion_mass(
         unbounded_share=reflex.unbounded_share,
         source_id=source.source_id,
     )
+    least, most = result.interval(QUOTED_PROBABILITY)
+    if (
+        isinstance(fit, OrbitFit)
+        and not (is_plain(fit) or is_limit)
+        and most > _UNCONSTRAINED * least
+    ):
+        warn("This mass is not constrained: quote only its interval, and the priors.", FitWarning)
+    return result
+
+
+def _star(
+    source: OrbitFit | Posterior | CatalogueOrbit,
+    mass: u.Quantity | None,
+    error: u.Quantity | None,
+    size: int,
+    rng: Seed,
+) -> tuple[float, float, FloatArray]:
+    """Return the star's mass, its error and draws of it: as given, or else the posterior's."""
+    if mass is None and isinstance(source, Posterior) and "star_mass" in source.samples.colnames:
+        draws = source.to_array(["star_mass"])[:, 0]
+        return float(np.median(draws)), float(draws.std()), draws
+    if mass is None:
+        raise DataError("Give star_mass, such as star_mass=0.9 * u.Msun.")
+    star = _validate.positive_scalar(mass, u.Msun, "star_mass")
+    spread = _validate.non_negative_scalar(0 if error is None else error, u.Msun, "star_mass_error")
+    return star, spread, star_mass_draws(star, spread, size, rng)
+
+
+def _with_inner_companions(
+    source: OrbitFit | Posterior | CatalogueOrbit,
+    index: int,
+    star: float,
+    stars: FloatArray,
+    rng: Seed,
+) -> tuple[float, FloatArray]:
+    """Return all the mass that a companion orbits, and draws of it."""
+    if isinstance(source, CatalogueOrbit) or len(source.orbits) == 1:
+        return star, stars
+    fit = source.fit if isinstance(source, Posterior) else source
+    return mass_inside(fit.solution, weighed_orbits(fit), index, star, stars, rng)
 
 
 def _checked_limits(limits: tuple[float, float] | None) -> FloatArray:

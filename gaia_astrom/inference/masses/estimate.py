@@ -11,7 +11,12 @@ from gaia_astrom.inference.masses.measured import (
     is_absorbed,
     measure_mass_function,
 )
-from gaia_astrom.inference.masses.plain import amrf_class, mass_interval, star_mass_draws
+from gaia_astrom.inference.masses.plain import (
+    amrf_class,
+    mass_inside,
+    mass_interval,
+    star_mass_draws,
+)
 from gaia_astrom.orbits import plain
 
 
@@ -44,10 +49,13 @@ def estimate_mass(
     function = measure_mass_function(problem, settings, solution, index)
     if function is None:
         return None
-    stars = star_mass_draws(host.mass, host.error, len(function.draws))
+    star, stars = host.mass, star_mass_draws(host.mass, host.error, len(function.draws))
+    if solution.n_orbits > 1:
+        weighed = [x < DETECTION_THRESHOLD or None for x in solution.false_alarm_probabilities]
+        star, stars = mass_inside(solution, weighed, index, star, stars)
     masses = plain.companion_mass(function.draws, stars, host.flux_ratio)
     below, above = mass_interval(masses, function.unbounded_share, ONE_SIGMA)
     low, high = mass_interval(masses, function.unbounded_share, QUOTED_PROBABILITY)
-    mass = float(plain.companion_mass(function.best, host.mass, host.flux_ratio))
-    amrf = float(np.cbrt(function.best / host.mass))
+    mass = float(plain.companion_mass(function.best, star, host.flux_ratio))
+    amrf = float(np.cbrt(function.best / star))
     return MassEstimate(mass, (above - below) / 2, low, high, amrf, amrf_class(amrf))

@@ -5,7 +5,7 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError, FitWarning, warn
-from gaia_astrom.fitting import OrbitFit, Solution
+from gaia_astrom.fitting import OrbitFit, Solution, is_constrained, model_of, weighed_orbits
 from gaia_astrom.inference.masses.measured import is_absorbed, measure_mass_function, understatement
 from gaia_astrom.inference.masses.plain import (
     MassFunction,
@@ -15,7 +15,7 @@ from gaia_astrom.inference.masses.plain import (
 )
 from gaia_astrom.inference.misfit import warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
-from gaia_astrom.inference.sampling.wrapping import has_velocities
+from gaia_astrom.inference.sampling.wrapping import has_velocities, is_plain
 from gaia_astrom.model import numbered
 from gaia_astrom.observation import CatalogueOrbit
 from gaia_astrom.orbits import plain
@@ -23,7 +23,8 @@ from gaia_astrom.orbits import plain
 Inputs = tuple[float, float, float, FloatArray]  # P, a0, ϖ and their covariance.
 
 _LEAST_PARALLAX_SIGNIFICANCE = 5.0
-_LINEAR_PERIOD_ERROR = 0.1  # Beyond this fractional error, a partial arc is far from Gaussian.
+_LINEAR_ERROR = 0.1  # Beyond this fractional error, a period or a size is far from Gaussian.
+_FACE_ON_RATIO = 0.01  # Below this, the star's own orbit is as large as its prior lets it be.
 _WITH_A_DISTANCE = (
     "With a distance from elsewhere, use gaia_astrom.orbits.mass_function and "
     "mass_from_mass_function."
@@ -49,9 +50,11 @@ def mass_functions(
         period, a0, parallax = source.to_array(names).T
         own = a0 / source.to_array([ratio])[:, 0] if ratio in source.samples.colnames else a0
         first, second = (mass_function(period, x, parallax)[parallax > 0] for x in (a0, own))
-        return MassFunction(np.median(first), first), MassFunction(np.median(second), second)
+        return MassFunction(np.median(first), first), MassFunction(
+            np.median(second), second, _unbounded_share(source, index)
+        )
     problem = source.whole_problem.take(source.used)
-    if _is_astrometry_alone(source):
+    if is_plain(source):
         measured = measure_mass_function(problem, source.settings, source.solution, index)
         if measured is None:
             raise DataError(f"A mass needs a positive parallax. {_WITH_A_DISTANCE}")
@@ -64,8 +67,31 @@ def mass_functions(
     return photocentre, lognormal_mass_function(*_star_inputs(solution, index))
 
 
-def _is_astrometry_alone(fit: OrbitFit) -> bool:
-    return not (has_velocities(fit) or fit.other_data)
+def _unbounded_share(posterior: Posterior, index: int) -> float:
+    """Return the share of a joint posterior in which only the ends of the priors bound the mass."""
+    fit, ends = posterior.fit, np.zeros(len(posterior.samples), dtype=bool)
+    if "period" not in model_of(fit).orbits[index].given and not is_plain(fit):
+        period = posterior.to_array([("period", index)])[:, 0]
+        longest = posterior.priors.period_range[1]
+        ends |= (period > longest / 2) & (np.quantile(period, 0.99) > 0.9 * longest)
+    if (ratio := numbered("photocentre_ratio", index)) in fit.parameter_names:
+        ends |= posterior.to_array([ratio])[:, 0] < _FACE_ON_RATIO
+    return float(ends.mean())
+
+
+def needs_posterior(fit: OrbitFit, index: int) -> bool:
+    """Say whether first order fails for the mass of a fit that is not of astrometry alone."""
+    names = [numbered(x, index) for x in ("period", "a0", "photocentre_ratio")]
+    names = [name for name in names if name in fit.parameter_names]
+    values, covariance = fit.solution.select(*names)
+    loose = np.sqrt(covariance.diagonal()) > _LINEAR_ERROR * values
+    constrained = all(is_constrained(fit.solution, name) for name in names)
+    return not is_plain(fit) and (
+        bool(loose.any())
+        or not constrained
+        or "rival_periods" in fit.flags
+        or "star_mass" in fit.priors
+    )
 
 
 def _star_inputs(solution: Solution, index: int) -> Inputs:
@@ -93,6 +119,12 @@ def check_source(
     n_orbits = len(source.orbits) if isinstance(source, OrbitFit) else 1
     _validate.choice(index, range(n_orbits), "index")
     if isinstance(source, OrbitFit):
+        if not model_of(source).on_sky:
+            raise DataError(
+                "Velocities alone give only the least mass: see fit.minimum_mass, and "
+                'sample_posterior(fit, star_mass=...), which has "companion_mass" too if priors '
+                "give the inclination."
+            )
         if "corrections_only" in source.flags:
             raise DataError(
                 'A mass needs the whole parallax, but this fit has the flag "corrections_only": '
@@ -121,14 +153,12 @@ def check_source(
             "from above. Draws without a positive parallax are left out.",
             FitWarning,
         )
-    if isinstance(source, OrbitFit) and (
-        doubt := _reason_for_doubt(source, index, flux_ratio, sampled)
-    ):
+    if isinstance(source, OrbitFit) and (doubt := _reason_for_doubt(source, index, flux_ratio)):
         warn(doubt, FitWarning)
 
 
-def _reason_for_doubt(fit: OrbitFit, index: int, flux_ratio: float, sampled: bool) -> str | None:
-    if not fit.seen_in_astrometry[index]:
+def _reason_for_doubt(fit: OrbitFit, index: int, flux_ratio: float) -> str | None:
+    if not weighed_orbits(fit)[index]:
         return (
             "The orbit is not detected in the astrometry, so its mass is not measured. Quote only "
             "the result's upper_limit(), which rests on the priors of sample_posterior."
@@ -138,12 +168,4 @@ def _reason_for_doubt(fit: OrbitFit, index: int, flux_ratio: float, sampled: boo
             "This fit tied the velocities to the photocentre, which holds only for a dark "
             'companion. Fit with rv_amplitude="free" in place of giving a flux_ratio.'
         )
-    if sampled or _is_astrometry_alone(fit):
-        return None
-    advice = "Use companion_mass(sample_posterior(fit), ...)."
-    if "rival_periods" in fit.flags:
-        return f"Other periods fit nearly as well, and this mass ignores them. {advice}"
-    loose = fit.errors["period", index] > _LINEAR_PERIOD_ERROR * fit.orbits[index].period
-    if loose and "period_beyond_span" in fit.flags:
-        return f"The data cover less than one orbit, so the formal errors mislead. {advice}"
     return None

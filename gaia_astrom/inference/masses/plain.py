@@ -1,6 +1,7 @@
 """Mass functions, masses and their draws on plain numbers: days, mas and solar masses."""
 
 import math
+from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -9,9 +10,9 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import Broadcast, FloatArray, Floats, Seed
-from gaia_astrom.fitting import Solution
+from gaia_astrom.fitting import Solution, masses_inside
 from gaia_astrom.inference.intervals import central_interval
-from gaia_astrom.model import numbered
+from gaia_astrom.model import System, numbered
 from gaia_astrom.orbits import plain
 
 AMRF_CLASSES = ("I", "II", "III")
@@ -108,6 +109,31 @@ def star_mass_draws(mass: float, error: float, size: int, rng: Seed = 0) -> Floa
         return np.full(size, mass)
     deviates = _normal_quantiles(size, above=-mass / error)
     return mass + error * _validate.generator(rng).permutation(deviates)
+
+
+def mass_inside(
+    solution: Solution,
+    weighed: Sequence[bool | None],
+    index: int,
+    star: float,
+    stars: FloatArray,
+    rng: Seed = 0,
+) -> tuple[float, FloatArray]:
+    """Return the mass of the star and of the companions inside an orbit, and draws of it.
+
+    ``stars`` are draws of the star's mass. An inner orbit's size is drawn from its formal error.
+    """
+    best, generator = solution.named_values, _validate.generator(rng)
+    drawn = dict(best)
+    for k in np.flatnonzero([bool(each) for each in weighed]).tolist():
+        error = min(float(log_amrf_error(*mass_inputs(solution, k))), 1.0)
+        name = numbered("a0", k)
+        drawn[name] = best[name] * np.exp(error * generator.standard_normal(len(stars)))
+    central, draws = (
+        masses_inside(System(values, solution.n_orbits), weighed, mass)[index]
+        for values, mass in ((best, star), (drawn, stars))
+    )
+    return float(np.squeeze(central)), np.asarray(draws)
 
 
 def mass_interval(

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaia_astrom.fitting import model_of
 from gaia_astrom.inference.predictions.draws import Draws
-from gaia_astrom.inference.sampling.wrapping import has_velocities
 from gaia_astrom.orbits import Elements
 
 # A branch with fewer draws is left out: they are too few to give an interval.
@@ -44,14 +44,16 @@ def branches(draws: Draws, indices: Sequence[int] | None = None) -> list[Branch]
     far_side = np.cos([orbit.node_angle for orbit in draws.orbits] - lines[:, None]) < 0
     chosen = range(len(lines)) if indices is None else indices
     ambiguous = np.array([k in chosen and draws.node_is_ambiguous(k) for k in range(len(lines))])
+    folded = np.array([[own.node_turn == np.pi] for own in model_of(fit).orbits])
 
     found = []
     for sides in product(*((False, True) if each else (False,) for each in ambiguous)):
         other_node = (far_side != np.array(sides)[:, None]) & ambiguous[:, None]
         nodes = tuple((lines + np.pi * np.array(sides)) % (2 * np.pi))
-        if not has_velocities(fit):
-            orbits = tuple(map(_flip_node, draws.orbits, other_node))
-            found.append(Branch(0.5 ** ambiguous.sum(), nodes, draws._replace(orbits=orbits)))
-        elif (own := ~other_node.any(axis=0)).sum() >= _FEWEST_DRAWS:
-            found.append(Branch(own.mean(), nodes, draws.take(own)))
+        # The draws hold both nodes of an orbit only if something could tell them apart.
+        own = ~(other_node & ~folded).any(axis=0)
+        if own.sum() >= _FEWEST_DRAWS:
+            orbits = tuple(map(_flip_node, draws.orbits, other_node & folded))
+            share = own.mean() * 0.5 ** np.sum(ambiguous & folded[:, 0])
+            found.append(Branch(share, nodes, draws._replace(orbits=orbits).take(own)))
     return sorted(found, key=lambda branch: -branch.probability)

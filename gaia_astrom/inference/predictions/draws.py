@@ -9,11 +9,16 @@ from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError, FitWarning, warn
-from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit
+from gaia_astrom.fitting import (
+    DETECTION_THRESHOLD,
+    OrbitFit,
+    masses_inside,
+    model_of,
+    weighed_orbits,
+)
 from gaia_astrom.inference.misfit import warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.sample import sample_posterior
-from gaia_astrom.inference.sampling.wrapping import has_velocities
 from gaia_astrom.model import System, by_name, numbered
 from gaia_astrom.orbits import Elements, checked_flux_ratio, plain
 
@@ -39,8 +44,9 @@ class Draws(NamedTuple):
 
     @property
     def middle_day(self) -> float:
-        """The middle of the astrometry, where phases are best known."""
-        return float(self.fit.obs.arrays.days.mean())
+        """The middle of the astrometry, or else of the data, where phases are best known."""
+        days = self.fit.obs.arrays.days if self.fit.observations else model_of(self.fit).days
+        return float(days.mean())
 
     @property
     def last_instrument(self) -> str | None:
@@ -48,9 +54,14 @@ class Draws(NamedTuple):
         rv = self.fit.rv
         return None if rv is None else rv.instruments[rv.arrays.instrument[rv.arrays.days.argmax()]]
 
+    @property
+    def counted(self) -> list[bool | None]:
+        """For each orbit, True if its companion's mass counts, and None if it may be noise."""
+        return [None if each is None else True for each in weighed_orbits(self.fit)]
+
     def node_is_ambiguous(self, index: int) -> bool:
         """Return whether an orbit has two solutions, with opposite nodes ascending."""
-        if not has_velocities(self.fit):
+        if model_of(self.fit).orbits[index].node_turn == np.pi:
             return True
         # An orbit that only the velocities show has no line of nodes, and its sign is known.
         return self.fit.seen_in_astrometry[index] and not self.fit.nodes_settled[index]
@@ -81,7 +92,7 @@ class Draws(NamedTuple):
         values = by_name(self.orbits) | {"parallax": self.parallax}
         total = System(values, len(self.orbits)).star_velocity(days)
         if "rv_trend" in self.terms:
-            years = (days - self.fit.obs.arrays.ref_day) / DAYS_PER_YEAR
+            years = (days - model_of(self.fit).ref_day) / DAYS_PER_YEAR
             total += np.outer(self.terms["rv_trend"], years)
         if instrument is not None:
             total += self.terms[numbered("rv_offset", self._instrument_number(instrument))][:, None]
@@ -95,7 +106,12 @@ class Draws(NamedTuple):
         flux_ratio: float,
         rng: np.random.Generator,
     ) -> FloatArray:
-        """Return the semimajor axis in au of a companion's orbit about the star."""
+        """Return the semimajor axis in au of a companion's orbit about all that is inside it."""
+        if numbered("inclination", index) not in self.fit.parameter_names:
+            raise DataError(
+                "This needs the orbit's inclination, which velocities alone do not give. Fit them "
+                'with astrometry, or with priors={"inclination": ...}.'
+            )
         star = _validate.positive_scalar(star_mass, u.Msun, "star_mass")
         error = 0 if star_mass_error is None else star_mass_error
         error = _validate.non_negative_scalar(error, u.Msun, "star_mass_error")
@@ -110,6 +126,8 @@ class Draws(NamedTuple):
             from scipy.stats import truncnorm
 
             masses = truncnorm.rvs(-star / error, np.inf, star, error, self.size, random_state=rng)
+        system = System(by_name(self.orbits) | {"parallax": self.parallax}, len(self.orbits))
+        masses = np.asarray(masses_inside(system, self.counted, masses)[index])
         orbit = self.orbits[index]
         years = orbit.period / DAYS_PER_YEAR
         amrf = np.cbrt(plain.mass_function(orbit.a0 / self.parallax, years) / masses)
@@ -135,12 +153,25 @@ def draws_of(result: FitOrPosterior, rng: Seed, index: int | None = None) -> Dra
             f"{len(samples)}. Sample it again with a larger n_samples."
         )
     terms = {name: u.Quantity(samples[name]).value for name in fit.solution.extra_names}
+    if (
+        "parallax" not in fit.parameter_names
+    ):  # Then sizes are in au, as if the parallax were 1 mas.
+        speeds = (samples[numbered("amplitude", k)].value for k in range(len(fit.orbits)))
+        orbits = tuple(map(_orbit_in_au, (orbit.elements for orbit in posterior.orbits), speeds))
+        return Draws(fit, orbits, np.ones(len(samples)), terms)
     orbits = tuple(
         _reflex_orbit(orbit.elements, terms.get(numbered("photocentre_ratio", k), 1.0))
         for k, orbit in enumerate(posterior.orbits)
     )
     draws = Draws(fit, orbits, samples["parallax"].to_value(u.mas), terms)
     return _keep_positive_parallaxes(draws)
+
+
+def _orbit_in_au(orbit: Elements, amplitude: FloatArray) -> Elements:
+    """Return an orbit from velocities alone, edge-on unless it has an inclination."""
+    inclination = np.nan_to_num(orbit.inclination, nan=np.pi / 2)
+    unit = orbit._replace(a0=1.0, inclination=inclination)
+    return unit._replace(a0=amplitude / unit.velocity_amplitude(1.0))
 
 
 def _reflex_orbit(photocentre: Elements, ratio: FloatArray | float) -> Elements:
@@ -158,9 +189,10 @@ def _check_fit(fit: OrbitFit, index: int | None) -> None:
             'A prediction needs the whole parallax, but this fit has the flag "corrections_only": '
             "its data are residuals from a catalogue solution. Read them again with that solution."
         )
-    chances = fit.false_alarm_probabilities
+    pairs = zip(fit.false_alarm_probabilities, model_of(fit).orbits, strict=True)
+    chances = [0.0 if own.has_known_shape else chance for chance, own in pairs]
     chance = max(chances) if index is None else chances[index]
-    if chance >= DETECTION_THRESHOLD and not fit.velocity_orbits:
+    if chance >= DETECTION_THRESHOLD:
         warn(
             f"The orbit is not detected (false-alarm probability {chance:.2g}), so this may be a "
             "prediction from noise.",
@@ -173,7 +205,7 @@ def _keep_positive_parallaxes(draws: Draws) -> Draws:
     if lost > _MOST_WITHOUT_DISTANCE:
         raise DataError(
             f"A prediction needs a positive parallax, but this one is {draws.parallax.mean():.3g} "
-            f"± {draws.parallax.std():.2g} mas. With a distance from other_node, use "
+            f"± {draws.parallax.std():.2g} mas. With a distance from elsewhere, use "
             "posterior.orbit.radial_velocity(time, parallax)."
         )
     if lost:

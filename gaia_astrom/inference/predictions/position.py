@@ -7,6 +7,7 @@ from astropy.time import Time
 
 from gaia_astrom import _validate
 from gaia_astrom._types import FloatArray, Seed
+from gaia_astrom.errors import DataError
 from gaia_astrom.inference.predictions import tables
 from gaia_astrom.inference.predictions.draws import Draws, FitOrPosterior, draws_of
 from gaia_astrom.inference.predictions.events import recurrences
@@ -17,9 +18,24 @@ _STEP = 2 * np.pi / 240
 
 
 def _relative_orbit(draws: Draws, index: int, axis: FloatArray) -> Elements:
-    """Return the companion's orbit about the star, given its semimajor axis in au."""
+    """Return the companion's orbit about all inside it, given its semimajor axis in au."""
+    if "parallax" not in draws.fit.parameter_names:
+        raise DataError("A position on the sky needs astrometry, and this fit has none.")
     star = draws.orbits[index]
     return star._replace(a0=axis * draws.parallax, arg_periastron=star.arg_periastron + np.pi)
+
+
+def _from_star(draws: Draws, orbit: Elements, days: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the offsets east and north, less the star's about its inner companions.
+
+    ``days`` has the draws along its last axis, or a length of one there.
+    """
+    east, north = orbit.offsets(days)
+    for inner, counted in zip(draws.orbits, draws.counted, strict=True):
+        if counted and (inside := inner.period < orbit.period).any():
+            star = inner.offsets(days)
+            east, north = east - inside * star[0], north - inside * star[1]
+    return east, north
 
 
 def _polar(east: FloatArray, north: FloatArray, levels: FloatArray) -> list[FloatArray]:
@@ -46,7 +62,8 @@ def predict_position(
 ) -> QTable:
     """Predict the companion's separation and position angle from its star.
 
-    Both are the same whichever node is ascending, so astrometry alone gives them.
+    Both are the same whichever node is ascending, so astrometry alone gives them. An outer
+    companion orbits the inner ones too, and its position allows for the star's motion about them.
 
     Parameters
     ----------
@@ -81,7 +98,7 @@ def predict_position(
     orbit = _relative_orbit(draws, index, axis)
 
     def quantiles(block: FloatArray) -> list[FloatArray]:
-        east, north = orbit.against(block).offsets(block)
+        east, north = (x.T for x in _from_star(draws, orbit, block[:, np.newaxis]))
         return _polar(east, north, levels) + [np.quantile(x, levels, 0) for x in (east, north)]
 
     separation, angle, east, north = tables.in_blocks(quantiles, days, draws.size)
@@ -160,7 +177,7 @@ def predict_elongations(
         if np.mean(alignment.max(axis=0) > 0) < 0.5:
             continue  # Most draws have no peak on this side.
         day = np.choose(alignment.argmax(axis=0), peaks)
-        polar = _polar(*orbit.offsets(day), levels)
+        polar = _polar(*_from_star(draws, orbit, day), levels)
         events = recurrences(day, orbit.period, draws.middle_day, span, levels)
         rows += [[event, *polar] for event in events.T]
     rows.sort(key=lambda row: row[0][0])

@@ -58,6 +58,7 @@ class AstrometricTarget(OrbitTarget):
 
     def __init__(self, fit: OrbitFit, priors: Priors) -> None:
         super().__init__(fit, priors)
+        self.middle_day = fit.problem.project(fit.solution.jitter).middle_day
         self.n_star = len(fit.problem.names)
         self.axes = [
             x._replace(name=numbered(x.name, k)) for k in range(self.n_orbits) for x in _AXES
@@ -69,19 +70,19 @@ class AstrometricTarget(OrbitTarget):
     def locate(self, values: Values) -> FloatArray:
         state = []
         for orbit in System(values, self.n_orbits).orbits:
-            phase = orbit.mean_anomaly(self.projection.middle_day)
+            phase = orbit.mean_anomaly(self.middle_day)
             shape = np.sqrt(orbit.eccentricity) * np.exp(1j * phase)
             log_frequency = np.log(DAYS_PER_YEAR / orbit.period)
             state += [log_frequency, shape.real, shape.imag, np.log(0.7 * orbit.a0)]
-        return np.hstack(state)
+        return np.column_stack(state)
 
     def first_guess(self) -> Mixture:
         """Return the fit's minima, and for its weakest orbit the whole range of period too."""
         near = self.around(self.minima())
-        return near.joined(self.every_period(near, [axis.name for axis in _AXES]), 0.75)
+        return near.joined(self.as_noise(near, self.n_orbits - 1, [x.name for x in _AXES]), 0.75)
 
     def evaluate(
-        self, states: FloatArray, rng: np.random.Generator
+        self, states: FloatArray, rng: np.random.Generator, current: FloatArray | None = None
     ) -> tuple[FloatArray, FloatArray]:
         # A density that is uniform in these coordinates is uniform in ln P, in e and in M₀.
         orbits = states[:, : len(self.axes)].reshape(len(states), self.n_orbits, -1)
@@ -89,8 +90,8 @@ class AstrometricTarget(OrbitTarget):
             period = DAYS_PER_YEAR * np.exp(-orbits[..., 0])
             ecc = orbits[..., 1] ** 2 + orbits[..., 2] ** 2
             density = orbit_priors.log_shape_prior(self.priors, period, ecc).sum(axis=1)
-            jitters, inside = self.jitters_at(states)
-            rows = np.isfinite(density) & inside & self.keeps_order(period)
+            jitters, of_jitters = self.jitters_at(states)
+            rows = np.isfinite(density + of_jitters) & self.keeps_order(period)
             jitter = np.reshape([*jitters.values()], (len(jitters), len(states))).T
             rest, found = self._integrate(orbits[rows], jitter[rows], rng)
             density[rows] += rest
@@ -116,7 +117,7 @@ class AstrometricTarget(OrbitTarget):
         for k in range(self.n_orbits):
             frequency, ecc, phase = shapes[3 * k : 3 * k + 3]
             period = DAYS_PER_YEAR / frequency
-            time = self.projection.middle_day - period * phase / (2 * np.pi)
+            time = self.middle_day - period * phase / (2 * np.pi)
             size_and_angles = plain.campbell(*constants[4 * k : 4 * k + 4])
             orbits.append(Elements(period, ecc, time, *size_and_angles))
         names = [*self.fit.problem.names, *self.model.jitters]

@@ -6,10 +6,12 @@ rounds and fixed within one, so the last round, which alone is kept, is an ordin
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from gaia_astrom._parallel import steps_if_slow
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.inference.sampling import diagnostics
@@ -36,8 +38,10 @@ class Run(NamedTuple):
 
 
 class _Chains:
-    def __init__(self, target: OrbitTarget, rng: np.random.Generator) -> None:
-        self.target, self.rng = target, rng
+    def __init__(
+        self, target: OrbitTarget, rng: np.random.Generator, tick: Callable[[], object]
+    ) -> None:
+        self.target, self.rng, self.tick = target, rng, tick
         self.guess = self.fitted = self.proposal = target.first_guess()
         states = self.guess.draw(_FIRST_DRAWS, rng)
         density, records = target.evaluate(states, rng)
@@ -61,6 +65,7 @@ class _Chains:
         history = []
         for step in range(1, n_kept * thinning + 1):
             self._step(walk=step % _WALK_EVERY == 0)
+            self.tick()
             if step % thinning == 0:
                 history.append((self.states, self.density - self.cover, self.records))
         self.visited, self.excess, records = map(np.array, zip(*history, strict=True))
@@ -68,13 +73,15 @@ class _Chains:
 
     def _step(self, *, walk: bool) -> None:
         rng, chains = self.rng, np.arange(N_CHAINS)
+        if walk and (records := self.target.refreshed(self.records, rng)) is not None:
+            self.density, self.records = self.target.evaluate(self.states, rng, records)
         if walk:
             nearest = (self.shares.cumsum(axis=0)[:-1] < rng.random(N_CHAINS)).sum(axis=0)
             length = np.exp(rng.normal(0.3, 0.8, (N_CHAINS, 1))) / math.sqrt(self.states.shape[1])
             states = self.states + length * self.proposal.steps(nearest, rng)
         else:
             states = self.proposal.draw(N_CHAINS, rng)
-        density, records = self.target.evaluate(states, rng)
+        density, records = self.target.evaluate(states, rng, self.records)
         cover, shares = self.proposal.evaluate(states)
         if walk:
             hastings = np.log(shares[nearest, chains] / self.shares[nearest, chains] + 1e-300)
@@ -103,7 +110,15 @@ def run_chains(
     target: OrbitTarget, n_samples: int, max_steps: int, rng: np.random.Generator
 ) -> Run:
     """Sample until the chains agree, or until each has taken about ``max_steps`` steps."""
-    chains = _Chains(target, rng)
+    if not (target.axes or target.jitters):  # All that is free is linear, and is drawn exactly.
+        records = target.evaluate(np.empty((n_samples, 0)), rng)[1]
+        return Run(records, np.full(records.shape[1], float(n_samples)), np.ones(records.shape[1]))
+    with steps_if_slow("steps") as progress:
+        return _run(_Chains(target, rng, progress.update), n_samples, max_steps)
+
+
+def _run(chains: _Chains, n_samples: int, max_steps: int) -> Run:
+    target, rng = chains.target, chains.rng
     for _ in range(_WARM_ROUNDS):
         chains.advance(_WARM_STEPS, 1)
         chains.adapt()

@@ -7,10 +7,13 @@ linear parameters are integrated out, and a draw of them is recorded with each s
 import numpy as np
 
 from gaia_astrom._types import FloatArray
-from gaia_astrom.fitting import OrbitFit
+from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit
 from gaia_astrom.inference.sampling.mixture import Mixture
 from gaia_astrom.inference.sampling.target import OrbitTarget
-from gaia_astrom.model import Coordinates, LinearFit, Priors, Values, by_name, in_batches, numbered
+from gaia_astrom.model import Coordinates, LinearFit, Priors, Term, Values, in_batches, numbered
+
+# No mixture fits many jitters at once. Beyond this number they are moved apart from the states.
+_MOST_JITTERS, _JITTER_SWEEPS = 4, 5
 
 
 class ModelTarget(OrbitTarget):
@@ -21,13 +24,19 @@ class ModelTarget(OrbitTarget):
         epochs = [self._best_timed_day(k) for k in range(self.n_orbits)]
         self.coordinates = Coordinates(self.model, self.best, epochs)
         self.axes = self.coordinates.axes
+        noises = ((term, term.noise) for term in self.model.terms)
+        self._apart = [
+            x for x, n in noises if len(n.parameters) > _MOST_JITTERS and n.group is None
+        ]
+        self._carried = [each.name for term in self._apart for each in term.noise.parameters]
+        self.jitters = {name: x for name, x in self.jitters.items() if name not in self._carried}
 
     def _best_timed_day(self, k: int) -> float:
         """Return when the mean longitude is best known, and so does not wind up with the period."""
         names = (numbered(name, k) for name in ("period", "t_periastron", "arg_periastron"))
         (period, time, _), covariance = self.fit.solution.select(*names)
         variance, with_time, with_omega = covariance[0]
-        day = time + period * (period * with_omega / (2 * np.pi) - with_time) / variance
+        day = time + period * (period * with_omega / (2 * np.pi) - with_time) / (variance or np.inf)
         return float(np.clip(day, self.model.days.min(), self.model.days.max()))
 
     def locate(self, values: Values) -> FloatArray:
@@ -35,56 +44,95 @@ class ModelTarget(OrbitTarget):
 
     def first_guess(self) -> Mixture:
         """Return the fit's minima with either node ascending, and the priors' whole range."""
+        model = self.model
         near = mixture = self.around(self.minima())
-        for k in range(self.n_orbits if self.model.sees_depth else 0):
-            mixture = self._with_other_node(mixture, k)
+        for own in model.orbits if model.on_sky else ():
+            if own.node_turn > np.pi:
+                mixture = self._with_other_node(mixture, own.k)
         nodes = np.pi * np.array([0, 0.5, 1, 1.5])
-        for k in range(self.n_orbits):  # Velocities alone leave the orientation open.
-            mixture = mixture.joined(self.loosened(near, k, tilt=0 * nodes, node=nodes), 0.3)
-        if self.n_orbits - 1 in self.model.published:
-            return mixture
-        names = [axis.name for axis in self.coordinates.orbits[-1].axes]
-        size_unit = self.best["parallax"].item() if self.model.sees_depth else 1.0
-        return mixture.joined(self.every_period(near, names, size_unit), 0.2)
+        for k in range(self.n_orbits if model.on_sky else 0):  # Velocities leave these open.
+            mixture = mixture.joined(self.loosened(near, k, 4, tilt=0.0, node=nodes), 0.3)
+        size_unit = self.best["parallax"].item() if model.sees_depth and model.on_sky else 1.0
+        for own, chance in zip(model.orbits, self.fit.false_alarm_probabilities, strict=True):
+            doubtful = own.k == self.n_orbits - 1 or chance >= DETECTION_THRESHOLD
+            if doubtful and own.published is None:
+                names = [axis.name for axis in self.coordinates.orbits[own.k].axes]
+                mixture = mixture.joined(self.as_noise(near, own.k, names, size_unit), 0.2)
+        return mixture
 
     def _with_other_node(self, mixture: Mixture, k: int) -> Mixture:
         """Add the mirror image of each component, in which orbit k's other node is ascending."""
-        own = slice(7 * k, 7 * k + 7)
         weights, centres, scales = mixture.weights, mixture.centres, mixture.scales
-        for mirror in self.coordinates.orbits[k].other_node():
+        for flipped, shifted in self.coordinates.orbits[k].other_node():
             signs, shifts = np.ones(centres.shape[1]), np.zeros(centres.shape[1])
-            signs[own], shifts[own] = mirror
+            for name, place in self.places(k).items():
+                signs[place], shifts[place] = flipped.get(name, 1), shifted.get(name, 0)
             image = Mixture(weights, centres * signs + shifts, scales * np.outer(signs, signs))
             mixture = mixture.joined(image, 0.3)
         return mixture
 
     def evaluate(
-        self, states: FloatArray, rng: np.random.Generator
+        self, states: FloatArray, rng: np.random.Generator, current: FloatArray | None = None
     ) -> tuple[FloatArray, FloatArray]:
-        table = in_batches(lambda batch: self._density_and_records(batch, rng), states)
+        held = self.best if current is None else self.values_of(current)
+        carried = [np.broadcast_to(held[name], len(states)) for name in self._carried]
+        rows = np.column_stack([states, *carried])
+        table = in_batches(lambda batch: self._density_and_records(batch, rng), rows)
         return table[:, 0], table[:, 1:]
 
     def _density_and_records(self, states: FloatArray, rng: np.random.Generator) -> FloatArray:
-        model, own = self.model, states[:, : len(self.axes)]
-        values = self.coordinates.values_at(own)
-        density = self.coordinates.log_jacobian(own, values)
+        model = self.model
+        values, density = self.coordinates.with_jacobian(states[:, : len(self.axes)])
         orbits = model.reported_orbits(values)
-        values |= by_name(orbits)
-        density += model.log_prior(values)
-        jitters, rows = self.jitters_at(states)
-        rows &= np.isfinite(density)
-        if not model.published:
-            rows &= self.keeps_order(np.column_stack([orbit.period for orbit in orbits]))
+        values = model.with_orbits(values, orbits)
+        jitters, of_jitters = self.jitters_at(states)
+        density += model.log_prior(values) + of_jitters
+        values |= jitters
+        values |= zip(self._carried, states.T[len(self.axes) + len(jitters) :], strict=True)
+        rows = np.isfinite(density)
+        rows &= self.keeps_order(np.column_stack([orbit.period for orbit in orbits]))
 
         table = np.zeros((len(states), 1 + len(model.names)))
         if rows.any():
-            allowed = {name: column[rows] for name, column in {**values, **jitters}.items()}
-            linear = LinearFit(model, self.best | allowed)
+            linear = LinearFit(model, self.best | {name: x[rows] for name, x in values.items()})
             drawn = linear.draw(rng)
             columns = density[rows] + linear.log_integral(), *(drawn[x] for x in model.names)
             table[rows] = np.column_stack(columns)
         table[~(rows & np.isfinite(table[:, 0])), 0] = -np.inf
         return table
+
+    def refreshed(self, records: FloatArray, rng: np.random.Generator) -> FloatArray | None:
+        if not self._apart:
+            return None
+        values = self.values_of(records)
+        residuals = self.model.residuals(values)
+        for term in self._apart:
+            values = {**values, **self._moved_jitters(term, values, residuals[term.name], rng)}
+        return np.column_stack([values[name] for name in self.model.names])
+
+    def _moved_jitters(
+        self, term: Term, values: Values, residuals: FloatArray, rng: np.random.Generator
+    ) -> Values:
+        """Take Metropolis steps in each jitter: given all else, they are independent."""
+        moved, noise = {}, term.noise
+        for number, (name, *_) in enumerate(noise.parameters):
+            prior, rows = self.model.jitters[name].prior, noise.instrument == number
+            if name in self.model.fixed:
+                continue
+            squares, jitter = residuals[:, rows] ** 2, values[name]
+            density = np.full(len(jitter), -np.inf)
+            lengths = min(prior.reach(0.0), 1.0) * 10 ** rng.uniform(
+                -1, 0, (_JITTER_SWEEPS, len(jitter))
+            )
+            for step in (0.0, *(lengths * rng.standard_normal(lengths.shape))):
+                trial = prior.value(prior.coordinate(jitter) + step)
+                variance = noise.errors[rows] ** 2 + trial[:, np.newaxis] ** 2
+                tried = -np.sum(squares / variance + np.log(variance), axis=1) / 2
+                tried += prior.log_density(trial) + prior.log_slope(trial)
+                taken = tried > density - rng.standard_exponential(len(jitter))
+                jitter, density = np.where(taken, trial, jitter), np.where(taken, tried, density)
+            moved[name] = jitter
+        return moved
 
     def values_of(self, records: FloatArray) -> Values:
         return dict(zip(self.model.names, records.T, strict=True))

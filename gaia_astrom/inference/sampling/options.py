@@ -40,6 +40,7 @@ def checked_priors(
         eccentricity_prior=tuple(shapes.tolist()),
         a0_range=sizes,
         a0_knee=float(knee),
+        given=settings.priors,
     )
 
 

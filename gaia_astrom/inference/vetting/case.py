@@ -22,15 +22,17 @@ from gaia_astrom.fitting import (
     RobustProblem,
     describe_orbits,
     find_minimum,
+    model_of,
     polish,
     project_out_orbits,
     search,
+    without_priors,
 )
 from gaia_astrom.inference.vetting.explanation import Explanation, better_explanations, explain
 from gaia_astrom.inference.vetting.robust_test import RobustTest
 from gaia_astrom.inference.vetting.transits import number_transits
 from gaia_astrom.model import element_names, numbered
-from gaia_astrom.observation import CatalogueOrbit
+from gaia_astrom.observation import CatalogueOrbit, Nights
 from gaia_astrom.orbits import Elements
 
 # Two periods are the same if they drift apart by less than this many cycles over the time span.
@@ -123,7 +125,7 @@ class Case:
     def error(self, name: str) -> float:
         """Return a parameter's formal error, in the unit of ``parameter_units``."""
         row = self.fit.parameter_names.index(name)
-        return float(np.sqrt(self.fit.covariance[row, row]))
+        return max(math.sqrt(self.fit.covariance[row, row]), 1e-30)  # It may be fixed.
 
     @cached_property
     def transits(self) -> IntArray:
@@ -155,12 +157,13 @@ class Case:
     @cached_property
     def settings(self) -> FitSettings:
         """Those of the fit, for the searches that the checks make."""
-        return replace(self.fit.settings, search="fast", n_orbits=self.fit.solution.n_orbits)
+        blind = without_priors(model_of(self.fit), self.fit.settings)
+        return replace(blind, search="fast", n_orbits=self.fit.solution.n_orbits)
 
     @cached_property
     def explanation(self) -> Explanation:
-        """The fit's orbits under robust noise. They are held if velocities confirm it."""
-        held = self.backed_by_velocities or not self.fit.detected
+        """The fit's orbits under robust noise. They are held if this one `is_known`."""
+        held = self.is_known or not self.fit.detected
         if (key := ("explanation", held)) not in self.searches:
             self.searches[key] = explain(self.fit, self.settings, held=held)
         return self.searches[key]
@@ -203,18 +206,24 @@ class Case:
 
     def test_in(self, robust: RobustProblem, orbits: FloatArray) -> RobustTest:
         """Return `test` for other rows of the data."""
-        return RobustTest(robust, orbits, self.index, self.settings, self.backed_by_velocities)
+        return RobustTest(robust, orbits, self.index, self.settings, self.is_known)
+
+    @cached_property
+    def is_known(self) -> bool:
+        """Whether velocities or priors give the orbit's period, eccentricity and phase."""
+        return self.backed_by_velocities or model_of(self.fit).orbits[self.index].has_known_shape
 
     @cached_property
     def backed_by_velocities(self) -> bool:
         """Whether this orbit is a published one, or measured velocities favour it over a drift."""
         rv, fitted = self.fit.rv, self.fit.velocities
         if rv is None or fitted is None:
-            return fitted is not None
-        days, _, error, instrument = rv.arrays
+            return self.index < len(self.fit.velocity_orbits)
+        nights = Nights(rv.arrays, self.fit.settings.rv_night, fitted.outliers)
+        days, _, error, instrument = nights.arrays
         jitter = np.array([each.value for each in fitted.jitters.values()])
         weight = 1 / np.hypot(error, jitter[instrument])
-        residual = fitted.residuals.value * weight
+        residual = nights.mean(fitted.residuals.value) * weight
         signal = fitted.amplitudes[self.index].value * self.elements.velocity_curve(days) * weight
         years = (days - days.mean()) / DAYS_PER_YEAR
         drift = np.column_stack([np.eye(len(jitter))[instrument], years, years**2])
@@ -231,7 +240,7 @@ class Case:
     def refit(self, problem: Problem, key: Hashable) -> Refit:
         """Look for the orbit again in other data. The search is cached under ``key``."""
         try:
-            if self.backed_by_velocities:
+            if self.is_known:
                 return self._test_known_orbit(problem)
             return self._search(problem, key)
         except DataError:  # What is left cannot determine an orbit.

@@ -26,6 +26,9 @@ _FLAGS_PASSED_ON = (
     "velocity_scatter",
     "velocity_outlier",
     "single_velocity",
+    "short_period_in_velocities",
+    "at_end_of_prior",
+    "priors_disagree",
 )
 
 
@@ -44,8 +47,10 @@ def one_year(case: Case) -> Check:
 def straight_line(case: Case) -> Check:
     """Warn of motion along a line, which needs no orbit. Fail it if it claims a compact object."""
     inclination, error = case.robust_estimate("inclination")
-    if case.backed_by_velocities or error > _WELL_MEASURED_TILT:
-        return skip("velocities show the orbit, or the inclination is not measured well enough")
+    if case.is_known or error > _WELL_MEASURED_TILT:
+        return skip(
+            "the orbit is known from other data, or its inclination is not measured well enough"
+        )
     message = (
         "The motion is along a straight line. An edge-on orbit does that, but so does a periodic "
         "variable in an unresolved pair: compare the period with the light curve's."
@@ -83,7 +88,7 @@ def alias(case: Case) -> Check:
 def coverage(case: Case) -> Check:
     """Warn of an orbit that the data do not cover."""
     period, fit = case.elements.period, case.fit
-    if fit.velocity_orbits:
+    if case.index < len(fit.velocity_orbits):
         return skip("the period is a published one")
     spans = [x.arrays.days for x in (*fit.observations, fit.rv) if x is not None]
     lap = np.linspace(0, period, 1000, endpoint=False)

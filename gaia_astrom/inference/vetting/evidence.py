@@ -27,7 +27,7 @@ def detection(case: Case) -> Check:
         f"The orbit is not detected{dropped}: its false-alarm probability is {chance:.2g}, so it "
         "may be noise."
     )
-    if case.fit.velocity_orbits:
+    if case.index < len(case.fit.velocity_orbits):
         message = (
             f"The published orbit is not detected in the astrometry{dropped} (false-alarm "
             f"probability {chance:.2g}), which only limits the mass: see fit.mass_upper_limit."

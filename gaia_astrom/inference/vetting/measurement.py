@@ -16,7 +16,7 @@ _LONGER = 1.5
 # periastron falls just so, whereas the period of an open arc is an extrapolation.
 _LEAD_IF_CLOSED, _LEAD_IF_OPEN = 3.0, 25.0
 _LARGEST_SHIFT = 0.1  # In ln P.
-_BY_VELOCITIES = "the velocities give the period"
+_BY_VELOCITIES = "velocities or priors give the period"
 
 
 def residuals(case: Case) -> Check:

@@ -66,6 +66,16 @@ _IF_FIT_DETECTED = (
     rivals.perspective_bias,
     cautions.flags,
 )
+# All that can be asked of a fit without epoch astrometry. Other checks are skipped.
+_WITHOUT_ASTROMETRY = (
+    evidence.detection,
+    velocities.velocities,
+    velocities.measured_period,
+    cautions.coverage,
+    cautions.rival_periods,
+    cautions.goodness_of_fit,
+    cautions.flags,
+)
 
 
 def vet(
@@ -114,6 +124,8 @@ def vet(
     cases = [replace(first, index=index) for index in range(fit.solution.n_orbits)]
     checks: dict[str, Check] = {}
     applied: dict[str, Check] = {}
+    if not fit.observations:
+        return _vet_without_astrometry(cases, cuts)
     for case in cases:
         own = _run_checks(case, _TESTS, _IF_DETECTED)
         own["wider_search"] = (  # It is slow, so it is kept for an orbit that would pass.
@@ -134,11 +146,31 @@ def vet(
     )
 
 
+def _vet_without_astrometry(cases: Sequence[Case], cuts: AcceptanceCuts) -> Verdict:
+    checks: dict[str, Check] = {}
+    for case in cases:
+        own = _run_checks(case, _TESTS, (*_IF_DETECTED, velocities.measured_period))
+        checks |= _name_the_orbit(case, own)
+    checks |= _run_checks(cases[0], _TESTS_OF_FIT, _IF_FIT_DETECTED)
+    partial = checks["coverage"].verdict == "warn"
+    return Verdict(
+        checks=checks,
+        cuts={},
+        cuts_name=str(cuts.name),
+        twins=(None,) * len(cases),
+        solution_type="partial_orbit" if partial else "orbit" if cases[0].detected else "single",
+    )
+
+
 def _run_checks(case: Case, always: _Checks, if_detected: _Checks) -> dict[str, Check]:
-    return {check.__name__: check(case) for check in always} | {
-        check.__name__: check(case) if case.detected else skip("the orbit is not detected")
-        for check in if_detected
-    }
+    def run(check: Callable[[Case], Check]) -> Check:
+        if not (case.fit.observations or check in _WITHOUT_ASTROMETRY):
+            return skip(velocities.NO_ASTROMETRY)
+        return (
+            check(case) if check in always or case.detected else skip("the orbit is not detected")
+        )
+
+    return {check.__name__: run(check) for check in (*always, *if_detected)}
 
 
 def _name_the_orbit(case: Case, checks: dict[str, Check]) -> dict[str, Check]:

@@ -1,18 +1,18 @@
 """Checks of a joint fit: that both kinds of data show the orbit, and agree about it."""
 
-from gaia_astrom.fitting import FLAGS
+from gaia_astrom.fitting import FLAGS, is_constrained, weighed_orbits
 from gaia_astrom.inference.vetting.case import Case
 from gaia_astrom.inference.vetting.verdict import Check, judge, skip
 from gaia_astrom.model import numbered
 
-_NONE = "the fit has no velocities"
+_NONE, NO_ASTROMETRY = "the fit has no velocities", "the fit has no epoch astrometry"
 
 
 def velocities(case: Case) -> Check:
     """Fail a fit whose velocities contradict its astrometry."""
     fit = case.fit
-    if fit.velocities is None:
-        return skip(_NONE)
+    if fit.velocities is None or not fit.observations:
+        return skip(_NONE if fit.observations else NO_ASTROMETRY)
     advice = (
         "Add any other planet's VelocityOrbit to rv, or fit the velocities themselves."
         if fit.velocity_orbits
@@ -31,9 +31,18 @@ def seen_in_astrometry(case: Case) -> Check:
     """Fail an orbit that only the velocities show: its size and its mass are not measured."""
     if case.fit.velocities is None:
         return skip(_NONE)
-    unseen = not case.fit.seen_in_astrometry[case.index]
+    unseen = not weighed_orbits(case.fit)[case.index]
     message = f"Only the velocities show this orbit: {FLAGS['upper_limit_only']}."
     return judge("flagged upper_limit_only", unseen, "<", 1, "fail", message)
+
+
+def measured_period(case: Case) -> Check:
+    """Fail an orbit whose period only the search's range bounds, with no astrometry to ask."""
+    loose = not is_constrained(case.fit.solution, numbered("period", case.index))
+    message = (
+        "The period is not constrained, so the elements are not measured: see sample_posterior."
+    )
+    return judge("periods not constrained", loose, "<", 1, "fail", message)
 
 
 def dark_companion(case: Case) -> Check:

@@ -199,6 +199,7 @@ class Verdict(Summarised):
         rows += [("warning", text) for text in self.warnings]
         rows += [(name, check._line()) for name, check in self.checks.items()]
         kept = "would keep" if self.passed_cuts else "would reject"
-        rows.append((f"{self.cuts_name} cuts", f"{kept} it; they do not decide the verdict"))
+        if self.cuts:
+            rows.append((f"{self.cuts_name} cuts", f"{kept} it; they do not decide the verdict"))
         rows += [(f"  {name}", cut._line()) for name, cut in self.cuts.items()]
         return f"Vetting{of_source(self.source_id)}: {'passed' if self.passed else 'FAILED'}", rows

@@ -70,12 +70,14 @@ class Stored:
         return (self.builder or self.cls)(**attributes)
 
 
+_NONE = Added(2, ())
 #: By their names in files. To add a field, write ``added={"name": Added(2, default)}``.
 CLASSES = {
     "AccelerationMass": Stored("detectability.AccelerationMass", "separation minimum_mass mass "
         "valid position_angle position_angle_error parallax significance mass_ratios"),
     "AstrometricParameters": Stored("observation.AstrometricParameters",
         "parallax pm_ra_cosdec pm_dec ra_offset dec_offset"),
+    "Beta": Stored("priors.Beta", "a b", since=2),
     "CatalogueOrbit": Stored("observation.CatalogueOrbit",
         "values parameter_names covariance ref_epoch source_id solution_type origin meta"),
     "Check": Stored("inference.Check", "quantity value rule threshold verdict message"),
@@ -92,16 +94,20 @@ CLASSES = {
     "FitSettings": Stored("fitting.FitSettings",
         "period_range oversample eccentricity_prior jitter search n_orbits outliers "
         "radial_velocity frame_prior rv_jitter rv_trend rv_amplitude",
-        added={"colour_term": Added(2, False), "noise": Added(2, "gaussian")}),
+        added={"colour_term": Added(2, False), "noise": Added(2, "gaussian"),
+        "priors": _NONE, "rv_night": Added(2, 0.0), "rv_activity": _NONE, "rv_outliers": _NONE}),
+    "LogUniform": Stored("priors.LogUniform", "low high", since=2),
     "Mission": Stored("scanning.Mission", "start end law ref_epoch name solar_aspect_angle "
         "revolutions_per_year spin_rate basic_angle field_width"),
+    "Normal": Stored("priors.Normal", "mean sigma", since=2),
     "Orbit": Stored("orbits.Orbit",
         "period eccentricity t_periastron a0 inclination arg_periastron node_angle"),
     "OrbitFit": Stored("fitting.OrbitFit", "observations settings solution rv velocity_orbits",
-        added={"other_data": Added(2, ())}),
+        added={"other_data": _NONE}),
     "Periodogram": Stored("fitting.Periodogram", "frequency delta_chi2"),
     "Posterior": Stored("inference.Posterior", "fit samples priors effective_sample_size r_hat"),
-    "Priors": Stored("inference.Priors", "period_range eccentricity_prior a0_range a0_knee"),
+    "Priors": Stored("inference.Priors", "period_range eccentricity_prior a0_range a0_knee",
+        added={"given": _NONE}),
     "RadialVelocities": Stored("observation.RadialVelocities",
         "time velocity velocity_error instrument meta"),
     "RobustNoise": Stored("fitting.RobustNoise", "error_scale shared_variance outlier_factors",
@@ -113,15 +119,17 @@ CLASSES = {
     "Solution": Stored("fitting.Solution", "linear_names values covariance n_orbits chi2 dof "
         "objective delta_chi2 delta_log_likelihood statistics false_alarm_probabilities jitter "
         "flags outliers rivals rival_excess single_star_values single_star_errors single_star_chi2 "
-        "extra_names velocities", added={"other_jitters": Added(2, ()), "anchor": Added(2, ()),
-        "noise": Added(2, None)}),
+        "extra_names velocities", added={"other_jitters": _NONE, "anchor": _NONE,
+        "noise": Added(2, None), "element_names": _NONE, "node_log_odds": _NONE}),
     "TwinBinary": Stored("inference.TwinBinary",
         "star_mass mass_ratio flux_ratio velocity_amplitude dark_velocity_amplitude"),
+    "Uniform": Stored("priors.Uniform", "low high", since=2),
     "VelocityOrbit": Stored("observation.VelocityOrbit",
         "period period_error eccentricity eccentricity_error t_periastron t_periastron_error "
         "arg_periastron arg_periastron_error amplitude amplitude_error"),
     "VelocitySolution": Stored("fitting.VelocitySolution",
-        "amplitudes amplitude_errors node_log_odds seen_in_astrometry jitter chi2 delta_chi2"),
+        "amplitudes amplitude_errors node_log_odds seen_in_astrometry jitter chi2 delta_chi2",
+        added={"short_period": Added(2, 0.0)}),
     "Verdict": Stored("inference.Verdict", "checks cuts cuts_name twins source_id",
         added={"solution_type": Added(2, None)}),
     "YieldForecast": Stored("forecast.YieldForecast",

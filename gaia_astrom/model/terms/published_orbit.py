@@ -5,7 +5,6 @@ from gaia_astrom.model.noise import NoiseModel
 from gaia_astrom.model.parameters import numbered
 from gaia_astrom.model.system import System
 from gaia_astrom.model.term import Context, Term, term_of
-from gaia_astrom.model.terms.velocities import POSITIVE_PARALLAX
 from gaia_astrom.observation import VelocityOrbit, elements_as_published
 
 
@@ -13,7 +12,7 @@ from gaia_astrom.observation import VelocityOrbit, elements_as_published
 class PublishedOrbitTerm(Term):
     """P, e, the time of periastron, ω and K, in days, radians and m/s."""
 
-    parameters, sees_depth = (POSITIVE_PARALLAX,), True
+    sees_sky, sees_depth = False, True
 
     def __init__(self, orbit: VelocityOrbit, context: Context) -> None:
         self.k = context.number

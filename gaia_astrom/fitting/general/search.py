@@ -1,0 +1,157 @@
+"""The search in the model: orbits are added one at a time, and all are refined together."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom._types import FloatArray
+from gaia_astrom.fitting.general.least_squares import EXACT, ROUGH, LeastSquares, joined, trial
+from gaia_astrom.fitting.general.rest import Searchable
+from gaia_astrom.fitting.general.starts import starts_for
+from gaia_astrom.fitting.modelling import build_model
+from gaia_astrom.model import QUANTITIES, Model, Values, numbered, orbit_in, unnumbered
+
+Named = TypeVar("Named")
+
+_STARTS, _ROUGH_STEPS, _JITTER_ROUNDS = 6, 20, 20
+_KEPT_MARGIN = 25.0  # In χ²: a worse minimum is no rival, whatever its jitters.
+_SAME_CYCLES, _SAME_ANGLE = 0.3, 1.0  # Over the span, and in radians: such starts end alike.
+_OF_AN_ORBIT = (*QUANTITIES, "photocentre_ratio")
+
+
+class Minimum(NamedTuple):
+    """One trial's values, and χ² plus the priors' terms there."""
+
+    values: Values
+    objective: float
+
+
+def renumbered(named: Mapping[str, Named], numbers: Mapping[int, int]) -> dict[str, Named]:
+    """Give orbits' parameters new numbers. Those of an orbit that gets none are left out."""
+    result = {}
+    for name, value in named.items():
+        stem, k = unnumbered(name)
+        if stem not in _OF_AN_ORBIT or k in numbers:
+            result[numbered(stem, numbers[k]) if stem in _OF_AN_ORBIT else name] = value
+    return result
+
+
+def refine(model: Model, starts: Values, epoch: float, tolerance: float) -> list[Minimum]:
+    """Return the distinct minima that starts lead to, best first, with the best one's jitters."""
+    near, n_steps = trial(starts, 0), 100 if tolerance < ROUGH else _ROUGH_STEPS
+    for _ in range(_JITTER_ROUNDS):
+        moving = {name: x for name, x in starts.items() if name not in model.jitters}
+        values, costs = LeastSquares(model, near, epoch).descend(moving, tolerance, n_steps)
+        margin = _KEPT_MARGIN * max(1.0, costs.min() / model.n_measurements)
+        rows = _distinct(model, values, costs, range(model.n_orbits), epoch)
+        minima = [
+            Minimum(trial(values, j), costs[j]) for j in rows if costs[j] < costs.min() + margin
+        ]
+        best, starts = minima[0].values, joined([each.values for each in minima])
+        near = {
+            **best,
+            **(LeastSquares(model, best, epoch).refitted_jitters() if model.jitters else {}),
+        }
+        if _have_settled(model, best, near, tolerance):
+            break
+    return minima
+
+
+def _have_settled(model: Model, before: Values, after: Values, tolerance: float) -> bool:
+    for noise in (term.noise for term in model.terms if term.noise.parameters):
+        old, new = ([x[each.name].item() for each in noise.parameters] for x in (before, after))
+        finest = 3e-3 if noise.restricted else 1e-5
+        if not noise.has_settled(old, new, finest if tolerance < ROUGH else 0.05):
+            return False
+    return True
+
+
+def _landmarks(values: Values, k: int, epoch: float) -> tuple[FloatArray, FloatArray]:
+    """Return an orbit's frequency, and angles by which its minima at one frequency differ."""
+    orbit = orbit_in(values, k)
+    longitude = orbit.mean_anomaly(epoch) + orbit.arg_periastron
+    sense = math.pi * (orbit.inclination > math.pi / 2)
+    angles = np.broadcast_arrays(longitude, np.nan_to_num(orbit.node_angle), sense)
+    return DAYS_PER_YEAR / orbit.period, np.array(angles)
+
+
+def _distinct(
+    model: Model, values: Values, costs: FloatArray, numbers: Sequence[int], epoch: float
+) -> Iterator[int]:
+    """Yield rows, best first, in which some of these orbits differ from those of all before."""
+    left, marks = costs.argsort(), [_landmarks(values, k, epoch) for k in numbers]
+    while left.size:
+        yield (row := int(left[0]))
+        differs = np.zeros(len(left), dtype=bool)
+        for frequency, angles in marks:
+            differs |= abs(frequency[left] - frequency[row]) * model.span > _SAME_CYCLES
+            turned = np.cos(angles[:, left] - angles[:, [row]]) < math.cos(_SAME_ANGLE)
+            differs |= turned.any(axis=0)
+        left = left[differs & np.isfinite(costs[left])]
+
+
+class Search:
+    """The minima of a model with more and more of its orbits.
+
+    ``order`` lists the numbers of the orbits that must be fitted, in the order in which they are
+    added. Any further ones are searched for blindly.
+    """
+
+    def __init__(self, data: Searchable, near: Values, order: Sequence[int]) -> None:
+        self.data, self.order = data, list(order)
+        self.minima, self.n_orbits = [Minimum(near, math.inf)], 0
+
+    def add_orbit(self, also: Sequence[Values] = ()) -> None:
+        """Fit one more orbit. ``also`` are further starts for all, as users number the orbits."""
+        if self.n_orbits == len(self.order):
+            self.order.append(self.n_orbits)
+        self.n_orbits += 1
+        places = {k: place for place, k in enumerate(self.order[: self.n_orbits])}
+        priors = renumbered(dict(self.data.settings.priors), places)
+        settings = replace(self.data.settings, priors=tuple(priors.items()))
+        model = self.model = build_model(self.data.data, settings, self.n_orbits)
+        starts = self._best_starts(model.completed(self.minima[0].values), self.n_orbits - 1)
+        starts += [{**starts[0], **renumbered(values, places)} for values in also]
+        self._refine(starts)
+        # An earlier orbit may be an alias of two, or have been misled by one that was missing.
+        for k in range(self.n_orbits if self.n_orbits > 1 else 0):
+            if starts := self._best_starts(self.minima[0].values, k, self.minima[0].objective):
+                self._refine([*(each.values for each in self.minima), *starts])
+
+    def _refine(self, starts: Sequence[Values]) -> None:
+        self.minima = refine(self.model, joined(starts), self.data.middle_day, ROUGH)
+
+    def _best_starts(self, values: Values, k: int, to_beat: float = math.inf) -> list[Values]:
+        """Return the best distinct starts, but none that only repeats a minimum to be beaten."""
+        model, epoch = self.model, self.data.middle_day
+        with np.errstate(all="ignore"):
+            trials = starts_for(self.data, model, values, k)
+        trials, costs = LeastSquares(model, trial(trials, 0), epoch).descend(trials, ROUGH, 0)
+        chosen = zip(range(_STARTS), _distinct(model, trials, costs, [k], epoch), strict=False)
+        rows = [row for _, row in chosen]
+        if to_beat < math.inf:
+            cycles = (
+                _landmarks(trials, k, epoch)[0] - _landmarks(values, k, epoch)[0]
+            ) * model.span
+            rows = [j for j in rows if costs[j] < to_beat or abs(cycles[j]) > _SAME_CYCLES]
+        return [trial(trials, row) for row in rows]
+
+    def as_numbered(self) -> list[Minimum]:
+        """Return the minima with the orbits numbered as users number them."""
+        numbers = dict(enumerate(self.order[: self.n_orbits]))
+        return [x._replace(values=renumbered(x.values, numbers)) for x in self.minima]
+
+
+def polished(model: Model, minima: Sequence[Minimum], epoch: float) -> list[Minimum]:
+    """Return the best minimum exactly, and after it the others at its jitters."""
+    best = refine(model, minima[0].values, epoch, EXACT)[0]
+    if len(minima) == 1:
+        return [best]
+    others = joined([each.values for each in minima[1:]])
+    others = {name: x for name, x in others.items() if name not in model.jitters}
+    values, costs = LeastSquares(model, best.values, epoch).descend(others, ROUGH, 0)
+    return [best, *(Minimum(trial(values, j), costs[j]) for j in costs.argsort())]
