@@ -81,7 +81,7 @@ def seen_in_noise(size: int = 2000) -> Iterator[Figure]:
         )
 
 
-def velocities_alone(size: int = 2000) -> Iterator[Figure]:
+def velocities_alone(size: int = 1000) -> Iterator[Figure]:
     for kind in ("white", "nights", "outliers"):
         fits = (ga.fit_orbit(known.quiet_velocities(seed, kind)) for seed in range(size))
         chances = np.array([fit.false_alarm_probability for fit in fits])
