@@ -48,7 +48,9 @@ if TYPE_CHECKING:
     from gaia_astrom.observation import AstrometricParameters as AstrometricParameters
     from gaia_astrom.observation import CatalogueOrbit as CatalogueOrbit
     from gaia_astrom.observation import EpochAstrometry as EpochAstrometry
+    from gaia_astrom.observation import HipparcosGaiaMotions as HipparcosGaiaMotions
     from gaia_astrom.observation import RadialVelocities as RadialVelocities
+    from gaia_astrom.observation import RelativeAstrometry as RelativeAstrometry
     from gaia_astrom.orbits import Orbit as Orbit
     from gaia_astrom.scanning import Mission as Mission
     from gaia_astrom.scanning import Scans as Scans
@@ -78,7 +80,9 @@ _EXPORTS: dict[str, tuple[str, ...]] = {
         "AstrometricParameters",
         "CatalogueOrbit",
         "EpochAstrometry",
+        "HipparcosGaiaMotions",
         "RadialVelocities",
+        "RelativeAstrometry",
     ),
     "occurrence": (),
     "orbits": ("Orbit",),

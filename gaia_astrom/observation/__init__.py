@@ -1,9 +1,13 @@
 """Containers of measurements, and the equations that predict them."""
 
+from gaia_astrom.observation.acceleration import CatalogueAcceleration
 from gaia_astrom.observation.astrometry import EpochAstrometry
 from gaia_astrom.observation.catalogue import CatalogueOrbit
+from gaia_astrom.observation.companion_velocities import CompanionVelocities
 from gaia_astrom.observation.equation import along_scan
+from gaia_astrom.observation.hipparcos_gaia import HipparcosGaiaMotions
 from gaia_astrom.observation.parameters import AstrometricParameters
+from gaia_astrom.observation.relative import RelativeAstrometry
 from gaia_astrom.observation.velocities import RadialVelocities
 
 # isort: split
@@ -16,10 +20,13 @@ from gaia_astrom.observation.astrometry import COLOUR_FACTOR_UNIT as COLOUR_FACT
 from gaia_astrom.observation.equation import as_orbits as as_orbits
 from gaia_astrom.observation.equation import design_matrix as design_matrix
 from gaia_astrom.observation.equation import project as project
+from gaia_astrom.observation.hipparcos_gaia import MotionArrays as MotionArrays
 from gaia_astrom.observation.nights import Nights as Nights
 from gaia_astrom.observation.nights import number_nights as number_nights
 from gaia_astrom.observation.noise import Noise as Noise
 from gaia_astrom.observation.parameters import ASTROMETRIC_UNITS as ASTROMETRIC_UNITS
+from gaia_astrom.observation.relative import RelativeArrays as RelativeArrays
+from gaia_astrom.observation.response import Response as Response
 from gaia_astrom.observation.velocities import DEFAULT_INSTRUMENT as DEFAULT_INSTRUMENT
 from gaia_astrom.observation.velocities import METRES_PER_SECOND as METRES_PER_SECOND
 from gaia_astrom.observation.velocities import VelocityArrays as VelocityArrays
@@ -28,8 +35,12 @@ from gaia_astrom.observation.velocity_orbit import elements_as_published as elem
 
 __all__ = [
     "AstrometricParameters",
+    "CatalogueAcceleration",
     "CatalogueOrbit",
+    "CompanionVelocities",
     "EpochAstrometry",
+    "HipparcosGaiaMotions",
     "RadialVelocities",
+    "RelativeAstrometry",
     "along_scan",
 ]

@@ -7,6 +7,7 @@ from gaia_astrom.scanning.scans import Scans
 
 # isort: split
 # For the library's other packages. Only the names in __all__ are public.
+from gaia_astrom.scanning.gaps import used_in_dr3 as used_in_dr3
 from gaia_astrom.scanning.mission import as_mission as as_mission
 from gaia_astrom.scanning.scans import ScanArrays as ScanArrays
 

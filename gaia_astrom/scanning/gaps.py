@@ -21,6 +21,19 @@ Gaps: TypeAlias = "Table | Mapping[str, Time] | Sequence[Sequence[Time] | Time] 
 _OBMT_AT_J2015 = 1717.6256
 _REVOLUTIONS_PER_DAY = 4.0
 
+#: The first and last TCB days from J2000.0 of DR3's astrometry, which left out the first month.
+DR3_DAYS = (5347.375, 6356.375)
+# Its gaps, in revolutions. Credit: ESA/Gaia/DPAC (Lindegren et al. 2021, A&A 649, A2, table 1).
+_DR3_GAPS = (
+    (1220.4, 1225.2), (1316.49, 1389.113), (1443.8, 1444.2), (1653.8, 1660.0),
+    (1820.9, 1830.0), (2094.0, 2099.0), (2179.125, 2191.0), (2192.252, 2195.218),
+    (2238.0, 2242.0), (2322.3, 2401.559), (2405.967, 2408.643), (2408.935, 2409.968),
+    (2574.64, 2575.4), (2954.2, 2958.0), (3045.133, 3049.0), (3603.25, 3605.227),
+    (3646.8, 3650.0), (3663.7, 3667.0), (4074.21, 4076.063), (4112.463, 4180.0),
+    (4271.753, 4275.2), (4477.441, 4481.0), (4512.502, 4515.0), (4545.144, 4548.0),
+    (5078.547, 5080.6),
+)  # fmt: skip
+
 _FORMS = (
     'gaps must be a table with columns "start" and "end" of type Time, or a list of (start, end) '
     "pairs of Time. ESA's lists count on-board revolutions: convert both columns with "
@@ -77,3 +90,9 @@ def gap_edges(gaps: "Gaps | None") -> FloatArray | None:
 def outside_gaps(days: FloatArray, edges: FloatArray) -> BoolArray:
     """Return which days lie in no gap: as many gaps have ended by then as have begun."""
     return edges[0].searchsorted(days, "right") == edges[1].searchsorted(days, "right")
+
+
+def used_in_dr3(days: FloatArray) -> BoolArray:
+    """Return which days lie within the astrometry of EDR3 and DR3, and in none of its gaps."""
+    edges = to_days(time_from_obmt(np.transpose(_DR3_GAPS)))
+    return (days >= DR3_DAYS[0]) & (days <= DR3_DAYS[1]) & outside_gaps(days, edges)

@@ -78,12 +78,16 @@ CLASSES = {
     "AstrometricParameters": Stored("observation.AstrometricParameters",
         "parallax pm_ra_cosdec pm_dec ra_offset dec_offset"),
     "Beta": Stored("priors.Beta", "a b", since=2),
+    "CatalogueAcceleration": Stored("observation.CatalogueAcceleration",
+        "vector covariance origin source_id scans meta", since=2),
     "CatalogueOrbit": Stored("observation.CatalogueOrbit",
         "values parameter_names covariance ref_epoch source_id solution_type origin meta"),
     "Check": Stored("inference.Check", "quantity value rule threshold verdict message"),
     "CompanionMass": Stored("inference.CompanionMass", "mass samples mass_function amrf amrf_class "
         "class_probabilities star_mass star_mass_error flux_ratio is_upper_limit source_id",
         added={"unbounded_share": Added(2, 0.0)}),
+    "CompanionVelocities": Stored("observation.CompanionVelocities",
+        "time velocity velocity_error instrument companion relative_to meta", since=2),
     "Completeness": Stored("detectability.Completeness", "period companion_mass probability "
         "star_mass parallax jitter method threshold n_trials assumptions"),
     "Elements": Stored("orbits.Elements",
@@ -97,6 +101,9 @@ CLASSES = {
         added={"colour_term": Added(2, False), "noise": Added(2, "gaussian"),
         "priors": _NONE, "rv_night": Added(2, 0.0), "rv_activity": _NONE, "rv_outliers": _NONE}),
     "LogUniform": Stored("priors.LogUniform", "low high", since=2),
+    "HipparcosGaiaMotions": Stored("observation.HipparcosGaiaMotions", "motions motion_errors "
+        "correlations hipparcos_epochs gaia_epochs parallax parallax_error origin nonlinear "
+        "radial_velocity hip source_id hipparcos scans meta", since=2),
     "Mission": Stored("scanning.Mission", "start end law ref_epoch name solar_aspect_angle "
         "revolutions_per_year spin_rate basic_angle field_width"),
     "Normal": Stored("priors.Normal", "mean sigma", since=2),
@@ -110,6 +117,9 @@ CLASSES = {
         added={"given": _NONE}),
     "RadialVelocities": Stored("observation.RadialVelocities",
         "time velocity velocity_error instrument meta"),
+    "RelativeAstrometry": Stored("observation.RelativeAstrometry", "time separation "
+        "separation_error position_angle position_angle_error east east_error north north_error "
+        "correlation companion meta", since=2),
     "RobustNoise": Stored("fitting.RobustNoise", "error_scale shared_variance outlier_factors",
         since=2),
     "Scans": Stored("scanning.Scans", "time scan_angle parallax_factor ref_epoch origin"),
