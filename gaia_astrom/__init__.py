@@ -42,6 +42,8 @@ if TYPE_CHECKING:
     from gaia_astrom.io import iter_astrometry as iter_astrometry
     from gaia_astrom.io import query_astrometry as query_astrometry
     from gaia_astrom.io import read_astrometry as read_astrometry
+    from gaia_astrom.io import read_hgca as read_hgca
+    from gaia_astrom.io import read_relative as read_relative
     from gaia_astrom.io import read_result as read_result
     from gaia_astrom.io import read_rv as read_rv
     from gaia_astrom.io import write_result as write_result
@@ -72,6 +74,8 @@ _EXPORTS: dict[str, tuple[str, ...]] = {
         "iter_astrometry",
         "query_astrometry",
         "read_astrometry",
+        "read_hgca",
+        "read_relative",
         "read_result",
         "read_rv",
         "write_result",

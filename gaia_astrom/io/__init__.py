@@ -2,9 +2,13 @@
 
 from gaia_astrom.io.archive.client import Archive, query_astrometry
 from gaia_astrom.io.archive.download import Download
+from gaia_astrom.io.catalogues.companion_velocities import read_companion_rv
 from gaia_astrom.io.catalogues.gost import read_gost
+from gaia_astrom.io.catalogues.hgca import read_hgca
 from gaia_astrom.io.catalogues.nss import iter_nss, read_nss
+from gaia_astrom.io.catalogues.nss_acceleration import read_acceleration
 from gaia_astrom.io.catalogues.planets import read_known_planets
+from gaia_astrom.io.catalogues.relative import read_relative
 from gaia_astrom.io.catalogues.stars import read_hosts, read_star_masses
 from gaia_astrom.io.catalogues.trilegal import read_trilegal
 from gaia_astrom.io.catalogues.velocities import read_rv
@@ -47,11 +51,15 @@ __all__ = [
     "iter_astrometry",
     "iter_nss",
     "query_astrometry",
+    "read_acceleration",
     "read_astrometry",
+    "read_companion_rv",
     "read_gost",
+    "read_hgca",
     "read_hosts",
     "read_known_planets",
     "read_nss",
+    "read_relative",
     "read_result",
     "read_rv",
     "read_star_masses",

@@ -26,6 +26,7 @@ from gaia_astrom.observation.nights import number_nights as number_nights
 from gaia_astrom.observation.noise import Noise as Noise
 from gaia_astrom.observation.parameters import ASTROMETRIC_UNITS as ASTROMETRIC_UNITS
 from gaia_astrom.observation.relative import RelativeArrays as RelativeArrays
+from gaia_astrom.observation.relative import doubt_of_size as doubt_of_size
 from gaia_astrom.observation.response import Response as Response
 from gaia_astrom.observation.velocities import DEFAULT_INSTRUMENT as DEFAULT_INSTRUMENT
 from gaia_astrom.observation.velocities import METRES_PER_SECOND as METRES_PER_SECOND

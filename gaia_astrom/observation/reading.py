@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 _NAMES_SHOWN = 8
+_MOST_LISTED = 12
 
 
 def account_rows(meta: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -26,6 +27,8 @@ def _table_rows(table: Mapping[str, Any]) -> list[tuple[str, str]]:
             rows.append((role, f"{name!r}, as {units[role]}"))
         else:
             others.append(name if name == role else f"{name!r} as {role}")
+    if len(same := [x for x in others if x in table["columns"]]) > _MOST_LISTED:
+        others = [*(x for x in others if x not in same), f"{len(same)} under their own names"]
     if others:
         rows.append(("also used", ", ".join(others)))
     for label, names in (("activity", "activity"), ("not used", "unused_columns")):

@@ -116,7 +116,9 @@ class RelativeAstrometry(Summarised):
         warn_of_repeats(days, values, errors, number)
         for companion in np.unique(arrays.companion):
             own = arrays.companion == companion
-            for doubt in _doubts_of_positions(values[own], errors[own], polar[own]):
+            of_size = doubt_of_size(values[own], errors[own], polar[own])
+            of_angles = _doubt_of_angles(values[own & polar], errors[own & polar])
+            for doubt in filter(None, (of_size, of_angles)):
                 warn(doubt)
         columns = kept | {"time": time, "correlation": rho, "companion": arrays.companion}
         vars(self).update(
@@ -211,34 +213,38 @@ def _separations(values: FloatArray, polar: BoolArray) -> FloatArray:
     return np.where(polar, values[:, 0], np.hypot(*values.T))
 
 
-def _doubts_of_positions(values: FloatArray, errors: FloatArray, polar: BoolArray) -> list[str]:
-    """Say what suggests a wrong unit or swapped columns in one companion's rows."""
-    separations, doubts = _separations(values, polar), []
-    typical, error = np.median(separations), np.median(errors[:, 0])
+def doubt_of_size(values: FloatArray, errors: FloatArray, polar: BoolArray) -> str | None:
+    """Say what is wrong, if the separations or their errors are too small or too large."""
+    typical, error = np.median(_separations(values, polar)), np.median(errors[:, 0])
     found = f"The separations are about {typical:.4g} mas, with errors of {error:.2g} mas"
     if typical < _CLOSEST or (typical < _CLOSE and error < _FINEST_ERROR):
-        doubts.append(f"{found}. Are these arcseconds, taken for mas?")
-    elif error > typical:
-        doubts.append(f"{found}. Are values and errors swapped, or in different units?")
-    elif typical > _WIDEST or error > _COARSEST_ERROR:
-        doubts.append(f"{found}. Are these mas, taken for arcseconds, or are columns swapped?")
-    if not polar.any():
-        return doubts
-    largest = np.degrees(abs(values[polar, 1]).max())
-    unequal = np.median(errors[polar, 1] * values[polar, 0] / errors[polar, 0])
+        return f"{found}. Are these arcseconds, taken for mas?"
+    if error > typical:
+        return f"{found}. Are values and errors swapped, or in different units?"
+    if typical > _WIDEST or error > _COARSEST_ERROR:
+        return f"{found}. Are these mas, taken for arcseconds, or are columns swapped?"
+    return None
+
+
+def _doubt_of_angles(values: FloatArray, errors: FloatArray) -> str | None:
+    """Say what suggests a wrong unit or swapped columns in rows of separations and angles."""
+    if not len(values):
+        return None
+    largest = np.degrees(abs(values[:, 1]).max())
+    unequal = np.median(errors[:, 1] * values[:, 0] / errors[:, 0])
     if largest > 361:
-        doubts.append(
+        return (
             f"The position angles reach {largest:.0f} deg. Are these degrees, taken for radians, "
             "or are they swapped with the separations?"
         )
-    elif largest <= 2 * np.pi:
-        doubts.append(
+    if largest <= 2 * np.pi:
+        return (
             f"No position angle exceeds {largest:.2f} deg. Are these radians, taken for degrees, "
             "or are they swapped with another column?"
         )
-    elif not 1 / _MOST_UNEQUAL_ERRORS < unequal < _MOST_UNEQUAL_ERRORS:
-        doubts.append(
+    if not 1 / _MOST_UNEQUAL_ERRORS < unequal < _MOST_UNEQUAL_ERRORS:
+        return (
             f"The errors of the position angles amount to {unequal:.2g} times those of the "
             "separations. Check the units and the order of the columns."
         )
-    return doubts
+    return None

@@ -176,7 +176,7 @@ def _numbers(layout: Layout, name: str, faults: RowFaults) -> FloatArray:
     return values
 
 
-def _vectors(column: Column) -> list[np.ndarray]:
+def correlation_vectors(column: Column) -> list[np.ndarray]:
     """Return each row's cells of correlations."""
     cells.array_lengths(column, bare=True)
     if not isinstance(column.cells, Ragged):
@@ -191,7 +191,7 @@ def _orbits(table: _Solutions) -> Iterator[CatalogueOrbit]:
     with naming_file(table.name):
         faults.add(np.ma.getmaskarray(table.ids), columns["source_id"], "holds no identifier")
         numbers = {name: _numbers(table.layout, name, faults) for name in table.release.numbers}
-        vectors = _vectors(columns["corr_vec"])
+        vectors = correlation_vectors(columns["corr_vec"])
         for index in np.flatnonzero(~faults.bad).tolist():
             row = {name: float(values[index]) for name, values in numbers.items()}
             source_id = int(table.ids[index])

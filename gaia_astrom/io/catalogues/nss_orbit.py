@@ -30,7 +30,7 @@ def catalogue_orbit(
     errors = np.array([row[f"{COLUMNS[name]}_error"] for name in names])
     _validate.require_all((errors > 0) & (errors < 1e12), errors, "Each error", "positive")
     values = _values(row, order, names)
-    covariance = _correlations(vector, order, names) * np.outer(errors, errors)
+    covariance = correlation_matrix(vector, order, names) * np.outer(errors, errors)
     if "a0" in order:
         values, names, covariance = _in_thiele_innes(values, names, covariance)
         _require_same_constants(values, row)
@@ -88,7 +88,9 @@ def _values(
     return values
 
 
-def _correlations(vector: FloatArray, order: tuple[str, ...], names: tuple[str, ...]) -> FloatArray:
+def correlation_matrix(
+    vector: FloatArray, order: tuple[str, ...], names: tuple[str, ...]
+) -> FloatArray:
     """Fill a matrix from its values above the diagonal, column by column."""
     size, is_fitted = len(names), np.isin(order, names)
     needed = size * (size - 1) // 2

@@ -23,7 +23,7 @@ _YEARS_AHEAD = 10
 _FINEST_USUAL_ERROR = 0.1
 _LIGHT_TIME_DAYS = 0.02  # With half of a long exposure.
 _MIRRORED = -0.97
-_OF_COMPANION = re.compile(r"(rv|vr|v|vrad|vel)(2|b|sec|secondary|comp|companion)")
+OF_COMPANION = re.compile(r"(rv|vr|v|vrad|vel)(2|b|sec|secondary|comp|companion)")
 # A unit with no number before it, which would make it that of some other quantity.
 _SPEED_UNIT = re.compile(r"(?<![\w.])(?<!\d )k?m(/s|\.?\s?s\^?-1)\b", re.IGNORECASE)
 
@@ -43,10 +43,11 @@ def warn_of_other_velocities(layout: Layout) -> None:
             f"The velocities are read from column {taken!r}, but could also be {quoted(others)}. "
             "Say which are the star's, with all their corrections: columns={'velocity': ...}."
         )
-    elif _OF_COMPANION.fullmatch(bare_name(taken)):
+    elif OF_COMPANION.fullmatch(bare_name(taken)):
         warn(
             f"Column {taken!r} is read as the star's velocities, but is named like a companion's. "
-            f"If it is the star's, pass columns={{'velocity': {taken!r}}}."
+            f"If it is the star's, pass columns={{'velocity': {taken!r}}}; if not, use "
+            "gaia_astrom.io.read_companion_rv."
         )
 
 

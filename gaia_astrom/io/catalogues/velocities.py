@@ -5,12 +5,13 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import PurePath
+from typing import TypeGuard
 
 import numpy as np
 from astropy.units import UnitBase
 
 from gaia_astrom._time import from_days
-from gaia_astrom._types import BoolArray, FloatArray
+from gaia_astrom._types import BoolArray, FilePath, FloatArray
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.catalogues import gaia_rvs, rv_doubts, rv_instruments
 from gaia_astrom.io.catalogues.rv_columns import ORBITIZE, RVBANK, Convention, velocity_layout
@@ -92,7 +93,7 @@ def read_rv(
     DataError
         If the unit or the time origin is not stated, or the table holds several stars.
     """
-    if isinstance(source, dict) and all(isinstance(x, str | os.PathLike) for x in source.values()):
+    if names_files(source):
         found = [(str(name), x) for name, path in source.items() for x in iter_documents(path)]
     else:
         found = [(instrument, each) for each in iter_documents(source)]  # type: ignore[misc]
@@ -117,6 +118,12 @@ def read_rv(
     if "star" not in parts[0].settled:
         _warn_of_other_stars(parts)
     return _joined(parts)
+
+
+def names_files(source: object) -> TypeGuard[dict[str, FilePath]]:
+    """Tell a dict of instruments' files from a dict of columns."""
+    paths = source.values() if isinstance(source, dict) else [None]
+    return all(isinstance(path, str | os.PathLike) for path in paths)
 
 
 def _frames(document: Document) -> list[Frame]:
@@ -223,13 +230,14 @@ class _Table:
         if companions.all():
             raise DataError(
                 f"This table, in orbitize!'s layout, has no velocity of the star (object 0), and "
-                f"{len(companions)} of companions. If it numbers the star otherwise, pass that "
-                "number as star=."
+                f"{len(companions)} of companions, which gaia_astrom.io.read_companion_rv reads. "
+                "If it numbers the star otherwise, pass that number as star=."
             )
         if companions.any():
             warn(
                 f"Left out {companions.sum()} of the velocities, which are a companion's: in "
-                "orbitize!'s layout the star is object 0. Pass star=0 to say so."
+                "orbitize!'s layout the star is object 0. Pass star=0 to say so, and read the "
+                "others with gaia_astrom.io.read_companion_rv."
             )
         self._leave_out(companions, "of a companion")
 
