@@ -101,7 +101,7 @@ class _PartCompiler(compiler.Compiler):
 def _remembered(
     kind: types.Function, context: object, arguments: Sequence[types.Type], keywords: dict
 ) -> Signature | None:
-    key = kind.typing_key, *arguments
+    key = kind, *arguments  # Numba makes an operator a new type whenever it learns another use.
     if key not in _signatures:
         _signatures[key] = type(kind).get_call_type(kind, context, arguments, keywords)
     return _signatures[key]
