@@ -22,6 +22,11 @@ def measured_parallax(fit: SingleStarFit) -> float:
             "parallax. Pass it, such as parallax=25 * u.mas."
         )
     value, error = (x.to_value(u.mas) for x in (fit.astrometry.parallax, fit.errors["parallax"]))
+    return precise_parallax(value, error)
+
+
+def precise_parallax(value: float, error: float) -> float:
+    """Return a parallax in mas, refusing one that is too uncertain to give a distance."""
     if value < _LEAST_PARALLAX_OVER_ERROR * error:
         raise DataError(
             f"The fitted parallax, {value:.3g} ± {error:.2g} mas, is too uncertain to turn angles "

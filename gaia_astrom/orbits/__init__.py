@@ -9,6 +9,7 @@ from gaia_astrom.orbits.laws import (
     semimajor_axis,
 )
 from gaia_astrom.orbits.orbit import Orbit, ThieleInnes
+from gaia_astrom.orbits.other_codes import export_elements, import_elements
 from gaia_astrom.orbits.transit import (
     transit_catch_probability,
     transit_depth,
@@ -31,7 +32,9 @@ __all__ = [
     "ThieleInnes",
     "astrometric_signature",
     "eccentric_anomaly",
+    "export_elements",
     "from_uv",
+    "import_elements",
     "mass_from_mass_function",
     "mass_function",
     "photocentre_semimajor_axis",

@@ -8,6 +8,8 @@ from astropy.time import Time
 
 import gaia_astrom as ga
 from gaia_astrom.detectability import acceleration_mass
+from gaia_astrom.observation import CatalogueAcceleration
+from tests.support.catalogue_rows import MAS_PER_YEAR, ORIGIN, made_up_row, mass_coverage, shifts
 
 SCANS = ga.scanning_law(SkyCoord(294.82786, 14.93098, unit="deg"))
 EPOCH = Time(2017.5, format="jyear", scale="tcb")
@@ -76,3 +78,41 @@ def test_doubtful_and_bad_fits():
     for fit in (ga.fit_single_star(obs), obs):
         with pytest.raises(ga.DataError, match="n_parameters=7"):
             acceleration_mass(fit, **STAR)
+
+
+def test_a_catalogue_acceleration_gives_the_mass_of_a_face_on_companion():
+    quiet = {"covariance": 1e-6 * np.eye(5), "origin": ORIGIN}
+    response = CatalogueAcceleration(vector=np.zeros(5), **quiet).response
+    axis = np.cbrt(1.3 * 100**2)
+    orbit = ga.orbits.Elements(36525.0, 0.0, 5844.0, 50 * axis * 0.3 / 1.3, 0.0, 0.0, 1.0)
+    vector = np.array([50, 300, -200, 0, 0]) + shifts(response, orbit)
+    row = CatalogueAcceleration(vector=vector, **quiet)
+    found = acceleration_mass(row, separation=axis * u.au, **STAR)
+    assert found.minimum_mass.value == pytest.approx([0.3], rel=0.005)
+    assert found.position_angle.value == pytest.approx(180 + np.degrees(1.0), abs=1)
+
+
+def test_a_row_has_the_masses_of_a_steady_pull_only_far_out(tmp_path):
+    row = made_up_row(motions=np.outer([-1, 0, 1], [0.6, 0.8]) * MAS_PER_YEAR)
+    found = acceleration_mass(row, separation=[0.5, 8, 300] * u.au, **STAR)
+    # 1 mas/yr in half of 24.7 years, at 25 mas. The median of sin φ is √3 / 2.
+    steady = 1 / 12.35 / 25 / (4 * np.pi**2) * found.separation.value**2 / 0.75**1.5
+    assert found.mass[2].value == pytest.approx(steady[2], rel=0.08)
+    assert found.mass[1].value > 1.3 * steady[1]
+    assert found.valid.tolist() == [False, True, True]
+    ga.write_result(found, tmp_path / "mass.fits")
+    assert repr(ga.read_result(tmp_path / "mass.fits")) == repr(found)
+
+
+def test_no_mass_is_given_where_no_companion_could_cause_the_anomaly():
+    row = made_up_row(motions=np.outer([0, 0, 3000], [1, 0]) * MAS_PER_YEAR)
+    found = acceleration_mass(row, separation=0.3 * u.au, **STAR)
+    assert np.isnan(found.mass[0])
+    assert not found.valid[0]
+
+
+def test_a_rows_intervals_hold_the_mass_at_periods_like_its_baseline():
+    covered = mass_coverage((10, 60), 40, np.random.default_rng(3))
+    assert len(covered) > 35
+    assert covered[:, 0].mean() == pytest.approx(0.68, abs=0.22)  # Three standard errors.
+    assert covered[:, 1].mean() > 0.84

@@ -66,7 +66,8 @@ def read_companion_rv(
     bodies = [x for frame in frames if (x := _orbitize_bodies(frame, columns)) is not None]
     if bodies:
         star = _only_body(set().union(*bodies), number) if star is None else star
-        number = max(int(str(star)) - 1, 0) if number is None and str(star).isdigit() else number
+        body = _validate.count(cells.number_or_nan(str(star)), "star, a companion's object,")
+        number = body - 1 if number is None else number
     if relative_to is None and len(bodies) < len(frames):
         raise DataError(
             "Say what the velocities count from: relative_to='instrument' for double lines, which "
