@@ -79,6 +79,16 @@ def test_a_file_with_no_header_needs_its_format():
     assert single.time.tdb.jd[0] == pytest.approx(2455000.5, abs=1e-6)
 
 
+def test_orvaras_columns_go_by_position_under_other_names():
+    rows = "2010.5 0.5 0.004 120 0.5 0.2 0\n2012.5 0.9 0.004 125 0.5 0.1 1\n"
+    for header in ("# Epoch Sep Sep_err PA PA_err r ID\n", "# epoch s ds p dp r n\n"):
+        found = read(header + rows, format="orvara")
+        assert (found.companions, found.correlation.tolist()) == ((0, 1), [0.2, 0.1])
+    assert read(ORVARA.replace("\n", " 0 Keck\n"), format="orvara").companions == (0,)
+    with pytest.raises(ga.DataError, match="whole numbers from 0"):
+        read(ORVARA.replace("\n", " 0 9.5\n"), format="orvara")
+
+
 def test_plain_tables_state_their_units():
     columns = {"dRA": [0.3, 0.31] * u.arcsec, "dDec": [-200, -190] * u.mas, "rho": [0.2, -0.4]}
     errors = {"e_dRA": [2, 2] * u.mas, "e_dDec": [3, 3] * u.mas}
@@ -102,6 +112,10 @@ def test_plain_tables_state_their_units():
         ("# Date Sep Err_Sep PA Err_PA\n2010.5 120 0.5 0.5 0.004\n", "columns swapped"),
         (ORBITIZE.replace("520,4", "520,0"), "Errors must be positive: see line 3"),
         (ORBITIZE.replace("56000", "2456000"), "all the times in one way"),
+        (
+            "epoch,object,quant1,quant1_err,quant2,quant2_err,quant_type\n55000,1,500,4,9,1,xy\n",
+            "quant_type must be one of",
+        ),
         (HEADER + VELOCITIES, "only rows of velocities"),
         ("epoch,object,sep,sep_err,pa\n55000,1,500,4,120\n", "position_angle_error"),
     ],

@@ -112,6 +112,11 @@ def _numberings(
             )
         return [{x: given.get(_label(x), _LEFT_OUT) for x in each} for each in own]
     names = [label for label in labels if label and not label.isdigit()]
+    if odd := [name for name in names if not np.isnan(cells.number_or_nan(name))]:
+        raise DataError(
+            f"Companions have names or whole numbers from 0, not {quoted(odd)}. If that column "
+            "is something else, pass columns={'companion': None}."
+        )
     if names == labels:
         return [{x: names.index(_label(x)) for x in each} for each in own]
     numberings = [] if names else [_counted_from_zero(table) for table in tables]

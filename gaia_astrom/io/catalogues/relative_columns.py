@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import astropy.units as u
+import numpy as np
 
 from gaia_astrom.errors import DataError
 from gaia_astrom.io.documents import ColumnChoice, UnitChoice
 from gaia_astrom.io.epochs.columns import TIME_ALIASES, TIME_PATTERN
+from gaia_astrom.io.tabular import cells
 from gaia_astrom.io.tabular.frame import Frame
-from gaia_astrom.io.tabular.layout import Layout, Role, find_layout, lacks_header, role
+from gaia_astrom.io.tabular.layout import Layout, Role, find_layout, lacks_header, role, roles_named
 from gaia_astrom.io.tabular.names import bare_name, key
 
 #: The two kinds of row: their coordinates, and the role of a correlation that is theirs alone.
@@ -64,10 +66,7 @@ ORBITIZE = Convention(
     "mjd",
 )
 FORMATS = {"orvara": ORVARA, "orbitize": ORBITIZE}
-_ORVARA_ORDER = (
-    "time", "separation", "separation_error", "position_angle", "position_angle_error",
-    "correlation", "companion",
-)  # fmt: skip
+_ORVARA_ORDER = ("time", "separation", "separation_error", "position_angle", "position_angle_error")
 # orbitize!'s own tables keep either kind of row in the same four columns.
 _PACKED = {
     f"{name}{end}": f"quant{index + 1}{short}"
@@ -89,7 +88,9 @@ def relative_layout(
         raise DataError(f"format={format!r} was given, but the columns are those of {shown.name}.")
     if isinstance(columns, Mapping | None):
         chosen = dict(columns or {})
-        if "time" not in chosen and lacks_header(frame, ROLES):
+        roles = set(roles_named(" ".join(column.name for column in frame.columns), ROLES))
+        is_foreign = convention is ORVARA and not roles & {*POLAR, *OFFSETS}
+        if "time" not in chosen and (is_foreign or lacks_header(frame, ROLES)):
             chosen = _by_position(frame, convention) | chosen
             frame = frame.without_names()
         elif _has(names, "quant1 quant_type"):
@@ -97,6 +98,8 @@ def relative_layout(
         columns = chosen
     layout = find_layout(frame, ROLES, columns, units)
     _keep_whole_pairs(layout)
+    if format == "orvara" and isinstance(columns, Mapping):
+        _take_last_columns(layout, columns)
     return layout, convention
 
 
@@ -112,6 +115,15 @@ def _by_position(frame: Frame, convention: Convention) -> dict[str, int]:
             "columns=['time', 'separation', ...]."
         )
     return {name: index for index, name in enumerate(_ORVARA_ORDER[: len(frame.columns)])}
+
+
+def _take_last_columns(layout: Layout, chosen: Mapping[str, object]) -> None:
+    """Take orvara's sixth and seventh columns as it does, if they are numbers with no role."""
+    last = layout.frame.columns[len(_ORVARA_ORDER) :]
+    for name, column in zip(("correlation", "companion"), last, strict=False):
+        is_free = any(column is x for x in layout.unused) and name not in {*layout.columns, *chosen}
+        if is_free and np.isfinite(cells.lenient_floats(column)).any():
+            layout.columns[name] = column
 
 
 def _keep_whole_pairs(layout: Layout) -> None:

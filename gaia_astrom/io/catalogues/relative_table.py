@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import astropy.units as u
 import numpy as np
 
+from gaia_astrom import _validate
 from gaia_astrom._time import julian_year
 from gaia_astrom._types import BoolArray, FloatArray
 from gaia_astrom.errors import DataError, warn
@@ -95,7 +96,10 @@ class RelativeTable:
             raise DataError("The table has no rows.")
         velocities = np.zeros(self.layout.frame.n_rows, bool)
         if "kind" in self.layout.columns:
-            velocities = np.char.lower(cells.labels(self.layout.columns["kind"])) == "rv"
+            kinds = np.char.lower(cells.labels(self.layout.columns["kind"]))
+            for kind in set(kinds.tolist()) - cells.BLANKS:
+                _validate.choice(kind, (*_KINDS, "rv"), "quant_type")
+            velocities = kinds == "rv"
         for column in (x for x in self.layout.unused if bare_name(x.name) == "rv"):
             velocities |= np.isfinite(cells.lenient_floats(column))
         self._leave_out(
@@ -122,7 +126,7 @@ class RelativeTable:
         if (wild := (years < _YEARS[0] - 150) | (years > _YEARS[1])).any():
             raise DataError(
                 f"The time in {column.locate(int(wild.argmax()))} is in the year "
-                f"{years[wild][0]:.0f}. Write all the times in one way, and pass it as time_format."
+                f"{years[wild][0]:.5g}. Write all the times in one way, and pass it as time_format."
             )
         return days
 
