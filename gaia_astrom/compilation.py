@@ -8,7 +8,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 
-from gaia_astrom._kernels import disk_cache
+from gaia_astrom._kernels import disk_cache, jit
 from gaia_astrom.detectability import completeness
 from gaia_astrom.errors import collected
 from gaia_astrom.fitting import fit_orbit
@@ -37,11 +37,11 @@ def compile_all() -> Path:
     OSError
         If the code cannot be kept.
     """
-    folder = disk_cache.writable_folder()
+    folder = jit.cache_folder()
     if folder is None:
         raise OSError(
-            f"Compiled code cannot be kept, because {disk_cache.folders()[0]} cannot be written. "
-            "Set NUMBA_CACHE_DIR to a folder that can."
+            "Compiled code cannot be kept, because none of the usual folders can be written. "
+            "Set NUMBA_CACHE_DIR to one that can."
         )
     token = collected.set([])  # Doubts about a made-up star are of no use to anyone.
     try:

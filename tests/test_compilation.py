@@ -14,8 +14,9 @@ import numpy as np
 import pytest
 
 import gaia_astrom as ga
-from gaia_astrom._kernels import disk_cache, jit, kepler, linking
+from gaia_astrom._kernels import disk_cache, jit, kepler
 from gaia_astrom.cli import main
+from tests.support.shortcuts import needs_shortcuts
 
 PACKAGE = Path(ga.__file__).parent
 
@@ -49,7 +50,7 @@ def ahead():
 
 
 def test_the_command_names_the_folder_and_says_nothing_else(ahead):
-    assert ahead[0] == f"The compiled code is in {disk_cache.writable_folder()}"
+    assert ahead[0] == f"The compiled code is in {jit.cache_folder()}"
 
 
 def test_a_later_process_compiles_nothing(ahead):
@@ -75,10 +76,12 @@ def kernels_that_python_calls():
                     yield f"{each.__module__.rpartition('.')[2]}.{each.__name__}"
 
 
+@needs_shortcuts
 def test_every_kernel_is_compiled_ahead_and_only_once(ahead):
     assert sorted(name for name, _ in ahead[2]) == sorted(set(kernels_that_python_calls()))
 
 
+@needs_shortcuts
 def test_nowhere_to_keep_the_code_is_an_error(tmp_path, monkeypatch, capsys):
     (tmp_path / "file").touch()
     monkeypatch.setattr(disk_cache, "folders", lambda: (tmp_path / "file", tmp_path / "file"))
@@ -93,6 +96,7 @@ def test_code_that_was_not_kept_is_an_error(monkeypatch):
         ga.compilation.compile_all()
 
 
+@needs_shortcuts
 def test_kernels_use_the_checked_cache():
     kepler.solve_many(np.zeros(1), np.zeros(1), np.zeros((2, 1)))
     assert isinstance(jit.dispatchers["kepler.solve_many"]._cache, disk_cache.DiskCache)
@@ -103,8 +107,9 @@ def same(array):
     return array
 
 
+@needs_shortcuts
 def test_a_borrowed_array_cannot_be_returned():
     """Its reference is not counted, so it would be freed twice."""
     with pytest.raises(TypeError, match="did not make"):
-        numba.njit(pipeline_class=linking.WholeCompiler)(lambda x: same(x))(np.zeros((2, 2)))
+        numba.njit(pipeline_class=jit.WholeCompiler)(lambda x: same(x))(np.zeros((2, 2)))
     assert gc.isenabled()

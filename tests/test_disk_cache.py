@@ -9,6 +9,9 @@ import pytest
 from numba.core.codegen import JITCPUCodegen
 
 from gaia_astrom._kernels import disk_cache
+from tests.support.shortcuts import needs_shortcuts
+
+pytestmark = needs_shortcuts
 
 
 def scaled(x):
@@ -27,11 +30,11 @@ def is_loaded():
 def empty_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "chosen"))
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "chosen"))
-    monkeypatch.setattr(disk_cache, "user_cache_dir", lambda *_, **__: tmp_path / "home")
+    monkeypatch.setattr("numba.misc.appdirs.user_cache_dir", lambda *_, **__: tmp_path / "home")
     monkeypatch.setattr(disk_cache, "failures", [])
     monkeypatch.delenv("GAIA_ASTROM_QUIET", raising=False)
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
-    disk_cache._announce.cache_clear()
+    disk_cache.announce.cache_clear()
     yield
     monkeypatch.undo()
     numba.config.reload_config()
@@ -101,7 +104,7 @@ def test_compiling_is_announced_once_and_loading_never(tmp_path, monkeypatch, ca
     output, notice = capsys.readouterr()
     assert (output, notice.count("\n")) == ("", 1)
     assert "compiling" in notice
-    disk_cache._announce.cache_clear()
+    disk_cache.announce.cache_clear()
     assert is_loaded()
     assert capsys.readouterr() == ("", "")
 

@@ -6,8 +6,8 @@ import pytest
 
 from gaia_astrom._kernels import jit
 from gaia_astrom._kernels.allocation import zeros
-from gaia_astrom._kernels.linking import WholeCompiler
 from gaia_astrom._kernels.vectors import WIDTH, load, spread, store, total
+from tests.support.shortcuts import needs_shortcuts
 
 
 def formula(rows):
@@ -37,8 +37,9 @@ def shuffled(cube, row):
     return made
 
 
+@needs_shortcuts
 @pytest.mark.parametrize("row", [-3, 2, np.int8(-1), np.uint8(1)])
 def test_indices_count_from_either_end_in_any_layout(row):
     cube = np.random.default_rng(0).permutation(24).reshape(2, 3, 4)
-    compiled = numba.njit(pipeline_class=WholeCompiler)(lambda *given: shuffled(*given))
+    compiled = numba.njit(pipeline_class=jit.WholeCompiler)(lambda *given: shuffled(*given))
     np.testing.assert_array_equal(compiled(cube, row), shuffled(cube, row), strict=True)

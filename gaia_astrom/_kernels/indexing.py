@@ -12,18 +12,7 @@ from numba import types
 from numba.core.cpu import CPUContext
 from numba.core.typing.templates import Signature
 
-Values = Sequence[ir.Value]
-
-
-def address(
-    context: CPUContext, builder: ir.IRBuilder, kind: types.Array, array: ir.Value, indices: Values
-) -> ir.Value:
-    """Return a pointer to an element of a C-ordered array, given indices that are not negative."""
-    model, offset = context.data_model_manager[kind], indices[0]
-    for axis in range(1, kind.ndim):
-        length = builder.extract_value(model.get(builder, array, "shape"), axis)
-        offset = builder.add(builder.mul(offset, length), indices[axis])
-    return builder.gep(model.get(builder, array, "data"), [offset])
+from gaia_astrom._kernels.vectors import Values, address
 
 
 def _index_types(index: types.Type) -> Sequence[types.Type]:

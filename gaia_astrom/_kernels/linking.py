@@ -23,10 +23,8 @@ from numba.core.typing.templates import AbstractTemplate, Signature, infer_globa
 from numba.extending import lower_builtin
 
 from gaia_astrom._kernels.indexing import Context
+from gaia_astrom._kernels.plain import OPTIONS
 
-# All of fastmath but its promise that no NaN or infinity occurs, which would remove our checks.
-_FASTMATH = {"arcp", "contract", "nsz", "reassoc"}
-_OPTIONS = {"nopython": True, "error_model": "numpy", "fastmath": _FASTMATH}
 # Numba's passes for what kernels never use: closures, array expressions, loops over mixed tuples.
 _IDLE_PASSES = {
     "with_lifting",
@@ -149,7 +147,7 @@ def link_calls(called: Callable[..., object], attributes: Sequence[str]) -> None
 
     @cache
     def translate(arguments: tuple[types.Type, ...]) -> compiler.CompileResult:
-        flags = CPUTargetOptions.parse_as_flags(_Flags(), _OPTIONS)
+        flags = CPUTargetOptions.parse_as_flags(_Flags(), {"nopython": True, **OPTIONS})
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.nrt = _allocates(function)  # Arrays that are only borrowed need no reference counts.
         contexts = cpu_target.typing_context, cpu_target.target_context

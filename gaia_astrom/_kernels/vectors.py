@@ -5,25 +5,28 @@ innermost loops of the search must. LLVM maps these vectors onto whatever regist
 They take + - * / and ``abs``, with each other and with numbers. Indices never wrap round.
 """
 
+from __future__ import annotations
+
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.cpu import CPUContext
-from numba.core.datamodel import DataModelManager
-from numba.core.typing.templates import AbstractTemplate, Signature, infer_global
-from numba.extending import lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from gaia_astrom._kernels.indexing import Values, address
+if TYPE_CHECKING:  # Only Numba's documented means of extension are used, so any version serves.
+    from numba.core.cpu import CPUContext
+    from numba.core.datamodel import DataModelManager
+    from numba.core.typing.templates import Signature
 
 WIDTH = 8
 
 Vector: TypeAlias = np.ndarray  # What the functions below take and return if not compiled.
+Values: TypeAlias = Sequence[ir.Value]
 
 
 def load(array: np.ndarray, row: int, column: int) -> Vector:
@@ -73,7 +76,7 @@ _RESULT_TYPES: dict[Callable[..., object], Callable[..., types.Type | None]] = {
     store: lambda array, row, column, vector: types.none if _is_matrix(array) else None,
     spread: lambda number: _Vector(number),
     total: lambda vector: vector.dtype,
-    abs: _common_type,
+    abs: lambda vector: _common_type(vector),
 }
 _INSTRUCTIONS = {
     operator.add: "fadd",
@@ -81,21 +84,21 @@ _INSTRUCTIONS = {
     operator.mul: "fmul",
     operator.truediv: "fdiv",
 }
+_RESULT_TYPES |= dict.fromkeys(_INSTRUCTIONS, lambda left, right: _common_type(left, right))
+
+for _function, _typer in _RESULT_TYPES.items():
+    type_callable(_function)(lambda context, typer=_typer: typer)
 
 
-def _declare(function: Callable[..., object], typer: Callable[..., types.Type | None]) -> None:
-    class Call(AbstractTemplate):
-        key = function
-
-        def generic(self, arguments: tuple[types.Type, ...], keywords: object) -> Signature | None:
-            result = typer(*arguments)
-            return None if result is None else Signature(result, arguments, None)
-
-    infer_global(function, types.Function(Call))
-
-
-for _function, _typer in (_RESULT_TYPES | dict.fromkeys(_INSTRUCTIONS, _common_type)).items():
-    _declare(_function, _typer)
+def address(
+    context: CPUContext, builder: ir.IRBuilder, kind: types.Array, array: ir.Value, indices: Values
+) -> ir.Value:
+    """Return a pointer to an element of a C-ordered array, given indices that are not negative."""
+    model, offset = context.data_model_manager[kind], indices[0]
+    for axis in range(1, kind.ndim):
+        length = builder.extract_value(model.get(builder, array, "shape"), axis)
+        offset = builder.add(builder.mul(offset, length), indices[axis])
+    return builder.gep(model.get(builder, array, "data"), [offset])
 
 
 def _address(
