@@ -92,7 +92,8 @@ class Archive:
         _validate.instance(release, str, "release", "An example is 'Gaia DR4'.")
         known_as = archive_names(release, names)
         if timeout is not None:
-            timeout = timeout if isinstance(timeout, u.Quantity) else _seconds(timeout)
+            if not isinstance(timeout, u.Quantity):
+                timeout = _validate.number(timeout, "timeout") * u.s
             timeout = _validate.positive_scalar(timeout, u.s, "timeout")
         retries = _validate.count(retries, "retries", minimum=0)
         account = find_credentials(user, password, credentials_file)
@@ -133,9 +134,8 @@ class Archive:
 
         Parameters
         ----------
-        stars : int or str, or a sequence of them
-        level : {"transit", "ccd"}, optional
-            As for `read_astrometry`.
+        stars, level
+            As for `astrometry`.
 
         Returns
         -------
@@ -149,9 +149,8 @@ class Archive:
 
         Parameters
         ----------
-        star : int or str
-        **options
-            Those of `read_rv`.
+        star, **options
+            One star, and the options of `read_rv`.
 
         Returns
         -------
@@ -162,9 +161,8 @@ class Archive:
         product = Product(self._link.names.velocities, "epoch velocities", velocities_in)
         (found,) = self._link.fetch(product, [source_id])
         if isinstance(found, Lack):
-            wanted = f"{self._release} {product.description}"
             why = " They exist for G_RVS up to 14, and apart for double lines."
-            message = found.value.format(wanted=wanted, which=f"source {source_id}")
+            message = found.message(f"{self._release} {product.description}", f"source {source_id}")
             raise DataError(message + why * (found is Lack.NO_DATA))
         return read_rv(found._replace(name="The archive's reply"), star=source_id, **options)
 
@@ -173,9 +171,8 @@ class Archive:
 
         Parameters
         ----------
-        star : int or str
-        **options
-            Those of `read_nss`.
+        star, **options
+            One star, and the options of `read_nss`.
 
         Returns
         -------
@@ -235,10 +232,6 @@ class Archive:
         remarks = np.array([found[star].remark for star in parsed], str)
         names = np.array([str(star) for star in parsed], str)
         return Table({"star": names, "source_id": masked, "remark": remarks})
-
-
-def _seconds(number: float) -> u.Quantity:
-    return _validate.number(number, "timeout") * u.s
 
 
 def query_astrometry(

@@ -19,6 +19,7 @@ _REDIRECTS, _MOST_REDIRECTS = (301, 302, 303, 307, 308), 5
 _BUSY_STATUSES, _SIGNED_OUT = (408, 429, 502, 503, 504), (401, 403)
 # The archive answers a mistake with HTTP 500 too, and repeating a mistake is useless.
 _BUSY_WORDS = re.compile(r"^$|queue|too many (jobs|req|conn)|busy|temporar|try .*later", re.I)
+_PAGE = re.compile(rb"\s*<(!doctype )?html", re.IGNORECASE)
 _LONGEST_BACKOFF, _LONGEST_WAIT, _WAIT_TO_MENTION = 120, 900, 10  # Seconds.
 # Tries of a server that has never answered, and of a request whose replies make no sense.
 _FEW_TRIES = 3
@@ -150,8 +151,11 @@ class Connection:
             if isinstance(reply, NoReply):
                 return reply
             self._has_answered = True
-            if self.credentials and reply.status >= 400:
-                return reply._replace(content=self.credentials.password.removed_from(reply.content))
+            # Errors quote a page, and a page may come with any status. Data are left as they are.
+            if self.credentials and (reply.status >= 300 or _PAGE.match(reply.content)):
+                reply = reply._replace(
+                    content=self.credentials.password.removed_from(reply.content)
+                )
             if reply.status not in _REDIRECTS or not reply.location:
                 return reply
             url, form = urljoin(url, reply.location), None if reply.status == 303 else form

@@ -2,11 +2,12 @@
 
 import getpass
 import html
+import json
 import os
 import sys
 from pathlib import Path
 from typing import NamedTuple, NoReturn
-from urllib.parse import quote_plus
+from urllib.parse import quote, quote_plus
 
 from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError
@@ -28,7 +29,9 @@ class Secret:
     def removed_from(self, page: bytes) -> bytes:
         """Return a server's page without the text, however that is escaped."""
         plain = self.reveal()
-        for form in (quote_plus(plain), html.escape(plain.decode(errors="replace"))):
+        text = plain.decode(errors="replace")
+        in_addresses = quote_plus(plain), quote(plain), quote(plain, safe="")
+        for form in (*in_addresses, html.escape(text), json.dumps(text)[1:-1]):
             page = page.replace(form.encode(), b"***")
         return page.replace(plain, b"***")
 

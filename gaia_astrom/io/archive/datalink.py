@@ -27,6 +27,10 @@ class Lack(Enum):
         "{wanted} for {which}. Check release and server, and ask again."
     )
 
+    def message(self, wanted: str, which: object) -> str:
+        """Say so of one kind of data, and of some sources."""
+        return self.value.format(wanted=wanted, which=which)
+
 
 @dataclass(frozen=True)
 class Product(Generic[T]):

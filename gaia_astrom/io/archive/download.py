@@ -10,7 +10,7 @@ from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io.archive.datalink import DataLink, Lack, Product
 from gaia_astrom.io.archive.matching import Match, Matcher
 from gaia_astrom.io.archive.replies import astrometry_in
-from gaia_astrom.io.archive.stars import Star
+from gaia_astrom.io.archive.stars import Dr3Source, Star
 from gaia_astrom.io.epochs.columns import ReadOptions
 from gaia_astrom.io.records import SourceRecord, failed_record
 from gaia_astrom.observation import EpochAstrometry
@@ -74,10 +74,9 @@ class Download:
             raise DataError(f"Pass level={level!r} to Archive.download, which reads the data.")
         for match, data in self._arrivals():
             if data is Lack.UNANSWERED:
-                raise DataError(data.value.format(wanted=self._wanted, which=match.source_id))
+                raise DataError(data.message(self._wanted, match.source_id))
             if isinstance(data, Lack):
-                cause = data.value.format(wanted=self._wanted, which="this source")
-                yield failed_record(match.source_id, cause)
+                yield failed_record(match.source_id, data.message(self._wanted, "this source"))
             else:
                 yield failed_record(None, match.remark) if data is None else data
 
@@ -86,10 +85,11 @@ class Download:
         read = partial(astrometry_in, options=self._options)
         product = Product(link.names.astrometry, "epoch astrometry", read)
         step, seen = max(_STARS_IN_HAND, link.batch_size), set[int | None]()
+        claimed: dict[int, Dr3Source] = {}
         show = link.connection.progress and len(stars) > 1
         with closing(progress_bar(show, total=len(stars), unit="stars")) as bar:
             for start in range(0, len(stars), step):
-                matches = self._matcher.match(stars[start : start + step])
+                matches = self._matcher.match(stars[start : start + step], claimed)
                 ids = dict.fromkeys(match.source_id for match in matches.values())
                 fetched = link.fetch(product, [x for x in ids if x is not None and x not in seen])
                 for star, match in matches.items():
@@ -108,7 +108,7 @@ class Download:
                 listed = ", ".join(map(str, ids[:_IDS_SHOWN])) + ", ..." * (len(ids) > _IDS_SHOWN)
                 which = f"{len(ids)} of {len(self._stars)} sources: {listed}"
                 advice = _DR3_ADVICE * (lack is Lack.NO_DATA)
-                sentences.append(lack.value.format(wanted=self._wanted, which=which) + advice)
+                sentences.append(lack.message(self._wanted, which) + advice)
         if reasons and len(self._stars) > 1:
             sentences.append(f"Left out {len(reasons)} of {len(self._stars)} stars.")
         sentences += reasons[:_REASONS_SHOWN]

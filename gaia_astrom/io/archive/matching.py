@@ -48,8 +48,27 @@ class Matcher:
     release: str
     cache: bool
 
-    def match(self, stars: Iterable[Star]) -> dict[Star, Match]:
-        """Return the match of each distinct star, in their order."""
+    def match(
+        self, stars: Iterable[Star], claimed: dict[int, Dr3Source] | None = None
+    ) -> dict[Star, Match]:
+        """Return the match of each distinct star, in their order.
+
+        Two sources of DR3 are two stars, so only the first is given a source that both match.
+        ``claimed`` remembers those first ones from one part of a list to the next.
+        """
+        matches, claimed = self._each_alone(stars), {} if claimed is None else claimed
+        for star, (source_id, _) in matches.items():
+            if not isinstance(star, Dr3Source) or source_id is None:
+                continue
+            if (first := claimed.setdefault(source_id, star)) != star:
+                matches[star] = Match(
+                    None,
+                    f"The match of '{star}' in {self.release} is ambiguous: {source_id} is the "
+                    f"match of '{first}' too, and may be either star or a blend of them.",
+                )
+        return matches
+
+    def _each_alone(self, stars: Iterable[Star]) -> dict[Star, Match]:
         identity = (self.tables.connection.server, self.release, *self.tables.names)
         cache = Cache("matches", identity, enabled=self.cache)
         known = {x: Match(x) if isinstance(x, int) else _cached(cache, x) for x in stars}

@@ -94,7 +94,7 @@ def send(
             return Reply(
                 response.status_code,
                 bytes(content),
-                "Content-Length" in headers or response.raw.chunked,
+                response.raw.length_remaining is not None or response.raw.chunked,
                 headers.get("Location", ""),
                 _seconds_until(headers.get("Retry-After", "")),
                 Secret("; ".join(f"{each.name}={each.value}" for each in response.cookies)),
@@ -103,7 +103,7 @@ def send(
         raise stop.with_traceback(None) from None  # Without the frames that hold the form.
     except (requests.Timeout, failures.ReadTimeoutError):
         return too_slow
-    except (OSError, failures.HTTPError) as error:
+    except (OSError, ValueError, failures.HTTPError) as error:  # ValueError: a bad Location.
         cause: BaseException = error
         while deeper := cause.__cause__ or cause.__context__:
             if not isinstance(deeper, OSError | failures.HTTPError):
@@ -117,5 +117,8 @@ def _seconds_until(retry_after: str) -> float:
     """Read a number of seconds, or a date (RFC 9110, section 10.2.3)."""
     if re.fullmatch(r"\d{1,12}(\.\d+)?", retry_after.strip()):
         return float(retry_after)
-    date = parsedate_tz(retry_after)
-    return 0.0 if date is None else max(mktime_tz(date) - time.time(), 0.0)
+    try:
+        date = parsedate_tz(retry_after)
+        return 0.0 if date is None else max(mktime_tz(date) - time.time(), 0.0)
+    except (OverflowError, ValueError):
+        return 0.0

@@ -31,6 +31,8 @@ PASSING = {
     "a full queue": answer(error_page("The job queue is full"), 500),
     "500 without a word": answer(b"", 500),
     "no reply": hang_up,
+    "a date that cannot be": busy(Retry_After="Mon, 99 Jan 99999 00:00:00 GMT"),
+    "an address that cannot be": answer(b"", 302, Location="http://[bad"),
     "a web page": answer(b"<html>Back soon</html>"),
     **{
         f"cut at {share}, {framing}": cut(share, framing=framing)
@@ -118,6 +120,7 @@ def with_status(value):
         (answer(zipped(with_status("ERROR"))), "marked ERROR: 'Out of memory'"),
         (answer(with_status("OVERFLOW")), "marked OVERFLOW"),
         (lambda handler, _: handler.reply(200, text().encode(), length=None), "may have been cut"),
+        (lambda handler, _: handler.reply(200, text().encode(), length="x"), "may have been cut"),
     ],
 )
 def test_a_reply_that_is_not_whole_is_named_and_not_cached(server, tmp_path, fault, message):

@@ -140,3 +140,13 @@ def test_a_cut_table_is_not_taken_for_no_counterpart(server, archive, fault):
     server.always = fault
     with pytest.raises(DataError, match="reply cannot be read"):
         archive.source_id("Gaia DR3 50")
+
+
+@pytest.mark.parametrize("n_in_hand", [1, 500])
+def test_two_stars_of_dr3_are_not_merged_in_silence(server, monkeypatch, n_in_hand):
+    monkeypatch.setattr("gaia_astrom.io.archive.download._STARS_IN_HAND", n_in_hand)
+    server.link((5, 7, 3.0, 0.0), (6, 7, 400.0, 0.7))
+    archive, stars = Archive(server=server.url, batch_size=1), ["Gaia DR3 5", "Gaia DR3 6", 7]
+    with pytest.warns(DataWarning, match="'Gaia DR3 6'.* ambiguous: 7 .* 'Gaia DR3 5' too"):
+        assert [obs.source_id for obs in archive.astrometry(stars)] == [7]
+    assert archive.cross_match(stars)["source_id"].tolist() == [7, None, 7]

@@ -2,11 +2,12 @@
 
 import html
 import io
+import json
 import logging
 import pickle
 import traceback
 from pathlib import Path
-from urllib.parse import quote_plus
+from urllib.parse import quote, quote_plus
 
 import pytest
 
@@ -100,11 +101,12 @@ def test_the_password_is_in_no_exception(server, fault, options, message):
     assert ours and not shows_password(repr(ours))
 
 
-@pytest.mark.parametrize("escape", [str, quote_plus, html.escape])
-def test_a_password_that_the_server_quotes_is_not_passed_on(server, escape):
-    server.faults = [None, answer(f"No quota for ada/{escape(PASSWORD)}".encode(), 500)]
-    with pytest.raises(ConnectionError, match=r"'No quota for ada/\*\*\*'"):
-        query_astrometry(1, server=server.url, **ACCOUNT)
+@pytest.mark.parametrize("escape", [str, quote, quote_plus, html.escape, json.dumps])
+@pytest.mark.parametrize("status", [200, 500])
+def test_a_password_that_the_server_quotes_is_not_passed_on(server, escape, status):
+    server.faults = [None, answer(f"<html>No quota for {escape(PASSWORD)}</html>".encode(), status)]
+    with pytest.raises((ConnectionError, DataError), match=r"""'No quota for "?\*\*\*"?'"""):
+        query_astrometry(1, server=server.url, retries=0, **ACCOUNT)
 
 
 def test_ctrl_c_while_signing_in_shows_no_password(server, monkeypatch):
