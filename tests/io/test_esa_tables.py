@@ -290,3 +290,8 @@ def test_a_table_is_warned_of_once():
     with pytest.warns(DataWarning, match="is labelled mas") as caught:
         list(iter_astrometry(FILES["binary2"], units={"position": "uas"}))
     assert len(caught) == 1
+
+
+def test_a_number_is_no_flag_in_ecsv():
+    start, flag, end = FILES["ecsv"].rpartition(b"False")
+    assert flag and "not a complete ECSV" in outcome(start + b"-999" + end)

@@ -209,3 +209,18 @@ def test_esas_bulk_files_have_null_for_a_blank():
     lines = [*(f"# {line}" for line in header), ",".join(row), ",".join(cells)]
     orbit = read_nss(gzip.compress("\n".join(lines).replace(",nan", ",null").encode()))
     assert orbit.errors["inclination"].value == pytest.approx(1.5, rel=1e-4)
+
+
+def test_an_error_without_the_unit_of_its_converted_value_is_warned_of():
+    row = dr4_row()[0]
+    table = Table([row | {name: row[name] / 365.25 for name in ("period", "period_error")}])
+    with pytest.warns(DataWarning, match="period is in yr, but period_error has no unit"):
+        read_nss(table, units={"period": "yr"})
+    orbit = read_nss(table, units={"period": "yr", "period_error": "yr"})
+    assert orbit.errors["period"].value == pytest.approx(0.7)
+
+
+@pytest.mark.parametrize("date", [2457976.9, 57976.4])
+def test_a_date_is_not_taken_for_days_from_the_epoch(date):
+    with pytest.raises(DataError, match=r"t_periastron.*not a date"):
+        read_nss(Table([dr4_row()[0] | {"t_periastron": date}]))

@@ -151,7 +151,9 @@ def test_catalogue_rows_may_state_other_units_and_have_other_names():
     row["parallax"] /= 1000
     with pytest.raises(DataError, match=r"no column for period.*columns=\{'period'"):
         read_nss(file_of(nss_text(row)))
-    orbit = read_nss(file_of(nss_text(row)), columns={"period": "P"}, units={"parallax": "arcsec"})
+    options = {"columns": {"period": "P"}, "units": {"parallax": "arcsec"}}
+    with pytest.warns(DataWarning, match="parallax_error has no unit"):
+        orbit = read_nss(file_of(nss_text(row)), **options)
     expected = read_nss(Table([nss_row()]))
     assert_allclose(list(orbit.values.values()), list(expected.values.values()))
     assert_allclose(orbit.covariance, expected.covariance)

@@ -176,6 +176,20 @@ def _numbers(layout: Layout, name: str, faults: RowFaults) -> FloatArray:
     return values
 
 
+def _warn_of_errors_units(layout: Layout) -> None:
+    """Warn of an error that could be in the archive's unit or in that of its converted value."""
+    for name in layout.columns:
+        error, usual = f"{name}_error", UNITS.get(name)
+        if usual is None or error not in layout.columns or UNITS[error] != usual:
+            continue
+        unit = stated_unit(layout, name, usual)
+        if unit not in (None, usual) and stated_unit(layout, error, usual) is None:
+            warn(
+                f"{name} is in {unit}, but {error} has no unit, so it is read in the archive's, "
+                f"{usual}. Say which it is in: units={{{error!r}: ...}}."
+            )
+
+
 def correlation_vectors(column: Column) -> list[np.ndarray]:
     """Return each row's cells of correlations."""
     cells.array_lengths(column, bare=True)
@@ -190,6 +204,7 @@ def _orbits(table: _Solutions) -> Iterator[CatalogueOrbit]:
     columns, faults = table.layout.columns, RowFaults(len(table.ids))
     with naming_file(table.name):
         faults.add(np.ma.getmaskarray(table.ids), columns["source_id"], "holds no identifier")
+        _warn_of_errors_units(table.layout)
         numbers = {name: _numbers(table.layout, name, faults) for name in table.release.numbers}
         vectors = correlation_vectors(columns["corr_vec"])
         for index in np.flatnonzero(~faults.bad).tolist():

@@ -15,6 +15,7 @@ from gaia_astrom.orbits import plain
 # A circular orbit has no periastron: the catalogue fixes e and ω at zero, and may leave them blank.
 _ZERO_IF_FIXED = ("eccentricity", "arg_periastron", "G", "C", "H")
 _CAMPBELL = ("a0", "inclination", "arg_periastron", "node_angle")
+_FARTHEST_PERIASTRON = 20 * DAYS_PER_YEAR  # Beyond one period from the epoch.
 _STEP = 1e-4  # Of a standard error, in numerical derivatives.
 _AGREEMENT = 0.01  # Of a0, between constants that should be equal. Tables are often rounded.
 
@@ -85,6 +86,9 @@ def _values(
             values[name] = 0.0
     for name, value in values.items():
         _validate.require_all(abs(value) < 1e12, value, COLUMNS[name], "given, and finite")
+    time = values["t_periastron"]
+    is_near = abs(time) <= abs(values["period"]) + _FARTHEST_PERIASTRON
+    _validate.require_all(is_near, time, "t_periastron", "in days from ref_epoch, and not a date")
     return values
 
 

@@ -252,6 +252,8 @@ class EcsvTable(_Delimited):
             values = (
                 _convert_arrays(spans, spelling, ("[]",)) if length else convert(spans, spelling)
             )
+            if declared[1] == "bool" and not _are_flags(values):
+                values = None
             if isinstance(values, Ragged) and length != "null":
                 values = values if (values.lengths == int(length)).all() else None
         return self._by_astropy(index, spans) if values is None else values
@@ -264,6 +266,11 @@ class EcsvTable(_Delimited):
         if "subtype" in declared and cells.array_lengths(column) is None:
             return cells.join([None] * len(spans.starts))  # Every cell of this block is blank.
         return column.cells
+
+
+def _are_flags(values: Cells | None) -> bool:
+    numbers = values.values if isinstance(values, Ragged) else values
+    return numbers is not None and bool(((numbers == 0) | (numbers == 1) | np.isnan(numbers)).all())
 
 
 @lru_cache(maxsize=8)
