@@ -33,7 +33,7 @@ def sort_containers(
     kinds, has_term = (RadialVelocities, VelocityOrbit), tuple(TERMS)
     given = obs if isinstance(obs, list | tuple) else [obs]
     rest = [each for each in given if not isinstance(each, has_term)]
-    can_do_without = not rest and any(isinstance(each, RadialVelocities) for each in given)
+    can_do_without = not rest and any(not isinstance(each, VelocityOrbit) for each in given)
     sets = () if can_do_without else as_data_sets(rest or given)  # It says what is missing.
     if rv is not None:
         parts: Sequence[object] = rv if isinstance(rv, list | tuple) else [rv]

@@ -14,12 +14,18 @@ from gaia_astrom.errors import DataError
 from gaia_astrom.fitting.astrometric.space_motion import build_problem
 from gaia_astrom.fitting.data_sets import sort_containers, warn_of_data_sets
 from gaia_astrom.fitting.joint import arguments
+from gaia_astrom.fitting.mixtures import check_mixture, settings_for_mixture
 from gaia_astrom.fitting.modelling import Data
 from gaia_astrom.fitting.names import Name, named_priors
 from gaia_astrom.fitting.results.orbit_fit import OrbitFit
 from gaia_astrom.fitting.settings import MAX_VELOCITY_ORBITS, FitSettings, QuantityPair
 from gaia_astrom.fitting.solver import Solver
-from gaia_astrom.observation import EpochAstrometry, RadialVelocities, VelocityOrbit
+from gaia_astrom.observation import (
+    CompanionVelocities,
+    EpochAstrometry,
+    RadialVelocities,
+    VelocityOrbit,
+)
 from gaia_astrom.priors import Known
 
 _SHORTEST_IN_VELOCITIES = 1.2  # In days. Nearer to one, every long period has an alias.
@@ -65,14 +71,16 @@ def fit_orbit(
 
     Parameters
     ----------
-    obs : EpochAstrometry, RadialVelocities, or a list of any
-        The measurements of one star. Several sets, such as Hipparcos's and Gaia's, are fitted with
-        one space motion, referred to the origin and the epoch of the most precise one.
-        The list may also hold what ``rv`` takes. Velocities alone give each orbit's K in place of
-        a0, i and Ω.
+    obs : EpochAstrometry, another container, or a list of any
+        The measurements of one star. Several sets of epochs, such as Hipparcos's and Gaia's, are
+        fitted with one space motion, referred to the origin and the epoch of the most precise one.
+        The others are what ``rv`` takes, `RelativeAstrometry`, `HipparcosGaiaMotions`,
+        `CatalogueOrbit`, `CatalogueAcceleration` and `CompanionVelocities`. With a companion's
+        positions the star's mass is fitted too. Velocities alone give K in place of a0, i and Ω.
     period_range : pair of Quantity [time], optional
         The shortest and longest period; by default 10 d, or 1.2 d for velocities alone, and
-        62.5 yr. A prior on an orbit's period takes its place.
+        62.5 yr, or as long as images or an acceleration need. A prior on an orbit's period takes
+        its place.
     oversample : float, optional
         The grid's step in frequency is 1 / (oversample × time span).
     eccentricity_prior : pair of float or None, optional
@@ -146,7 +154,7 @@ def fit_orbit(
     """
     sets, velocities, others = sort_containers(obs, rv)
     measured, published = arguments.as_velocities(velocities)
-    many = bool(velocities) and isinstance(n_orbits, int | np.integer) and n_orbits > 1
+    many = bool(velocities or others) and isinstance(n_orbits, int | np.integer) and n_orbits > 1
     settings = FitSettings.from_options(
         period_range=period_range,
         oversample=oversample,
@@ -171,11 +179,19 @@ def fit_orbit(
         settings = replace(settings, priors=named_priors(priors, instruments))
     if published:
         settings = arguments.with_published(settings, published)
-    if not sets and period_range is None:
+    on_sky = bool(sets) or any(not isinstance(each, CompanionVelocities) for each in others)
+    if not on_sky and period_range is None:
         settings = replace(
             settings, period_range=(_SHORTEST_IN_VELOCITIES, settings.period_range[1])
         )
-    options = settings.rv_jitter, rv_trend, rv_amplitude, rv_nights, rv_outliers, bool(rv_activity)
+    options = (
+        settings.rv_jitter,
+        rv_trend,
+        rv_amplitude,
+        rv_nights,
+        rv_outliers,
+        len(rv_activity) > 0,
+    )
     if measured is not None:
         _validate.choice(rv_nights, ("mean", "separate"), "rv_nights")
         _validate.choice(rv_outliers, ("drop", "keep"), "rv_outliers")
@@ -186,7 +202,7 @@ def fit_orbit(
             "rv_jitter, rv_trend and rv_amplitude need measured velocities, as do all options that "
             "begin so: pass rv=RadialVelocities(...), or leave them out."
         )
-    _check_for_astrometry(sets, settings, needs_parallax=bool(velocities))
+    _check_for_astrometry(sets, settings, on_sky=on_sky, needs_parallax=bool(velocities or others))
 
     linearise = partial(
         build_problem,
@@ -197,12 +213,15 @@ def fit_orbit(
     )
     solver, flags = Solver(Data(linearise() if sets else None, measured, published, others)), []
     warn_of_data_sets(sets, colour_term=colour_term)
+    if others:
+        check_mixture(sets, solver.data)
+        settings = settings_for_mixture(solver.data, settings, range_given=period_range is not None)
     if measured is not None:
         if rv_nights == "mean" and any(settings.rv_jitter):
             shortest = solver.blind(settings).period_range[0]
             settings = replace(settings, rv_night=arguments.night_length(measured, shortest))
         flags += ["single_velocity"] * arguments.check_velocities(
-            measured, settings, alone=not sets
+            measured, settings, alone=not (sets or others)
         )
     if settings.priors and period_range is not None:
         solver.check_range(settings)
@@ -221,11 +240,11 @@ def fit_orbit(
 
 
 def _check_for_astrometry(
-    sets: Sequence[EpochAstrometry], settings: FitSettings, *, needs_parallax: bool
+    sets: Sequence[EpochAstrometry], settings: FitSettings, *, on_sky: bool, needs_parallax: bool
 ) -> None:
     if not sets:
         default = FitSettings()
-        for name in (*_OF_ASTROMETRY, "rv_amplitude"):
+        for name in (*_OF_ASTROMETRY, *["rv_amplitude"] * (not on_sky)):
             if getattr(settings, name) != getattr(default, name):
                 raise DataError(f"{name} needs epoch astrometry, and obs has none. Leave it out.")
     elif not sets[0].meta.get("absolute", True):

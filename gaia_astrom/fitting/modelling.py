@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from gaia_astrom import model
+from gaia_astrom._time import days_at
 from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.fitting.settings import MAX_VELOCITY_ORBITS, FitSettings
-from gaia_astrom.observation import RadialVelocities, VelocityOrbit
+from gaia_astrom.observation import CatalogueOrbit, RadialVelocities, VelocityOrbit
 
 
 class Data(NamedTuple):
@@ -21,11 +22,24 @@ class Data(NamedTuple):
 
     @property
     def ref_day(self) -> float:
-        """The reference epoch: the astrometry's, or else the middle of the velocities."""
+        """The reference epoch: the astrometry's, or else the middle of the first dated data."""
         if self.problem is not None:
             return float(self.problem.arrays.ref_day)
-        assert self.rv is not None
-        return float(round((self.rv.arrays.days.min() + self.rv.arrays.days.max()) / 2))
+        for each in (self.rv, *self.others):
+            if hasattr(arrays := getattr(each, "arrays", each), "days"):
+                return float(round((arrays.days.min() + arrays.days.max()) / 2))
+        return days_at(2016.0)
+
+    @property
+    def n_companions(self) -> int:
+        """How many orbits there must be, for those that the data name."""
+        named = [k + 1 for each in self.others for k in companions_of(each)]
+        return max(len(self.published), *named, 1)
+
+
+def companions_of(container: object) -> tuple[int, ...]:
+    """Return the orbits that a container is of; none if it is of the star, and so of all."""
+    return (0,) if isinstance(container, CatalogueOrbit) else getattr(container, "companions", ())
 
 
 def default_priors(settings: FitSettings) -> model.Priors:
@@ -54,20 +68,30 @@ def least_orbits(data: Data, settings: FitSettings) -> int:
         return settings.n_orbits
     names = (model.unnumbered(name) for name, _ in settings.priors)
     named = [k + 1 for stem, k in names if stem in model.QUANTITIES]
-    return min(max(1, len(data.published), *named), MAX_VELOCITY_ORBITS)
+    return min(max([data.n_companions, *named]), MAX_VELOCITY_ORBITS)
 
 
 def build_model(
-    data: Data, settings: FitSettings, n_orbits: int, priors: model.Priors | None = None
+    data: Data,
+    settings: FitSettings,
+    n_orbits: int,
+    priors: model.Priors | None = None,
+    order: Sequence[int] | None = None,
 ) -> model.Model:
-    """Return the model of so many orbits. Published orbits beyond them are left out."""
+    """Return the model of so many orbits, which ``order`` may list by the user's numbers.
+
+    Data of other orbits are left out.
+    """
     terms = [] if data.problem is None else [_astrometry_term(data.problem, settings)]
-    counts = Counter[type]()
+    places = {k: place for place, k in enumerate(order or range(n_orbits))}
     velocities = [] if data.rv is None else [data.rv]
-    for container in (*velocities, *data.published[:n_orbits], *data.others):
+    containers = (*velocities, *data.published[:n_orbits], *data.others)
+    fit = model.Context(data.ref_day, n_orbits, 0, settings, places, containers, bool(terms))
+    counts = Counter[type]()
+    for container in containers:
         kind = next(kind for kind in model.TERMS if isinstance(container, kind))
-        context = model.Context(data.ref_day, n_orbits, counts[kind], settings)
-        terms.append(model.TERMS[kind](container, context))
+        if not (own := companions_of(container)) or places.keys() & own:
+            terms.append(model.TERMS[kind](container, fit._replace(number=counts[kind])))
         counts[kind] += 1
     return model.Model(terms, n_orbits, priors or default_priors(settings), data.ref_day)
 

@@ -8,6 +8,7 @@ import numpy as np
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.fitting.astrometric.solve import solve
+from gaia_astrom.fitting.mixtures import has_distance
 from gaia_astrom.fitting.modelling import Data, build_model, least_orbits, without_priors
 from gaia_astrom.fitting.results.solution import Solution
 from gaia_astrom.fitting.settings import FitSettings
@@ -96,7 +97,8 @@ class Solver:
         doubts = None if data.rv is None else Doubts(data.rv, settings, data.ref_day, self.solve)
         if doubts and drop:
             settings, solution = doubts.leave_out_outliers(solution)
-        if settings.priors:
+        # Without a parallax, positions have no fit to hold the priors against.
+        if settings.priors and (not data.others or has_distance(data, self.blind(settings))):
             blind = self.solve(replace(self.blind(settings), n_orbits=solution.n_orbits))
             solution = judge_priors(data, settings, solution, blind, self.solve)
         return settings, doubts.with_short_period(settings, solution) if doubts else solution

@@ -3,10 +3,12 @@
 from gaia_astrom.errors import FitWarning, warn
 from gaia_astrom.fitting import FLAGS, OrbitFit
 
+_MISFITS = ("velocities_disagree", "data_disagree", "implausible_mass", "poor_fit")
+
 
 def warn_of_misfit(fit: OrbitFit) -> None:
     """Warn if the fit's flags say that the model or the errors are wrong."""
-    raised = [flag for flag in ("velocities_disagree", "poor_fit") if flag in fit.flags]
+    raised = [flag for flag in _MISFITS if flag in fit.flags]
     if raised:
         reasons = " ".join(f'Flag "{flag}": {FLAGS[flag]}.' for flag in raised)
         warn(

@@ -12,7 +12,7 @@ from astropy.time import Time
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, of_source
-from gaia_astrom._time import J2000_JD, from_days, to_days
+from gaia_astrom._time import DAYS_PER_YEAR, J2000_JD, from_days, to_days
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import Name, OrbitFit, labelled, model_of, parameter_name, weighed_orbits
@@ -26,6 +26,7 @@ from gaia_astrom.orbits import Orbit, plain
 _MODE_GAP = 0.25  # A gap between draws of this many cycles over the time span separates modes.
 _LEAST_MODE_SHOWN = 0.01
 _NEAR_EDGE = 0.9
+_UNCONSTRAINED = 5.0  # The ratio of the ends of an interval that is no measurement.
 _DERIVED = ("amplitude", "companion_mass", "minimum_mass", "semimajor_axis")
 
 
@@ -36,6 +37,8 @@ def _as_text(row: Row) -> str:
         numbers, unit = numbers / plain.JUPITER_MASS, str(u.Mjup)
     if numbers[2] - numbers[1] <= 1e-14 * abs(numbers[0]):
         return f"{numbers[0]:.12g} {unit}".rstrip() + " (fixed)"
+    if row["name"].startswith(("a0", *_DERIVED)) and numbers[2] > _UNCONSTRAINED * numbers[1]:
+        return f"not constrained: the 68% interval is {numbers[1]:.2g} to {numbers[2]:.2g} {unit}"
     return with_interval(numbers[0], numbers[1], numbers[2], unit)
 
 
@@ -200,7 +203,7 @@ class Posterior(Summarised):
             Each mode's median ``period``, ``shortest``, ``longest`` and ``probability``.
         """
         periods = np.sort(self._columns[self._key(("period", index))])
-        span = np.ptp(model_of(self.fit).days)
+        span = model_of(self.fit).phase_span * DAYS_PER_YEAR
         gaps = -np.diff(span / periods) > _MODE_GAP
         modes = sorted(np.split(periods, np.flatnonzero(gaps) + 1), key=len, reverse=True)
         rows = [(np.median(mode), mode[0], mode[-1], len(mode) / len(periods)) for mode in modes]
@@ -258,7 +261,9 @@ class Posterior(Summarised):
             if np.quantile(self._columns[name], 0.99) > _NEAR_EDGE * longest:
                 rows.append(("note", f"{name} reaches the end of period_range, so depends on it"))
             if (a0 := numbered("a0", k)) in self._columns and not weighed_orbits(self.fit)[k]:
-                rows.append(("note", f"NOT detected in the astrometry: {a0} is only bounded above"))
+                why = "detected in the astrometry"
+                why = "weighed by its positions" if self.fit.seen_in_astrometry[k] else why
+                rows.append(("note", f"NOT {why}: {a0} is only bounded above"))
         verdict = "converged" if self.converged else "NOT converged"
         rows.append(("effective_sample_size", f"{min(self.effective_sample_size.values()):.0f}"))
         rows.append(("r_hat", f"{max(self.r_hat.values()):.3f} ({verdict})"))

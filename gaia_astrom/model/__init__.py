@@ -5,7 +5,6 @@ public, except `Priors` by way of ``inference``.
 """
 
 from gaia_astrom.model import orbit_priors as orbit_priors
-from gaia_astrom.model.coordinates import Coordinate as Coordinate
 from gaia_astrom.model.coordinates import Coordinates as Coordinates
 from gaia_astrom.model.given import Fixed as Fixed
 from gaia_astrom.model.given import Gaussian as Gaussian
@@ -17,6 +16,7 @@ from gaia_astrom.model.model import in_batches as in_batches
 from gaia_astrom.model.noise import NoiseModel as NoiseModel
 from gaia_astrom.model.orbit import QUANTITIES as QUANTITIES
 from gaia_astrom.model.orbit import OrbitModel as OrbitModel
+from gaia_astrom.model.orbit_coordinates import Coordinate as Coordinate
 from gaia_astrom.model.orbit_priors import Priors as Priors
 from gaia_astrom.model.parameters import ORBIT_UNITS as ORBIT_UNITS
 from gaia_astrom.model.parameters import Parameter as Parameter
@@ -36,7 +36,12 @@ from gaia_astrom.model.term import Context as Context
 from gaia_astrom.model.term import Term as Term
 from gaia_astrom.model.term import term_of as term_of
 from gaia_astrom.model.terms.astrometry import AstrometryTerm as AstrometryTerm
+from gaia_astrom.model.terms.catalogues import MotionsTerm as MotionsTerm
+from gaia_astrom.model.terms.companion_velocities import (
+    CompanionVelocityTerm as CompanionVelocityTerm,
+)
 from gaia_astrom.model.terms.published_orbit import PublishedOrbitTerm as PublishedOrbitTerm
+from gaia_astrom.model.terms.relative import RelativeTerm as RelativeTerm
 from gaia_astrom.model.terms.velocities import VelocityTerm as VelocityTerm
 from gaia_astrom.model.terms.velocities import activity_columns as activity_columns
 from gaia_astrom.model.terms.velocities import velocity_design as velocity_design

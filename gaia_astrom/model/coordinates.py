@@ -1,252 +1,32 @@
-"""The coordinates in which fits and chains move, and their Jacobians.
+"""The states in which fits and chains move.
 
 A state is a row of coordinates: up to seven for each orbit, then the other nonlinear parameters.
 What is fixed has none.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from gaia_astrom._kernels.constants import MAX_ECCENTRICITY
-from gaia_astrom._types import FloatArray, Floats
-from gaia_astrom.model.given import Fixed, Flat, Given, LogFlat
+from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom._types import FloatArray
 from gaia_astrom.model.model import Model
-from gaia_astrom.model.orbit import ANGLES, TIMINGS, OrbitModel
+from gaia_astrom.model.orbit import SIZES, OrbitModel
+from gaia_astrom.model.orbit_coordinates import (
+    STEP,
+    Coordinate,
+    OrbitCoordinates,
+    PublishedCoordinates,
+    RegularCoordinates,
+    StateCoordinates,
+)
 from gaia_astrom.model.parameters import Values, numbered, orbit_in
-from gaia_astrom.model.priors import Prior
-from gaia_astrom.model.system import mas_per_au
-from gaia_astrom.observation import VelocityOrbit, elements_as_published
-from gaia_astrom.orbits import Elements
+from gaia_astrom.model.terms.relative import RelativeTerm
+from gaia_astrom.orbits import Elements, plain
 
-_STEP = 1e-6  # Of differences, in a coordinate that is a phase or a logarithm.
-_UNIFORM_ANGLE = math.pi / math.sqrt(3)  # The standard deviation of an angle that is unknown.
-_FARTHEST = 5.0  # In errors: how far from its published value an element may plausibly be.
-_LEAST_ECCENTRICITY = 1e-4  # √e has no derivative at zero.
-_LEAST_SIZE = 1e-9  # In mas, au, m/s or solar masses. A fit to noise may head for zero.
-_PUBLISHED = ("period", "eccentricity", "t_periastron", "arg_periastron", "amplitude")
-
-
-class Coordinate(NamedTuple):
-    """One number of a state.
-
-    A chain's first steps in it are between ``narrowest`` and ``widest``, and a fit stays between
-    ``low`` and ``high``. ``step`` is for derivatives. ``spread`` is that of a user's prior which
-    only has ends: no formal error is larger. ``centre`` is the median of any user's prior.
-    """
-
-    name: str
-    widest: float
-    narrowest: float = 0.0
-    is_angle: bool = False
-    low: float = -math.inf
-    high: float = math.inf
-    step: float = _STEP
-    spread: float = math.inf
-    centre: float | None = None
-
-    def under(self, prior: Prior) -> "Coordinate":
-        """Return the coordinate as a prior narrows it, if that is a user's."""
-        if not isinstance(prior, Given):
-            return self
-        low, high = sorted(prior.coordinate(np.array([prior.low, prior.high])).tolist())
-        reach = prior.reach(prior.centre)
-        return self._replace(
-            widest=min(self.widest, reach),
-            is_angle=False,
-            low=max(low, self.low) if high > self.low else low,
-            high=high,
-            spread=reach / 2 if isinstance(prior, Flat | LogFlat) else math.inf,
-            centre=prior.coordinate(np.array(prior.centre)).item(),
-        )
-
-
-def _limited(errors: FloatArray) -> FloatArray:
-    """Scale an angle's errors down to those of a uniform angle, if they are larger."""
-    return errors / max(1.0, float(np.linalg.norm(errors)) / _UNIFORM_ANGLE)
-
-
-class OrbitCoordinates:
-    """The coordinates of one orbit's basis, by names without a number.
-
-    A quantity in `plain` has a coordinate to itself, which its prior defines. Subclasses give the
-    other quantities theirs.
-    """
-
-    def __init__(self, model: OrbitModel) -> None:
-        self.model = model
-        self.axes: list[Coordinate] = []
-        self.plain: dict[str, tuple[str, Prior]] = {}
-
-    def _add(self, stem: str, axis: Coordinate) -> None:
-        prior = self.model.priors.get(stem, Prior())
-        if not isinstance(prior, Fixed):
-            self.plain[stem] = axis.name, prior
-            self.axes.append(axis.under(prior) if stem in self.model.given else axis)
-
-    def _add_orientation(self) -> None:
-        if "inclination" in self.model.stems:
-            self._add("inclination", Coordinate("tilt", 1.2, low=-16, high=16))
-        if self.model.on_sky:
-            self._add("node_angle", Coordinate("node", 1.0, is_angle=True))
-
-    def locate(self, values: Values) -> dict[str, Floats]:
-        """Return the coordinates of orbits, moved to where the priors allow them."""
-        basis = self.model.basis(values)
-        return {name: prior.coordinate(basis[stem]) for stem, (name, prior) in self.plain.items()}
-
-    def basis_at(self, at: Values, values: Values, size: int) -> dict[str, FloatArray]:
-        """Return the basis at so many trials' coordinates. ``values`` has all but the orbits."""
-        basis = {stem: np.full(size, x) for stem, x in self.model.fixed.items()}
-        return basis | {stem: prior.value(at[name]) for stem, (name, prior) in self.plain.items()}
-
-    def log_jacobian(self, at: Values, basis: Values) -> Floats:
-        """Return ln of the basis's volume for a unit volume of coordinates; -inf outside them."""
-        total: Floats = 0.0
-        for stem, (_, prior) in self.plain.items():
-            total += prior.log_slope(basis[stem])
-            if stem in (*TIMINGS, *ANGLES) and isinstance(prior, Given):  # Beyond, orbits repeat.
-                turn = math.tau if stem in ANGLES else basis["period"]
-                total += np.log(abs(basis[stem] - prior.centre) <= turn / 2)
-        return total
-
-    def other_node(self) -> list[tuple[Mapping[str, float], Mapping[str, float]]]:
-        """Return the signs and the shifts of coordinates that turn ω and Ω by half a turn."""
-        signs = {axis.name: -1.0 for axis in self.axes if axis.name.startswith("root_e")}
-        return [(signs, {axis.name: math.pi for axis in self.axes if axis.is_angle})]
-
-    def limit_errors(self, orbit: Elements, errors: Elements) -> Elements:
-        """Keep the errors of the inclination and the node finite where the orbit is unseen."""
-        angles = {name: _limited(getattr(errors, name)) for name in ("inclination", "node_angle")}
-        return errors._replace(**angles)
-
-
-class RegularCoordinates(OrbitCoordinates):
-    """ln f, √e cos ω, √e sin ω, the mean longitude at ``epoch``, ln size, the tilt and Ω.
-
-    The size is what the data measure best: the star's a sin i if they see depth, and else a0.
-    A quantity that has a user's prior takes the place of the coordinates that hold it.
-    """
-
-    def __init__(self, model: OrbitModel, epoch: float, period: float) -> None:
-        super().__init__(model)
-        self.epoch, given = epoch, model.given
-        periods = model.priors["period"]
-        high, low = periods.coordinate(np.array([periods.low, periods.high]))
-        self._add("period", Coordinate("log_frequency", 0.5, low=low, high=high))
-        self.polar = given.keys().isdisjoint(("eccentricity", "arg_periastron"))
-        if self.polar:
-            self.axes += [Coordinate("root_e_cos", 0.38), Coordinate("root_e_sin", 0.38)]
-        else:
-            self._add("eccentricity", Coordinate("eccentricity", 0.2, low=0, high=MAX_ECCENTRICITY))
-            self._add("arg_periastron", Coordinate("arg_periastron", 1.5, is_angle=True))
-        if model.timing in given:
-            self._add(model.timing, Coordinate("time", period / 4, step=_STEP * period / math.tau))
-        else:
-            self.axes.append(Coordinate("longitude", 1.5, is_angle=True))
-        self._add(model.size, Coordinate("log_size", 1.5, low=math.log(_LEAST_SIZE)))
-        self._projected = model.sees_depth and model.size == "a0" and "a0" not in given
-        self._add_orientation()
-
-    def _a0_per_size(self, inclination: Floats, values: Values) -> Floats:
-        return mas_per_au(values, self.model.k) / np.maximum(np.sin(inclination), 2e-7)
-
-    def locate(self, values: Values) -> dict[str, Floats]:
-        at, orbit = super().locate(values), orbit_in(values, self.model.k)
-        root_e, omega = np.sqrt(orbit.eccentricity.clip(_LEAST_ECCENTRICITY)), orbit.arg_periastron
-        at |= {"root_e_cos": root_e * np.cos(omega), "root_e_sin": root_e * np.sin(omega)}
-        if self._projected:
-            at["log_size"] -= np.log(self._a0_per_size(orbit.inclination, values))
-        return at | {"longitude": orbit.mean_anomaly(self.epoch) + omega}
-
-    def basis_at(self, at: Values, values: Values, size: int) -> dict[str, FloatArray]:
-        basis = super().basis_at(at, values, size)
-        if self.polar:
-            x, y = at["root_e_cos"], at["root_e_sin"]
-            basis["eccentricity"] = np.minimum(x**2 + y**2, MAX_ECCENTRICITY)
-            basis["arg_periastron"] = np.arctan2(y, x)
-        if "longitude" in at:
-            turns = (at["longitude"] - basis["arg_periastron"]) / math.tau
-            basis["t_periastron"] = self.epoch - basis["period"] * turns
-        if self._projected:
-            basis["a0"] = basis["a0"] * self._a0_per_size(basis["inclination"], values)
-        return basis
-
-    def log_jacobian(self, at: Values, basis: Values) -> Floats:
-        total = super().log_jacobian(at, basis)
-        if self.polar:
-            total += np.log(2.0 * (basis["eccentricity"] < MAX_ECCENTRICITY))
-        return total + (np.log(basis["period"] / math.tau) if "longitude" in at else 0.0)
-
-    def limit_errors(self, orbit: Elements, errors: Elements) -> Elements:
-        """Keep the errors of angles finite where an orbit is circular, face-on or unseen.
-
-        The phases of the periastron, the velocity curve and the motion on the sky are limited one
-        by one, since any of them may be well known while the others are not.
-        """
-        if not self.model.given.keys().isdisjoint((*ANGLES, "t_periastron")):
-            return super().limit_errors(orbit, errors)
-        cycles = (self.epoch - orbit.t_periastron) / orbit.period
-        sense = np.where(orbit.inclination > math.pi / 2, -1, 1)
-        anomaly = -math.tau * (errors.t_periastron + cycles * errors.period) / orbit.period
-        longitude = anomaly + errors.arg_periastron
-        on_sky = longitude + sense * errors.node_angle
-        anomaly, longitude, on_sky = map(_limited, (anomaly, longitude, on_sky))
-        return errors._replace(
-            t_periastron=-cycles * errors.period - orbit.period * anomaly / math.tau,
-            inclination=_limited(errors.inclination),
-            arg_periastron=longitude - anomaly,
-            node_angle=sense * (on_sky - longitude),
-        )
-
-
-class PublishedCoordinates(OrbitCoordinates):
-    """The five elements of a velocity orbit, in errors from their published values; the tilt; Ω.
-
-    Unlike the regular coordinates, these let an element be held by an error of almost zero.
-    """
-
-    def __init__(self, model: OrbitModel, published: VelocityOrbit) -> None:
-        super().__init__(model)
-        self.published = published
-        values, sigmas = published.values, published.sigmas
-        period, ecc, *_, amplitude = values
-        # The bound on e is just below zero, so that a circular orbit can start at e = 0.
-        least = np.array([0.1 * period, -1e-12 * sigmas[1], -np.inf, -np.inf, 1e-3 * amplitude])
-        greatest = np.array([np.inf, max(MAX_ECCENTRICITY, ecc), np.inf, np.inf, np.inf])
-        # How many errors make a radian of phase, or a doubling. Steps span one error at most, and
-        # fewer where the element is hardly known.
-        scales = np.array([period, 1, period / math.tau, 1, amplitude]) / sigmas
-        lows, highs = (least - values) / sigmas, (greatest - values) / sigmas
-        self.axes += [
-            Coordinate(name, min(1, 2 * x), min(1, x) / 100, low=low, high=high, step=_STEP * x)
-            for name, x, low, high in zip(_PUBLISHED, scales, lows, highs, strict=True)
-        ]
-        self._add_orientation()
-
-    def locate(self, values: Values) -> dict[str, Floats]:
-        speed = self.model.basis(values)["amplitude"]
-        own = elements_as_published(self.published, orbit_in(values, self.model.k), speed)
-        five = (own - self.published.values) / self.published.sigmas
-        return super().locate(values) | dict(zip(_PUBLISHED, five.T, strict=True))
-
-    def basis_at(self, at: Values, values: Values, size: int) -> dict[str, FloatArray]:
-        five = zip(_PUBLISHED, self.published.values, self.published.sigmas, strict=True)
-        return super().basis_at(at, values, size) | {x: mean + sd * at[x] for x, mean, sd in five}
-
-    def log_jacobian(self, at: Values, basis: Values) -> Floats:
-        sigmas = self.published.sigmas
-        days, radians = abs(at["t_periastron"]) * sigmas[2], abs(at["arg_periastron"]) * sigmas[3]
-        inside = (days <= basis["period"] / 2) & (radians <= math.pi)  # Beyond, the orbits repeat.
-        return super().log_jacobian(at, basis) + np.log(inside * sigmas.prod())
-
-    def other_node(self) -> list[tuple[Mapping[str, float], Mapping[str, float]]]:
-        """Return the same for ω turned either way, unless its published value rules that out."""
-        half_turn, (_, shifts) = math.pi / self.published.sigmas[3], super().other_node()[0]
-        turns = (half_turn, -half_turn) if half_turn < 2 * _FARTHEST else ()
-        return [({}, {**shifts, "arg_periastron": turn}) for turn in turns]
+_GRAVITY = plain.KEPLER_CONSTANT * (math.tau / DAYS_PER_YEAR) ** 2  # In au, solar masses and days.
+_SHORT_ARC = 0.5  # Of the period.
 
 
 class Coordinates:
@@ -258,29 +38,69 @@ class Coordinates:
 
     def __init__(self, model: Model, near: Values, epochs: Sequence[float]) -> None:
         self.model = model
-        self.orbits = [
-            RegularCoordinates(own, epoch, near[numbered("period", own.k)][0])
-            if own.published is None
-            else PublishedCoordinates(own, own.published)
-            for own, epoch in zip(model.orbits, epochs, strict=True)
-        ]
+        self._periods = [near[numbered("period", k)][0] for k in range(model.n_orbits)]
+        self.orbits = [self._of(*pair, near) for pair in zip(model.orbits, epochs, strict=True)]
+        # Images alone measure the total mass. That and the mass ratios then stand for the masses.
+        given = {*dict(model.priors.given), *(x for own in model.orbits for x in own.given)}
+        self._by_total = model.weighs and not model.sees_reflex
+        self._by_total &= given.isdisjoint(("star_mass", *SIZES))
+        for own in self.orbits if self._by_total else ():
+            own.axes = [x._replace(high=0.0) if x.name == "log_size" else x for x in own.axes]
         self.axes = [
             axis._replace(name=numbered(axis.name, k))
             for k, orbit in enumerate(self.orbits)
             for axis in orbit.axes
         ]
-        self._others = {
-            x: prior for x, prior, _ in model.nonlinear.values() if x not in model.fixed
-        }
+        nonlinear = model.nonlinear.values()
+        self._others = {name: prior for name, prior, _ in nonlinear if name not in model.fixed}
         for name, prior in self._others.items():
             reach = prior.reach(near[name][0])
-            self.axes.append(Coordinate(name, reach, step=_STEP * reach).under(prior))
+            self.axes.append(Coordinate(name, reach, step=STEP * reach).under(prior))
+
+    def _of(self, own: OrbitModel, epoch: float, near: Values) -> OrbitCoordinates:
+        if own.published is not None:
+            return PublishedCoordinates(own, own.published)
+        terms = [x for x in self.model.terms if own.k in x.companions or not x.companions]
+        images = [x.arrays for x in terms if isinstance(x, RelativeTerm)]
+        days = [x.days[x.companion == own.k] for x in images]
+        span = np.ptp(
+            np.concatenate([*days, *(x.days for x in terms if not isinstance(x, RelativeTerm))])
+        )
+        if (
+            not images
+            or own.given.keys() - {"companion_mass"}
+            or span > _SHORT_ARC * self._periods[own.k]
+        ):
+            return RegularCoordinates(own, epoch, self._periods[own.k])
+        weights = np.concatenate([x.errors[x.companion == own.k, 0] ** -2.0 for x in images])
+        gravity = self._gravity(own.k, [x.basis(near) for x in self.model.orbits], near)
+        orbit = Elements(*(x[0] for x in orbit_in(near, own.k)))
+        return StateCoordinates(
+            own, np.average(np.concatenate(days), weights=weights), orbit, gravity[0]
+        )
+
+    def _gravity(self, k: int, bases: Sequence[Values], values: Values) -> FloatArray:
+        """Return G times the mass within orbit k, in mas³ a day². The orbits keep their order."""
+        within = (
+            x for x, period in zip(bases, self._periods, strict=True) if period <= self._periods[k]
+        )
+        mass = values["star_mass"] + sum(basis.get("companion_mass", 0.0) for basis in within)
+        return _GRAVITY * mass * values["parallax"] ** 3
 
     def locate(self, values: Values) -> FloatArray:
         """Return a row of coordinates for each trial."""
-        columns = []
-        for own in self.orbits:
-            at = own.locate(values)
+        columns, named = [], [own.locate(values) for own in self.orbits]
+        for k, own in enumerate(self.orbits):
+            if isinstance(own, StateCoordinates):
+                gravity = self._gravity(k, [x.basis(values) for x in self.model.orbits], values)
+                named[k] |= own.locate_state(
+                    Elements(*np.broadcast_arrays(*orbit_in(values, k), gravity)[:7]), gravity
+                )
+        if self._by_total:
+            star, masses = values["star_mass"], [np.exp(at["log_size"]) for at in named]
+            named = [at | {"log_size": at["log_size"] - np.log(star)} for at in named]
+            values = {**values, "star_mass": star + sum(masses)}
+        for own, at in zip(self.orbits, named, strict=True):
             columns += [at[axis.name] for axis in own.axes]
         columns += [prior.coordinate(values[name]) for name, prior in self._others.items()]
         states = np.empty((max(map(len, values.values())), len(columns)))
@@ -295,7 +115,15 @@ class Coordinates:
         values = {name: prior.value(next(rows)) for name, prior in self._others.items()}
         values |= {name: np.full(size, x) for name, x in self.model.fixed.items()}
         pairs = zip(self.orbits, named, strict=True)
-        return named, [own.basis_at(at, values, size) for own, at in pairs], values
+        bases = [own.basis_at(at, values, size) for own, at in pairs]
+        if self._by_total:
+            values["star_mass"] /= 1 + sum(basis["companion_mass"] for basis in bases)
+            for basis in bases:
+                basis["companion_mass"] *= values["star_mass"]
+        for k, own in enumerate(self.orbits):
+            if isinstance(own, StateCoordinates):
+                bases[k] |= own.elements_at(named[k], self._gravity(k, bases, values))
+        return named, list(bases), values
 
     def values_at(self, states: FloatArray) -> dict[str, FloatArray]:
         """Return the values at rows of states. No angle or time is wrapped."""

@@ -1,8 +1,9 @@
 """The likelihood and the prior of a star's orbits, given any mixture of terms."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from difflib import get_close_matches
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.model.given import Fixed, as_given
 from gaia_astrom.model.orbit import QUANTITIES, OrbitModel
-from gaia_astrom.model.orbit_priors import Priors
+from gaia_astrom.model.orbit_priors import MASS_RATIOS, STAR_MASSES, Priors
 from gaia_astrom.model.parameters import Parameter, Values, numbered, orbit_in, unnumbered
 from gaia_astrom.model.priors import Positive, Prior
 from gaia_astrom.model.system import System
@@ -19,9 +20,6 @@ from gaia_astrom.model.term import Term
 from gaia_astrom.orbits import Elements
 
 _BATCH = 500  # Trials at a time: more would leave the processor's cache.
-# The parallax turns a size on the sky into a speed or a mass, so it must then be positive.
-_DISTANCE = Parameter("parallax", Prior(low=0.0))
-_STAR_MASS = Parameter("star_mass", Positive(), 1.0)
 
 
 class Model:
@@ -30,7 +28,7 @@ class Model:
     Parameters
     ----------
     terms : sequence of Term
-        The first one's linear parameters come before the orbits in `names`, if it sees the sky.
+        The first one's linear parameters come before the orbits in `names`, if it is of epochs.
     n_orbits : int
         How many orbits the star has.
     priors : Priors
@@ -58,21 +56,29 @@ class Model:
         self.published = {k: orbit for term in terms for k, orbit in term.published.items()}
         self.on_sky = any(term.sees_sky for term in terms)
         self.sees_depth = any(term.sees_depth for term in terms)
-        sees = {"on_sky": self.on_sky, "sees_depth": self.sees_depth}
+        self.sees_reflex = any(term.sees_reflex for term in terms)
+        self.weighs = self.on_sky and any(term.weighs for term in terms)
+        sees = {"on_sky": self.on_sky, "sees_depth": self.sees_depth, "weighed": self.weighs}
+        identified = {k for term in terms for k in term.companions}
         self.orbits = [
-            OrbitModel(k, n_orbits, priors, ref_day, published=self.published.get(k), **sees)
+            OrbitModel(
+                k,
+                n_orbits,
+                priors,
+                ref_day,
+                published=self.published.get(k),
+                identified=k in identified,
+                **sees,
+            )
             for k in range(n_orbits)
         ]
-        needed = [each for term in terms for each in term.parameters]
-        if self.on_sky and (self.sees_depth or any(x.size != "a0" for x in self.orbits)):
-            needed.insert(0, _DISTANCE)
-        self.nonlinear = self._with_given([*needed, *[_STAR_MASS] * ("star_mass" in self._known)])
+        self.nonlinear = self._with_given(self._needed())
         self.jitters = self._with_given(each for term in terms for each in term.noise.parameters)
         in_design = self._with_given(each for term in terms for each in term.design)
         bounded = {name: x for name, x in in_design.items() if x.prior.as_measurement is None}
         self.nonlinear = bounded | self.nonlinear
         self.linear = {name: x for name, x in in_design.items() if name not in self.nonlinear}
-        self.leading = tuple(each.name for each in terms[0].design if terms[0].sees_sky)
+        self.leading = tuple(each.name for each in terms[0].design if terms[0].name == "astrometry")
         elements = [name for orbit in self.orbits for name in orbit.names]
         names = [*self.leading, *elements, *in_design, *self.nonlinear, *self.jitters]
         self.names = tuple(dict.fromkeys(names))
@@ -80,6 +86,19 @@ class Model:
         self.fixed = {name: prior.low for name, prior, _ in others if isinstance(prior, Fixed)}
         self.held_names = [*self.fixed, *(name for x in self.orbits for name in x.held_names)]
         self._check_given()
+
+    def _needed(self) -> Iterator[Parameter]:
+        """Yield the parameters that predictions need, besides the orbits' elements."""
+        if self.on_sky and (self.sees_depth or any(x.size != "a0" for x in self.orbits)):
+            # It turns a size on the sky into a speed or a mass, so it must be positive.
+            stated = (x.start for term in self.terms for x in term.design if x.name == "parallax")
+            yield Parameter("parallax", Prior(low=0.0), next(stated, math.nan))
+        for term in self.terms:
+            yield from term.parameters
+            for k in term.companions if term.weighs and not self.on_sky else ():
+                yield Parameter(numbered("mass_ratio", k), MASS_RATIOS, 0.7)
+        if self.weighs or "star_mass" in self._known:
+            yield Parameter("star_mass", STAR_MASSES if self.weighs else Positive(), 1.0)
 
     @property
     def _known(self) -> dict[str, object]:
@@ -100,6 +119,8 @@ class Model:
             stem, k = unnumbered(name)
             if stem in QUANTITIES:
                 advice = f"Orbits are numbered from 0, so it needs n_orbits={k + 1}."
+            elif stem == "jitter" and self.leading:
+                advice = 'It is one with jitter="fit".'
             else:
                 advice = "".join(f"Is {x!r} meant? " for x in get_close_matches(name, allowed, 1))
                 advice += f"There are: {', '.join(allowed)}."
@@ -121,6 +142,13 @@ class Model:
     def span(self) -> float:
         """The time from the first measurement to the last, in years."""
         return float(np.ptp(self.days)) / DAYS_PER_YEAR
+
+    @cached_property
+    def phase_span(self) -> float:
+        """The time in years over which cycles are counted: `span`, and any known passage."""
+        known = [own.given[own.timing].centre for own in self.orbits if own.timing in own.given]
+        # Astrometry's other node is only half a cycle off, so such a gap counts double.
+        return max(self.span, 2 * float(np.ptp([*self.days, *known])) / DAYS_PER_YEAR * bool(known))
 
     def completed(self, values: Values) -> dict[str, FloatArray]:
         """Return values with a start for each parameter that they lack, and with all fixed ones."""
@@ -195,6 +223,10 @@ class Model:
         for name, parameter in (self.linear | self.nonlinear | self.jitters).items():
             if name in values:
                 total = total + parameter.prior.log_density(values[name])
+        if self.weighs and not self.sees_reflex:  # Nothing else says which body is the star.
+            total = total + np.log(
+                np.all([x.own <= x.inside for x in System(values, self.n_orbits).masses], axis=0)
+            )
         return np.where(np.isnan(total), -np.inf, total)
 
 

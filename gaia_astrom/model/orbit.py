@@ -45,6 +45,8 @@ class OrbitModel:
         The same, and the defaults of the period, the eccentricity, the size and the inclination.
     timing, size : str
         Which of `TIMINGS` and of `SIZES` is in the basis.
+    identified : bool
+        Whether some data are of this very companion.
     names : tuple of str
         The parameters that are reported. Without data on the sky, K stands for a0, i and Ω.
     node_turn : float
@@ -61,9 +63,11 @@ class OrbitModel:
         on_sky: bool,
         sees_depth: bool,
         published: VelocityOrbit | None,
+        weighed: bool,
+        identified: bool,
     ) -> None:
         self.k, self.n_orbits, self.ref_day, self.published = k, n_orbits, ref_day, published
-        self.on_sky, self.sees_depth = on_sky, sees_depth
+        self.on_sky, self.sees_depth, self.identified = on_sky, sees_depth, identified
         known = dict(priors.given)
         self.given: dict[str, Given] = {
             stem: as_given(name, known[name], default)
@@ -72,7 +76,8 @@ class OrbitModel:
         }
         self._check_given()
         self.timing = self._one_of(TIMINGS, "t_periastron")
-        self.size = self._one_of(SIZES, "a0" if on_sky and not published else "amplitude")
+        size = "amplitude" if published or not on_sky else "companion_mass" if weighed else "a0"
+        self.size = self._one_of(SIZES, size)
 
         ecc = self.given.get("eccentricity")
         self.circular = isinstance(ecc, Fixed) and ecc.low == 0 and "t_periastron" not in self.given
@@ -81,7 +86,7 @@ class OrbitModel:
         if self.circular:  # So that its time of periastron is that of conjunction.
             self.given.setdefault("arg_periastron", Fixed(math.pi / 2, math.pi / 2))
 
-        defaults = orbit_priors.default_priors(priors) | {"amplitude": orbit_priors.AMPLITUDES}
+        defaults = orbit_priors.default_priors(priors)
         self._a0 = Prior(*priors.a0_range)
         stems = ["period", "eccentricity", self.size, *["inclination"] * on_sky]
         own = QUANTITIES if published else QUANTITIES | defaults  # Its errors are its prior.
@@ -123,7 +128,8 @@ class OrbitModel:
     @property
     def is_known(self) -> bool:
         """Whether something other than the search says which companion this is."""
-        return self.published is not None or not {"period", *TIMINGS}.isdisjoint(self.given)
+        timed = not {"period", *TIMINGS}.isdisjoint(self.given)
+        return self.published is not None or self.identified or timed
 
     @property
     def has_known_shape(self) -> bool:
@@ -179,7 +185,7 @@ class OrbitModel:
         if self.size == "amplitude":
             basis[self.size] = System(values, self.n_orbits).amplitude(self.k)
         elif self.size == "companion_mass":
-            basis[self.size] = System(values, self.n_orbits).masses()[self.k].own
+            basis[self.size] = System(values, self.n_orbits).masses[self.k].own
         for stem in (self.timing, *ANGLES):
             if stem in self.given:
                 turn = math.tau if stem in ANGLES else orbit.period

@@ -61,17 +61,21 @@ class SizePrior(Positive):
         return np.log(self.allows(value) / (abs(value + self.knee) * total))
 
 
-#: Of K in m/s, where there is no orbit on the sky for the prior to be on.
-AMPLITUDES = SizePrior(high=1e6, knee=1.0)
+#: In solar masses, where the data need it.
+STAR_MASSES = LogFlat(0.01, 300.0, default=Positive())
+#: Of a double-lined binary with no data on the sky.
+MASS_RATIOS = LogFlat(1e-4, 1e2, default=Positive())
 
 
 def default_priors(priors: Priors) -> dict[str, Prior]:
-    """Return those of the period, the eccentricity and a0, by name."""
+    """Return those of the period, the eccentricity and each kind of size, by name."""
     alpha, beta = priors.eccentricity_prior
     return {
         "period": LogFlat(*priors.period_range, default=Period()),
         "eccentricity": BetaShaped(0.0, MAX_ECCENTRICITY, a=alpha, b=beta),
         "a0": SizePrior(*priors.a0_range, knee=priors.a0_knee),
+        "amplitude": SizePrior(high=1e6, knee=1.0),
+        "companion_mass": LogFlat(1e-6, 1e3, default=Positive()),
     }
 
 

@@ -31,6 +31,7 @@ UNITS: dict[str, u.UnitBase] = ORBIT_UNITS | {
     "t_conjunction": u.day,
     "amplitude": u.m / u.s,
     "semimajor_axis": u.au,
+    "mass_ratio": u.one,
     **dict.fromkeys(("star_mass", "companion_mass", "minimum_mass"), u.Msun),
 }
 

@@ -1,6 +1,7 @@
 """The motion of a star under its companions, in many trials at once."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -46,6 +47,39 @@ class System:
                 total[rows] += x * (constants[rows, :2] @ axes) + y * (constants[rows, 2:] @ axes)
         return total
 
+    def photocentre(self, days: FloatArray) -> FloatArray:
+        """Return the photocentre's offsets from the barycentre in mas: east, then north."""
+        return np.sum([self._offsets(k, days) for k in range(len(self.orbits))], axis=0)
+
+    def _offsets(self, k: int, days: FloatArray) -> np.ndarray:
+        return np.array(self.orbits[k].against(days).offsets(days))
+
+    def companion(self, k: int, days: FloatArray) -> FloatArray:
+        """Return the same for a companion as seen from the star, which its inner ones move."""
+        orbit, ratio = self.orbits[k], self.mass_ratio(k)
+        scale = self.values["parallax"] / mas_per_au(self.values, k) * (1 + ratio) / ratio
+        total = -scale[:, np.newaxis] * self._offsets(k, days)
+        for j, other in enumerate(self.orbits):
+            if (inner := other.period < orbit.period).any():
+                scale = inner * self.values["parallax"] / mas_per_au(self.values, j)
+                total -= scale[:, np.newaxis] * self._offsets(j, days)
+        return total
+
+    def companion_velocity(self, k: int, days: FloatArray) -> FloatArray:
+        """Return a companion's radial velocity about the system's barycentre, in m/s."""
+        velocity = 0 * days
+        for j, other in enumerate(self.orbits):
+            share = -1 / self.mass_ratio(k) if j == k else other.period > self.orbits[k].period
+            curve = other.against(days).velocity_curve(days)
+            velocity = velocity + (share * self.amplitude(j))[:, None] * curve
+        return velocity
+
+    def mass_ratio(self, k: int) -> FloatArray:
+        """Return a companion's mass over that of all that it orbits."""
+        if (name := numbered("mass_ratio", k)) in self.values:
+            return self.values[name]
+        return self.masses[k].own / self.masses[k].inside
+
     def amplitude(self, k: int) -> FloatArray:
         """Return the star's semi-amplitude K due to orbit k, in m/s, one for each trial."""
         if (name := numbered("amplitude", k)) in self.values:
@@ -63,10 +97,11 @@ class System:
 
     def mass_inside(self, k: int) -> FloatArray:
         """Return the mass of the star and of the companions inside orbit k."""
-        return self.masses()[k].inside if len(self.orbits) > 1 else self.values["star_mass"]
+        return self.masses[k].inside if len(self.orbits) > 1 else self.values["star_mass"]
 
+    @cached_property
     def masses(self) -> list[plain.Masses]:
-        """Return each companion's mass and all that it orbits, given the values' ``star_mass``."""
+        """Each companion's mass and all that it orbits, given the values' ``star_mass``."""
         years = [orbit.period / DAYS_PER_YEAR for orbit in self.orbits]
         functions = [plain.mass_function(self.star_axis(k), x) for k, x in enumerate(years)]
         return plain.jacobi_masses(self.values["star_mass"], years, functions)

@@ -1,7 +1,7 @@
 """What each kind of data gives the model, and how a container finds its term."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import astropy.units as u
@@ -32,12 +32,20 @@ class Options(Protocol):
 
 
 class Context(NamedTuple):
-    """What a term knows of its fit. ``number`` counts the containers of its kind, from 0."""
+    """What a term knows of its fit.
+
+    ``number`` counts the containers of its kind, from 0. ``places`` gives the model's number of
+    each orbit that it has, by the user's: a search adds them one by one. ``beside`` holds all
+    containers but the epoch astrometry, of which ``has_epochs`` says whether there is any.
+    """
 
     ref_day: float
     n_orbits: int
     number: int
     options: Options
+    places: Mapping[int, int]
+    beside: Sequence[object]
+    has_epochs: bool
 
 
 class Term(ABC):
@@ -63,6 +71,14 @@ class Term(ABC):
         Whether it measures motion on the sky. If no term does, orbits have no a0, i and Ω.
     sees_depth : bool
         Whether it measures motion along the line of sight, and so tells which node is ascending.
+    sees_reflex : bool
+        Whether it measures the star's own motion, and so its companions' masses.
+    companions : tuple of int
+        The orbits that it is of, which it thereby detects. Most terms are of the star, and of all.
+    weighs : bool
+        Whether `predict` needs the masses, or without data on the sky their ratio.
+    note : str
+        What the user should know, such as a part of the container that is not used.
     published : mapping
         By number, the orbits whose elements it gives in place of their default priors.
     """
@@ -74,7 +90,9 @@ class Term(ABC):
     noise: NoiseModel
     design: Mapping[Parameter, FloatArray] = {}
     parameters: tuple[Parameter, ...] = ()
-    sees_sky, sees_depth = True, False
+    sees_sky, sees_depth, sees_reflex, weighs = True, False, True, False
+    companions: tuple[int, ...] = ()
+    note = ""
     published: Mapping[int, VelocityOrbit] = {}
 
     def __init_subclass__(cls) -> None:
@@ -84,6 +102,10 @@ class Term(ABC):
     def predict(self, system: System) -> FloatArray:
         """Return what the orbits add to the data, with a row for each trial."""
 
+    def shapes(self, k: int, day: float, periods: tuple[float, float]) -> FloatArray:
+        """Return rows (f, e, M₀ on that day) from which a search for orbit k should start."""
+        return np.empty((0, 3))
+
 
 TermMaker = TypeVar("TermMaker", bound=Callable[[Any, Context], Term])
 
@@ -92,7 +114,7 @@ TERMS: dict[type, Callable[[Any, Context], Term]] = {}
 
 
 def term_of(container: type) -> Callable[[TermMaker], TermMaker]:
-    """Decorate the term of a container, which `fit_orbit` then takes beside epoch astrometry."""
+    """Decorate the term of a container, which `fit_orbit` then takes."""
 
     def register(term: TermMaker) -> TermMaker:
         TERMS[container] = term

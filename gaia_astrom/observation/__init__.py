@@ -17,6 +17,8 @@ from gaia_astrom.observation.arrays import AstrometryArrays as AstrometryArrays
 from gaia_astrom.observation.arrays import number_visits as number_visits
 from gaia_astrom.observation.arrays import warn_of_repeats as warn_of_repeats
 from gaia_astrom.observation.astrometry import COLOUR_FACTOR_UNIT as COLOUR_FACTOR_UNIT
+from gaia_astrom.observation.catalogue import propagate as propagate
+from gaia_astrom.observation.catalogue import regular_elements as regular_elements
 from gaia_astrom.observation.equation import as_orbits as as_orbits
 from gaia_astrom.observation.equation import design_matrix as design_matrix
 from gaia_astrom.observation.equation import project as project

@@ -1,5 +1,6 @@
 """An orbit as a catalogue publishes it, with its covariance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +10,8 @@ from astropy.time import Time
 
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, of_source, with_error
-from gaia_astrom._time import from_days, to_days
-from gaia_astrom._types import FloatArray
+from gaia_astrom._time import DAYS_PER_YEAR, from_days, to_days
+from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.errors import DataError
 from gaia_astrom.observation.parameters import ASTROMETRIC_UNITS, AstrometricParameters
 from gaia_astrom.orbits import Orbit, plain
@@ -114,6 +115,29 @@ class CatalogueOrbit(Summarised):
             errors=_errors(values, names, covariance),
         )
 
+    @property
+    def regular(self) -> tuple[FloatArray, FloatArray]:
+        """The parallax, the proper motion and the `regular_elements`, and their covariance.
+
+        For the library's own use.
+        """
+        names = (
+            "parallax",
+            "pm_ra_cosdec",
+            "pm_dec",
+            "period",
+            "eccentricity",
+            "t_periastron",
+            *_CONSTANTS,
+        )
+        chosen = np.array([[x == name for x in self.parameter_names] for name in names], float)
+        values = np.array([self.values[name] for name in names])
+        return propagate(
+            lambda x: np.concatenate([x[:3], regular_elements(*x[3:])]),
+            values,
+            chosen @ self.covariance @ chosen.T,
+        )
+
     def _summary(self) -> tuple[str, Rows]:
         shown = {x: getattr(self.orbit, x) for x in ("period", "eccentricity", "a0", *_ANGLES)}
         shown["parallax"] = self.astrometry.parallax
@@ -123,6 +147,29 @@ class CatalogueOrbit(Summarised):
         ]
         kind = self.solution_type and f" ({self.solution_type})"
         return f"Catalogue orbit{of_source(self.source_id)}{kind}", rows
+
+
+def regular_elements(
+    period: Floats, ecc: Floats, periastron: Floats, a: Floats, b: Floats, f: Floats, g: Floats
+) -> FloatArray:
+    """Return the frequency, e as a vector, and the constants turned to the reference epoch.
+
+    ``periastron`` is in days from that epoch. The seven are well defined for circular and face-on
+    orbits, and are the same for either node and for any passage of periastron.
+    """
+    pairs = np.array([ecc + 0j, a + 1j * f, b + 1j * g]) * np.exp(2j * np.pi * periastron / period)
+    return np.array([DAYS_PER_YEAR / period, *(part for x in pairs for part in (x.real, x.imag))])
+
+
+def propagate(
+    convert: Callable[[FloatArray], FloatArray], values: FloatArray, covariance: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return a function of values, which takes columns of them too, and its covariance."""
+    sigmas = np.sqrt(covariance.diagonal())
+    sizes = 1e-4 * np.where(sigmas > 0, np.minimum(sigmas, 1.0), 1.0)
+    above, below = (convert(values[:, np.newaxis] + np.diag(step)) for step in (sizes, -sizes))
+    jacobian = (above - below) / (2 * sizes)
+    return convert(values), jacobian @ covariance @ jacobian.T
 
 
 def _with_tied_g(

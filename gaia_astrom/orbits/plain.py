@@ -132,3 +132,39 @@ def jacobi_masses(
         inside = [star_mass + sum(m * (other < x) for m, other in pairs) for x in periods]
         own = list(map(companion_mass, mass_functions, inside))
     return list(map(Masses, inside, own))
+
+
+def state_of_elements(
+    mean_anomaly: Floats, axis: Floats, period: Floats, ecc: Floats, *angles: Floats
+) -> FloatArray:
+    """Return the place north, east and away, then the velocity, given i, ω and Ω."""
+    sine, cosine = _sine_and_cosine(mean_anomaly, ecc)
+    (inclination, omega, _), root = angles, np.sqrt(1 - ecc**2)
+    a, b, f, g = thiele_innes(axis, *angles)
+    depth = axis * np.sin(inclination)
+    major, minor = np.array([a, b, depth * np.sin(omega)]), np.array([f, g, depth * np.cos(omega)])
+    rate = 2 * np.pi / period / (1 - ecc * cosine)
+    velocity = rate * (minor * root * cosine - major * sine)
+    return np.concatenate([major * (cosine - ecc) + minor * root * sine, velocity])
+
+
+def elements_of_state(place: FloatArray, velocity: FloatArray, gravity: Floats) -> FloatArray:
+    """Return P, e, the time since periastron, i, ω and Ω, given G M. They are NaN if unbound."""
+    radius, spin = np.linalg.norm(place, axis=0), np.cross(place, velocity, axis=0)
+    axis = 1 / (2 / radius - np.sum(velocity**2, axis=0) / gravity)
+    e_cos, e_sin = 1 - radius / axis, np.sum(place * velocity, axis=0) / np.sqrt(gravity * axis)
+    ecc, anomaly, period = (
+        np.hypot(e_cos, e_sin),
+        np.arctan2(e_sin, e_cos),
+        2 * np.pi * np.sqrt(axis**3 / gravity),
+    )
+    true = np.arctan2(np.sqrt(1 - ecc**2) * np.sin(anomaly), np.cos(anomaly) - ecc)
+    inclination, node = (
+        np.arctan2(np.hypot(spin[0], spin[1]), spin[2]),
+        np.arctan2(spin[0], -spin[1]),
+    )
+    along = place[0] * np.cos(node) + place[1] * np.sin(node)
+    latitude = np.arctan2(place[2] / np.sin(inclination), along)
+    return np.array(
+        [period, ecc, period * (anomaly - e_sin) / (2 * np.pi), inclination, latitude - true, node]
+    )

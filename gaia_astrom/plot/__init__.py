@@ -3,6 +3,7 @@
 A function of one panel takes ``ax=`` and returns the axes; one of several returns the figure.
 """
 
+from gaia_astrom.plot.companions import positions, proper_motions
 from gaia_astrom.plot.coverage import completeness, scan_coverage
 from gaia_astrom.plot.distributions import corner
 from gaia_astrom.plot.overview import summary
@@ -20,7 +21,9 @@ __all__ = [
     "corner",
     "orbit",
     "periodogram",
+    "positions",
     "prediction",
+    "proper_motions",
     "residuals",
     "scan_coverage",
     "sky_path",

@@ -9,9 +9,11 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom._display import with_error
-from gaia_astrom.fitting import OrbitFit, is_constrained, weighed_orbits
+from gaia_astrom.errors import DataError
+from gaia_astrom.fitting import OrbitFit, is_constrained, model_of, weighed_orbits
 from gaia_astrom.model import numbered
 from gaia_astrom.plot import style
+from gaia_astrom.plot.companions import has_motions, has_positions, positions, proper_motions
 from gaia_astrom.plot.measurements import require_fit
 from gaia_astrom.plot.series import periodogram, residuals
 from gaia_astrom.plot.sky import is_detected, orbit
@@ -29,7 +31,7 @@ _TITLE_LETTERS = 130
 def summary(fit: OrbitFit, *, ax: "Axes | style.Panels | None" = None) -> "Figure | SubFigure":
     """Draw a fit at a glance: the orbit, residuals against time and phase, and the periodogram.
 
-    Each further orbit adds a panel of the sky and one of phase, and velocities add theirs.
+    Each further orbit adds a panel of the sky and one of phase, and other data add theirs.
 
     Parameters
     ----------
@@ -47,14 +49,23 @@ def summary(fit: OrbitFit, *, ax: "Axes | style.Panels | None" = None) -> "Figur
     require_fit(fit)
     indices = range(len(fit.orbits))
     skies = [partial(orbit, index=k) for k in indices if fit.observations]
+    skies += [partial(positions, index=k) for k in indices if has_positions(fit, k)]
     phases = [partial(residuals, against="phase", index=k) for k in indices]
-    strips = [residuals, *phases, periodogram] if fit.observations else []
+    strips: list[Callable[..., object]] = (
+        [residuals, *phases, periodogram] if fit.observations else []
+    )
     curves: list[Callable[..., object]] = []
     if fit.rv is not None:
         curves = [partial(velocities, index=k) for k in indices]
         curves.append(partial(velocities, against="time", residuals=True))
         if np.array(ax, dtype=object).size != len(skies) + len(strips) + len(curves):
             curves.append(partial(periodogram, of="velocities"))
+    curves += [proper_motions] * has_motions(fit)
+    if not fit.observations:  # The sky has nothing beside it otherwise.
+        n_beside = 2 * len(skies)
+        strips, curves = curves[:n_beside], curves[n_beside:]
+    if not skies and not curves:
+        raise DataError("This fit has no measurements to draw: it is of catalogue solutions alone.")
 
     drawings: list[Any] = [*skies, *strips, *curves]
     panels = style.given_panels(ax, len(drawings)) or _panels(ax, skies, strips, curves)
@@ -71,13 +82,18 @@ def _panels(
     ax: "Axes | style.Panels | None", skies: Sized, strips: Sized, curves: Sized
 ) -> "list[Axes]":
     """Put the sky on the left, the strips on the right, and any velocities in pairs below."""
-    heights = [max(_STRIP_HEIGHT * len(strips), _SKY_HEIGHT * len(skies))] * bool(len(skies))
+    heights = [
+        max(_STRIP_HEIGHT * len(strips), _SKY_HEIGHT * (len(skies) if len(strips) else 1.3))
+    ] * bool(len(skies))
     first = 2 * len(heights)
     heights += [_CURVE_HEIGHT] * ((len(curves) + 1) // 2)
     figure, place = style.region(ax, (_WIDTH, sum(heights) + 0.4))
     grid = place.subgridspec(len(heights), 2, width_ratios=(1, 1.15), height_ratios=heights)
     sides = [grid[j].subgridspec(len(x), 1) for j, x in enumerate((skies, strips)) if len(x)]
     cells = [side[k] for side in sides for k in range(side.nrows)]
+    if len(skies) and not len(strips):
+        row = grid[0, :].subgridspec(1, len(skies))
+        cells = [row[k] for k in range(len(skies))]
     cells += [grid[first + k] for k in range(len(curves))]
     if len(curves) % 2:
         cells[-1] = grid[-1, :]
@@ -110,7 +126,8 @@ def _element(fit: OrbitFit, symbol: str, stem: str, k: int) -> str:
 def _title(fit: OrbitFit) -> str:
     lines = []
     if fit.source_id is not None:
-        kind = "HIP" if fit.obs.meta.get("mission") == "hipparcos" else "Source"
+        from_hipparcos = fit.observations and fit.obs.meta.get("mission") == "hipparcos"
+        kind = "HIP" if from_hipparcos else "Source"
         lines.append(f"{kind} {fit.source_id}")
     for k, elements in enumerate(fit.solution.orbits):
         chance = fit.false_alarm_probabilities[k]
@@ -124,13 +141,14 @@ def _title(fit: OrbitFit) -> str:
             lines.append(f"Not detected (false-alarm probability {odds}): {what}")
             continue
         period, ecc = _element(fit, "$P$", "period", k), _element(fit, "$e$", "eccentricity", k)
-        size = "not seen in the astrometry"
+        size = "mass not measured" if fit.seen_in_astrometry[k] else "not seen in the astrometry"
         if "a0" not in fit.parameter_names:
             size = _element(fit, "$K$", "amplitude", k)
         elif weighed_orbits(fit)[k]:
             size = _element(fit, "$a_0$", "a0", k)
         odds = f"false-alarm probability {odds} {_assumed_noise(fit)}"
-        lines.append(f"{period},   {ecc},   {size},   {odds}")
+        identified = model_of(fit).orbits[k].identified
+        lines.append(",   ".join([period, ecc, size, *[odds] * (not identified)]))
     flags = f"flags: {', '.join(fit.flags)}" if fit.flags else "no flags"
     quality = f"$\\chi^2$ = {fit.chi2:,.1f} for {fit.dof} degrees of freedom"
     if fit.noise is not None:

@@ -116,6 +116,7 @@ def periodogram(
     top |= {"clip_on": False, "transform": ax.get_xaxis_transform()}
     fitted = [each.period for each in fit.solution.orbits]
     rivals = [each.elements.period for rival in fit.alternatives for each in rival.orbits]
+    fitted = [x for x in fitted if 0.999 * period.min() < x < 1.001 * period.max()]
     marks = ax.plot(fitted, [0.92] * len(fitted), zorder=5, **top)
     entries: list[style.Entry] = [(marks[0], "Fitted")]
     if rivals:

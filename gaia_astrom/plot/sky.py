@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from gaia_astrom._time import DAYS_PER_YEAR, J2000_JD, julian_year
 from gaia_astrom._types import FloatArray
+from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit, SingleStarFit
 from gaia_astrom.observation import EpochAstrometry, design_matrix
 from gaia_astrom.orbits import Elements, plain
 from gaia_astrom.plot import style
+from gaia_astrom.plot.companions import has_positions, positions
 from gaia_astrom.plot.measurements import Layer, Points, chosen_orbit, layers, require_fit
 
 if TYPE_CHECKING:
@@ -27,7 +29,8 @@ def orbit(fit: OrbitFit, *, index: int = 0, ax: "Axes | None" = None) -> "Axes":
 
     A measurement fixes only the coordinate along its scan. Each is drawn at the fitted position,
     moved along the scan by its residual, with its error bar in that direction. How closely the
-    points follow the ellipse across their bars therefore says nothing about the fit.
+    points follow the ellipse across their bars therefore says nothing about the fit. A fit
+    with no epoch astrometry is drawn by `positions`.
 
     Parameters
     ----------
@@ -43,6 +46,10 @@ def orbit(fit: OrbitFit, *, index: int = 0, ax: "Axes | None" = None) -> "Axes":
     matplotlib.axes.Axes
     """
     elements = chosen_orbit(fit, index)
+    if not fit.observations:
+        if has_positions(fit, index):
+            return positions(fit, index=index, ax=ax)
+        raise DataError("This fit has no positions to draw. See plot.velocities and plot.summary.")
     ax = style.axes(ax, _SIZE)
     name = "Orbit" if len(fit.orbits) == 1 else f"Orbit {index}, {elements.period:.4g} d"
     real = is_detected(fit, index) and fit.seen_in_astrometry[index]
@@ -56,7 +63,14 @@ def orbit(fit: OrbitFit, *, index: int = 0, ax: "Axes | None" = None) -> "Axes":
         covered = [lap]
     for days in covered:
         curve = ax.plot(*elements.offsets(days), color=colour, linewidth=1.2)[0]
-    entries: list[style.Entry] = [(curve, name if real else f"{name} (not detected)")]
+    entries: list[style.Entry] = [
+        (
+            curve,
+            name
+            if real
+            else f"{name} (not {'seen here' if is_detected(fit, index) else 'detected'})",
+        )
+    ]
     entries += _landmarks(ax, elements, lap, colour)
     for layer in layers(fit):
         if layer.bars:

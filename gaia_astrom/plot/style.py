@@ -139,6 +139,7 @@ def year_axis(ax: "Axes") -> None:
     """Label the horizontal axis in Julian years, written out in full."""
     ax.set_xlabel("Time (Julian year)")
     ax.ticklabel_format(axis="x", useOffset=False, style="plain")
+    ax.locator_params(axis="x", nbins=6)
 
 
 def sky_axes(ax: "Axes") -> None:

@@ -91,7 +91,8 @@ def make_job(
     """Check the options, so that a mistake in them is one error and not a million rows."""
     for name in _FOR_JOINT_FITS:
         if options.pop(name, None) is not None:
-            raise DataError(f"{name} is for a joint fit of one star. Pass it to fit_orbit.")
+            kind = "the fit" if name == "priors" else "a joint fit"
+            raise DataError(f"{name} is for {kind} of one star. Pass it to fit_orbit.")
     if unknown := [name for name in options if name not in (*_READER_OPTIONS, *_FIT_OPTIONS)]:
         raise TypeError(
             f"fit_many() got an unexpected keyword argument {unknown[0]!r}. Besides its own, it "

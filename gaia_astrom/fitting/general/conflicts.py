@@ -8,6 +8,7 @@ import numpy as np
 from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
 from gaia_astrom.fitting.general.least_squares import LeastSquares
+from gaia_astrom.fitting.joint.agreement import fitted_rows
 from gaia_astrom.fitting.modelling import (
     Data,
     build_model,
@@ -24,13 +25,15 @@ _RULED_OUT, _NOISE_GAIN = 50.0, 30.0
 
 
 def _misfit(data: Data, settings: FitSettings, solution: Solution) -> float:
-    """Return -2 ln L less a constant, plus the χ² of the user's Gaussian priors."""
+    """Return -2 ln L, plus the χ² of the user's Gaussian priors."""
+    if data.problem is not None:
+        data = data._replace(problem=fitted_rows(data.problem, solution))
     model, values = build_model(data, settings, solution.n_orbits), solution.named_values
     under = LeastSquares(model, values, data.ref_day).under_priors(values)
     under |= {name: (prior, values[name]) for name, prior, _ in model.linear.values()}
     priors = (under[name] for name, _ in settings.priors if name in under)
     chi2 = sum(prior.residual(x).item() ** 2 for prior, x in priors if isinstance(prior, Gaussian))
-    return chi2 - 2 * solution.delta_log_likelihood
+    return chi2 - 2 * model.log_likelihood(values).item()
 
 
 def judge_priors(
@@ -46,9 +49,9 @@ def judge_priors(
     those only get a warning and a flag.
     """
     misfit = _misfit(data, settings, found)
-    loss = misfit + 2 * blind.delta_log_likelihood
+    loss = misfit - _misfit(data, replace(settings, priors=()), blind)
     n_noise = sum(x >= DETECTION_THRESHOLD for x in blind.false_alarm_probabilities)
-    if loss < (_RULED_OUT + _NOISE_GAIN * n_noise) * max(1.0, blind.chi2 / blind.dof):
+    if loss < (_RULED_OUT + _NOISE_GAIN * n_noise) * max(1.0, blind.chi2 / max(blind.dof, 1)):
         return found
     given, freed = dict(settings.priors), {}
     wide = without_priors(build_model(data, settings, found.n_orbits), settings)

@@ -11,18 +11,42 @@ from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.fitting.astrometric.solve import distinct_rivals
+from gaia_astrom.fitting.general.ellipses import without_linear
 from gaia_astrom.fitting.general.least_squares import ROUGH, Estimate, LeastSquares
 from gaia_astrom.fitting.general.rest import Searchable, plain_orbit
 from gaia_astrom.fitting.general.search import Minimum
+from gaia_astrom.fitting.general.starts import is_explored
 from gaia_astrom.fitting.joint import agreement
-from gaia_astrom.fitting.joint.evidence import Evidence, evidence_of_known_orbit, weigh_evidence
+from gaia_astrom.fitting.joint.evidence import (
+    Evidence,
+    Rest,
+    evidence_of_known_orbit,
+    known_orbit_probability,
+    weigh_evidence,
+)
+from gaia_astrom.fitting.joint.size_limit import ellipse_equations
 from gaia_astrom.fitting.modelling import searched_range
 from gaia_astrom.fitting.results.flags import is_poor_fit
 from gaia_astrom.fitting.results.solution import Solution, VelocitySolution
 from gaia_astrom.fitting.settings import FitSettings
-from gaia_astrom.model import QUANTITIES, Fixed, Given, Model, System, Values, numbered, unnumbered
+from gaia_astrom.model import (
+    QUANTITIES,
+    AstrometryTerm,
+    Fixed,
+    Given,
+    Model,
+    PublishedOrbitTerm,
+    System,
+    Values,
+    VelocityTerm,
+    numbered,
+    orbit_in,
+    unnumbered,
+)
 
 _NONE = np.empty(0)
+_REPORTED_APART = AstrometryTerm | VelocityTerm | PublishedOrbitTerm
+_PLAUSIBLE_STARS = (0.02, 50.0)  # In solar masses.
 
 
 def deviance(model: Model, minimum: Minimum) -> float:
@@ -35,20 +59,78 @@ def evidence_of(
     data: Searchable, model: Model, values: Values, k: int, fewer: Values | None = None
 ) -> Evidence:
     """Test orbit k beside the others. It must also beat ``fewer``, the best fit without it."""
+    found = _in_epochs_and_velocities(data, model, values, k, fewer)
+    own = [term for term in model.terms if k in term.companions]
+    if own:  # The companion itself is seen, or a catalogue has found it.
+        on_sky = any(term.sees_sky for term in own)
+        found = found._replace(astrometry=0.0) if on_sky else found._replace(velocities=0.0)
+        found = found._replace(n_sets=max(found.n_sets, 1))
+    terms = [x for x in model.terms if x.sees_sky and x.sees_reflex and x.name != "astrometry"]
+    if not terms:
+        return found
+    from scipy.special import chdtrc
+
+    # A catalogue's few numbers cannot be searched, so any misfit without the orbit counts.
+    system = System({**values, numbered("a0", k): np.zeros(1)}, model.n_orbits)
+    chi2 = sum(np.sum(without_linear(x, values, x.data - x.predict(system)) ** 2) for x in terms)
+    chance = float(chdtrc(sum(len(x.data) - len(x.design) for x in terms), chi2))
+    chance *= 1 + (data.projection is not None)
+    return found._replace(
+        astrometry=min(found.astrometry, chance),
+        astrometry_confirms=min(found.astrometry_confirms, chance),
+        n_sets=1 + (data.series is not None),
+    )
+
+
+def _in_epochs_and_velocities(
+    data: Searchable, model: Model, values: Values, k: int, fewer: Values | None
+) -> Evidence:
     own, others = model.orbits[k], [j for j in range(model.n_orbits) if j != k]
     settings, shape = searched_range(own, data.settings), data.shapes(values, [k])[0]
     rest = data.without(values, others, settings)
-    if not own.has_known_shape:
-        rival = data.without(fewer, others, settings) if fewer and others else None
-        return weigh_evidence(rest, shape, settings, rival)
     if own.published is not None:
         period, error = own.published.values[0], own.published.sigmas[0]
         cost = own.published.deviance(plain_orbit(values, k), values["parallax"].item())
-    else:
-        period, error = own.given["period"].centre, own.given["period"].spread
-        basis = own.basis(values)
+        return evidence_of_known_orbit(rest, shape, DAYS_PER_YEAR * error / period**2, float(cost))
+    if own.has_known_shape:
+        period, error, basis = (
+            own.given["period"].centre,
+            own.given["period"].spread,
+            own.basis(values),
+        )
         cost = sum(prior.residual(basis[stem]).item() ** 2 for stem, prior in own.given.items())
-    return evidence_of_known_orbit(rest, shape, DAYS_PER_YEAR * error / period**2, float(cost))
+        found = evidence_of_known_orbit(rest, shape, DAYS_PER_YEAR * error / period**2, float(cost))
+    else:
+        rival = data.without(fewer, others, settings) if fewer and others else None
+        found = weigh_evidence(rest, shape, settings, rival)
+    return _as_fitted(found, data, rest, values, k) if own.given else found
+
+
+def _as_fitted(found: Evidence, data: Searchable, rest: Rest, values: Values, k: int) -> Evidence:
+    """Allow an orbit only the evidence that it gains itself: priors may keep it from a signal."""
+    orbit, (projection, series), problem = plain_orbit(values, k), rest, data.data.problem
+    if projection is not None and problem is not None:
+        (normal,), (right,) = ellipse_equations(problem, projection, orbit_in(values, k))
+        constants = np.array(orbit.thiele_innes())
+        left = projection.chi2 - constants @ (2 * right - normal @ constants)
+        chance = known_orbit_probability(
+            projection.chi2, left, projection.dof, 2, projection.padded
+        )
+        found = found._replace(
+            astrometry=max(found.astrometry, chance),
+            astrometry_confirms=max(found.astrometry_confirms, chance),
+        )
+    if series is not None:
+        curve = System(values, k + 1).amplitude(k) * orbit.velocity_curve(
+            series.nights.exposure_days
+        )
+        left = series.misfit(series.search_jitter, series.nights.mean(curve))[0]
+        chance = known_orbit_probability(series.chi2, left, series.dof, 2)
+        found = found._replace(
+            velocities=max(found.velocities, chance),
+            velocities_confirm=max(found.velocities_confirm, chance),
+        )
+    return found
 
 
 class Description:
@@ -74,7 +156,7 @@ class Description:
         chances = tuple(blind.get(k, x.probability) for k, x in enumerate(self.evidence))
         elements = tuple(name for own in model.orbits for name in own.names)
         candidates = [(data.shapes(x.values, self.numbers), x.objective) for x in self.minima]
-        places, excess = distinct_rivals(candidates, model.span, self.variance)
+        places, excess = distinct_rivals(candidates, model.phase_span, self.variance)
         rivals = np.array([model.reported_orbits(self.minima[j].values) for j in places])
         jitters = [
             name for name in model.jitters if unnumbered(name)[0] not in ("jitter", "rv_jitter")
@@ -87,7 +169,7 @@ class Description:
             values=fit.values,
             covariance=fit.covariance,
             n_orbits=model.n_orbits,
-            chi2=sum(fit.chi2.values()) - self._published_chi2,
+            chi2=sum(fit.chi2.values()) + fit.prior_chi2 - self._published_chi2,
             dof=fit.dof,
             objective=float(self.minima[0].objective),
             delta_chi2=0.0,
@@ -96,6 +178,11 @@ class Description:
             false_alarm_probabilities=chances,
             jitter=(),
             other_jitters=tuple((name, self.best[name].item()) for name in jitters),
+            other_chi2=tuple(
+                (x.name, fit.chi2[x.name], len(x.data))
+                for x in model.terms
+                if not isinstance(x, _REPORTED_APART)
+            ),
             flags=(),
             outliers=np.empty(0, dtype=np.int64),
             rivals=np.reshape(rivals, (-1, model.n_orbits, 7)),
@@ -105,13 +192,34 @@ class Description:
             single_star_chi2=0.0,
             node_log_odds=() if model.sees_depth or not any(odds) else odds,
         )
-        raised = {"at_end_of_prior": self._at_end_of_prior()}
+        raised = {
+            "at_end_of_prior": self._at_end_of_prior(),
+            "velocities_disagree": False,
+            "data_disagree": len(model.terms) > 1
+            and any(is_poor_fit(*x[1:]) for x in solution.other_chi2),
+            "overlap_removed": any(term.note for term in model.terms),
+            "implausible_mass": self._is_implausible(),
+        }
         if whole is not None:
             solution, displaced = self._with_astrometry(solution, whole)
             raised["velocities_disagree"] = model.sees_depth and displaced
+        raised["upper_limit_only"] = model.on_sky and any(
+            (own.is_known or (chance < DETECTION_THRESHOLD and model.sees_depth))
+            and not (
+                each.seen_in_astrometry
+                or (own.is_inclined and (model.sees_depth or own.size in own.given))
+            )
+            for own, chance, each in zip(model.orbits, chances, self.evidence, strict=True)
+        )
         if model.sees_depth:
             solution = self._with_velocities(solution, odds, raised)
-        spans = [agreement.span_showing(data.days, each) for each in self.evidence]
+        # A companion's own data show no other orbit.
+        spans = []
+        for k, each in enumerate(self.evidence):
+            terms = [x for x in model.terms if k in x.companions or not x.companions]
+            on_sky, others = ([x.days for x in terms if x.sees_sky == sky] for sky in (True, False))
+            days = np.concatenate([_NONE, *on_sky]), np.concatenate([_NONE, *others])
+            spans.append(agreement.span_showing(days, each))
         return agreement.with_flags(solution, spans, list(map(self._range, self.numbers)), **raised)
 
     @property
@@ -123,14 +231,28 @@ class Description:
         own = self.model.orbits[k]
         prior = own.priors["period"]
         open_ended = own.published or isinstance(prior, Fixed) or math.isinf(prior.high)
-        ends = (1e-9, 1e12) if open_ended else (prior.low, prior.high)
+        ends = (1e-9, 1e12) if open_ended else own.period_range
         return replace(self.data.settings, period_range=ends)
+
+    def _is_implausible(self) -> bool:
+        """Say whether the data measure the star's mass, and make it no star's."""
+        if not self.model.weighs or "star_mass" in dict(self.model.priors.given):
+            return False
+        place = self.fit.names.index("star_mass")
+        mass = self.fit.values[place]
+        reach = min(2 * math.sqrt(self.fit.covariance[place, place]) / mass, 50.0)
+        lightest, heaviest = _PLAUSIBLE_STARS
+        return not lightest * math.exp(-reach) < mass < heaviest * math.exp(reach) or (
+            self.model.sees_reflex and not 0.0101 < mass < 299
+        )
 
     def _at_end_of_prior(self) -> bool:
         """Say whether the fit stops at an end of a user's prior that the quantity does not have."""
         for name, (prior, value) in self.squares.under_priors(self.best).items():
             stem, k = unnumbered(name)
-            if not isinstance(prior, Given) or isinstance(prior, Fixed) or stem == "period":
+            if name not in dict(self.model.priors.given) or not isinstance(prior, Given):
+                continue
+            if isinstance(prior, Fixed) or stem == "period":
                 continue
             if stem in QUANTITIES and self.evidence[k].probability >= DETECTION_THRESHOLD:
                 continue
@@ -158,7 +280,9 @@ class Description:
             delta_chi2=delta_chi2,
             delta_log_likelihood=gain,
         )
-        if self.model.published:  # Free ellipses should not fit much better than tied ones.
+        if self.model.published and not is_explored(
+            self.model
+        ):  # Free ellipses should not fit much better than tied ones.
             shapes = self.data.shapes(self.best, self.numbers)
             strain = chi2 + self._published_chi2
             strain -= project_out_orbits(projection, shapes, movable=False).chi2
@@ -173,11 +297,6 @@ class Description:
         seen = tuple(each.seen_in_astrometry for each in self.evidence)
         part = VelocitySolution(
             fit.amplitudes, fit.amplitude_errors, odds, seen, (), self._published_chi2, 0.0
-        )
-        pairs = zip(self.model.orbits, solution.false_alarm_probabilities, seen, strict=True)
-        raised["upper_limit_only"] = self.model.on_sky and any(
-            (own.is_known or chance < DETECTION_THRESHOLD) and not (shown or own.is_inclined)
-            for own, chance, shown in pairs
         )
         if series is None:
             return solution._replace(velocities=part)
@@ -212,13 +331,17 @@ class Description:
         Ω can turn within its error, the orbit on the sky can vanish, or ω can turn with Ω.
         """
         model, own, projection = self.model, self.model.orbits[k], self.data.projection
-        if projection is None or own.node_turn == math.pi:
+        if not model.on_sky or own.node_turn == math.pi:
             return 0.0
-        shapes = self.data.shapes(self.best, self.numbers)
-        others = project_out_orbits(projection, np.delete(shapes, k, axis=0), movable=False)
-        rises = [others.chi2 - project_out_orbits(others, shapes[k : k + 1], movable=False).chi2]
-        if own.published is not None:
-            rises[0] -= self.fit.chi2[numbered("published_orbit", k)]
+        rises = [math.inf]
+        if projection is not None and not is_explored(model):
+            shapes = self.data.shapes(self.best, self.numbers)
+            others = project_out_orbits(projection, np.delete(shapes, k, axis=0), movable=False)
+            rises = [
+                others.chi2 - project_out_orbits(others, shapes[k : k + 1], movable=False).chi2
+            ]
+            if own.published is not None:
+                rises[0] -= self.fit.chi2[numbered("published_orbit", k)]
         node = numbered("node_angle", k)
         rises += [
             other.objective - self.minima[0].objective
@@ -226,7 +349,7 @@ class Description:
             if np.cos(other.values[node] - self.best[node]) < 0
         ]
         mirror = {**self.best, **own.named(own.turned(plain_orbit(self.best, k), math.pi))}
-        if self.data.series is not None:
+        if any(term.noise.restricted for term in model.terms):
             mirror |= LeastSquares(model, mirror, self.data.middle_day).refitted_jitters()
         values, cost = LeastSquares(model, mirror, self.data.middle_day).descend({}, ROUGH, 0)
         if np.cos(values[node] - self.best[node]) < 0:

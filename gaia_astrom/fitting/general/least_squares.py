@@ -40,7 +40,9 @@ class Estimate(NamedTuple):
     amplitudes, amplitude_errors : tuple of float
         The star's K due to each orbit, in m/s.
     chi2 : dict of float
-        By term. The first's includes all Gaussian priors.
+        By term.
+    prior_chi2 : float
+        Of all Gaussian priors.
     dof : int
         Measurements and Gaussian priors, less the parameters that are not held.
     """
@@ -51,6 +53,7 @@ class Estimate(NamedTuple):
     amplitudes: tuple[float, ...]
     amplitude_errors: tuple[float, ...]
     chi2: dict[str, float]
+    prior_chi2: float
     dof: int
 
 
@@ -201,7 +204,7 @@ class LeastSquares:
         chi2 = {name: float(np.sum(left**2)) for name, left in fit.whitened.items()}
         priors = self.under_priors(values).values()
         pulls = [prior.residual(x).item() for prior, x in priors if isinstance(prior, Gaussian)]
-        chi2[model.terms[0].name] += chi2.pop("priors") + sum(x**2 for x in pulls)
+        prior_chi2 = chi2.pop("priors") + sum(x**2 for x in pulls)
         n_priors = len(pulls) + sum(isinstance(x.prior, Gaussian) for x in model.linear.values())
         speed_errors = np.linalg.norm(self._slopes(moved.amplitudes) @ root, axis=1)
         return Estimate(
@@ -211,6 +214,7 @@ class LeastSquares:
             tuple(System(values, model.n_orbits).amplitudes[0].tolist()),
             tuple(speed_errors.tolist()),
             chi2,
+            prior_chi2,
             model.n_measurements + n_priors - len(root) - len(model.linear),
         )
 

@@ -138,7 +138,7 @@ class MassLimit:
         if self.own.published is not None:
             return edge_on_draws(self.own.published, standard_draws(_DRAWS, 5), parallax)
         if part is None or self.own.is_inclined:
-            return prior_draws(self.own, _DRAWS)
+            return prior_draws(self.own, _DRAWS, parallax)
         unit = orbit._replace(a0=1.0, inclination=math.pi / 2)
         speed = System(values, self.model.n_orbits).amplitude(self.k).item()
         error = part.amplitude_errors[self.k]

@@ -38,13 +38,6 @@ class Searchable:
             None if self.data.rv is None else VelocitySeries.of(self.data.rv, self.settings, times)
         )
 
-    @property
-    def days(self) -> tuple[FloatArray, FloatArray]:
-        """The times of the positions and of the velocities."""
-        problem, rv = self.data.problem, self.data.rv
-        on_sky, measured = (np.empty(0) if x is None else x.arrays.days for x in (problem, rv))
-        return on_sky, measured
-
     def shapes(self, values: Values, numbers: list[int]) -> FloatArray:
         """Return some orbits of one trial as the kernels take them: rows (f, e, M₀)."""
         orbits = [plain_orbit(values, k) for k in numbers]

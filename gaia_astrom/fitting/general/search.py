@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -11,16 +12,18 @@ from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.general.least_squares import EXACT, ROUGH, LeastSquares, joined, trial
 from gaia_astrom.fitting.general.rest import Searchable
-from gaia_astrom.fitting.general.starts import starts_for
+from gaia_astrom.fitting.general.starts import is_explored, starts_for
 from gaia_astrom.fitting.modelling import build_model
 from gaia_astrom.model import QUANTITIES, Model, Values, numbered, orbit_in, unnumbered
 
 Named = TypeVar("Named")
 
 _STARTS, _ROUGH_STEPS, _JITTER_ROUNDS = 6, 20, 20
+_WIDER = 4  # How many times the starts and the steps, where no compiled search proposes them.
+_NEAR = 3.0  # How many times the best start's χ² a further one may have.
 _KEPT_MARGIN = 25.0  # In χ²: a worse minimum is no rival, whatever its jitters.
 _SAME_CYCLES, _SAME_ANGLE = 0.3, 1.0  # Over the span, and in radians: such starts end alike.
-_OF_AN_ORBIT = (*QUANTITIES, "photocentre_ratio")
+_OF_AN_ORBIT = (*QUANTITIES, "photocentre_ratio", "mass_ratio")
 
 
 class Minimum(NamedTuple):
@@ -42,7 +45,8 @@ def renumbered(named: Mapping[str, Named], numbers: Mapping[int, int]) -> dict[s
 
 def refine(model: Model, starts: Values, epoch: float, tolerance: float) -> list[Minimum]:
     """Return the distinct minima that starts lead to, best first, with the best one's jitters."""
-    near, n_steps = trial(starts, 0), 100 if tolerance < ROUGH else _ROUGH_STEPS
+    near, n_steps = trial(starts, 0), _ROUGH_STEPS * (5 if tolerance < ROUGH else 1)
+    n_steps *= _WIDER if is_explored(model) else 1
     for _ in range(_JITTER_ROUNDS):
         moving = {name: x for name, x in starts.items() if name not in model.jitters}
         values, costs = LeastSquares(model, near, epoch).descend(moving, tolerance, n_steps)
@@ -88,7 +92,7 @@ def _distinct(
         yield (row := int(left[0]))
         differs = np.zeros(len(left), dtype=bool)
         for frequency, angles in marks:
-            differs |= abs(frequency[left] - frequency[row]) * model.span > _SAME_CYCLES
+            differs |= abs(frequency[left] - frequency[row]) * model.phase_span > _SAME_CYCLES
             turned = np.cos(angles[:, left] - angles[:, [row]]) < math.cos(_SAME_ANGLE)
             differs |= turned.any(axis=0)
         left = left[differs & np.isfinite(costs[left])]
@@ -113,7 +117,9 @@ class Search:
         places = {k: place for place, k in enumerate(self.order[: self.n_orbits])}
         priors = renumbered(dict(self.data.settings.priors), places)
         settings = replace(self.data.settings, priors=tuple(priors.items()))
-        model = self.model = build_model(self.data.data, settings, self.n_orbits)
+        model = self.model = build_model(
+            self.data.data, settings, self.n_orbits, order=list(places)
+        )
         starts = self._best_starts(model.completed(self.minima[0].values), self.n_orbits - 1)
         starts += [{**starts[0], **renumbered(values, places)} for values in also]
         self._refine(starts)
@@ -130,13 +136,28 @@ class Search:
         model, epoch = self.model, self.data.middle_day
         with np.errstate(all="ignore"):
             trials = starts_for(self.data, model, values, k)
+        trials = joined([trials])
+        usable = np.isfinite([x for name, x in trials.items() if name in model.names]).all(axis=0)
+        trials = {
+            name: x[usable]
+            if name in model.nonlinear or unnumbered(name)[0] in QUANTITIES
+            else x[:1]
+            for name, x in trials.items()
+        }
         trials, costs = LeastSquares(model, trial(trials, 0), epoch).descend(trials, ROUGH, 0)
-        chosen = zip(range(_STARTS), _distinct(model, trials, costs, [k], epoch), strict=False)
-        rows = [row for _, row in chosen]
+        rows = list(islice(_distinct(model, trials, costs, [k], epoch), _STARTS * _WIDER))
+        if not is_explored(model):  # Beyond the first few, only those at further periods.
+            cycles = _landmarks(trials, k, epoch)[0][rows] * model.phase_span
+            repeats = np.tril(abs(cycles - cycles[:, np.newaxis]) < _SAME_CYCLES, -1).any(axis=1)
+            near = costs[rows] < _NEAR * costs[rows[0]] + _KEPT_MARGIN
+            rows = [
+                *rows[:_STARTS],
+                *np.compress(near & ~repeats, rows)[np.sum((near & ~repeats)[:_STARTS]) :].tolist(),
+            ]
         if to_beat < math.inf:
             cycles = (
                 _landmarks(trials, k, epoch)[0] - _landmarks(values, k, epoch)[0]
-            ) * model.span
+            ) * model.phase_span
             rows = [j for j in rows if costs[j] < to_beat or abs(cycles[j]) > _SAME_CYCLES]
         return [trial(trials, row) for row in rows]
 

@@ -35,7 +35,7 @@ def solve_in_model(data: Data, settings: FitSettings, blind: Solution | None = N
         alone = alone or agreement.solve_alone(whole, without_priors(model, settings))
         data = data._replace(problem=agreement.fitted_rows(whole, alone))
     searchable = Searchable(data, settings, () if alone is None else alone.jitter)
-    if blind is not None and not any(own.given or own.published for own in model.orbits):
+    if blind is not None and not (data.others or any(x.given or x.published for x in model.orbits)):
         model = build_model(data, settings, blind.n_orbits)
         starts = joined([_as_start(model, blind, orbits) for orbits in _minima_of(blind)])
         minima = refine(model, starts, searchable.middle_day, ROUGH)
@@ -67,7 +67,7 @@ def _without_orbits(data: Searchable, model: Model) -> Values:
     if "parallax" in model.nonlinear:
         _, prior, start = model.nonlinear["parallax"]
         values |= {"parallax": np.array([start])} if isinstance(prior, Given) else {}
-        require_parallax(values["parallax"].item())
+        require_parallax(values.get("parallax", np.ones(1)).item())
     if data.series is not None and data.series.is_free:
         values |= jitters_named("rv_jitter", data.series.search_jitter)
     return values
@@ -81,9 +81,9 @@ def _search(
     order = [*known, *(k for k in range(model.n_orbits) if k not in known)]
     search, wanted = Search(data, _without_orbits(data, model), order), data.settings.n_orbits
     problem, velocity_dof = data.data.problem, 0 if data.series is None else data.series.dof
-    most = (
-        (velocity_dof - 1) // 5 if problem is None else (problem.n_epochs - problem.n_free - 1) // 7
-    )
+    most = (model.n_measurements - len(model.linear) - 1) // (7 if model.on_sky else 5)
+    if problem is not None:
+        most = (problem.n_epochs - problem.n_free - 1) // 7
     chances: tuple[float, ...] = ()
     best: tuple[list[Minimum], dict[int, float], int]
     with steps_if_slow("orbits") as progress:

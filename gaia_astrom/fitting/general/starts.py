@@ -13,52 +13,99 @@ from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
 from gaia_astrom._validate import read_only
 from gaia_astrom.fitting.astrometric.search import search
+from gaia_astrom.fitting.general.ellipses import Ellipses, solve_each
 from gaia_astrom.fitting.general.rest import Searchable
 from gaia_astrom.fitting.joint import evidence, size_limit
 from gaia_astrom.fitting.joint.evidence import Rest
 from gaia_astrom.fitting.joint.proposals import cycle_counts
+from gaia_astrom.fitting.mixtures import imaged_periods
 from gaia_astrom.fitting.modelling import searched_range
 from gaia_astrom.fitting.settings import FitSettings
-from gaia_astrom.model import QUANTITIES, Given, Model, OrbitModel, Values, numbered
+from gaia_astrom.model import QUANTITIES, AstrometryTerm, Given, Model, OrbitModel, Values, numbered
 from gaia_astrom.orbits import Elements, plain, plain_times
 
 _MINIMA, _PRIOR_DRAWS, _PUBLISHED_DRAWS, _PUBLISHED_KEPT = 4, 24, 256, 16
+_VELOCITY_MINIMA, _EXPLORED = 16, 200
+_FIRST_SHARE = 1e-3  # Of the total mass: a companion's, until something weighs it.
 _MARGIN = 15.0  # In -2 ln L: how much worse than a search's best a proposal may be.
+
+
+def is_explored(model: Model) -> bool:
+    """Say whether a model has data on the sky that no compiled search takes."""
+    return any(term.sees_sky and not isinstance(term, AstrometryTerm) for term in model.terms)
 
 
 def starts_for(data: Searchable, model: Model, values: Values, k: int) -> Values:
     """Return many trials of orbit k, beside the other orbits that one trial's values hold."""
-    own = model.orbits[k]
+    own, wide = model.orbits[k], is_explored(model)
     settings = searched_range(own, data.settings)
     rest = data.without(values, [j for j in range(model.n_orbits) if j != k], settings)
-    scale = values["parallax"].item() if own.on_sky else 1.0
-    if own.published is not None:
-        orbits = _published(data, rest, own, scale)
+    ellipses = (
+        Ellipses(data.data.problem, rest.projection, model, values, k) if own.on_sky else None
+    )
+    scale = (
+        values["parallax"].item() if own.on_sky and not (ellipses and ellipses.relative) else 1.0
+    )
+    if own.published is not None and ellipses is not None:
+        orbits = _published(ellipses, own, scale)
     else:
-        shapes = np.vstack([_searched(rest, own, settings), _drawn(own)])
-        orbits = _with_phases(data, rest, _orbits_of(shapes, data.middle_day))
+        shapes = [_searched(rest, own, settings), _drawn(own, _PRIOR_DRAWS * own.is_known)]
+        shapes += _explored(data, model, k) if wide else []
+        if not sum(map(len, shapes)):
+            shapes = [_drawn(own, _PRIOR_DRAWS)]
+        orbits = _with_phases(ellipses, rest, _orbits_of(np.vstack(shapes), data.middle_day), wide)
         orbits = _edge_on(rest, own, _as_known(own, orbits, data.middle_day), scale)
-    if own.on_sky:
-        orbits = _oriented(data, rest, own, orbits)
-    elif "inclination" in own.given:
-        orbits = orbits._replace(inclination=_draws(own, "inclination", len(orbits.a0)))
-    trials = {**values, **own.named(orbits)}
-    if not own.on_sky:
-        speeds = orbits._replace(inclination=math.pi / 2).velocity_amplitude(1.0)
-        trials[numbered("amplitude", k)] = speeds
-    return trials
+    if ellipses is None:
+        speeds = {numbered("amplitude", k): orbits.velocity_amplitude(1.0)}
+        if "inclination" in own.given:
+            orbits = orbits._replace(inclination=_draws(own, "inclination", len(orbits.a0)))
+        return {**values, **own.named(orbits), **speeds}
+    if not ellipses.relative:
+        return {**values, **own.named(_oriented(ellipses, own, orbits, wide))}
+    relative = _oriented(ellipses, own, orbits._replace(a0=np.full(len(orbits.a0), np.nan)), wide)
+    edge_on_axis = np.resize(orbits.a0, len(relative.a0))
+    return _weighed(model, values, k, relative, edge_on_axis / np.sin(relative.inclination))
 
 
-def prior_draws(own: OrbitModel, size: int) -> Elements:
-    """Return orbits of no size, from the priors on all else."""
+def _explored(data: Searchable, model: Model, k: int) -> list[FloatArray]:
+    """Return the rows (f, e, M₀) that terms propose, and many over the whole range."""
+    own = model.orbits[k]
+    shortest, longest = own.period_range
+    if allowed := imaged_periods(model, k):
+        shortest, longest = np.clip(allowed, shortest, longest)
+    shapes = _drawn(own, _EXPLORED)
+    shapes[:, 0] = DAYS_PER_YEAR / shortest * (shortest / longest) ** _shares(_EXPLORED, "period")
+    if "eccentricity" not in own.given:
+        shapes[:, 1] = 0.9 * _shares(_EXPLORED, "eccentricity")
+    return [shapes, *(term.shapes(k, data.middle_day, (shortest, longest)) for term in model.terms)]
+
+
+def _weighed(model: Model, values: Values, k: int, relative: Elements, axis: FloatArray) -> Values:
+    """Return the values at relative orbits, given the star's own axis in au where K gives it."""
+    years, parallax, star = relative.period / DAYS_PER_YEAR, values["parallax"], values["star_mass"]
+    star_is_known = model.n_orbits > 1 or "star_mass" in dict(model.priors.given)
+    if np.isnan(parallax).any():  # Double lines are of stars that are much alike.
+        parallax = relative.a0 / (plain.semimajor_axis(star, years) if star_is_known else 2 * axis)
+    share = np.nan_to_num(axis * parallax / relative.a0, nan=_FIRST_SHARE).clip(1e-5, 0.9)
+    total = plain.mass_function(relative.a0 / parallax, years)
+    size = share * relative.a0 * values.get(numbered("photocentre_ratio", k), 1.0)
+    trials = {**values, **model.orbits[k].named(relative._replace(a0=size)), "parallax": parallax}
+    return trials if star_is_known else trials | {"star_mass": total * (1 - share)}
+
+
+def prior_draws(own: OrbitModel, size: int, parallax: float) -> Elements:
+    """Return orbits from the priors: edge-on if they give K, and else of no size."""
     orbits = _orbits_of(_drawn(own, size), own.ref_day)
     omega = math.tau * _shares(size, "arg_periastron")
     orbits = _as_known(own, orbits._replace(arg_periastron=omega), own.ref_day)
     inclination = np.arccos(1 - 2 * _shares(size, "inclination"))
     if "inclination" in own.given:
         inclination = _draws(own, "inclination", size)
-    own_periods = Elements(*(x[:size] for x in np.broadcast_arrays(*orbits)))
-    return own_periods._replace(a0=np.zeros(size), inclination=inclination)
+    orbits = Elements(*(x[:size] for x in np.broadcast_arrays(*orbits)))
+    if "amplitude" in own.given:
+        speeds = orbits.velocity_amplitude(parallax)
+        return orbits._replace(a0=_draws(own, "amplitude", size) / speeds)
+    return orbits._replace(a0=np.zeros(size), inclination=inclination)
 
 
 @cache
@@ -97,55 +144,44 @@ def _searched(rest: Rest, own: OrbitModel, settings: FitSettings) -> FloatArray:
     if series is not None and series.dof > (5 if projection else 2):
         found = series.search(*series.screen(series.span))
         worst = found[0][1] * math.exp(_MARGIN / max(series.dof - 5, 1))
-        shapes += [shape for shape, chi2 in found[:_MINIMA] if chi2 <= worst]
+        shapes += [shape for shape, chi2 in found[:_VELOCITY_MINIMA] if chi2 <= worst]
     rows = np.vstack(shapes)
     if "eccentricity" in own.given:
         rows = np.vstack([rows, rows])
         rows[: len(rows) // 2, 1] = own.given["eccentricity"].centre
-    return rows if len(rows) or own.is_known else _drawn(own, _PRIOR_DRAWS)
+    return rows
 
 
-def _drawn(own: OrbitModel, size: int = 0) -> FloatArray:
-    """Return rows (f, e, M₀) from the priors; by default none, unless the orbit is a known one."""
-    size = size or _PRIOR_DRAWS * own.is_known
+def _drawn(own: OrbitModel, size: int) -> FloatArray:
+    """Return rows (f, e, M₀) from the priors."""
     period, ecc = (_draws(own, stem, size) for stem in ("period", "eccentricity"))
     return np.column_stack([DAYS_PER_YEAR / period, ecc, math.tau * _shares(size, "t_periastron")])
 
 
-def _published(data: Searchable, rest: Rest, own: OrbitModel, parallax: float) -> Elements:
+def _published(ellipses: Ellipses, own: OrbitModel, parallax: float) -> Elements:
     """Return the edge-on orbits, within the errors, at which a free ellipse fits best."""
     assert own.published is not None
     offsets = np.vstack([np.zeros(5), size_limit.standard_draws(_PUBLISHED_DRAWS - 1, 5)])
     offsets[:, 0] *= 1.5  # An old period's error decides the phase, so search it more widely.
     orbits = size_limit.edge_on_draws(own.published, offsets, parallax)
-    _, right, constants = _ellipses(data, rest, orbits)
+    _, right, constants = ellipses.at(orbits)
     costs = np.sum(offsets**2, axis=1) - np.sum(constants * right, axis=1)
     return Elements(*np.array(orbits)[:, costs.argsort()[:_PUBLISHED_KEPT]])
 
 
-def _ellipses(
-    data: Searchable, rest: Rest, orbits: Elements
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Return the normal equations of each orbit's A, B, F and G, and their solution."""
-    assert data.data.problem is not None and rest.projection is not None
-    normal, right = size_limit.ellipse_equations(data.data.problem, rest.projection, orbits)
-    return normal, right, _solve(normal, right)
+def _with_phases(ellipses: Ellipses | None, rest: Rest, orbits: Elements, wide: bool) -> Elements:
+    """Return the orbits with each ω that a linear fit gives: the ellipse's two, and the curve's.
 
-
-def _solve(normal: FloatArray, right: FloatArray) -> np.ndarray:
-    return np.linalg.solve(normal, right[..., np.newaxis])[..., 0]
-
-
-def _with_phases(data: Searchable, rest: Rest, orbits: Elements) -> Elements:
-    """Return the orbits with each ω that a linear fit gives: the ellipse's two, and the curve's."""
-    omegas = []
-    if rest.projection is not None:
-        omega = plain.campbell(*_ellipses(data, rest, orbits)[2].T)[2]
+    A ``wide`` search adds one at random, for data that leave the ellipse open.
+    """
+    omegas = [math.tau * _shares(len(orbits.period), "arg_periastron")] * wide
+    if ellipses is not None:
+        omega = plain.campbell(*ellipses.at(orbits)[2].T)[2]
         omegas += [omega, omega + math.pi]
     if rest.series is not None:
-        cosine, sine = _solve(*rest.series.amplitude_equations(orbits)).T
+        cosine, sine = solve_each(*rest.series.amplitude_equations(orbits)).T
         omegas.append(np.arctan2(sine, cosine))
-    return _joined([orbits._replace(arg_periastron=x) for x in omegas or [0.0]])
+    return _joined([orbits._replace(arg_periastron=x) for x in omegas or [np.zeros(1)]])
 
 
 def _as_known(own: OrbitModel, orbits: Elements, day: float) -> Elements:
@@ -162,7 +198,12 @@ def _as_known(own: OrbitModel, orbits: Elements, day: float) -> Elements:
     periods = [orbits.period]
     if "period" not in own.fixed:  # With a whole number of cycles between them, both can hold.
         cycles = np.rint((event - known) / orbits.period)
-        periods.append(np.where(cycles, (event - known) / (cycles + (cycles == 0)), orbits.period))
+        for count in (cycles - 1, cycles, cycles + 1) if abs(cycles).max() > 3 else (cycles,):
+            periods.append(
+                np.where(
+                    count * cycles > 0, (event - known) / (count + (count == 0)), orbits.period
+                )
+            )
     lag = (event - passage) / orbits.period
     return _joined([orbits._replace(period=x, t_periastron=known - lag * x) for x in periods])
 
@@ -183,14 +224,16 @@ def _edge_on(rest: Rest, own: OrbitModel, orbits: Elements, parallax: float) -> 
     return orbits._replace(a0=speed / orbits.velocity_amplitude(parallax))
 
 
-def _oriented(data: Searchable, rest: Rest, own: OrbitModel, edge_on: Elements) -> Elements:
+def _oriented(ellipses: Ellipses, own: OrbitModel, edge_on: Elements, wide: bool) -> Elements:
     """Return orbits in both senses of rotation, with the node and the size that fit best."""
-    normal, right, constants = _ellipses(data, rest, edge_on)
+    normal, right, constants = ellipses.at(edge_on)
     a, b, f, g = constants.T
     # The ellipse is two opposed circles, of radii a0 cos²(i / 2) and a0 sin²(i / 2).
     circles = np.hypot(a + g, b - f) / 2, np.hypot(a - g, b + f) / 2
     tilts, tied = [], bool(np.isfinite(edge_on.a0).all())
-    if own.published is None:
+    if wide:
+        tilts.append((np.arctanh(2 * _shares(len(a), "inclination") - 1), tied))
+    if own.published is None or not tied:
         tilt = np.log(circles[1] / circles[0]).clip(-4, 4) / 2
         tilts += [(tilt, False), (-tilt, False)]
     if tied:  # Take each circle to be the larger, and keep K.
@@ -204,7 +247,9 @@ def _oriented(data: Searchable, rest: Rest, own: OrbitModel, edge_on: Elements) 
         # The constants are linear in a0 cos Ω and a0 sin Ω.
         nodes = np.array([[0], [math.pi / 2]])
         axes = np.array(plain.thiele_innes(1.0, inclination, edge_on.arg_periastron, nodes)).T
-        cosine, sine = _solve(axes @ normal @ axes.mT, (axes @ right[..., np.newaxis])[..., 0]).T
+        cosine, sine = solve_each(
+            axes @ normal @ axes.mT, (axes @ right[..., np.newaxis])[..., 0]
+        ).T
         a0 = edge_on.a0 / np.sin(inclination).clip(1e-4) if keeps_speed else np.hypot(cosine, sine)
         node = np.arctan2(sine, cosine)
         found.append(edge_on._replace(a0=a0, inclination=inclination, node_angle=node))

@@ -94,7 +94,7 @@ def span_showing(days: tuple[FloatArray, FloatArray], evidence: Evidence) -> flo
     """Return in years the span of the positions or velocities that show an orbit, or of both."""
     shown = evidence.seen_in_astrometry, evidence.seen_in_velocities
     chosen = [x for x, shows in zip(days, shown, strict=True) if shows or not any(shown)]
-    return float(np.ptp(np.concatenate(chosen))) / DAYS_PER_YEAR
+    return max(float(np.ptp(np.concatenate(chosen))), 1.0) / DAYS_PER_YEAR
 
 
 def with_flags(
@@ -111,9 +111,8 @@ def with_flags(
     flags["poor_fit"] = is_poor_fit(solution.chi2, solution.dof) | raised.pop("poor_fit", False)
     flags["rival_periods"] = len(solution.rivals) > 0
     part = solution.velocities
-    if "a0" not in solution.names:
-        flags["period_near_one_year"] = False  # There is no parallax to absorb the orbit.
-    elif part is not None:
+    flags["period_near_one_year"] &= bool(solution.linear_names)  # Only epochs confuse the two.
+    if part is not None and "a0" in solution.names:
         if raised["velocities_disagree"]:  # Odds between two models that both fail mean nothing.
             part = part._replace(node_log_odds=(0.0,) * solution.n_orbits)
         flags["node_ambiguous"] = not all(part.nodes_settled)

@@ -89,6 +89,8 @@ def with_activity(
                 )
         rv = rv.replace(meta=rv.meta | {"activity": rv.activity | given})
         return rv, tuple(given)
+    if isinstance(activity, np.ndarray):
+        raise DataError('Give rv_activity an array under a name, as {"S": values}.')
     names = tuple(activity) if isinstance(activity, list | tuple) else (activity,)
     for name in names:
         if not isinstance(name, str) or name not in rv.activity:

@@ -21,7 +21,8 @@ from gaia_astrom.observation import RadialVelocities
 
 SHORTEST_PERIOD = 0.4  # In days: that of the check, beneath the range of any search.
 _SUSPECT = 4.5  # In robust errors: beyond this, the fit is tried without a night.
-_MOST_SHARE, _FEWEST_NIGHTS = 0.05, 4
+_MOST_SHARE, _FEWEST_NIGHTS = 0.2, 4
+_MOST_BY_CHANCE = 6  # Outliers that the five elements of some eccentric orbit can all fit.
 _SPIKE = 0.6  # From this eccentricity on, a periastron can be brief enough to fit a lone night.
 _DECISIVE = 10.0  # In -2 ln L: by how much a short period must beat the longer one.
 
@@ -61,18 +62,31 @@ class Doubts:
 
     def _suspects(self, solution: Solution) -> IntArray:
         """Return the nights that stand out from the fit, or that a periastron may have absorbed."""
-        series, scores = self.series, self._robust_scores(self._residuals(solution))
-        if any(orbit.eccentricity > _SPIKE for orbit in solution.orbits):
-            weights, whitened = series.whiten(series.search_jitter)[:2]
-            scores = np.maximum(scores, self._robust_scores(whitened / weights))
-            for k, orbit in enumerate(solution.orbits if solution.n_orbits > 1 else ()):
-                speed = solution.velocity_part.amplitudes[k] * (orbit.eccentricity > _SPIKE)
-                spike = speed * orbit.velocity_curve(series.nights.arrays.days)
-                scores = np.maximum(scores, self._robust_scores(self._residuals(solution) + spike))
+        series, left = self.series, self._residuals(solution)
+        scores = self._robust_scores(left)
+        for orbit, speed in zip(solution.orbits, solution.velocity_part.amplitudes, strict=True):
+            if orbit.eccentricity > _SPIKE:
+                spiked = self._robust_scores(
+                    left + speed * orbit.velocity_curve(series.nights.arrays.days)
+                )
+                if np.sum((spiked > _SUSPECT) & (scores < _SUSPECT)) <= _MOST_BY_CHANCE:
+                    scores = np.maximum(scores, spiked)
         scores[series.counts[series.nights.arrays.instrument] < _FEWEST_NIGHTS] = 0
         most = min(max(2, int(_MOST_SHARE * len(scores))), series.dof - 5 * solution.n_orbits - 4)
         worst = np.argsort(-scores)[: max(most, 0)]
         return worst[scores[worst] > _SUSPECT]
+
+    def _limits(self, suspects: IntArray, chi2: float, n_orbits: int) -> FloatArray:
+        """Return each suspect's squared residual that noise exceeds once in 1,000 such series."""
+        from scipy.special import stdtrit  # Slow to import, and most fits do without it.
+
+        series, instrument = self.series, self.series.nights.arrays.instrument
+        dof = max(series.dof - 5 * n_orbits - len(suspects), 1)
+        # A fitted jitter is known only as well as its own instrument's nights allow.
+        kept = series.counts - np.bincount(instrument[suspects], minlength=len(series.counts))
+        own = (kept[instrument[suspects]] - 1).clip(1, dof) if series.is_free else dof
+        quantiles = stdtrit(own, DETECTION_THRESHOLD / 2 / len(instrument))
+        return np.asarray(quantiles**2 * max(1.0, chi2 / dof))
 
     def _without(self, nights: IntArray) -> tuple[FitSettings, Solution]:
         settings = replace(self.settings, rv_outliers=self.series.nights.rows_of(nights.tolist()))
@@ -83,34 +97,15 @@ class Doubts:
         suspects = self._suspects(whole)
         if not suspects.size:
             return self.settings, whole
-        from scipy.special import stdtrit  # Slow to import, and most fits do without it.
-
         settings, rest = self._without(suspects)
         _, _, error, instrument = self.series.nights.arrays
         errors = np.hypot(error, np.array(rest.velocity_part.jitter)[instrument])
-        scores, dof = (
-            self._residuals(rest) / errors,
-            self.series.dof - 5 * rest.n_orbits - len(suspects),
-        )
-        chi2 = np.sum(np.delete(scores, suspects) ** 2)
-        # An instrument's jitter is known only as well as its own nights allow.
-        own_dof = (
-            np.bincount(np.delete(instrument, suspects), minlength=instrument.max() + 1)[
-                instrument[suspects]
-            ]
-            - 1
-        )
-        limits = (
-            stdtrit(
-                own_dof.clip(1, max(dof, 1)) if self.series.is_free else max(dof, 1),
-                DETECTION_THRESHOLD / 2 / len(scores),
-            )
-            ** 2
-        )
-        limits = limits * max(1.0, chi2 / max(dof, 1))
-        outliers = suspects[scores[suspects] ** 2 > limits]
+        squares = (self._residuals(rest) / errors) ** 2
+        chi2 = float(np.delete(squares, suspects).sum())
+        limits = self._limits(suspects, chi2, rest.n_orbits)
+        outliers = suspects[squares[suspects] > limits]
         # One orbit that fits all nights as well clears them, unless nothing else shows it.
-        cleared = np.sum((self._residuals(whole) / errors) ** 2) - chi2 < np.min(limits)
+        cleared = np.sum((self._residuals(whole) / errors) ** 2) - chi2 < limits.min()
         n_whole, n_rest = (
             sum(x < DETECTION_THRESHOLD for x in each.false_alarm_probabilities)
             for each in (whole, rest)

@@ -50,7 +50,7 @@ class Evidence(NamedTuple):
         """Of all four together."""
         blind = min(self.astrometry, self.velocities)
         if self.n_sets == 1 or self.was_known:
-            return min(1.0, self.n_sets * blind)
+            return min(1.0, max(self.n_sets, 1) * blind)
         confirmed = min(
             _both(self.astrometry, self.velocities_confirm),
             _both(self.velocities, self.astrometry_confirms),

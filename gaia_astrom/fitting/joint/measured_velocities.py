@@ -56,7 +56,7 @@ def solve_with_velocities(whole: Problem, rv: RadialVelocities, settings: FitSet
     fit, evidence = squares.estimate(), _evidence_beside_the_others(compiled, best, found)
     orbits = split_orbits(fit.values, n_linear, n_orbits)
     delta_chi2, gain, displaced = agreement.astrometric_gains(
-        whole, alone, orbits, compiled.projection, fit.chi2["astrometry"]
+        whole, alone, orbits, compiled.projection, fit.chi2["astrometry"] + fit.prior_chi2
     )
     curve, none = best.curves(series.years).sum(axis=0), np.zeros(len(best.jitter))
     gain += (sum(series.misfit(series.jitter)) - sum(series.misfit(best.jitter, curve))) / 2
@@ -76,7 +76,7 @@ def solve_with_velocities(whole: Problem, rv: RadialVelocities, settings: FitSet
         covariance=fit.covariance,
         extra_names=fit.names[n_linear + 7 * n_orbits :],
         n_orbits=n_orbits,
-        chi2=sum(fit.chi2.values()),
+        chi2=sum(fit.chi2.values()) + fit.prior_chi2,
         dof=fit.dof,
         objective=best.objective,
         delta_chi2=delta_chi2 + part.delta_chi2,

@@ -20,7 +20,7 @@ from gaia_astrom.fitting.joint.size_limit import standard_draws
 from gaia_astrom.fitting.joint.velocity_search import VelocitySeries
 from gaia_astrom.fitting.settings import MAX_ORBITS, MAX_VELOCITY_ORBITS
 
-_ASTROMETRIC_MINIMA, _VELOCITY_MINIMA, _COMBINED_PEAKS = 4, 3, 4
+_ASTROMETRIC_MINIMA, _VELOCITY_MINIMA, _COMBINED_PEAKS = 4, 16, 4
 # Frequencies near the astrometry's are tried this many cycles apart at the farthest velocity, up to
 # so many on either side, and the best few are refined.
 _CYCLE_STEP, _MOST_STEPS, _CYCLE_COUNTS = 0.15, 16, 4

@@ -1,7 +1,7 @@
 """The velocities by themselves: their scatter about a constant, and a search for one orbit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -26,6 +26,10 @@ _OVERSAMPLE_SHARE = 0.3  # Of the astrometry's: the peaks are only starts for a 
 _RINGS = ((0.0, 1), (0.35, 7), (0.62, 14), (0.82, 26))
 _TRIALS = np.array([(ecc, 2 * np.pi * k / n) for ecc, n in _RINGS for k in range(n)])
 _PEAKS_SCANNED, _PEAKS_HALVED, _DESCENTS = 24, 4, 6
+_SAME_CYCLES = 0.2
+# Across a gap of this share of the span, half cycles are tried until several in a row are worse
+# than the best by the margin, in -2 ln L.
+_GAP_SHARE, _GAP_MARGIN, _MOST_GAP_STEPS, _MOST_MISSES = 0.3, 25.0, 40, 4
 _FEW_POINTS = 8  # An instrument with fewer cannot vouch for its own scatter.
 
 
@@ -259,4 +263,38 @@ class VelocitySeries:
             ecc, phase = _TRIALS[scanned[node].argmax()]
             start = np.array([nodes[node], ecc, phase - 2 * np.pi * nodes[node] * centre])
             minima.append(self.polish(start))
-        return sorted(minima, key=lambda minimum: minimum[1])
+        minima.sort(key=_chi2)
+        if np.diff(np.sort(self.years)).max() > _GAP_SHARE * self.span:
+            minima = sorted([*minima, *self._across_the_gap(*minima[0])], key=_chi2)
+        # Two starts may end at one minimum.
+        cycles = self.span * np.array([shape[0] for shape, _ in minima])
+        repeats = np.tril(abs(cycles - cycles[:, np.newaxis]) < _SAME_CYCLES, -1).any(axis=1)
+        return [minimum for minimum, repeat in zip(minima, repeats, strict=True) if not repeat]
+
+    def _across_the_gap(self, best: FloatArray, least: float) -> Iterator[tuple[FloatArray, float]]:
+        """Yield the minima that count other numbers of cycles between the seasons.
+
+        Circular orbits rank these poorly, as one season shows only part of the curve.
+        """
+        middle = float(np.sort(self.years)[len(self.years) // 2])
+        step, (lowest, highest) = (
+            0.5 / abs(self.years - middle).max(),
+            self.settings.frequency_range,
+        )
+        worst = least * math.exp(_GAP_MARGIN / max(self.dof - 5, 1))
+        for direction in (-1, 1):
+            shape, frequency, misses = best, best[0], 0
+            for _ in range(_MOST_GAP_STEPS):
+                frequency += direction * step
+                if not lowest <= frequency <= highest or misses > _MOST_MISSES:
+                    break
+                # That season keeps the time from its periastron.
+                since = (shape[2] + 2 * np.pi * shape[0] * middle + np.pi) % (2 * np.pi) - np.pi
+                phase = frequency * (since / shape[0] - 2 * np.pi * middle)
+                found, chi2 = self.polish(np.array([frequency, shape[1], phase]))
+                yield found, chi2
+                shape, misses = (found, 0) if chi2 < worst else (shape, misses + 1)
+
+
+def _chi2(minimum: tuple[FloatArray, float]) -> float:
+    return minimum[1]

@@ -40,6 +40,11 @@ FLAGS: Mapping[str, str] = MappingProxyType(
         ".velocities.short_period, which the fit takes for noise",
         "at_end_of_prior": "a parameter is at an end of its prior, so formal errors mislead",
         "priors_disagree": "the data fit far better without one of the priors",
+        "data_disagree": "one data set fits the joint orbit poorly, so it contradicts the others "
+        "or understates its errors; check its units, its columns and its star",
+        "implausible_mass": "the star's mass comes out as no star's; check the parallax, and the "
+        "unit of the positions",
+        "overlap_removed": "part of a catalogue's row was left out, as it would have counted twice",
         "single_velocity": "an instrument has one point, which its offset absorbs",
     }
 )
@@ -82,4 +87,4 @@ def largest_error_scale(dof: int) -> float:
 
 def is_poor_fit(chi2: float, dof: int) -> bool:
     """Say whether χ² is too large for the errors."""
-    return goodness_of_fit(chi2, dof) > POOR_FIT
+    return goodness_of_fit(chi2, max(dof, 1)) > POOR_FIT

@@ -10,7 +10,7 @@ import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised, with_error
+from gaia_astrom._display import Rows, Summarised, of_source, with_error
 from gaia_astrom._time import from_days
 from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError, FitWarning, warn
@@ -112,8 +112,12 @@ class OrbitFit(Fit):
 
     @property
     def source_id(self) -> int | None:
-        """The identifier of `obs`, if there is any."""
-        return super().source_id if self.observations else None
+        """The identifier of `obs`, or else of a catalogue's row, if there is any."""
+        if self.observations:
+            return super().source_id
+        return next(
+            (x for each in self.other_data if (x := getattr(each, "source_id", None))), None
+        )
 
     @property
     def ref_epoch(self) -> Time:
@@ -177,7 +181,7 @@ class OrbitFit(Fit):
     @property
     def goodness_of_fit(self) -> float:
         """F2, which is near N(0, 1) if the model and the errors are right."""
-        return goodness_of_fit(self.chi2, self.dof)
+        return goodness_of_fit(self.chi2, max(self.dof, 1))
 
     @property
     def objective(self) -> float:
@@ -338,7 +342,8 @@ class OrbitFit(Fit):
         return self._mutual_inclination(first, second)[1]
 
     def _mutual_inclination(self, first: int, second: int) -> tuple[u.Quantity, u.Quantity]:
-        self._require_astrometry("A mutual inclination")
+        if not self._model.on_sky:
+            self._require_astrometry("A mutual inclination")
         orbits = self.solution.orbits
         first = _validate.count(first, "first", minimum=0)
         second = _validate.count(second, "second", minimum=0)
@@ -453,6 +458,11 @@ class OrbitFit(Fit):
         share = _validate.number(probability, "probability")
         _validate.require_all(0 < share < 1, share, "probability", "between 0 and 1")
         self._require_astrometry("An upper limit on the mass")
+        if self._model.weighs or {"a0", "companion_mass"} & set(self._model.orbits[index].given):
+            raise DataError(
+                "With a companion's own data, or a prior on its size, use "
+                "companion_mass(fit).upper_limit()."
+            )
         if self.velocities is None and not self._model.orbits[index].has_known_shape:
             raise DataError(
                 "mass_upper_limit needs the orbit that velocities show: fit_orbit(obs, rv=...), or "
@@ -514,8 +524,13 @@ class OrbitFit(Fit):
         found = [chance < DETECTION_THRESHOLD for chance in self.false_alarm_probabilities]
         weighed: list[bool | None] = []
         for own, seen in zip(model_of(self).orbits, self.seen_in_astrometry, strict=True):
-            has_speed = own.published is not None or (self.rv is not None and found[own.k])
+            has_speed = own.size == "amplitude" and (
+                own.published is not None or own.size in own.given
+            )
+            has_speed |= self.rv is not None and found[own.k]
             measured = seen or (has_speed and own.is_inclined)
+            if not self._model.sees_reflex:  # Then only its pull on an outer companion weighs it.
+                measured = is_constrained(self.solution, numbered("a0", own.k))
             weighed.append(measured if measured or found[own.k] or own.is_known else None)
         return tuple(weighed)
 
@@ -549,13 +564,20 @@ class OrbitFit(Fit):
         return solution_row(self.solution)
 
     def _title(self, kind: str) -> str:
-        return super()._title(kind) if self.observations else f"{kind} of velocities alone"
+        if self.observations:
+            return super()._title(kind)
+        names = ", ".join(term.name.replace("_", " ") for term in self._model.terms)
+        return f"{kind}{of_source(self.source_id)} to {names}"
 
     def _summary(self) -> tuple[str, Rows]:
-        rows = orbit_rows(self.solution, self.settings, self._weighed if self.velocities else None)
+        rows = orbit_rows(
+            self.solution,
+            self.settings,
+            self._weighed if self.velocities or "upper_limit_only" in self.flags else None,
+        )
         rows += [] if self.velocities is None else self.velocities._summary()[1]
         rows += parameter_rows(self.solution, self.solution.linear_names[2:])
-        for pair in combinations(range(self.solution.n_orbits if self.observations else 0), 2):
+        for pair in combinations(range(self.solution.n_orbits if self._model.on_sky else 0), 2):
             text = _UNSEEN_PAIR
             if all(self.seen_in_astrometry[k] for k in pair):
                 angles, spreads = (x.value.ravel() for x in self._mutual_inclination(*pair))
@@ -563,6 +585,7 @@ class OrbitFit(Fit):
             rows.append((f"mutual_inclination{pair}", text))
         if any(self.solution.jitter):
             rows.append(("jitter", f"{self.jitter.round(4)}"))
+        rows += [(term.name, term.note) for term in self._model.terms if term.note]
         rows += quality_rows(self.solution, len(self.velocity_orbits))
         return self._title("Orbit fit"), rows
 

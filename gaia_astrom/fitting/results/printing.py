@@ -15,7 +15,7 @@ from gaia_astrom.priors import as_text
 
 _SMALLEST_PRINTED = 1e-10  # The calibration is extrapolated long before this.
 _FROM_THE_SKY = ("a0", "inclination", "node_angle", "photocentre_ratio")
-_SIZES = ("a0", "amplitude", "photocentre_ratio")
+_SIZES = ("a0", "amplitude", "photocentre_ratio", "star_mass", "mass_ratio")
 # Fractional errors beyond which first order fails: of a size or a period, and of an arc's period.
 _LOOSE, _LOOSE_ARC = 0.5, 0.2
 
@@ -28,7 +28,10 @@ def is_constrained(solution: Solution, name: str) -> bool:
     (value,), variance = solution.select(name)
     share = math.sqrt(variance.item()) / value if value else math.inf
     if stem != "period":
-        return share < _LOOSE and (not share or is_constrained(solution, numbered("period", k)))
+        follows_period = share and stem in ("a0", "amplitude")
+        return share < _LOOSE and (
+            not follows_period or is_constrained(solution, numbered("period", k))
+        )
     if "period_beyond_span" in solution.flags and value == max(x.period for x in solution.orbits):
         return share < _LOOSE_ARC and not (
             share > 0.01 and "period_at_range_edge" in solution.flags
@@ -72,7 +75,8 @@ def quality_rows(solution: Solution, n_published: int) -> list[tuple[str, str]]:
     rows = [(name, f"{x:.4g} {unit_of(name)}") for name, x in solution.other_jitters]
     rows += [] if solution.noise is None else solution.noise._summary()[1]
     rows.append(("chi2", f"{solution.chi2:.1f} for {solution.dof} degrees of freedom"))
-    rows.append(("delta_chi2", f"{solution.delta_chi2:.1f}"))
+    rows += [(f"  {name}", f"{chi2:.1f} for {n} numbers") for name, chi2, n in solution.other_chi2]
+    rows += [("delta_chi2", f"{solution.delta_chi2:.1f}")] * (not solution.other_chi2)
     for k, chance in enumerate(solution.false_alarm_probabilities):
         text = f"{chance:.2g}" if chance > _SMALLEST_PRINTED else f"< {_SMALLEST_PRINTED:g}"
         caveat = " in the astrometry" if k < n_published else ": may be noise"

@@ -80,6 +80,8 @@ class Solution(NamedTuple):
         Of the orbits' parameters, if they are not seven each, as with velocities alone.
     node_log_odds : tuple of float
         As in `VelocitySolution`, where priors alone tell the nodes apart.
+    other_chi2 : tuple
+        The name, the χ² and the number of measurements of each other kind of data.
     """
 
     linear_names: tuple[str, ...]
@@ -108,6 +110,7 @@ class Solution(NamedTuple):
     noise: RobustNoise | None = None
     element_names: tuple[str, ...] = ()
     node_log_odds: tuple[float, ...] = ()
+    other_chi2: tuple[tuple[str, float, int], ...] = ()
 
     @property
     def velocity_part(self) -> VelocitySolution:

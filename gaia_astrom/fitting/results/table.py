@@ -35,7 +35,7 @@ def solution_row(solution: Solution) -> Row:
         "chi2": solution.chi2,
         "dof": solution.dof,
         "objective": solution.objective,
-        "goodness_of_fit": goodness_of_fit(solution.chi2, solution.dof),
+        "goodness_of_fit": goodness_of_fit(solution.chi2, max(solution.dof, 1)),
         "n_outliers": len(solution.outliers),
         **(_single_star_columns(solution) if solution.single_star_values.size else {}),
         "flags": ",".join(solution.flags),

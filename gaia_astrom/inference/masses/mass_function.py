@@ -53,13 +53,13 @@ def mass_functions(
         return MassFunction(np.median(first), first), MassFunction(
             np.median(second), second, _unbounded_share(source, index)
         )
-    problem = source.whole_problem.take(source.used)
-    if is_plain(source):
+    problem = source.whole_problem.take(source.used) if source.observations else None
+    if problem is not None and is_plain(source):
         measured = measure_mass_function(problem, source.settings, source.solution, index)
         if measured is None:
             raise DataError(f"A mass needs a positive parallax. {_WITH_A_DISTANCE}")
         return measured, measured
-    factor = understatement(problem, source.solution)
+    factor = 1.0 if problem is None else understatement(problem, source.solution)
     solution = source.solution._replace(covariance=factor**2 * source.covariance)
     photocentre = lognormal_mass_function(*mass_inputs(solution, index))
     if ratio not in source.parameter_names:
@@ -90,7 +90,7 @@ def needs_posterior(fit: OrbitFit, index: int) -> bool:
         bool(loose.any())
         or not constrained
         or "rival_periods" in fit.flags
-        or "star_mass" in fit.priors
+        or "star_mass" in fit.parameter_names
     )
 
 
@@ -135,13 +135,20 @@ def check_source(
                 'Leave out flux_ratio: with rv_amplitude="free" the velocities give the '
                 "star's own orbit, whatever the companion's light."
             )
-        if source.seen_in_astrometry[index] and is_absorbed(source.solution, index):
+        if (
+            source.observations
+            and source.seen_in_astrometry[index]
+            and is_absorbed(source.solution, index)
+        ):
             if not sampled:
                 raise DataError(f"This fit gives no mass. {_ABSORBED}")
             warn(f"This mass comes from the priors. {_ABSORBED}", FitWarning)
             return
         warn_of_misfit(source)
-    parallax, error = source.astrometry.parallax.value, source.errors["parallax"].value
+        (parallax,), _ = source.solution.select("parallax")
+    else:
+        parallax = source.values["parallax"]
+    error = source.errors["parallax"].value
     if parallax <= 0:
         raise DataError(
             f"A mass needs a positive parallax, but this one is {parallax:.3g} ± {error:.2g} mas. "

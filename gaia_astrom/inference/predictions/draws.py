@@ -16,6 +16,7 @@ from gaia_astrom.fitting import (
     model_of,
     weighed_orbits,
 )
+from gaia_astrom.inference.masses.plain import star_mass_draws
 from gaia_astrom.inference.misfit import warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.sample import sample_posterior
@@ -98,10 +99,24 @@ class Draws(NamedTuple):
             total += self.terms[numbered("rv_offset", self._instrument_number(instrument))][:, None]
         return total
 
+    def _star_masses(
+        self, mass: u.Quantity | None, error: u.Quantity | None, rng: np.random.Generator
+    ) -> FloatArray:
+        """Return the star's mass in each draw: as given, or else the posterior's own."""
+        if mass is None and "star_mass" in self.terms:
+            return self.terms["star_mass"]
+        if mass is None:
+            raise DataError("Give star_mass, such as star_mass=0.9 * u.Msun.")
+        star = _validate.positive_scalar(mass, u.Msun, "star_mass")
+        spread = _validate.non_negative_scalar(
+            0 if error is None else error, u.Msun, "star_mass_error"
+        )
+        return star_mass_draws(star, spread, self.size, rng)
+
     def relative_axis(
         self,
         index: int,
-        star_mass: u.Quantity,
+        star_mass: u.Quantity | None,
         star_mass_error: u.Quantity | None,
         flux_ratio: float,
         rng: np.random.Generator,
@@ -112,20 +127,13 @@ class Draws(NamedTuple):
                 "This needs the orbit's inclination, which velocities alone do not give. Fit them "
                 'with astrometry, or with priors={"inclination": ...}.'
             )
-        star = _validate.positive_scalar(star_mass, u.Msun, "star_mass")
-        error = 0 if star_mass_error is None else star_mass_error
-        error = _validate.non_negative_scalar(error, u.Msun, "star_mass_error")
         flux = _validate.scalar(checked_flux_ratio(flux_ratio), "flux_ratio")
         if flux and "photocentre_ratio" in self.terms:
             raise DataError(
                 'Leave flux_ratio out: a fit with rv_amplitude="free" has measured the star\'s own '
                 "orbit, so the companion's light is already allowed for."
             )
-        masses = np.full(self.size, star)
-        if error:
-            from scipy.stats import truncnorm
-
-            masses = truncnorm.rvs(-star / error, np.inf, star, error, self.size, random_state=rng)
+        masses = self._star_masses(star_mass, star_mass_error, rng)
         system = System(by_name(self.orbits) | {"parallax": self.parallax}, len(self.orbits))
         masses = np.asarray(masses_inside(system, self.counted, masses)[index])
         orbit = self.orbits[index]
@@ -152,7 +160,8 @@ def draws_of(result: FitOrPosterior, rng: Seed, index: int | None = None) -> Dra
             f"An interval needs at least {_FEWEST_DRAWS} draws, and the posterior has "
             f"{len(samples)}. Sample it again with a larger n_samples."
         )
-    terms = {name: u.Quantity(samples[name]).value for name in fit.solution.extra_names}
+    names = (*fit.solution.extra_names, *{"star_mass"}.intersection(samples.colnames))
+    terms = {name: u.Quantity(samples[name]).value for name in names}
     if (
         "parallax" not in fit.parameter_names
     ):  # Then sizes are in au, as if the parallax were 1 mas.

@@ -53,7 +53,7 @@ def predict_position(
     result: FitOrPosterior,
     time: Time,
     *,
-    star_mass: u.Quantity,
+    star_mass: u.Quantity | None = None,
     star_mass_error: u.Quantity | None = None,
     flux_ratio: float = 0,
     index: int = 0,
@@ -73,6 +73,7 @@ def predict_position(
         Barycentric dates.
     star_mass, star_mass_error : Quantity [mass]
         The star's mass and, optionally, its standard error. They set the size of the orbit.
+        By default they are the posterior's own.
     flux_ratio : float, optional
         The companion's flux over the star's in the band of the astrometry. The photocentre is taken
         to be on the star's side of the barycentre.
@@ -133,7 +134,7 @@ def predict_elongations(
     result: FitOrPosterior,
     time_range: Time | tuple[Time, Time],
     *,
-    star_mass: u.Quantity,
+    star_mass: u.Quantity | None = None,
     star_mass_error: u.Quantity | None = None,
     flux_ratio: float = 0,
     index: int = 0,

@@ -48,7 +48,7 @@ def predict_transits(
     result: FitOrPosterior,
     time_range: Time | tuple[Time, Time],
     *,
-    star_mass: u.Quantity,
+    star_mass: u.Quantity | None = None,
     star_radius: u.Quantity,
     star_mass_error: u.Quantity | None = None,
     companion_radius: u.Quantity = transit.GIANT_RADIUS,

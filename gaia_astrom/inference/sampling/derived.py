@@ -7,7 +7,7 @@ from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
-from gaia_astrom.fitting import OrbitFit, masses_inside, weighed_orbits
+from gaia_astrom.fitting import OrbitFit, masses_inside, model_of, weighed_orbits
 from gaia_astrom.inference.masses.plain import star_mass_draws
 from gaia_astrom.model import System, Values, numbered
 from gaia_astrom.orbits import plain
@@ -63,5 +63,10 @@ def derived_columns(
             own |= {"companion_mass": mass} if numbered("inclination", k) in values else {}
             own["minimum_mass"] = least
             own["semimajor_axis"] = plain.semimajor_axis(inside[k] + mass, years)
+        elif (name := numbered("mass_ratio", k)) in values:  # Double lines give M sin³ i.
+            function = plain.mass_function(system.star_axis(k, edge_on=True), years)
+            own["minimum_mass"] = function * (1 + 1 / values[name]) ** 2
+        if model_of(fit).orbits[k].timing == "t_conjunction":
+            own["t_conjunction"] = model_of(fit).orbits[k].basis(values)["t_conjunction"]
         columns |= {numbered(name, k): x for name, x in own.items()}
     return {name: x for name, x in columns.items() if name not in values}

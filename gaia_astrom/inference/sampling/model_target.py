@@ -49,13 +49,17 @@ class ModelTarget(OrbitTarget):
         for own in model.orbits if model.on_sky else ():
             if own.node_turn > np.pi:
                 mixture = self._with_other_node(mixture, own.k)
-        nodes = np.pi * np.array([0, 0.5, 1, 1.5])
-        for k in range(self.n_orbits if model.on_sky else 0):  # Velocities leave these open.
-            mixture = mixture.joined(self.loosened(near, k, 4, tilt=0.0, node=nodes), 0.3)
+        open_ = {"tilt": 0.0, "node": np.pi * np.array([0, 0.5, 1, 1.5])}
+        open_ |= {
+            "depth": np.array([-0.6, -0.6, 0.6, 0.6]),
+            "depth_speed": np.array([-0.4, 0.4] * 2),
+        }
+        for k in range(self.n_orbits if model.on_sky else 0):  # Some data leave these open.
+            mixture = mixture.joined(self.loosened(near, k, 4, **open_), 0.3)
         size_unit = self.best["parallax"].item() if model.sees_depth and model.on_sky else 1.0
         for own, chance in zip(model.orbits, self.fit.false_alarm_probabilities, strict=True):
             doubtful = own.k == self.n_orbits - 1 or chance >= DETECTION_THRESHOLD
-            if doubtful and own.published is None:
+            if doubtful and not (own.published or own.identified):
                 names = [axis.name for axis in self.coordinates.orbits[own.k].axes]
                 mixture = mixture.joined(self.as_noise(near, own.k, names, size_unit), 0.2)
         return mixture

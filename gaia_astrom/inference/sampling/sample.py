@@ -19,7 +19,7 @@ from gaia_astrom.inference.sampling.derived import checked_star_mass, derived_co
 from gaia_astrom.inference.sampling.model_target import ModelTarget
 from gaia_astrom.inference.sampling.options import checked_priors
 from gaia_astrom.inference.sampling.wrapping import is_plain
-from gaia_astrom.model import Priors, orbit_priors
+from gaia_astrom.model import Priors, is_date, orbit_priors
 
 
 def sample_posterior(
@@ -101,7 +101,7 @@ def sample_posterior(
     columns |= derived
     for name, values in columns.items():
         unit = column_unit(name)
-        is_time = name.startswith("t_periastron")
+        is_time = is_date(name)
         samples[name] = from_days(values) if is_time else values if unit is None else values * unit
     posterior = Posterior(
         fit=fit,

@@ -115,7 +115,9 @@ class Case:
     @property
     def rests_on_astrometry(self) -> bool:
         """Whether this orbit is detected, and the positions show it."""
-        return self.detected and self.fit.seen_in_astrometry[self.index]
+        # Data of the companion itself need no help from the epochs.
+        identified = model_of(self.fit).orbits[self.index].identified
+        return self.detected and self.fit.seen_in_astrometry[self.index] and not identified
 
     @property
     def is_covered_twice(self) -> bool:
@@ -191,7 +193,7 @@ class Case:
         name = name if name == "parallax" else numbered(name, self.index)
         if self.test.known:  # The velocities narrow the errors.
             value, variance = self.fit.solution.select(name)
-            return value.item(), math.sqrt(variance.item())
+            return value.item(), max(math.sqrt(variance.item()), 1e-30)
         elements = [x for k in range(len(self.test.others) + 1) for x in element_names(k)]
         place = [*problem.names, *elements].index(name)
         values, covariance, *_ = self._description
@@ -211,7 +213,8 @@ class Case:
     @cached_property
     def is_known(self) -> bool:
         """Whether velocities or priors give the orbit's period, eccentricity and phase."""
-        return self.backed_by_velocities or model_of(self.fit).orbits[self.index].has_known_shape
+        own = model_of(self.fit).orbits[self.index]
+        return self.backed_by_velocities or own.has_known_shape or own.identified
 
     @cached_property
     def backed_by_velocities(self) -> bool:

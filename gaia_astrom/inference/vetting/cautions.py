@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR
-from gaia_astrom.fitting import FLAGS, POOR_FIT
+from gaia_astrom.fitting import FLAGS, POOR_FIT, model_of
 from gaia_astrom.inference.masses.plain import amrf_limits, mass_function
 from gaia_astrom.inference.vetting.case import Case
 from gaia_astrom.inference.vetting.verdict import Check, Outcome, judge, skip
@@ -29,6 +29,7 @@ _FLAGS_PASSED_ON = (
     "short_period_in_velocities",
     "at_end_of_prior",
     "priors_disagree",
+    "overlap_removed",
 )
 
 
@@ -90,7 +91,8 @@ def coverage(case: Case) -> Check:
     period, fit = case.elements.period, case.fit
     if case.index < len(fit.velocity_orbits):
         return skip("the period is a published one")
-    spans = [x.arrays.days for x in (*fit.observations, fit.rv) if x is not None]
+    spans = [x.arrays.days for x in fit.observations]
+    spans += [x.days for x in model_of(fit).terms[bool(spans) :] if x.days.size]
     lap = np.linspace(0, period, 1000, endpoint=False)
     share = np.any([(lap - days.min()) % period <= np.ptp(days) for days in spans], axis=0).mean()
     message = (

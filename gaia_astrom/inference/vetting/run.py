@@ -40,7 +40,12 @@ _TESTS = (
     rivals.perspective,
     systematics.hipparcos_solution,
 )
-_TESTS_OF_FIT = (measurement.unexplained_scatter, velocities.velocities, compare_with_catalogue)
+_TESTS_OF_FIT = (
+    measurement.unexplained_scatter,
+    velocities.velocities,
+    velocities.agreement,
+    compare_with_catalogue,
+)
 # What is worth saying only of a detected orbit.
 _IF_DETECTED = (
     systematics.colour,
@@ -70,6 +75,9 @@ _IF_FIT_DETECTED = (
 _WITHOUT_ASTROMETRY = (
     evidence.detection,
     velocities.velocities,
+    velocities.agreement,
+    velocities.seen_in_astrometry,
+    velocities.dark_companion,
     velocities.measured_period,
     cautions.coverage,
     cautions.rival_periods,
@@ -99,7 +107,7 @@ def vet(
     fit : OrbitFit
         Each of several orbits is tested with the others taken out.
     star_mass : Quantity [mass], optional
-        For the twin binary that would mimic a planet; one solar mass is assumed without it.
+        For the twin binary that would mimic a planet; by default the fit's, or one solar mass.
     radial_velocity : Quantity [speed], optional
         The barycentre's. The orbit must survive the removal of its perspective acceleration.
     catalogue : CatalogueOrbit, optional
@@ -115,6 +123,8 @@ def vet(
     _validate.instance(fit, OrbitFit, "fit", "fit_orbit(obs) gives one.")
     _validate.instance(cuts, AcceptanceCuts, "cuts")
     mass = None if star_mass is None else _validate.positive_scalar(star_mass, u.Msun, "star_mass")
+    if mass is None and "star_mass" in fit.parameter_names:
+        mass = float(fit.solution.select("star_mass")[0][0])
     first = Case(
         fit=fit,
         star_mass=mass,
@@ -158,6 +168,7 @@ def _vet_without_astrometry(cases: Sequence[Case], cuts: AcceptanceCuts) -> Verd
         cuts={},
         cuts_name=str(cuts.name),
         twins=(None,) * len(cases),
+        source_id=cases[0].fit.source_id,
         solution_type="partial_orbit" if partial else "orbit" if cases[0].detected else "single",
     )
 
