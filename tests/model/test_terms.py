@@ -1,7 +1,7 @@
 """The test that every term passes. A new kind of data adds a case, and its dense likelihood."""
 
 import pickle
-from functools import cache
+from functools import cache, partial
 
 import astropy.units as u
 import numpy as np
@@ -14,6 +14,7 @@ from gaia_astrom.io.stored import schema
 from gaia_astrom.model import TERMS, LinearFit, reporting_transform
 from tests.support import dense_likelihood as dense
 from tests.support import toy_term
+from tests.support import wide_companions as wide
 from tests.support.plain_missions import missions
 from tests.support.plain_model import EPOCH, PLANET, STAR, orbit_signal, star
 from tests.support.plain_velocities import SECOND, SPEED, published, velocities
@@ -31,6 +32,19 @@ def east_offsets(*orbits):
 
 def paired(*orbits, **more):
     return star(*orbits, group=np.arange(80) // 2, correlation=0.3, **more)
+
+
+WIDE = wide.reflex_orbit(0.9, 0.09, 14.0, 0.3, 0.1, 50.0, 100.0, 250.0, parallax=STAR[2])
+
+
+def with_wide(*makers):
+    """Velocities over more than a turn of WIDE, and what each maker gives of it."""
+    rng = np.random.default_rng(3)
+    return [velocities(WIDE, days=(-3000, 3000)), *(make(rng) for make in makers)]
+
+
+def wide_images(rng):
+    return wide.images(WIDE, 0.1, np.linspace(-2000, 2000, 12), 0.5, rng, correlation=-0.3)
 
 
 # The true orbits, what makes the containers, the fit's options, and any further true values.
@@ -66,6 +80,30 @@ CASES = {
         lambda: [star(PLANET, SECOND), published(PLANET), published(SECOND)],
         {"jitter": "fit"},
         {},
+    ),
+    "images and Hipparcos–Gaia motions": (
+        [WIDE],
+        lambda: with_wide(wide_images, partial(wide.motions, WIDE, parallax=STAR[2])),
+        {},
+        {"star_mass": 0.9, "pm_dec": -50},
+    ),
+    "double lines and an acceleration": (
+        [WIDE],
+        lambda: with_wide(
+            partial(
+                wide.second_lines, WIDE, 0.1, np.linspace(-3000, 3000, 20), 90, parallax=STAR[2]
+            ),
+            partial(wide.acceleration, WIDE, parallax=STAR[2]),
+            wide_images,
+        ),
+        {},
+        {"star_mass": 0.9},
+    ),
+    "a catalogue's orbit": (
+        [PLANET],
+        lambda: [wide.catalogue_orbit(ga.fit_orbit(star(PLANET))), velocities(PLANET)],
+        {},
+        {"rv_offset": 500},
     ),
     "toy": (
         [PLANET],

@@ -124,6 +124,11 @@ class LeastSquares:
         above, below = np.split(around[:-1], 2)
         return (above - below).T / (2 * self._steps)
 
+    def _residual_slopes(self, states: FloatArray) -> FloatArray:
+        """Return the slopes at `_around`'s states. At the edge of bound orbits, none is known."""
+        slopes = self._slopes(self._residuals(states, eccentricity_prior=False))
+        return np.where(np.isfinite(slopes).all(axis=0), slopes, 0.0)
+
     def descend(
         self, starts: Values, tolerance: float, n_steps: int = 100, held: Collection[str] = ()
     ) -> tuple[Values, FloatArray]:
@@ -157,7 +162,7 @@ class LeastSquares:
 
     def _freedom(self, place: int) -> FloatArray:
         """Return how much of each measurement of one term the fit does not absorb."""
-        slopes = self._slopes(self._residuals(self._around(self.near), eccentricity_prior=False))
+        slopes = self._residual_slopes(self._around(self.near))
         first = sum(len(term.data) for term in self.model.terms[:place])
         rows = slopes[first:][: len(self.model.terms[place].data)]
         leverage = np.sum((rows @ self._covariance_root(slopes)) ** 2, axis=1)
@@ -181,9 +186,7 @@ class LeastSquares:
 
         # A row of ``errors`` holds a quantity's shifts along independent directions of unit error.
         states = self._around(values)
-        root = self._covariance_root(
-            self._slopes(self._residuals(states, eccentricity_prior=False))
-        )
+        root = self._covariance_root(self._residual_slopes(states))
         around = self.fit_at(states)
         moved = System(around.values, model.n_orbits)
         aligned = [

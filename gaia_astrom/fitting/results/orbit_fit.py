@@ -548,7 +548,8 @@ class OrbitFit(Fit):
     def _require_astrometry(self, subject: str) -> None:
         if not self.observations:
             raise DataError(
-                f"{subject} needs epoch astrometry, and this fit has none. See its .velocities."
+                f"{subject} needs epoch astrometry, and this fit has none. "
+                "fit.to_table() has all that was fitted."
             )
 
     @cached_property

@@ -10,7 +10,7 @@ from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, of_source
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError, FitWarning, warn
-from gaia_astrom.fitting import OrbitFit, weighed_orbits
+from gaia_astrom.fitting import OrbitFit, model_of, weighed_orbits
 from gaia_astrom.inference.intervals import ONE_SIGMA, checked_probability, with_interval
 from gaia_astrom.inference.masses.mass_function import check_source, mass_functions, needs_posterior
 from gaia_astrom.inference.masses.measured import QUOTED_PROBABILITY
@@ -53,9 +53,10 @@ class CompanionMass(Summarised):
         (a0 / ϖ)³ / P², which is M2³ / (M1 + M2)² if the companion is dark.
     amrf : float
         The astrometric mass-ratio function, (mass_function / star_mass)^(1/3).
-    amrf_class : {"I", "II", "III"}
+    amrf_class : {"I", "II", "III", ""}
         Of ``amrf`` (Shahaf et al. 2019). Beside a main-sequence star, class I could be one
         main-sequence companion, class II a close pair of them, and class III only a compact object.
+        The classes are for unseen companions: one with positions or lines of its own has none.
     class_probabilities : dict of float
         The share of the draws in each class.
     star_mass, star_mass_error, flux_ratio
@@ -147,15 +148,19 @@ class CompanionMass(Summarised):
     def _summary(self) -> tuple[str, Rows]:
         star = f"{self.star_mass.value:g} ± {self.star_mass_error.value:g} {u.Msun}"
         shares = ", ".join(f"{name} {p:.1%}" for name, p in self.class_probabilities.items())
-        return f"Companion{of_source(self.source_id)}", [
+        rows = [
             ("mass", self._mass_text()),
             ("star_mass", star),
             ("flux_ratio", f"{self.flux_ratio:g}"),
             ("mass_function", f"{self.mass_function:.4g}"),
-            ("amrf", f"{self.amrf:.4g}"),
-            ("amrf_class", f"{self.amrf_class}: {_MEANINGS[self.amrf_class]}"),
-            ("class_probabilities", shares),
         ]
+        if self.amrf_class:
+            rows += [
+                ("amrf", f"{self.amrf:.4g}"),
+                ("amrf_class", f"{self.amrf_class}: {_MEANINGS[self.amrf_class]}"),
+                ("class_probabilities", shares),
+            ]
+        return f"Companion{of_source(self.source_id)}", rows
 
 
 def companion_mass(
@@ -228,13 +233,15 @@ def companion_mass(
     amrf = float(np.cbrt(photocentre.best / inside))
     classes = np.searchsorted(limits, np.cbrt(photocentre.draws / insides))
     shares = np.bincount(classes, minlength=3) / len(classes)
+    terms = model_of(fit).terms if isinstance(fit, OrbitFit) else ()
+    seen = any(term.weighs and index in term.companions for term in terms)
     result = CompanionMass(
         mass=(np.median(masses) if isinstance(source, Posterior) else best) * u.Msun,
         samples=masses * u.Msun,
         mass_function=photocentre.best * u.Msun,
         amrf=amrf,
-        amrf_class=amrf_class(amrf, limits),
-        class_probabilities=dict(zip(AMRF_CLASSES, shares.tolist(), strict=True)),
+        amrf_class="" if seen else amrf_class(amrf, limits),
+        class_probabilities={} if seen else dict(zip(AMRF_CLASSES, shares.tolist(), strict=True)),
         star_mass=star * u.Msun,
         star_mass_error=star_error * u.Msun,
         flux_ratio=flux,
