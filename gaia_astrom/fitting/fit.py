@@ -24,6 +24,7 @@ from gaia_astrom.observation import (
     CompanionVelocities,
     EpochAstrometry,
     RadialVelocities,
+    RelativeAstrometry,
     VelocityOrbit,
 )
 from gaia_astrom.priors import Known
@@ -107,7 +108,8 @@ def fit_orbit(
         Whether to fit a steady acceleration to the velocities.
     rv_amplitude : {"tied", "free"}, optional
         ``"tied"`` takes the star to be the photocentre, so that K follows from the orbit on the
-        sky. ``"free"`` allows for a companion's light: see `OrbitFit.flux_ratio`.
+        sky. ``"free"`` allows for a companion's light: see `OrbitFit.flux_ratio`. With
+        images and no velocities, it needs a prior on ``star_mass`` or ``photocentre_ratio``.
     outliers : {"report", "drop"}, optional
         Positions that fit no orbit are listed in the result; ``"drop"`` also leaves them out.
     radial_velocity : Quantity [speed], optional
@@ -187,7 +189,7 @@ def fit_orbit(
     options = (
         settings.rv_jitter,
         rv_trend,
-        rv_amplitude,
+        "tied" if any(isinstance(x, RelativeAstrometry) for x in others) else rv_amplitude,
         rv_nights,
         rv_outliers,
         len(rv_activity) > 0,

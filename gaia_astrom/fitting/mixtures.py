@@ -82,8 +82,7 @@ def _refuse_repeats(one: RelativeAstrometry, other: RelativeAstrometry) -> None:
     first, second = one.arrays, other.arrays
     same = abs(first.days[:, np.newaxis] - second.days) < _SAME_NIGHT
     same &= first.companion[:, np.newaxis] == second.companion
-    apart = abs(first.values[:, np.newaxis] - second.values)
-    same &= np.all(apart < _SAME_PLACE * second.errors, axis=-1)
+    same &= abs(first.places[:, np.newaxis] - second.places) < _SAME_PLACE * second.errors[:, 0]
     if same.any():
         dates = ", ".join(f"{julian_year(day):.2f}" for day in first.days[same.any(axis=1)][:5])
         raise DataError(
@@ -97,10 +96,7 @@ def imaged_periods(model: Model, k: int) -> tuple[float, float] | None:
     rows = [x.arrays for x in model.terms if isinstance(x, RelativeTerm) and k in x.companions]
     if not rows:
         return None
-    widest = max(
-        np.where(x.polar, x.values[:, 0], np.hypot(*x.values.T))[x.companion == k].max()
-        for x in rows
-    )
+    widest = max(abs(x.places[x.companion == k]).max() for x in rows)
     parallax = model.nonlinear["parallax"].start
     near, far = (parallax, parallax) if parallax > 0 else (_NEAREST, _FARTHEST)
     axes = np.array([widest / 2 / near, _FORESHORTENED * widest / far])

@@ -1,7 +1,7 @@
-"""The warning that goes with any interval drawn from a model which does not fit."""
+"""What goes with any interval from a model that does not fit, or that the caller contradicts."""
 
-from gaia_astrom.errors import FitWarning, warn
-from gaia_astrom.fitting import FLAGS, OrbitFit
+from gaia_astrom.errors import DataError, FitWarning, warn
+from gaia_astrom.fitting import FLAGS, OrbitFit, model_of
 
 _MISFITS = ("velocities_disagree", "data_disagree", "implausible_mass", "poor_fit")
 
@@ -15,4 +15,15 @@ def warn_of_misfit(fit: OrbitFit) -> None:
             "The model does not fit the data, so values may be off by more than their errors. "
             f"{reasons}",
             FitWarning,
+        )
+    if "companion_may_shine" in fit.flags:
+        warn(f"The masses may be wrong: {FLAGS['companion_may_shine']}.", FitWarning)
+
+
+def refuse_other_masses(fit: OrbitFit, star_mass: object, flux_ratio: float) -> None:
+    """Refuse to change afterwards what a fit to a companion's own data has tied to the orbit."""
+    if model_of(fit).weighs and (star_mass is not None or flux_ratio):
+        raise DataError(
+            "This fit has weighed the system, so leave out star_mass and flux_ratio. To change "
+            'them, fit again with priors={"star_mass": ...}, and rv_amplitude="free" for light.'
         )

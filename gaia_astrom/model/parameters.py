@@ -32,7 +32,7 @@ UNITS: dict[str, u.UnitBase] = ORBIT_UNITS | {
     "amplitude": u.m / u.s,
     "semimajor_axis": u.au,
     "mass_ratio": u.one,
-    **dict.fromkeys(("star_mass", "companion_mass", "minimum_mass"), u.Msun),
+    **dict.fromkeys(("star_mass", "companion_mass", "minimum_mass", "total_mass"), u.Msun),
 }
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from gaia_astrom._types import FloatArray
 from gaia_astrom.model.noise import NoiseModel
-from gaia_astrom.model.parameters import UNITS, Parameter
+from gaia_astrom.model.parameters import UNITS, Parameter, numbered
+from gaia_astrom.model.priors import RatioPrior
 from gaia_astrom.model.system import System
 from gaia_astrom.observation import VelocityOrbit
 
@@ -102,9 +103,20 @@ class Term(ABC):
     def predict(self, system: System) -> FloatArray:
         """Return what the orbits add to the data, with a row for each trial."""
 
+    @property
+    def spells(self) -> list[FloatArray]:
+        """`days`, in groups within each of which the orbit counts as covered."""
+        return [self.days] if self.days.size else []
+
     def shapes(self, k: int, day: float, periods: tuple[float, float]) -> FloatArray:
         """Return rows (f, e, M₀ on that day) from which a search for orbit k should start."""
         return np.empty((0, 3))
+
+
+def photocentre_ratios(context: Context) -> tuple[Parameter, ...]:
+    """Return the parameters that part the photocentre's orbits from the star's, if it is free."""
+    free = range(context.n_orbits if context.options.rv_amplitude == "free" else 0)
+    return tuple(Parameter(numbered("photocentre_ratio", k), RatioPrior(), 1.0) for k in free)
 
 
 TermMaker = TypeVar("TermMaker", bound=Callable[[Any, Context], Term])

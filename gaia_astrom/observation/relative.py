@@ -43,6 +43,12 @@ class RelativeArrays(NamedTuple):
     polar: BoolArray
     companion: IntArray
 
+    @property
+    def places(self) -> np.ndarray:
+        """Each position as one complex number in mas: north + i east."""
+        first, second = self.values.T
+        return np.where(self.polar, first * np.exp(1j * second), second + 1j * first)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RelativeAstrometry(Summarised):

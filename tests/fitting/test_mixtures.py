@@ -12,6 +12,7 @@ import gaia_astrom as ga
 from gaia_astrom.errors import withheld_warnings
 from gaia_astrom.fitting import model_of
 from gaia_astrom.model import System
+from gaia_astrom.priors import LogUniform, Normal
 from tests.support import wide_companions as wide
 from tests.support.catalogue_rows import MAS_PER_YEAR, made_up_row, years
 from tests.support.dense_likelihood import ELEMENTS
@@ -20,6 +21,10 @@ from tests.support.plain_velocities import SPEED, velocities
 from tests.support.two_body import START, launch
 
 ORBIT = wide.reflex_orbit(0.9, 0.06, 30.0, 0.3, 0.1, 50.0, 100.0, 250.0)
+KNOWN_STAR = {
+    "parallax": Normal(25 * u.mas, 0.02 * u.mas),
+    "star_mass": Normal(0.9 * u.Msun, 0.03 * u.Msun),
+}
 
 
 @cache
@@ -71,12 +76,13 @@ def test_signs_against_newton_s_equations(line, tilt):
     with withheld_warnings():  # Noiseless data fit too well.
         fit = ga.fit_orbit(data, rv_jitter=0, eccentricity_prior=None)
     assert fit.chi2 < 0.01
-    assert ga.companion_mass(fit).star_mass.to_value(u.Msun) == pytest.approx(
-        pair.star_mass, rel=1e-3
-    )
-    assert ga.companion_mass(fit).mass.to_value(u.Msun) == pytest.approx(0.2, rel=1e-3)
     later = START + 7 * u.yr
-    place, (separation, angle) = ga.inference.predict_position(fit, later), pair.companion(later)
+    with pytest.warns(ga.FitWarning, match="heavy enough to shine"):
+        posterior = ga.sample_posterior(fit, n_samples=800, rng=0)
+        place = ga.inference.predict_position(posterior, later)
+    for name in ("star_mass", "companion_mass"):
+        assert mass_of(posterior, name, u.Msun)[0] == pytest.approx(getattr(pair, name), rel=1e-3)
+    separation, angle = pair.companion(later)
     assert abs(place["separation"][0] - separation) < 0.05 * u.mas
     assert abs(place["position_angle"][0] - angle) < 0.1 * u.deg
 
@@ -216,6 +222,84 @@ def test_what_determines_no_orbit_says_what_to_add():
         ga.fit_orbit([row])
     with pytest.raises(ga.DataError, match="Give the parallax"):
         ga.fit_orbit([images])
+
+
+def test_one_image_leaves_both_senses_of_rotation():
+    rv, images, _ = system()
+    fit = ga.fit_orbit([rv, images[:1]], priors=KNOWN_STAR)
+    tilt = ga.sample_posterior(fit, n_samples=1000, rng=0).samples["inclination"]
+    assert np.mean(tilt > 90 * u.deg) == pytest.approx(0.5, abs=0.15)
+
+
+def test_an_alias_of_the_images_keeps_its_share_and_its_own_mass():
+    """Every five years, a turn in 12 looks like one backwards in 60/7."""
+    orbit = wide.reflex_orbit(0.6, 0.03, 12.0, 0.3, 0.1, 65.0, 70.0, 130.0)
+    images = wide.images(orbit, 0.05, 5 * 365.25 * np.arange(-4, 2), 1.0, np.random.default_rng(4))
+    priors = KNOWN_STAR | {"star_mass": LogUniform(0.3 * u.Msun, 2 * u.Msun)}
+    samples = ga.sample_posterior(ga.fit_orbit(images, priors=priors), n_samples=800, rng=0).samples
+    for period in 12, 60 / 7:
+        assert np.mean(abs(samples["period"].to_value(u.yr) - period) < 0.2) > 0.1
+
+
+def fit_of_images(days):
+    images = wide.images(ORBIT, 0.06 / 0.9, days, 1.0, np.random.default_rng(0))
+    return ga.fit_orbit(images, priors={"parallax": KNOWN_STAR["parallax"]})
+
+
+def test_of_exact_aliases_the_plausible_one_is_given():
+    fit = fit_of_images(np.linspace(-7000, 2000, 12))
+    assert fit.orbit.period.to_value(u.yr) == pytest.approx(30, abs=0.5)
+    assert "rival_periods" in fit.flags
+
+
+def test_images_alone_give_only_the_total_mass():
+    fit = fit_of_images(2000 - 9000 * np.linspace(1, 0, 12) ** 1.3)
+    assert "total_mass_only" in fit.flags
+    assert "star_mass NOT measured" in " ".join(repr(fit).split())
+    total, error = mass_of(ga.sample_posterior(fit, n_samples=800, rng=0), "total_mass", u.Msun)
+    assert abs(total - 0.96) < 3 * error < 0.15
+
+
+def test_a_companion_s_light_is_flagged_and_can_be_fitted():
+    orbit = wide.reflex_orbit(0.9, 0.72, 2.2, 0.3, 0.1, 65.0, 70.0, 130.0, parallax=20)
+    photocentre = (*orbit[:3], 0.6 * orbit[3], *orbit[4:])
+    rng = np.random.default_rng(0)
+    data = [star(photocentre), wide.images(orbit, 0.8, np.linspace(-900, 900, 7), 0.3, rng)]
+    dark = ga.fit_orbit(data)
+    assert "companion_may_shine" in dark.flags
+    with pytest.raises(ga.DataError, match="has weighed the system"):
+        ga.companion_mass(dark, flux_ratio=0.2)
+    fit = ga.fit_orbit(data, rv_amplitude="free", priors={"star_mass": KNOWN_STAR["star_mass"]})
+    mass = ga.companion_mass(fit, rng=0)
+    assert abs(mass.mass - 0.72 * u.Msun) < 2 * mass.error < 0.15 * u.Msun
+
+
+def test_measurements_that_return_in_another_form_are_noticed():
+    rv, images, row = system()
+    place = images.arrays.places * u.mas
+    errors = dict.fromkeys(("east_error", "north_error"), 1 * u.mas)
+    offsets = ga.RelativeAstrometry(time=images.time, east=place.imag, north=place.real, **errors)
+    with pytest.raises(ga.DataError, match="count twice"):
+        ga.fit_orbit([rv, images, offsets, row])
+    again = ga.RadialVelocities(
+        time=rv.time + 1 * u.min, velocity=rv.velocity + 163 * SPEED, velocity_error=3 * SPEED
+    )
+    with pytest.warns(ga.DataWarning, match="share 30 measurements"):
+        ga.fit_orbit([rv, again, images, row])
+
+
+def test_velocities_of_another_period_fail_a_catalogue_s_orbit():
+    row = wide.catalogue_orbit(ga.fit_orbit(star(PLANET)))
+    with withheld_warnings():
+        fit = ga.fit_orbit([row, velocities((170.0, *PLANET[1:]))])
+        assert not ga.vet(fit).passed
+
+
+def test_the_years_between_the_missions_do_not_cover_an_orbit():
+    _, images, row = system()
+    with withheld_warnings():
+        verdict = ga.vet(ga.fit_orbit([images[-3:], row], priors={"period": 30 * u.yr}))
+    assert verdict.checks["coverage"].value < 0.4
 
 
 @pytest.mark.parametrize("kind", ["positions", "proper_motions", "summary"])

@@ -47,6 +47,7 @@ from gaia_astrom.model import (
 _NONE = np.empty(0)
 _REPORTED_APART = AstrometryTerm | VelocityTerm | PublishedOrbitTerm
 _PLAUSIBLE_STARS = (0.02, 50.0)  # In solar masses.
+_LUMINOUS_RATIO = 0.2  # Of the masses. A dwarf's light then shrinks the orbit by about 1%.
 
 
 def deviance(model: Model, minimum: Minimum) -> float:
@@ -187,6 +188,10 @@ class Description:
             outliers=np.empty(0, dtype=np.int64),
             rivals=np.reshape(rivals, (-1, model.n_orbits, 7)),
             rival_excess=excess,
+            rival_values=tuple(
+                (name, tuple(self.minima[j].values[name].item() for j in places))
+                for name in model.nonlinear
+            ),
             single_star_values=_NONE,
             single_star_errors=_NONE,
             single_star_chi2=0.0,
@@ -199,6 +204,10 @@ class Description:
             and any(is_poor_fit(*x[1:]) for x in solution.other_chi2),
             "overlap_removed": any(term.note for term in model.terms),
             "implausible_mass": self._is_implausible(),
+            "total_mass_only": model.weighs
+            and not (model.sees_reflex or model.n_orbits > 1)
+            and {"star_mass", "companion_mass"}.isdisjoint(dict(model.priors.given)),
+            "companion_may_shine": self._may_shine(),
         }
         if whole is not None:
             solution, displaced = self._with_astrometry(solution, whole)
@@ -234,6 +243,16 @@ class Description:
         ends = (1e-9, 1e12) if open_ended else own.period_range
         return replace(self.data.settings, period_range=ends)
 
+    def _may_shine(self) -> bool:
+        """Say whether the masses rest on a photocentre that a seen companion's light may move."""
+        model, system = self.model, System(self.best, self.model.n_orbits)
+        if not model.weighs or self.data.settings.rv_amplitude == "free":
+            return False
+        seen = (k for term in model.terms if term.weighs for k in term.companions)
+        return any(x.sees_sky and x.sees_reflex for x in model.terms) and any(
+            system.mass_ratio(k).item() > _LUMINOUS_RATIO for k in seen
+        )
+
     def _is_implausible(self) -> bool:
         """Say whether the data measure the star's mass, and make it no star's."""
         if not self.model.weighs or "star_mass" in dict(self.model.priors.given):
@@ -241,10 +260,12 @@ class Description:
         place = self.fit.names.index("star_mass")
         mass = self.fit.values[place]
         reach = min(2 * math.sqrt(self.fit.covariance[place, place]) / mass, 50.0)
+        if not self.model.sees_reflex:  # Then only the total is measured.
+            mass *= 1 + System(self.best, self.model.n_orbits).mass_ratio(0).item()
         lightest, heaviest = _PLAUSIBLE_STARS
-        return not lightest * math.exp(-reach) < mass < heaviest * math.exp(reach) or (
-            self.model.sees_reflex and not 0.0101 < mass < 299
-        )
+        prior = self.model.nonlinear["star_mass"].prior
+        at_end = self.model.sees_reflex and not 1.01 * prior.low < mass < prior.high / 1.01
+        return at_end or not lightest * math.exp(-reach) < mass < heaviest * math.exp(reach)
 
     def _at_end_of_prior(self) -> bool:
         """Say whether the fit stops at an end of a user's prior that the quantity does not have."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
@@ -14,7 +15,7 @@ from gaia_astrom.fitting.general.least_squares import EXACT, ROUGH, LeastSquares
 from gaia_astrom.fitting.general.rest import Searchable
 from gaia_astrom.fitting.general.starts import is_explored, starts_for
 from gaia_astrom.fitting.modelling import build_model
-from gaia_astrom.model import QUANTITIES, Model, Values, numbered, orbit_in, unnumbered
+from gaia_astrom.model import QUANTITIES, Model, System, Values, numbered, orbit_in, unnumbered
 
 Named = TypeVar("Named")
 
@@ -23,6 +24,7 @@ _WIDER = 4  # How many times the starts and the steps, where no compiled search 
 _NEAR = 3.0  # How many times the best start's χ² a further one may have.
 _KEPT_MARGIN = 25.0  # In χ²: a worse minimum is no rival, whatever its jitters.
 _SAME_CYCLES, _SAME_ANGLE = 0.3, 1.0  # Over the span, and in radians: such starts end alike.
+_TIED = 0.1  # In χ².
 _OF_AN_ORBIT = (*QUANTITIES, "photocentre_ratio", "mass_ratio")
 
 
@@ -150,10 +152,8 @@ class Search:
             cycles = _landmarks(trials, k, epoch)[0][rows] * model.phase_span
             repeats = np.tril(abs(cycles - cycles[:, np.newaxis]) < _SAME_CYCLES, -1).any(axis=1)
             near = costs[rows] < _NEAR * costs[rows[0]] + _KEPT_MARGIN
-            rows = [
-                *rows[:_STARTS],
-                *np.compress(near & ~repeats, rows)[np.sum((near & ~repeats)[:_STARTS]) :].tolist(),
-            ]
+            wanted = (near & ~repeats) | (np.arange(len(rows)) < _STARTS)
+            rows = np.compress(wanted, rows).tolist()
         if to_beat < math.inf:
             cycles = (
                 _landmarks(trials, k, epoch)[0] - _landmarks(values, k, epoch)[0]
@@ -167,8 +167,17 @@ class Search:
         return [x._replace(values=renumbered(x.values, numbers)) for x in self.minima]
 
 
+def _from_sun_like(model: Model, minimum: Minimum) -> float:
+    """Return |ln| of the system's mass in solar masses."""
+    masses = System(minimum.values, model.n_orbits).masses
+    return abs(math.log(max((x.inside + x.own).item() for x in masses)))
+
+
 def polished(model: Model, minima: Sequence[Minimum], epoch: float) -> list[Minimum]:
     """Return the best minimum exactly, and after it the others at its jitters."""
+    if model.weighs:  # Evenly spaced images have exact aliases, most of them of absurd mass.
+        tied = [x for x in minima if x.objective < minima[0].objective + _TIED]
+        minima = [*sorted(tied, key=partial(_from_sun_like, model)), *minima[len(tied) :]]
     best = refine(model, minima[0].values, epoch, EXACT)[0]
     if len(minima) == 1:
         return [best]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import astropy.units as u
 import numpy as np
@@ -17,6 +18,7 @@ from gaia_astrom.observation import Nights, RadialVelocities, VelocityOrbit, num
 # Exposures within so many days, and within this share of the shortest period, are one velocity.
 _NIGHT, _NIGHT_CYCLES = 0.5, 0.25
 _MATTERS = 1.1
+_SAME_EXPOSURE, _SAME_VALUE = 0.02, 0.2  # In days, as times may be on other scales, and in errors.
 
 
 def as_velocities(
@@ -35,8 +37,24 @@ def as_velocities(
     return measured[0] if len(measured) == 1 else _merge(measured), ()
 
 
+def _warn_of_repeats(one: RadialVelocities, other: RadialVelocities) -> None:
+    """Warn of exposures that two sets share, whatever their zero points."""
+    (days, values, errors, _), (other_days, other_values, *_) = one.arrays, other.arrays
+    order = other_days.argsort()
+    nearest = order[np.searchsorted((other_days[order][1:] + other_days[order][:-1]) / 2, days)]
+    same = abs(days - other_days[nearest]) < _SAME_EXPOSURE
+    apart = (values - other_values[nearest])[same]
+    if len(apart) > 3 and np.median(abs(apart - np.median(apart)) / errors[same]) < _SAME_VALUE:
+        warn(
+            f"Two sets of velocities seem to share {len(apart)} measurements, which then count "
+            "twice and make errors too small. Give only one of them."
+        )
+
+
 def _merge(parts: Sequence[RadialVelocities]) -> RadialVelocities:
     """Join sets. They never share a zero point, so a repeated name gets its set's number."""
+    for one, other in combinations(parts, 2):
+        _warn_of_repeats(one, other)
     uses = Counter(name for part in parts for name in part.instruments)
     taken, names = set(uses), []
     for number, part in enumerate(parts):

@@ -44,6 +44,10 @@ FLAGS: Mapping[str, str] = MappingProxyType(
         "or understates its errors; check its units, its columns and its star",
         "implausible_mass": "the star's mass comes out as no star's; check the parallax, and the "
         "unit of the positions",
+        "total_mass_only": "the images give only the pair's total mass, so its division is the "
+        "prior's; quote the posterior's total_mass",
+        "companion_may_shine": "the companion is heavy enough to shine, but is taken to be dark; "
+        'if it is a star, use rv_amplitude="free" with velocities or a prior on star_mass',
         "overlap_removed": "part of a catalogue's row was left out, as it would have counted twice",
         "single_velocity": "an instrument has one point, which its offset absorbs",
     }

@@ -457,12 +457,12 @@ class OrbitFit(Fit):
         inside = self._mass_inside(star_mass, index)
         share = _validate.number(probability, "probability")
         _validate.require_all(0 < share < 1, share, "probability", "between 0 and 1")
-        self._require_astrometry("An upper limit on the mass")
         if self._model.weighs or {"a0", "companion_mass"} & set(self._model.orbits[index].given):
             raise DataError(
                 "With a companion's own data, or a prior on its size, use "
                 "companion_mass(fit).upper_limit()."
             )
+        self._require_astrometry("An upper limit on the mass")
         if self.velocities is None and not self._model.orbits[index].has_known_shape:
             raise DataError(
                 "mass_upper_limit needs the orbit that velocities show: fit_orbit(obs, rv=...), or "

@@ -67,6 +67,9 @@ def orbit_rows(
         withheld |= {numbered("node_angle", k) for k, each in seen if not each}
     unseen = "NOT measured: the astrometry does not show it"
     rows = [(x, unseen if x in withheld and x not in given else text) for x, text in rows]
+    if "total_mass_only" in solution.flags:
+        total = "NOT measured: images give only the total_mass of sample_posterior"
+        rows = [(x, total if x in ("a0", "star_mass") else text) for x, text in rows]
     return rows + [(f"prior on {name}", as_text(known)) for name, known in given.items()]
 
 

@@ -82,6 +82,8 @@ class Solution(NamedTuple):
         As in `VelocitySolution`, where priors alone tell the nodes apart.
     other_chi2 : tuple
         The name, the χ² and the number of measurements of each other kind of data.
+    rival_values : tuple
+        The name of each other nonlinear parameter, such as the star's mass, and each rival's value.
     """
 
     linear_names: tuple[str, ...]
@@ -111,6 +113,7 @@ class Solution(NamedTuple):
     element_names: tuple[str, ...] = ()
     node_log_odds: tuple[float, ...] = ()
     other_chi2: tuple[tuple[str, float, int], ...] = ()
+    rival_values: tuple[tuple[str, tuple[float, ...]], ...] = ()
 
     @property
     def velocity_part(self) -> VelocitySolution:

@@ -23,6 +23,7 @@ from gaia_astrom.inference.masses.plain import (
     mass_interval,
     star_mass_draws,
 )
+from gaia_astrom.inference.misfit import refuse_other_masses
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.sample import sample_posterior
 from gaia_astrom.inference.sampling.wrapping import is_plain
@@ -220,6 +221,8 @@ def companion_mass(
     limits = _checked_limits(amrf_limits)
 
     fit = source.fit if isinstance(source, Posterior) else source
+    if isinstance(fit, OrbitFit):
+        refuse_other_masses(fit, star_mass, flux)
     check_source(fit, index, flux, sampled=fit is not source)
     is_limit = isinstance(fit, OrbitFit) and not weighed_orbits(fit)[index]
     if isinstance(source, OrbitFit) and (is_limit or needs_posterior(source, index)):

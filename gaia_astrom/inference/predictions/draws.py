@@ -17,7 +17,7 @@ from gaia_astrom.fitting import (
     weighed_orbits,
 )
 from gaia_astrom.inference.masses.plain import star_mass_draws
-from gaia_astrom.inference.misfit import warn_of_misfit
+from gaia_astrom.inference.misfit import refuse_other_masses, warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.sampling.sample import sample_posterior
 from gaia_astrom.model import System, by_name, numbered
@@ -128,6 +128,7 @@ class Draws(NamedTuple):
                 'with astrometry, or with priors={"inclination": ...}.'
             )
         flux = _validate.scalar(checked_flux_ratio(flux_ratio), "flux_ratio")
+        refuse_other_masses(self.fit, star_mass, flux)
         if flux and "photocentre_ratio" in self.terms:
             raise DataError(
                 'Leave flux_ratio out: a fit with rv_amplitude="free" has measured the star\'s own '

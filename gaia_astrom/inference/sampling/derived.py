@@ -61,6 +61,7 @@ def derived_columns(
                 plain.companion_mass(plain.mass_function(x, years), inside[k]) for x in axes
             )
             own |= {"companion_mass": mass} if numbered("inclination", k) in values else {}
+            own |= {"total_mass": inside[k] + mass} if model_of(fit).weighs else {}
             own["minimum_mass"] = least
             own["semimajor_axis"] = plain.semimajor_axis(inside[k] + mass, years)
         elif (name := numbered("mass_ratio", k)) in values:  # Double lines give M sin³ i.

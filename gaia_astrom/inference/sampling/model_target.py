@@ -10,7 +10,16 @@ from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit
 from gaia_astrom.inference.sampling.mixture import Mixture
 from gaia_astrom.inference.sampling.target import OrbitTarget
-from gaia_astrom.model import Coordinates, LinearFit, Priors, Term, Values, in_batches, numbered
+from gaia_astrom.model import (
+    Coordinates,
+    LinearFit,
+    Priors,
+    RelativeTerm,
+    Term,
+    Values,
+    in_batches,
+    numbered,
+)
 
 # No mixture fits many jitters at once. Beyond this number they are moved apart from the states.
 _MOST_JITTERS, _JITTER_SWEEPS = 4, 5
@@ -46,6 +55,9 @@ class ModelTarget(OrbitTarget):
         """Return the fit's minima with either node ascending, and the priors' whole range."""
         model = self.model
         near = mixture = self.around(self.minima())
+        for term in (x for x in model.terms if isinstance(x, RelativeTerm)):
+            for k in term.companions:
+                mixture = mixture.joined(self._mirrored(near, k, term.mean_angle(k)), 0.3)
         for own in model.orbits if model.on_sky else ():
             if own.node_turn > np.pi:
                 mixture = self._with_other_node(mixture, own.k)
@@ -63,6 +75,24 @@ class ModelTarget(OrbitTarget):
                 names = [axis.name for axis in self.coordinates.orbits[own.k].axes]
                 mixture = mixture.joined(self.as_noise(near, own.k, names, size_unit), 0.2)
         return mixture
+
+    def _mirrored(self, near: Mixture, k: int, angle: float) -> Mixture:
+        """Return the first component with orbit k reflected in the line at a position angle.
+
+        The velocities stay the same, so images that lie along that line fit either way round.
+        """
+        size, tilt, node = len(self.axes), numbered("inclination", k), numbered("node_angle", k)
+        centre, scale = near.centres[0].copy(), near.scales[0].copy()
+        steps = np.array([axis.step for axis in self.axes])
+        values = self.coordinates.values_at(centre[:size] + np.vstack([0 * steps, np.diag(steps)]))
+        values |= {tilt: np.pi - values[tilt], node: 2 * angle - values[node]}
+        image, *moved = self.locate(self.best | values)
+        # Only an angle can be moved far by one step.
+        slopes = ((moved - image + np.pi) % (2 * np.pi) - np.pi).T / steps
+        centre[:size], scale[:size, :size] = image, slopes @ scale[:size, :size] @ slopes.T
+        scale += 1e-6 * np.diag(near.scales[0].diagonal())
+        sound = np.isfinite(scale).all() and np.isfinite(centre).all()  # A prior may forbid it.
+        return Mixture(np.ones(1), centre[np.newaxis], scale[np.newaxis]) if sound else near
 
     def _with_other_node(self, mixture: Mixture, k: int) -> Mixture:
         """Add the mirror image of each component, in which orbit k's other node is ascending."""

@@ -85,7 +85,11 @@ class OrbitTarget(ABC):
                 a0[:] = a0 if own.size in own.given else a0.clip(*self.priors.a0_range) + 1e-9
                 inclination[:] = inclination.clip(1e-4, np.pi - 1e-4)
             orbits.append(Elements(*elements))
-        return self.model.with_orbits(self.best, orbits)
+        own_values = {
+            name: np.append(self.best[name], values[:_MAX_RIVALS])
+            for name, values in solution.rival_values
+        }
+        return self.model.with_orbits(self.best | own_values, orbits)
 
     def around(self, minima: Values) -> Mixture:
         """Return a component like the formal errors at each minimum, and one that is narrower."""

@@ -30,6 +30,8 @@ _FLAGS_PASSED_ON = (
     "at_end_of_prior",
     "priors_disagree",
     "overlap_removed",
+    "total_mass_only",
+    "companion_may_shine",
 )
 
 
@@ -92,7 +94,7 @@ def coverage(case: Case) -> Check:
     if case.index < len(fit.velocity_orbits):
         return skip("the period is a published one")
     spans = [x.arrays.days for x in fit.observations]
-    spans += [x.days for x in model_of(fit).terms[bool(spans) :] if x.days.size]
+    spans += [days for x in model_of(fit).terms if x.name != "astrometry" for days in x.spells]
     lap = np.linspace(0, period, 1000, endpoint=False)
     share = np.any([(lap - days.min()) % period <= np.ptp(days) for days in spans], axis=0).mean()
     message = (

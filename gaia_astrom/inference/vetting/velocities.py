@@ -33,7 +33,12 @@ def agreement(case: Case) -> Check:
     if not fit.solution.other_chi2:
         return skip("the fit has only epoch astrometry and velocities")
     name, chi2, size = max(fit.solution.other_chi2, key=lambda each: goodness_of_fit(*each[1:]))
-    raised = [flag for flag in ("data_disagree", "implausible_mass") if flag in fit.flags]
+    raised: list[str] = [
+        flag for flag in ("data_disagree", "implausible_mass") if flag in fit.flags
+    ]
+    part = fit.solution.velocities
+    if part and "velocity_scatter" in fit.flags and max(part.jitter) > max(part.amplitudes) / 2:
+        raised.append("velocity_scatter")  # Something else than this orbit moves the star.
     message = " ".join(f"The fit is flagged {flag}: {FLAGS[flag]}." for flag in raised)
     message += f" The worst fitted is {name}, with χ² = {chi2:.1f} for {size} numbers."
     return judge("flags of disagreement", len(raised), "<", 1, "fail", message)

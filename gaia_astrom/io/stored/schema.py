@@ -131,7 +131,7 @@ CLASSES = {
         "flags outliers rivals rival_excess single_star_values single_star_errors single_star_chi2 "
         "extra_names velocities", added={"other_jitters": _NONE, "anchor": _NONE,
         "noise": Added(2, None), "element_names": _NONE, "node_log_odds": _NONE,
-        "other_chi2": _NONE}),
+        "other_chi2": _NONE, "rival_values": _NONE}),
     "TwinBinary": Stored("inference.TwinBinary",
         "star_mass mass_ratio flux_ratio velocity_amplitude dark_velocity_amplitude"),
     "Uniform": Stored("priors.Uniform", "low high", since=2),

@@ -87,6 +87,10 @@ class MotionsTerm(_ResponseTerm):
             np.append(motions, arrays.parallax), covariance, design, [*range(4 if twice else 7)]
         )
 
+    @property
+    def spells(self) -> list[FloatArray]:
+        return [self.days[self.days < 0], self.days[self.days > 0]]  # J2000 parts the missions.
+
 
 @term_of(CatalogueAcceleration)
 class AccelerationTerm(_ResponseTerm):
@@ -116,16 +120,9 @@ class CatalogueOrbitTerm(_CorrelatedTerm):
         names = ("parallax", *_MOTION)
         design = {Parameter(x, start=self.values[j]): np.eye(10)[j] for j, x in enumerate(names)}
         # A fixed eccentricity was too small to be measured, which is not to say that it is zero.
-        used = [
-            0,
-            *[1, 2] * _shares_motion(context),
-            3,
-            *[4, 5] * ("eccentricity" in row.parameter_names),
-            6,
-            7,
-            8,
-            9,
-        ]
+        unused: tuple[int, ...] = () if "eccentricity" in row.parameter_names else (4, 5)
+        unused += () if _shares_motion(context) else (1, 2)
+        used = [j for j in range(10) if j not in unused]
         self._measure(self.values, self.covariance, design, used)
 
     def predict(self, system: System) -> FloatArray:

@@ -9,7 +9,7 @@ from gaia_astrom._types import FloatArray
 from gaia_astrom.model.noise import NoiseModel
 from gaia_astrom.model.parameters import numbered
 from gaia_astrom.model.system import System
-from gaia_astrom.model.term import Context, Term, term_of
+from gaia_astrom.model.term import Context, Term, photocentre_ratios, term_of
 from gaia_astrom.observation import RelativeArrays, RelativeAstrometry
 from gaia_astrom.orbits import Elements, plain
 
@@ -37,6 +37,7 @@ class RelativeTerm(Term):
         self.arrays = arrays = RelativeArrays._make(column[places >= 0] for column in every)
         self.days, self.data = arrays.days, arrays.values.ravel()
         self.companions = tuple(np.unique(arrays.companion).tolist())
+        self.parameters = photocentre_ratios(context)
         pairs = np.arange(len(self.data)) // 2, arrays.correlation.repeat(2)
         group, correlation = pairs if arrays.correlation.any() else (None, None)
         self.noise = NoiseModel(arrays.errors.ravel(), group=group, correlation=correlation)
@@ -53,6 +54,10 @@ class RelativeTerm(Term):
         east[:, polar] = np.hypot(east[:, polar], north[:, polar])
         north[:, polar] = values[polar, 1] + (turn + math.pi) % math.tau - math.pi
         return np.stack([east, north], axis=-1).reshape(len(east), -1)
+
+    def mean_angle(self, k: int) -> float:
+        """Return the position angle of the line that companion k's positions lie nearest to."""
+        return float(np.angle(np.sum(self.arrays.places[self.arrays.companion == k] ** 2)) / 2)
 
     def ellipse_equations(self, k: int, orbits: Elements) -> tuple[FloatArray, FloatArray]:
         """Return the normal equations of companion k's A, B, F and G, with the star's ω.

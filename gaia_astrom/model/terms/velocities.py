@@ -7,9 +7,8 @@ from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
 from gaia_astrom.model.noise import NoiseModel
 from gaia_astrom.model.parameters import Parameter, numbered
-from gaia_astrom.model.priors import RatioPrior
 from gaia_astrom.model.system import System
-from gaia_astrom.model.term import Context, Options, Term, term_of
+from gaia_astrom.model.term import Context, Options, Term, photocentre_ratios, term_of
 from gaia_astrom.observation import METRES_PER_SECOND, Nights, RadialVelocities
 
 
@@ -56,9 +55,7 @@ class VelocityTerm(Term):
         self.noise = NoiseModel(errors, jitter, instrument, restricted=True)
         design = velocity_design(rv, context.ref_day, options)
         self.design = {Parameter(name): self.nights.mean(x) for name, x in design.items()}
-        free = range(context.n_orbits if options.rv_amplitude == "free" else 0)
-        ratios = (Parameter(numbered("photocentre_ratio", k), RatioPrior(), 1.0) for k in free)
-        self.parameters = tuple(ratios)
+        self.parameters = photocentre_ratios(context)
 
     def predict(self, system: System) -> FloatArray:
         return self.nights.mean(system.star_velocity(self.nights.exposure_days))
