@@ -47,6 +47,8 @@ def _near(
 
 
 def real_stars() -> Iterator[Figure]:
+    """The masses are held to independent fits of the same files, under the same priors."""
+
     def sampled(data: object, **options: object) -> QTable:
         posterior = ga.sample_posterior(ga.fit_orbit(data, **options), n_samples=2000, rng=0)
         print(f"largest r_hat {max(posterior.r_hat.values()):.3f}")
@@ -57,9 +59,9 @@ def real_stars() -> Iterator[Figure]:
 
     images = DATA / "joint/relative"
     samples = sampled(wide.gl_758(DATA), priors={"star_mass": Normal(0.96 * u.Msun, 0.03 * u.Msun)})
-    yield from _near(samples, "Gl 758 B", {"companion_mass": (38.0 * u.Mjup, 0.8)})
+    yield from _near(samples, "Gl 758 B", {"companion_mass": (37.3 * u.Mjup, 0.7)})
     both = ga.read_relative([images / f"HD206893_{name}.csv" for name in "Bc"])
-    samples = sampled(both, priors=parallax(24.5275, 0.0354))
+    samples = sampled(both, priors=parallax(24.5275, 0.0354) | {"companion_mass": 19.5 * u.Mjup})
     yield from _near(samples, "HD 206893 c", {"companion_mass_1": (11.0 * u.Mjup, 0.9)})
     with withheld_warnings():  # The file has a velocity too.
         planet = ga.read_relative(images / "betaPic.csv")

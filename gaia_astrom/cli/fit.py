@@ -222,8 +222,7 @@ def demo(arguments: Namespace) -> None:
     star_mass, planet_mass, parallax = 0.9 * u.Msun, 5 * u.Mjup, 40 * u.mas
     print(
         "This star is SIMULATED: Gaia's real DR4 scanning law, with noise for G = 9.\n"
-        "For real data, run: gaia-astrom fit FILE\n"
-        "The first run after installing compiles the search, which takes up to half a minute.\n",
+        "For real data, run: gaia-astrom fit FILE\n",
         flush=True,
     )
     orbit = ga.Orbit.from_masses(

@@ -143,5 +143,5 @@ def _fit_columns(settings: FitSettings) -> dict[str, Column]:
     )
     return {
         name: Column(_KINDS[np.asarray(value).dtype.kind], str(column_unit(name) or ""))
-        for name, value in solution_row(solve(noise, widest, threaded=True)).items()
+        for name, value in solution_row(solve(noise, widest)).items()
     }

@@ -88,7 +88,7 @@ def solution_of(
     record: SourceRecord, problem: Problem, settings: FitSettings, *, all_rivals: bool
 ) -> Solution:
     """Solve as `fit_orbit` does. One rival period is enough to set the flag in a row."""
-    solution = solve(problem, settings, most_rivals=None if all_rivals else 1, threaded=True)
+    solution = solve(problem, settings, most_rivals=None if all_rivals else 1)
     if record.meta.get("absolute", True):
         return solution
     return solution._replace(flags=(*solution.flags, "corrections_only"))

@@ -32,12 +32,10 @@ def solve(
     settings: FitSettings,
     *,
     most_rivals: int | None = None,
-    threaded: bool = False,
 ) -> Solution:
     """Fit orbits to one star's checked arrays. Most of the time is spent without the GIL.
 
     Noise has many rivals, and a loop that needs only the flag saves time with ``most_rivals=1``.
-    ``threaded`` has no effect: every search is now one call that threads can run side by side.
     """
     problem = data if isinstance(data, Problem) else Problem.of(data)
     if settings.colour_term and problem is not data:
