@@ -47,7 +47,7 @@ def _near(
 
 
 def real_stars() -> Iterator[Figure]:
-    """The masses are held to independent fits of the same files, under the same priors."""
+    """Hold the masses to independent fits of the same files, under the same priors."""
 
     def sampled(data: object, **options: object) -> QTable:
         posterior = ga.sample_posterior(ga.fit_orbit(data, **options), n_samples=2000, rng=0)

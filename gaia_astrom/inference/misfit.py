@@ -16,8 +16,8 @@ def warn_of_misfit(fit: OrbitFit) -> None:
             f"{reasons}",
             FitWarning,
         )
-    if "companion_may_shine" in fit.flags:
-        warn(f"The masses may be wrong: {FLAGS['companion_may_shine']}.", FitWarning)
+    for flag in {"companion_may_shine", "companion_may_outshine"}.intersection(fit.flags):
+        warn(f"The results may be wrong: {FLAGS[flag]}.", FitWarning)
 
 
 def refuse_other_masses(fit: OrbitFit, star_mass: object, flux_ratio: float) -> None:

@@ -274,6 +274,15 @@ def test_a_companion_s_light_is_flagged_and_can_be_fitted():
     assert abs(mass.mass - 0.72 * u.Msun) < 2 * mass.error < 0.15 * u.Msun
 
 
+def test_second_lines_of_the_heavier_star_are_flagged():
+    orbit = wide.reflex_orbit(0.9, 1.1, 2.2, 0.3, 0.1, 65.0, 70.0, 130.0, parallax=20)
+    photocentre = (*orbit[:3], -0.3 * orbit[3], *orbit[4:])
+    days, rng = np.linspace(1500, 3000, 20), np.random.default_rng(0)
+    lines = wide.second_lines(orbit, 1.1 / 0.9, days, 10, rng, parallax=20)
+    fit = ga.fit_orbit([star(photocentre), velocities(orbit), lines])
+    assert "companion_may_outshine" in fit.flags
+
+
 def test_measurements_that_return_in_another_form_are_noticed():
     rv, images, row = system()
     place = images.arrays.places * u.mas

@@ -48,6 +48,7 @@ _NONE = np.empty(0)
 _REPORTED_APART = AstrometryTerm | VelocityTerm | PublishedOrbitTerm
 _PLAUSIBLE_STARS = (0.02, 50.0)  # In solar masses.
 _LUMINOUS_RATIO = 0.2  # Of the masses. A dwarf's light then shrinks the orbit by about 1%.
+_TWIN_RATIO = 0.95
 
 
 def deviance(model: Model, minimum: Minimum) -> float:
@@ -207,7 +208,7 @@ class Description:
             "total_mass_only": model.weighs
             and not (model.sees_reflex or model.n_orbits > 1)
             and {"star_mass", "companion_mass"}.isdisjoint(dict(model.priors.given)),
-            "companion_may_shine": self._may_shine(),
+            **self._flags_of_light(),
         }
         if whole is not None:
             solution, displaced = self._with_astrometry(solution, whole)
@@ -243,15 +244,16 @@ class Description:
         ends = (1e-9, 1e12) if open_ended else own.period_range
         return replace(self.data.settings, period_range=ends)
 
-    def _may_shine(self) -> bool:
-        """Say whether the masses rest on a photocentre that a seen companion's light may move."""
+    def _flags_of_light(self) -> dict[str, bool]:
+        """Say whether a seen companion's light may move the photocentre more than is allowed."""
         model, system = self.model, System(self.best, self.model.n_orbits)
-        if not model.weighs or self.data.settings.rv_amplitude == "free":
-            return False
+        if not any(term.sees_sky and term.sees_reflex for term in model.terms):
+            return {}
         seen = (k for term in model.terms if term.weighs for k in term.companions)
-        return any(x.sees_sky and x.sees_reflex for x in model.terms) and any(
-            system.mass_ratio(k).item() > _LUMINOUS_RATIO for k in seen
-        )
+        ratio = max((system.mass_ratio(k).item() for k in seen), default=0.0)
+        if self.data.settings.rv_amplitude == "free":
+            return {"companion_may_outshine": ratio > _TWIN_RATIO}
+        return {"companion_may_shine": ratio > _LUMINOUS_RATIO}
 
     def _is_implausible(self) -> bool:
         """Say whether the data measure the star's mass, and make it no star's."""

@@ -48,6 +48,8 @@ FLAGS: Mapping[str, str] = MappingProxyType(
         "prior's; quote the posterior's total_mass",
         "companion_may_shine": "the companion is heavy enough to shine, but is taken to be dark; "
         'if it is a star, use rv_amplitude="free" with velocities or a prior on star_mass',
+        "companion_may_outshine": "if the companion is the brighter, the node is 180° wrong; give "
+        "the brighter one as the star",
         "overlap_removed": "part of a catalogue's row was left out, as it would have counted twice",
         "single_velocity": "an instrument has one point, which its offset absorbs",
     }

@@ -32,6 +32,7 @@ _FLAGS_PASSED_ON = (
     "overlap_removed",
     "total_mass_only",
     "companion_may_shine",
+    "companion_may_outshine",
 )
 
 
