@@ -167,7 +167,7 @@ def scanning_law(
     coord : SkyCoord
         One position or an array, in any frame. Proper motion is not applied.
     mission : str or Mission, optional
-        ``"dr3"``, ``"dr4"`` or ``"dr5"`` for Gaia as flown, up to the last data of that release;
+        ``"dr3"``, ``"dr4"`` or ``"dr5"`` for Gaia as flown, over the dates of that release;
         ``"nominal-5yr"`` or ``"nominal-10yr"`` for the missions of Perryman et al. (2014).
     start, end : Time, optional
         Keep only this part of the mission.

@@ -13,11 +13,12 @@ from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._time import days_at, from_days, julian_year, single_day
 from gaia_astrom.errors import DataError
 from gaia_astrom.scanning.attitude import FIRST_DAY, LAST_DAY, Plan
+from gaia_astrom.scanning.gaps import DR3_DAYS
 
 # The law, the first and last TCB days from J2000.0, and the reference epoch. The paper gives no
 # dates: these reproduce its Table 1. DR5's reference epoch is assumed.
 _NAMED = {
-    "dr3": ("flown", FIRST_DAY, 6356.8649, 2016.0),
+    "dr3": ("flown", DR3_DAYS[0], 6356.8649, 2016.0),
     "dr4": ("flown", FIRST_DAY, 7324.4177, 2017.5),
     "dr5": ("flown", FIRST_DAY, LAST_DAY, 2020.0),
     "nominal-5yr": ("nominal", 5381.0, 7207.25, None),
@@ -133,6 +134,7 @@ class Mission(Summarised):
         ----------
         name : {"dr3", "dr4", "dr5", "nominal-5yr", "nominal-10yr"}
             Gaia as flown up to the last data of a release, or a mission of Perryman et al. (2014).
+            DR3's astrometry left out the first month, which was spent on the ecliptic poles.
 
         Returns
         -------

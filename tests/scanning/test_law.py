@@ -104,7 +104,7 @@ def test_attitude_vectors(segment, day, longitude, nu, spin, axis, gaia):
 
 def test_numbers_of_transits():
     counts = [ga.scanning_law(THREE, mission=name).n_transits.tolist() for name in MISSIONS]
-    assert counts == [[47, 44, 50], [77, 91, 67], [159, 175, 127], [70, 77, 63], [138, 161, 132]]
+    assert counts == [[47, 44, 45], [77, 91, 67], [159, 175, 127], [70, 77, 63], [138, 161, 132]]
 
 
 @pytest.mark.parametrize(
@@ -313,11 +313,16 @@ def test_esas_gaps_take_their_share_of_dr3(data_dir):
     sky = SkyCoord(
         generator.uniform(0, 2 * np.pi, 500), np.arcsin(generator.uniform(-1, 1, 500)), unit="rad"
     )
-    window = {"mission": "dr3", "start": Time(2456892.376, format="jd", scale="tcb")}
-    kept = ga.scanning_law(sky, gaps=gaps, **window).n_transits.sum()
-    assert 1 - kept / ga.scanning_law(sky, **window).n_transits.sum() == pytest.approx(
-        0.074, abs=0.015
-    )
+    kept = ga.scanning_law(sky, mission="dr3", gaps=gaps).n_transits.sum()
+    possible = ga.scanning_law(sky, mission="dr3").n_transits.sum()
+    assert 1 - kept / possible == pytest.approx(0.074, abs=0.015)
+
+
+def test_dr3_leaves_out_the_month_on_the_ecliptic_poles():
+    pole = SkyCoord(270, 66.56, unit="deg")
+    dr3, dr4 = (ga.scanning_law(pole, mission=name).time.jd for name in ("dr3", "dr4"))
+    assert np.sum(dr4 < 2456892.375) > 100
+    assert dr3 == pytest.approx(dr4[(dr4 > 2456892.375) & (dr4 < 2457902)], abs=1e-6)
 
 
 def test_part_of_a_mission():
