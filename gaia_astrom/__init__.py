@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from gaia_astrom import occurrence as occurrence
     from gaia_astrom import orbits as orbits
     from gaia_astrom import plot as plot
+    from gaia_astrom import population as population
     from gaia_astrom import priors as priors
     from gaia_astrom import reproduce as reproduce
     from gaia_astrom import scanning as scanning
@@ -91,6 +92,7 @@ _EXPORTS: dict[str, tuple[str, ...]] = {
     "occurrence": (),
     "orbits": ("Orbit",),
     "plot": (),
+    "population": (),
     "priors": (),
     "reproduce": (),
     "scanning": ("Mission", "Scans", "scanning_law"),
