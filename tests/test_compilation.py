@@ -67,7 +67,7 @@ def kernels_that_python_calls():
             continue
         module = import_module(".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts))
         for alias, value in vars(module).items():
-            names = re.findall(rf"\b{alias}\.(\w+)\(", source)
+            names = re.findall(rf"(?<![\w.]){alias}\.(\w+)\(", source)
             called = (
                 [getattr(value, x) for x in names] if isinstance(value, ModuleType) else [value]
             )

@@ -6,6 +6,10 @@ from gaia_astrom.detectability.maps import completeness
 from gaia_astrom.detectability.results import Completeness
 from gaia_astrom.detectability.trials import monte_carlo
 
+# isort: split
+# For the library's other packages. Only the names in __all__ are public.
+from gaia_astrom.detectability.grid import RandomOrbits as RandomOrbits
+
 __all__ = [
     "AccelerationMass",
     "Completeness",

@@ -20,8 +20,12 @@ from gaia_astrom.inference.intervals import ONE_SIGMA as ONE_SIGMA
 from gaia_astrom.inference.intervals import central_interval as central_interval
 from gaia_astrom.inference.masses.estimate import Host as Host
 from gaia_astrom.inference.masses.estimate import estimate_mass as estimate_mass
+from gaia_astrom.inference.masses.measured import measure_mass_function as measure_mass_function
 from gaia_astrom.inference.masses.plain import HEAVIEST_BROWN_DWARF as HEAVIEST_BROWN_DWARF
 from gaia_astrom.inference.masses.plain import HEAVIEST_PLANET as HEAVIEST_PLANET
+from gaia_astrom.inference.masses.plain import star_mass_draws as star_mass_draws
+from gaia_astrom.inference.sampling.diagnostics import LARGEST_R_HAT as LARGEST_R_HAT
+from gaia_astrom.inference.sampling.diagnostics import split_r_hat as split_r_hat
 from gaia_astrom.inference.vetting.solution_type import (
     undetected_solution_type as undetected_solution_type,
 )

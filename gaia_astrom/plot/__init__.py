@@ -6,6 +6,7 @@ A function of one panel takes ``ax=`` and returns the axes; one of several retur
 from gaia_astrom.plot.companions import positions, proper_motions
 from gaia_astrom.plot.coverage import completeness, scan_coverage
 from gaia_astrom.plot.distributions import corner
+from gaia_astrom.plot.occurrence import occurrence, selection
 from gaia_astrom.plot.overview import summary
 from gaia_astrom.plot.predictions import prediction
 from gaia_astrom.plot.series import periodogram, residuals
@@ -19,6 +20,7 @@ from gaia_astrom.plot import style as style
 __all__ = [
     "completeness",
     "corner",
+    "occurrence",
     "orbit",
     "periodogram",
     "positions",
@@ -26,6 +28,7 @@ __all__ = [
     "proper_motions",
     "residuals",
     "scan_coverage",
+    "selection",
     "sky_path",
     "summary",
     "velocities",

@@ -1,3 +1,6 @@
 """Many stars at once: what Gaia's catalogue would say of them, and what a survey of them shows."""
 
-__all__: list[str] = []
+from gaia_astrom.population.infer import find_candidates, infer_occurrence, selection_function
+from gaia_astrom.population.rates import fit_occurrence
+
+__all__ = ["find_candidates", "fit_occurrence", "infer_occurrence", "selection_function"]

@@ -15,7 +15,7 @@ from gaia_astrom._parallel import thread_map, worker_count
 from gaia_astrom._version import __version__
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import SourceRecord
-from gaia_astrom.survey.columns import Block, Row, to_block
+from gaia_astrom.survey.columns import Row, to_block
 from gaia_astrom.survey.job import Job
 from gaia_astrom.survey.parts import PartWriter
 from gaia_astrom.survey.reading import Star
@@ -37,7 +37,7 @@ class Outcome(NamedTuple):
     name: str
     weight: float
     summary: SurveySummary
-    block: Block | None = None
+    block: Any = None
 
 
 class _Batch(NamedTuple):
@@ -46,13 +46,22 @@ class _Batch(NamedTuple):
     ends: Task | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Work:
-    """How to do any task of one run."""
+    """How to do any task of one run: a row for each source, and then an outcome of the rows."""
 
-    job: Job
-    writer: PartWriter | None
+    reader_options: dict[str, Any]
+    #: Containers are slow to pickle, so they are sent to a cluster only if they are needed.
+    needs_containers: bool = True
     version: str = __version__
+
+    def row(self, record: SourceRecord, file: str) -> Any:
+        """Work on one source."""
+        raise NotImplementedError
+
+    def store(self, task: Task, rows: list[Any]) -> Outcome:
+        """Finish a task's rows."""
+        raise NotImplementedError
 
     def do(self, task: Task) -> Outcome:
         """Read, fit and store a task's sources."""
@@ -61,8 +70,19 @@ class Work:
                 f"A worker has gaia_astrom {__version__} and the client {self.version}, whose rows "
                 "may differ. Install the same version everywhere."
             )
-        stars = task.stars(self.job.reader_options)
-        return self.store(task, [fit_row(*star, self.job) for star in stars])
+        return self.store(task, [self.row(*star) for star in task.stars(self.reader_options)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fitting(Work):
+    """The work of `fit_many`."""
+
+    job: Job
+    writer: PartWriter | None
+
+    def row(self, record: SourceRecord, file: str) -> Row:
+        """Fit one source."""
+        return fit_row(record, file, self.job)
 
     def store(self, task: Task, rows: list[Row]) -> Outcome:
         """Finish a task's rows, and write them if there is a folder."""
@@ -95,8 +115,8 @@ class Threads:
     ) -> Generator[Outcome, None, None]:
         """Yield the outcomes in order, telling ``advance`` of the sources as they are fitted."""
         rows: list[Row] = []
-        batches = self._batches(tasks, work.job)
-        results = thread_map(partial(self._fit, work.job), batches, workers=self._n_threads)
+        batches = self._batches(tasks, work)
+        results = thread_map(partial(self._fit, work), batches, workers=self._n_threads)
         with closing(results):
             for fitted, ended in results:
                 rows += fitted
@@ -105,19 +125,19 @@ class Threads:
                     yield work.store(ended, rows)
                     rows = []
 
-    def _fit(self, job: Job, batch: _Batch) -> tuple[list[Row], Task | None]:
+    def _fit(self, work: Work, batch: _Batch) -> tuple[list[Row], Task | None]:
         start = time.perf_counter()
-        rows = [fit_row(*star, job) for star in batch.stars]
+        rows = [work.row(*star) for star in batch.stars]
         if rows:
             self._seconds_per_star = (time.perf_counter() - start) / len(rows)
         return rows, batch.ends
 
-    def _batches(self, tasks: Iterable[Task], job: Job) -> Iterator[_Batch]:
+    def _batches(self, tasks: Iterable[Task], work: Work) -> Iterator[_Batch]:
         """Yield batches that grow, as tasks do, until each takes `_BATCH_SECONDS`."""
         n_read = 0
         for task in tasks:
             stars: list[Star] = []
-            for star in task.stars(job.reader_options):
+            for star in task.stars(work.reader_options):
                 long = len(stars) * self._seconds_per_star > _BATCH_SECONDS
                 if long or len(stars) > n_read // (8 * self._n_threads):
                     yield _Batch(stars, None)
@@ -171,7 +191,10 @@ class Cluster:
                     n_threads = sum(self._client.nthreads().values())
                     room = max(_TASKS_PER_THREAD * n_threads, _FEWEST_QUEUED)
                 future = self._submit(
-                    partial(Work.do, task=_without_containers(task, work.job)), shared
+                    partial(
+                        Work.do, task=task if work.needs_containers else _without_containers(task)
+                    ),
+                    shared,
                 )
                 running.add(future)
                 finished.add(future)
@@ -186,9 +209,13 @@ class Cluster:
                 self._client.cancel([*running, shared])
 
 
-def _without_containers(task: Task, job: Job) -> Task:
-    """Leave out the containers, which are slow to pickle, unless the job needs them."""
-    if job.vet or job.settings.radial_velocity is not None:
-        return task
+def _without_containers(task: Task) -> Task:
     items = (x._replace(stored=None) if isinstance(x, SourceRecord) else x for x in task.items)
     return replace(task, items=tuple(items))
+
+
+def chosen_engine(workers: int | None, client: "Client | None") -> Threads | Cluster:
+    """Return the engine that a user's two arguments ask for."""
+    if client is not None and workers is not None:
+        raise DataError("Pass workers (threads here) or client (a cluster's workers), not both.")
+    return Threads(workers) if client is None else Cluster(client)

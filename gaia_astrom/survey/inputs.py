@@ -102,7 +102,9 @@ def _expand(
     seen: set[Path] = set()
     budget = 0 if output is None else _HASHED_BYTES
     for number, source in enumerate(sources):
-        if isinstance(source, EpochAstrometry):
+        if isinstance(source, SourceRecord):
+            yield source
+        elif isinstance(source, EpochAstrometry):
             yield SourceRecord(
                 source.source_id, source.arrays, None, source.meta, unusual=False, stored=source
             )

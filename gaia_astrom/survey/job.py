@@ -81,6 +81,23 @@ def _as_json(value: object) -> object:
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
+def split_options(options: dict[str, Any]) -> tuple[FitSettings, dict[str, Any]]:
+    """Return the settings of the fits, and the options of the reader."""
+    for name in _FOR_JOINT_FITS:
+        if options.pop(name, None) is not None:
+            kind = "the fit" if name == "priors" else "a joint fit"
+            raise DataError(f"{name} is for {kind} of one star. Pass it to fit_orbit.")
+    if unknown := [name for name in options if name not in (*_READER_OPTIONS, *_FIT_OPTIONS)]:
+        raise TypeError(
+            f"Got an unexpected keyword argument {unknown[0]!r}. Besides its own, this function "
+            f"takes {', '.join((*_FIT_OPTIONS, *_READER_OPTIONS))}."
+        )
+    reader_options = {name: x for name, x in options.items() if name in _READER_OPTIONS}
+    ReadOptions(**reader_options)
+    fit_options = {name: x for name, x in options.items() if name in _FIT_OPTIONS}
+    return FitSettings.from_options(**fit_options), reader_options
+
+
 def make_job(
     options: dict[str, Any],
     *,
@@ -89,19 +106,7 @@ def make_job(
     star_masses: Readable | None,
 ) -> Job:
     """Check the options, so that a mistake in them is one error and not a million rows."""
-    for name in _FOR_JOINT_FITS:
-        if options.pop(name, None) is not None:
-            kind = "the fit" if name == "priors" else "a joint fit"
-            raise DataError(f"{name} is for {kind} of one star. Pass it to fit_orbit.")
-    if unknown := [name for name in options if name not in (*_READER_OPTIONS, *_FIT_OPTIONS)]:
-        raise TypeError(
-            f"fit_many() got an unexpected keyword argument {unknown[0]!r}. Besides its own, it "
-            f"takes {', '.join((*_FIT_OPTIONS, *_READER_OPTIONS))}."
-        )
-    reader_options = {name: x for name, x in options.items() if name in _READER_OPTIONS}
-    ReadOptions(**reader_options)
-    fit_options = {name: x for name, x in options.items() if name in _FIT_OPTIONS}
-    settings = FitSettings.from_options(**fit_options)
+    settings, reader_options = split_options(options)
     _validate.choice(vet, (True, False, "detected"), "vet")
     masses = None if star_masses is None else StarMasses.read(star_masses)
 

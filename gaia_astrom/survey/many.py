@@ -17,7 +17,7 @@ from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io import Piece, Readable
 from gaia_astrom.survey import tasks
 from gaia_astrom.survey.columns import NO_SOURCE, to_table
-from gaia_astrom.survey.engines import Cluster, Outcome, Threads, Work
+from gaia_astrom.survey.engines import Cluster, Fitting, Outcome, Threads, chosen_engine
 from gaia_astrom.survey.folder import OutputFolder, folder_path, locked, read_survey, table_meta
 from gaia_astrom.survey.inputs import Input, Inputs, Sources, find_inputs
 from gaia_astrom.survey.job import Job, Vetting, make_job
@@ -113,11 +113,9 @@ def fit_many(
     --------
     gaia_astrom.survey.read_survey : Read an output folder, or some of its rows and columns.
     """
-    if client is not None and workers is not None:
-        raise DataError("Pass workers (threads here) or client (a cluster's workers), not both.")
     if output is None and not load:
         raise DataError("load=False leaves the rows on disk, so it needs an output folder.")
-    engine = Threads(workers) if client is None else Cluster(client)
+    engine = chosen_engine(workers, client)
     path = None if output is None else folder_path(output)
     job = make_job(fit_options, vet=vet, prescreen=prescreen, star_masses=star_masses)
     inputs = find_inputs(sources, job.reader_options, output=path)
@@ -193,7 +191,12 @@ def _run(
                 bar.update(summary.n_rows)
                 record(Outcome(task.name, task.weight, summary))
 
-    work = Work(job, None if folder is None else folder.writer)
+    work = Fitting(
+        job=job,
+        writer=None if folder is None else folder.writer,
+        reader_options=job.reader_options,
+        needs_containers=bool(job.vet) or job.settings.radial_velocity is not None,
+    )
     with (
         progress_bar(progress, total=None, unit="sources") as bar,
         closing(engine.run(remaining_tasks(), work, bar.update)) as finished,

@@ -1,5 +1,9 @@
 """From one source's record to its row. This is the inner loop: no units, and no result objects."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
 import astropy.units as u
 import numpy as np
 
@@ -28,6 +32,8 @@ from gaia_astrom.survey.masses import companion_masses
 #: Faults of the machine or the installation. Another run may not have them, so they end this one.
 FATAL = (MemoryError, ImportError)
 
+Result = TypeVar("Result")
+
 _LONGEST_MESSAGE = 400  # Astropy stores every row at the length of the longest.
 
 
@@ -36,23 +42,32 @@ def describe(error: Exception) -> str:
     return str(error) if isinstance(error, DataError) else f"{type(error).__name__}: {error}"
 
 
-def fit_row(record: SourceRecord, file: str, job: Job) -> Row:
-    """Fit one source. A failure and any warnings are kept as text."""
+def guarded(
+    function: Callable[[SourceRecord], Result], record: SourceRecord
+) -> tuple[Result | None, str, str]:
+    """Return the result for one source, and as text its failure and its warnings."""
     doubts: list[str] = []
-    source_id = NO_SOURCE if record.source_id is None else record.source_id
-    host = None if job.masses is None else job.masses.host(source_id)
-    token = errors.collected.set(doubts)
+    result, fault, token = None, "", errors.collected.set(doubts)
     try:
-        row = _fit(record, host, job)
+        result = function(record)
     except FATAL:
         raise
     except Exception as error:
-        row = {"status": _cell([describe(error)], record)}
+        fault = _cell([describe(error)], record)
         doubts += record.doubts
     finally:
         errors.collected.reset(token)
+    return result, fault, _cell(doubts, record) if doubts else ""
+
+
+def fit_row(record: SourceRecord, file: str, job: Job) -> Row:
+    """Fit one source. A failure and any warnings are kept as text."""
+    source_id = NO_SOURCE if record.source_id is None else record.source_id
+    host = None if job.masses is None else job.masses.host(source_id)
+    fitted, fault, doubts = guarded(partial(_fit, host=host, job=job), record)
+    row = fitted or {"status": fault}
     if doubts:
-        row["warnings"] = _cell(doubts, record)
+        row["warnings"] = doubts
     if host is not None:
         row["star_mass"] = host.mass
     row["source_id"] = source_id

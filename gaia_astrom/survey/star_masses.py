@@ -21,26 +21,28 @@ class StarMasses:
     mass: FloatArray
     error: FloatArray
     flux_ratio: FloatArray
+    metallicity: FloatArray | None = None
 
     @classmethod
-    def read(cls, source: Readable) -> Self:
+    def read(cls, source: Readable, *, with_metallicity: bool = False) -> Self:
         """Read a file or a table."""
         with options_of("gaia_astrom.io.read_star_masses"):
-            table = read_star_masses(source)
-        names = ("source_id", "star_mass", "star_mass_error", "flux_ratio")
-        return cls(*(np.array(table[name]) for name in names))
+            table = read_star_masses(source, metallicity=with_metallicity)
+        return cls(*(np.array(column) for column in table.itercols()))
 
     def digest(self) -> str:
         """Return a hash of the table, by which a continued run sees that it has changed."""
-        content = hashlib.sha256(b"".join(column.tobytes() for column in vars(self).values()))
+        columns = (column for column in vars(self).values() if column is not None)
+        content = hashlib.sha256(b"".join(column.tobytes() for column in columns))
         return f"{len(self.mass)} rows with the digest {content.hexdigest()[:12]}"
 
-    def host(self, source_id: int) -> Host | None:
+    def host(self, source_id: int | None) -> Host | None:
         """Return what is known of one star, if it is listed."""
-        row = int(self.source_id.searchsorted(source_id))
+        row = int(self.source_id.searchsorted(source_id or 0))
         if row == len(self.source_id) or self.source_id[row] != source_id:
             return None
-        return Host(float(self.mass[row]), float(self.error[row]), float(self.flux_ratio[row]))
+        columns = self.mass, self.error, self.flux_ratio, self.metallicity
+        return Host(*(float(column[row]) for column in columns if column is not None))
 
     def require_a_match(self, surveyed: IntArray) -> None:
         """Refuse a list that has none of a survey's sources: it is the wrong list."""

@@ -41,7 +41,7 @@ def test_a_strong_signal_gives_the_formal_errors():
     posterior = ga.sample_posterior(fit, rng=0)
     assert tuple(posterior.samples.colnames) == (*fit.parameter_names, "amplitude")
     errors = np.sqrt(fit.covariance.diagonal())
-    pulls = (posterior.to_array() - fit.parameter_values) / errors
+    pulls = (posterior.to_array(fit.parameter_names) - fit.parameter_values) / errors
     np.testing.assert_allclose(pulls.mean(axis=0), 0, atol=0.1)
     np.testing.assert_allclose(np.cov(pulls.T), fit.covariance / np.outer(errors, errors), atol=0.1)
 

@@ -231,6 +231,17 @@ def completeness():
     return ga.completeness(scans, **star, **grid, n_trials=20, rng=4, progress=False)
 
 
+def occurrence_rates(**options):
+    edges = {"period": [1, 3, 9] * u.yr, "companion_mass": [1, 10] * u.Mjup}
+    hosts = {"star_mass": [0.5, 1] * u.Msun, "n_stars": [100, 200]}
+    hosts["probability"] = [[[0.6], [0.5]], [[0.4], [0.3]]]
+    selection = ga.occurrence.Selection.from_hosts(hosts, edges=edges)
+    found = {"period": np.geomspace(1.1, 8, 12) * u.yr, "companion_mass": np.full(12, 3) * u.Mjup}
+    rates = ga.population.fit_occurrence(found, selection, edges=edges, rng=1, **options)
+    thinned = {k: dataclasses.replace(x, draws=x.draws[::200]) for k, x in rates.estimates.items()}
+    return dataclasses.replace(rates, estimates=thinned, samples=rates.samples[::200])
+
+
 RESULTS = {
     "astrometry.ecsv": observations,
     "astrometry.fits": observations,
@@ -260,11 +271,12 @@ RESULTS = {
     "colour_term.fits": lambda: orbit_fit(colour_term=True)(with_colours_and_flags()),
     "robust_orbit.fits": lambda: ga.fit_orbit(with_outliers(), noise="robust", **PERIODS),
     "typed_verdict.fits": lambda: ga.vet(fit(), **STAR),
+    "occurrence_law.fits": lambda: occurrence_rates(law="power"),
     "twin_binary.fits": lambda: ga.vet(fit(), **STAR).twin,
 }
 
 # Attributes that repeat another, or are for the library's own use.
-_NOT_RECORDED = {"obs", "orbit", "twin", "arrays", "solution", "problem", "whole_problem"}
+_NOT_RECORDED = {"obs", "orbit", "twin", "arrays", "solution", "problem", "whole_problem", "plane"}
 _LONGEST_LISTED = 16
 
 

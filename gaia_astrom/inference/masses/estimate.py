@@ -21,11 +21,12 @@ from gaia_astrom.orbits import plain
 
 
 class Host(NamedTuple):
-    """A star's mass and its error in solar masses, and its companion's flux over its own."""
+    """A star's mass and its error in solar masses, its companion's flux ratio, and [Fe/H]."""
 
     mass: float
     error: float
     flux_ratio: float
+    metallicity: float = 0.0
 
 
 class MassEstimate(NamedTuple):

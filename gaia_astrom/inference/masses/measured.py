@@ -70,17 +70,18 @@ def measure_mass_function(
     values, covariance, *_ = describe_orbits(problem, problem.project(), shapes)
     refined = solution._replace(values=values, covariance=covariance)
     if _is_linear(refined, index):
-        draws, unbounded = lognormal_mass_function(*mass_inputs(refined, index)).draws, 0.0
+        _, draws, unbounded, periods = lognormal_mass_function(*mass_inputs(refined, index))
     else:
         sizes = np.array([orbit.a0 for orbit in refined.orbits])
         *inputs, unbounded = sum_over_priors(problem, settings, shapes, sizes, index, N_DRAWS)
         draws = mass_function(*inputs)
-        draws = draws[draws > 0]  # Those with a positive parallax.
+        draws, periods = draws[draws > 0], inputs[0][draws > 0]  # Those with a positive parallax.
         if not draws.size:
             return None
     best = float(mass_function(period, a0, parallax))
     low, high = central_interval(draws, QUOTED_PROBABILITY)
-    return MassFunction(best if low <= best <= high else float(np.median(draws)), draws, unbounded)
+    central = best if low <= best <= high else float(np.median(draws))
+    return MassFunction(central, draws, unbounded, periods)
 
 
 def _with_real_noise(

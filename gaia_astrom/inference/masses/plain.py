@@ -29,6 +29,8 @@ class MassFunction(NamedTuple):
     best: float
     draws: FloatArray
     unbounded_share: float = 0.0
+    #: The period in days that goes with each draw, if it is known.
+    periods: FloatArray | None = None
 
 
 def amrf_limits(exponent: float = 5) -> tuple[float, float]:
@@ -92,7 +94,14 @@ def lognormal_mass_function(
     best = mass_function(period, a0, parallax)
     error = log_amrf_error(period, a0, parallax, covariance) if a0 else 0
     spread = min(error, _WIDEST_LINEAR_ERROR)
-    return MassFunction(best, best * np.exp(3 * spread * _normal_quantiles(N_DRAWS)))
+    draws = best * np.exp(3 * spread * _normal_quantiles(N_DRAWS))
+    periods = period * np.exp(min(math.sqrt(covariance[0, 0]) / period, 1) * _shuffled_quantiles())
+    return MassFunction(best, draws, periods=periods)
+
+
+@cache
+def _shuffled_quantiles() -> FloatArray:
+    return np.random.default_rng(0).permutation(_normal_quantiles(N_DRAWS))
 
 
 @lru_cache(maxsize=4)

@@ -111,8 +111,8 @@ def _by_position(frame: Frame, convention: Convention) -> dict[str, int]:
     if convention is not ORVARA:
         raise DataError(
             "The table has no header. If its columns are orvara's (date, separation and error in "
-            "arcseconds, angle and error in degrees), pass format='orvara'. If not, name them: "
-            "columns=['time', 'separation', ...]."
+            "arcseconds, angle and error in degrees), pass format='orvara'. If not, add a "
+            "header line that names them."
         )
     return {name: index for index, name in enumerate(_ORVARA_ORDER[: len(frame.columns)])}
 

@@ -168,7 +168,11 @@ class _StarTable:
 
 
 def read_star_masses(
-    source: Readable, *, columns: ColumnChoice = None, units: UnitChoice = None
+    source: Readable,
+    *,
+    columns: ColumnChoice = None,
+    units: UnitChoice = None,
+    metallicity: bool = False,
 ) -> "QTable":
     """Read the ``star_masses`` of `~gaia_astrom.fit_many`.
 
@@ -180,11 +184,13 @@ def read_star_masses(
         its error is half the distance from ``mass_flame_lower`` to ``mass_flame_upper``.
     columns, units : dict, optional
         The file's own name and the unit of any of those four, as for `read_astrometry`.
+    metallicity : bool, optional
+        Whether to read a fifth column too, ``metallicity`` ([Fe/H]), which every star then needs.
 
     Returns
     -------
     QTable
-        Those four columns, in order of ``source_id``. An error or a flux ratio that is not given
+        Those columns, in order of ``source_id``. An error or a flux ratio that is not given
         is zero. ``meta["tables"]`` says which column of each file was taken for what.
 
     Raises
@@ -201,21 +207,23 @@ def read_star_masses(
     from astropy.table import QTable
 
     parts, records = [], []
+    roles = _MASS_ROLES | ({"metallicity": _HOST_ROLES["metallicity"]} if metallicity else {})
     for document in table_documents(source):
         with naming_file(document.name):
-            layout = find_layout(star_frame(document), _MASS_ROLES, columns, units)
+            layout = find_layout(star_frame(document), roles, columns, units)
             table = _StarTable(document.name, layout, columns)
             parts.append(_masses(table))
             _warn_of_unused_errors(table)
         records.append(table.record())
     ids, values = _one_row_each(*(np.concatenate(each) for each in zip(*parts, strict=True)))
-    mass, error, flux_ratio = np.ascontiguousarray(values.T)
+    mass, error, *others = np.ascontiguousarray(values.T)
     masses = {"star_mass": mass * u.Msun, "star_mass_error": error * u.Msun}
-    return QTable({"source_id": ids, **masses, "flux_ratio": flux_ratio}, meta={"tables": records})
+    masses |= dict(zip(("flux_ratio", "metallicity"), others, strict=False))
+    return QTable({"source_id": ids, **masses}, meta={"tables": records})
 
 
 def _masses(table: _StarTable) -> tuple[IntArray, FloatArray]:
-    """Return the identifiers of the good rows, and for each its mass, error and flux ratio."""
+    """Return the identifiers of the good rows, and for each its values."""
     found = table.layout.columns
     ids, is_word = identifiers_and_words(found["source_id"])
     table.faults.add(is_word, found["source_id"], "is not a source_id")
@@ -224,7 +232,8 @@ def _masses(table: _StarTable) -> tuple[IntArray, FloatArray]:
     if table.layout.named("star_mass", "mass_flame") and "star_mass_error" not in found:
         # The 84th and the 16th percentile.
         error = abs(table.values("mass_flame_upper") - table.values("mass_flame_lower")) / 2
-    values = np.column_stack([mass, error, table.values("flux_ratio")])
+    iron = [table.values("metallicity", needed=True)] if "metallicity" in found else []
+    values = np.column_stack([mass, error, table.values("flux_ratio"), *iron])
     rows = table.finish()
     if 0 < (n_exact := np.isnan(error[rows]).sum()) < len(rows):
         warn(

@@ -70,6 +70,11 @@ class Stored:
         return (self.builder or self.cls)(**attributes)
 
 
+def _law(*, axes: tuple[str, str], form: str, depends_on: tuple[str, ...]) -> object:
+    """Build a law without any function of the user's: no code is stored."""
+    return CLASSES["Law"].cls(axes=axes, form=form, depends_on=depends_on)
+
+
 _NONE = Added(2, ())
 #: By their names in files. To add a field, write ``added={"name": Added(2, default)}``.
 CLASSES = {
@@ -100,6 +105,8 @@ CLASSES = {
         "radial_velocity frame_prior rv_jitter rv_trend rv_amplitude",
         added={"colour_term": Added(2, False), "noise": Added(2, "gaussian"),
         "priors": _NONE, "rv_night": Added(2, 0.0), "rv_activity": _NONE, "rv_outliers": _NONE}),
+    "Estimate": Stored("occurrence.Estimate", "value draws is_limit", since=2),
+    "Law": Stored("occurrence.Law", "axes form depends_on", since=2, builder=_law),
     "LogUniform": Stored("priors.LogUniform", "low high", since=2),
     "HipparcosGaiaMotions": Stored("observation.HipparcosGaiaMotions", "motions motion_errors "
         "correlations hipparcos_epochs gaia_epochs parallax parallax_error origin nonlinear "
@@ -107,6 +114,8 @@ CLASSES = {
     "Mission": Stored("scanning.Mission", "start end law ref_epoch name solar_aspect_angle "
         "revolutions_per_year spin_rate basic_angle field_width"),
     "Normal": Stored("priors.Normal", "mean sigma", since=2),
+    "OccurrenceRates": Stored("occurrence.OccurrenceRates", "edges selection samples candidates "
+        "n_detected notes estimates profile_edges law best", since=2),
     "Orbit": Stored("orbits.Orbit",
         "period eccentricity t_periastron a0 inclination arg_periastron node_angle"),
     "OrbitFit": Stored("fitting.OrbitFit", "observations settings solution rv velocity_orbits",
@@ -123,6 +132,8 @@ CLASSES = {
     "RobustNoise": Stored("fitting.RobustNoise", "error_scale shared_variance outlier_factors",
         since=2),
     "Scans": Stored("scanning.Scans", "time scan_angle parallax_factor ref_epoch origin"),
+    "Selection": Stored("occurrence.Selection", "edges probability n_stars probability_error hosts "
+        "search n_with_signal", since=2),
     "SingleStarFit": Stored("fitting.SingleStarFit", "observations n_parameters parameter_names "
         "parameter_values covariance chi2 dof jitter residuals flags",
         added={"fitted_zero": Added(2, False)}, renamed={"fitted_zero": "_fitted_zero_jitter"}),

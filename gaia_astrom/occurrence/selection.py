@@ -1,0 +1,235 @@
+"""A survey's selection function: the chance that it finds a companion, over a grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+from numpy.typing import ArrayLike
+
+from gaia_astrom import _validate
+from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._types import FloatArray
+from gaia_astrom.errors import DataError
+from gaia_astrom.occurrence.model import checked_metallicity
+from gaia_astrom.occurrence.plane import AXIS_UNITS, SAME_EDGE, Edges, Plane, range_text
+
+HOST_PROPERTIES = ("star_mass", "metallicity")
+
+
+class HostClasses(NamedTuple):
+    """Groups of like stars: how many, their properties by name, and their chance in each cell."""
+
+    n_stars: FloatArray
+    properties: dict[str, FloatArray]
+    probability: FloatArray
+
+
+def table_column(table: Any, name: str, what: str) -> Any:
+    """Return a column of an astropy table or a dict, with its unit."""
+    names = list(table.keys()) if hasattr(table, "keys") else None
+    if names is None:
+        raise DataError(f"{what} must be an astropy table or a dict, got {type(table).__name__}.")
+    if name not in names:
+        raise DataError(f"{what} must have a column {name!r}, but there are only {names!r:.200}.")
+    return table[name]
+
+
+def host_properties(table: Any, what: str) -> dict[str, FloatArray]:
+    """Return the stars' masses in solar masses and their [Fe/H], as far as a table has them."""
+    found = {}
+    if "star_mass" in table.keys():  # noqa: SIM118 (a table's `in` looks through its rows)
+        found["star_mass"] = _validate.positive(table["star_mass"], u.Msun, f"star_mass of {what}")
+    if "metallicity" in table.keys():  # noqa: SIM118
+        found["metallicity"] = checked_metallicity(table["metallicity"], f"metallicity of {what}")
+    return found
+
+
+def _checked_shares(values: ArrayLike, shape: tuple[int, ...], name: str) -> FloatArray:
+    shares = _validate.numbers(values, name)
+    if shares.shape != shape:
+        raise DataError(
+            f"{name} has the shape {shares.shape}, but the edges need {shape}: a row for each cell "
+            "in the orbit's size, and a column for each in the companion's."
+        )
+    _validate.require_all((shares >= 0) & (shares <= 1 + 1e-9), shares, name, "from 0 to 1")
+    return _validate.read_only(shares.clip(0, 1))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Selection(Summarised):
+    """The chance that a survey finds a companion, on average over its stars.
+
+    `~gaia_astrom.population.selection_function` measures it for epoch astrometry. For any other
+    survey, build it from a grid, with `from_injections` or with `from_hosts`.
+
+    Parameters
+    ----------
+    edges : dict of Quantity
+        The edges of the cells in ``period`` or ``semimajor_axis``, and in ``companion_mass``,
+        ``minimum_mass`` or ``companion_radius``.
+    probability : ndarray
+        A row for each cell of the first of those, and a column for each of the second. It includes
+        any geometric chance, as of a transit.
+    n_stars : int
+        All the stars that were searched, with or without a detection.
+    probability_error : ndarray, optional
+        The counting error in each cell, independent of the others'.
+    hosts : QTable, optional
+        The same for groups of like stars, as `from_hosts` takes it.
+    search : str, optional
+        What counts as a detection. Candidates that were found in another way are refused.
+    n_with_signal : int, optional
+        How many of the stars show some signal, which may hide a weaker companion's.
+    """
+
+    edges: Edges
+    probability: FloatArray
+    n_stars: int
+    probability_error: FloatArray | None = None
+    hosts: QTable | None = None
+    search: str = ""
+    n_with_signal: int = 0
+
+    def __post_init__(self) -> None:
+        plane = self.plane
+        checked = {
+            "edges": {name: u.Quantity(self.edges[name]) for name in plane.names},
+            "probability": _checked_shares(self.probability, plane.shape, "probability"),
+            "n_stars": _validate.count(self.n_stars, "n_stars"),
+        }
+        if self.probability_error is not None:
+            error = _checked_shares(self.probability_error, plane.shape, "probability_error")
+            checked["probability_error"] = error
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def from_injections(
+        cls, injections: QTable, *, edges: Edges, n_stars: int, fill_empty: float | None = None
+    ) -> Self:
+        """Count the share of injected companions that a survey recovered, in each cell.
+
+        Parameters
+        ----------
+        injections : table or dict
+            A column for each of the two axes, with units, and ``recovered``, true or false. Every
+            star must have had about as many injections in a cell as any other.
+        edges, n_stars
+            As for the class.
+        fill_empty : float, optional
+            The probability of cells that have no injection. Without it they are an error.
+
+        Returns
+        -------
+        Selection
+        """
+        plane = Plane.checked(edges)
+        x, y = (
+            np.log(_validate.positive(table_column(injections, n, "injections"), AXIS_UNITS[n], n))
+            for n in plane.names
+        )
+        found = _validate.unmasked(table_column(injections, "recovered", "injections"), "recovered")
+        _validate.same_length(**dict(zip(plane.names, (x, y), strict=True)), recovered=found)
+        _validate.require_all(np.isin(found, (0, 1)), found, "recovered", "true or false, 1 or 0")
+        tried, recovered = (
+            np.histogram2d(x, y, plane[1:], weights=weights)[0]
+            for weights in (None, np.asarray(found, dtype=float))
+        )
+        if fill_empty is None and not tried.all():
+            raise DataError(
+                f"{np.sum(tried == 0)} of {tried.size} cells have no injection. Use wider cells or "
+                "a smaller range, or say what to assume there with fill_empty=0 or fill_empty=1."
+            )
+        probability = np.where(tried > 0, recovered / np.maximum(tried, 1), fill_empty or 0.0)
+        cautious = (recovered + 0.5) / (tried + 1)  # So that none out of few still has an error.
+        error = np.sqrt(cautious * (1 - cautious) / (tried + 1)) * (tried > 0)
+        return cls(edges=edges, probability=probability, n_stars=n_stars, probability_error=error)
+
+    @classmethod
+    def from_hosts(cls, hosts: QTable, *, edges: Edges, **details: Any) -> Self:
+        """Join the grids of single stars or of groups, for a law that depends on the star.
+
+        Parameters
+        ----------
+        hosts : table or dict
+            ``probability``, a grid in each row; ``star_mass``, ``metallicity`` ([Fe/H]) or both;
+            and for groups, ``n_stars``.
+        edges, **details
+            As for the class.
+
+        Returns
+        -------
+        Selection
+        """
+        grids = table_column(hosts, "probability", "hosts")
+        grids = _checked_shares(grids, (len(grids), *Plane.checked(edges).shape), "probability")
+        given = hosts["n_stars"] if "n_stars" in hosts.keys() else [1] * len(grids)  # noqa: SIM118
+        counts = np.array([_validate.count(n, "n_stars") for n in given])
+        properties = host_properties(hosts, "the hosts")
+        _validate.same_length(probability=grids[:, 0, 0], n_stars=counts, **properties)
+        units = {"star_mass": u.Msun} if "star_mass" in properties else {}
+        table = QTable({"n_stars": counts, **properties, "probability": grids}, units=units)
+        mean = np.average(grids, axis=0, weights=counts)
+        return cls(edges=edges, probability=mean, n_stars=counts.sum(), hosts=table, **details)
+
+    @cached_property
+    def plane(self) -> Plane:
+        """The edges as plain logarithms, for the library's own use."""
+        return Plane.checked(self.edges)
+
+    def host_classes(self, needed: tuple[str, ...]) -> HostClasses:
+        """Return the groups of stars, or all as one if none of their properties is needed."""
+        if not needed:
+            return HostClasses(np.array([float(self.n_stars)]), {}, self.probability[None])
+        known = {} if self.hosts is None else host_properties(self.hosts, "the hosts")
+        if self.hosts is None or not known.keys() >= set(needed):
+            raise DataError(
+                f"The law depends on {' and '.join(needed)}, which this selection does not tell "
+                "apart. Build it with Selection.from_hosts, or with selection_function and, for "
+                "the metallicity, by_metallicity=True."
+            )
+        counts, grids = (np.asarray(self.hosts[x], float) for x in ("n_stars", "probability"))
+        return HostClasses(counts, {name: known[name] for name in needed}, grids)
+
+    def checked_bins(self, edges: Edges) -> Plane:
+        """Return bins that lie within the grid, on its axes."""
+        bins, own = Plane.checked(edges), self.plane
+        if bins.names != own.names:
+            raise DataError(
+                f"The selection is over {' and '.join(own.names)}, so the edges must be too, and "
+                f"not over {' and '.join(bins.names)}."
+            )
+        for name, inner, outer in zip(own.names, bins[1:], own[1:], strict=True):
+            if inner[0] < outer[0] - SAME_EDGE or inner[-1] > outer[-1] + SAME_EDGE:
+                covered = self.edges[name].to(edges[name].unit)
+                raise DataError(
+                    f"The edges of {name} run from {range_text(edges[name])}, but the selection "
+                    f"covers only {range_text(covered)}. Narrow them, or widen the selection."
+                )
+        return bins
+
+    def completeness(self, edges: Edges) -> FloatArray:
+        """Return the mean probability in other bins, for companions spread evenly in the logs.
+
+        Parameters
+        ----------
+        edges : dict of Quantity
+            On the same axes, and within the grid.
+
+        Returns
+        -------
+        ndarray
+        """
+        bins = self.checked_bins(edges)
+        return self.plane.sum_into(bins, self.probability * self.plane.areas) / bins.areas
+
+    def _summary(self) -> tuple[str, Rows]:
+        rows = [(name, f"{len(x) - 1} cells, {range_text(x)}") for name, x in self.edges.items()]
+        low, high = self.probability.min(), self.probability.max()
+        rows.append(("probability", f"{low:.3g} to {high:.3g}"))
+        if self.search:
+            rows.append(("search", self.search))
+        return f"Selection function of {self.n_stars:,} stars", rows

@@ -1,0 +1,84 @@
+"""The part of the plane that a fit of rates covers, and the selection function on it."""
+
+import math
+
+import numpy as np
+
+from gaia_astrom._types import BoolArray, FloatArray
+from gaia_astrom.occurrence import SAME_EDGE, Plane, Selection, centres
+
+#: In the logarithm. Candidates scatter across the outer edges too, so rates are fitted this far
+#: beyond them.
+MARGIN = math.log(3)
+
+_WIDEST_CELL = 0.15  # The midpoint rule is then good to 0.4% for a slope of 2.
+
+
+class Domain:
+    """The user's ``bins``, the same with a margin (``all_bins``), and ``fine`` cells for sums."""
+
+    def __init__(self, bins: Plane, selection: Selection) -> None:
+        self.bins, self.selection, grid = bins, selection, selection.plane
+        self.all_bins = bins._replace(
+            x=_with_margin(bins.x, grid.x), y=_with_margin(bins.y, grid.y)
+        )
+        x, y = _merged(self.all_bins.x, grid.x), _merged(self.all_bins.y, grid.y)
+        self.fine = bins._replace(x=x, y=y).refined(_WIDEST_CELL)
+        self._cells = np.ix_(
+            *(
+                (np.searchsorted(coarse, centres(fine)) - 1).clip(0, len(coarse) - 2)
+                for coarse, fine in zip(grid[1:], self.fine[1:], strict=True)
+            )
+        )
+
+    def on_fine(self, values: FloatArray) -> FloatArray:
+        """Return values of the selection's cells in each fine cell, along the last two axes."""
+        return values[..., self._cells[0], self._cells[1]]
+
+    def inside(self, plane: Plane) -> BoolArray:
+        """Say which cells of a plane are within the user's edges."""
+        return self.bins.sum_into(plane, self.bins.areas) > plane.areas / 2
+
+    def exposure(self, plane: Plane) -> FloatArray:
+        """Return the detections that one companion per star, spread over a bin, would give."""
+        grid, selection = self.selection.plane, self.selection
+        found = grid.sum_into(plane, selection.probability * grid.areas)
+        return selection.n_stars * found / plane.areas
+
+    def exposure_error(self, density: FloatArray, plane: Plane) -> FloatArray:
+        """Return the fractional counting error of the detections that each bin should have."""
+        grid, selection = self.selection.plane, self.selection
+        if selection.probability_error is None:
+            return np.zeros(plane.shape)
+        # The mean density in the part of each of the selection's cells that has any.
+        held, area = (self.fine.sum_into(grid, x * self.fine.areas) for x in (density, density > 0))
+        planets = held / np.maximum(area, 1e-300) * grid.areas
+        found = grid.sum_into(plane, planets * selection.probability)
+        variance = grid.sum_into(plane, (planets * selection.probability_error) ** 2, power=2)
+        return np.sqrt(variance) / np.maximum(found, 1e-300)
+
+    def graininess(self, density: FloatArray, plane: Plane) -> FloatArray:
+        """Return the share by which a bin's detections change if the selection slopes in cells."""
+        grid, chance = self.selection.plane, self.selection.probability
+        change = np.zeros(self.fine.shape)
+        for axis, (coarse, fine) in enumerate(zip(grid[1:], self.fine[1:], strict=True)):
+            if len(coarse) > 2:
+                slope = self.on_fine(np.gradient(chance, centres(coarse), axis=axis))
+                offset = centres(fine) - centres(coarse)[self._cells[axis].ravel()]
+                change += slope * np.expand_dims(offset, 1 - axis)
+        planets = density * self.fine.areas
+        shift, found = (
+            self.fine.sum_into(plane, planets * x) for x in (change, self.on_fine(chance))
+        )
+        return abs(shift) / np.maximum(found, 1e-300)
+
+
+def _with_margin(edges: FloatArray, grid: FloatArray) -> FloatArray:
+    return _merged(edges, np.clip(edges[[0, -1]] + [-MARGIN, MARGIN], *grid[[0, -1]]), beyond=True)
+
+
+def _merged(edges: FloatArray, others: FloatArray, *, beyond: bool = False) -> FloatArray:
+    """Add the other edges that are new, and unless ``beyond`` only those within the first."""
+    is_new = abs(others[:, None] - edges).min(axis=1) > SAME_EDGE
+    is_within = (others > edges[0]) & (others < edges[-1])
+    return np.sort(np.r_[edges, others[is_new & (is_within | beyond)]])

@@ -1,0 +1,261 @@
+"""The likelihood of rates, against closed forms and surveys that are drawn here."""
+
+import pickle
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.table import QTable
+from scipy import stats
+
+import gaia_astrom as ga
+from gaia_astrom.occurrence import Selection
+from gaia_astrom.population import fit_occurrence
+from tests.support import legacy_survey
+
+EDGES = {"period": [1, 3, 9] * u.yr, "companion_mass": [1, 4, 16] * u.Mjup}
+WIDE = {
+    "period": np.geomspace(1 / 3, 27, 13) * u.yr,
+    "companion_mass": np.geomspace(1 / 4, 64, 17) * u.Mjup,
+}
+CHANCES = np.array([[0.2, 0.5], [0.4, 1e-4]])
+COARSE = Selection(edges=EDGES, probability=CHANCES, n_stars=1000)
+PERFECT = Selection(edges=WIDE, probability=np.ones((12, 16)), n_stars=10_000)
+
+
+def table(years, masses, **more):
+    return QTable({"period": years * u.yr, "companion_mass": masses * u.Mjup, **more})
+
+
+def power_law(rng, low, high, slope, size):
+    return (low**slope + (high**slope - low**slope) * rng.random(size)) ** (1 / slope)
+
+
+@pytest.fixture(scope="module")
+def counted():
+    found = table([2] * 12 + [5] * 30, [2] * 42)
+    return fit_occurrence(found, COARSE, edges=EDGES, rng=0)
+
+
+@pytest.fixture(scope="module")
+def sloped():
+    """A survey of two kinds of star, the heavier with more planets and a worse chance."""
+    rng, middles = np.random.default_rng(1), np.sqrt(WIDE["companion_mass"].value[1:]) / 8
+    hosts = {"star_mass": [0.5, 2] * u.Msun, "metallicity": [0.0, 0.0], "n_stars": [3000, 3000]}
+    hosts["probability"] = np.tile(middles, (2, 12, 1)) * [[[1.0]], [[0.5]]]
+    star = np.repeat([0.5, 2], [300, 1200])
+    years, masses = power_law(rng, 1, 9, 0.5, 1500), power_law(rng, 1, 16, -0.7, 1500)
+    chance = middles[np.searchsorted(WIDE["companion_mass"].value, masses) - 1] / np.sqrt(2 * star)
+    found = table(years, masses, star_mass=star * u.Msun)[rng.random(1500) < chance]
+    selection = Selection.from_hosts(hosts, edges=WIDE)
+    options = {"edges": EDGES, "law": "power", "depends_on": ["star_mass"], "rng": 0}
+    return fit_occurrence(found, selection, **options), found, selection
+
+
+def test_exact_candidates_give_the_gamma_distribution(counted):
+    assert counted.rate[:, 0].tolist() == pytest.approx([12 / 200, 30 / 400])
+    for ends, share in zip(counted.interval(0.9), (0.05, 0.95), strict=True):
+        expected = stats.gamma([13, 31]).ppf(share) / [200, 400]
+        np.testing.assert_allclose(ends[:, 0], expected, rtol=0.03)
+
+
+def test_an_empty_bin_has_a_limit_and_a_blind_one_is_masked(counted):
+    low, high = counted.interval(0.95)
+    assert (counted.rate[0, 1], low[0, 1]) == (0, 0)
+    assert high[0, 1] == pytest.approx(-np.log(0.05) / 500, rel=0.07)
+    assert counted.rate.mask[1, 1] and high.mask[1, 1]
+    assert counted.total == pytest.approx(0.135) == counted.rate.sum()
+    assert counted.profile("period")["density"].mask.tolist() == [False, True]
+    assert all(words in str(counted) for words in ("(95%)", "not measured", "leaves out 1"))
+
+
+def test_many_empty_bins_do_not_raise_the_total():
+    rates = fit_occurrence(table([2] * 9, [2] * 9), PERFECT, edges=WIDE, rng=0)
+    expected = stats.gamma(10).ppf([0.16, 0.84]) / 10_000
+    np.testing.assert_allclose(rates.total_interval(0.68), expected, rtol=0.03)
+
+
+def test_no_candidates_at_all_give_limits():
+    rates = fit_occurrence(table([], []), PERFECT, edges=EDGES, rng=0)
+    assert rates.total_interval(0.95) == pytest.approx((0, 3e-4), rel=0.07)
+
+
+def test_scatter_across_the_edges_is_undone():
+    rng = np.random.default_rng(0)
+    masses = np.exp(np.r_[rng.uniform(np.log([1 / 3]), 0, 1500), rng.uniform(0, np.log(4), 100)])
+    measured = masses * np.exp(rng.normal(0, 0.25, 1600))
+    found = table(np.full(1600, 2), measured)
+    naive = fit_occurrence(found, PERFECT, edges=EDGES, rng=0)
+    found["companion_mass_error"] = 0.25 * found["companion_mass"]
+    low, high = fit_occurrence(found, PERFECT, edges=EDGES, rng=0).total_interval(0.95)
+    assert low < 0.01 < high < naive.total_interval(0.95)[0]
+
+
+def test_the_prior_of_the_draws_is_divided_out():
+    """Each likelihood is flat over two bins, but three quarters of the draws are in one."""
+    masses, prior = np.tile([2, 2, 2, 8], (40, 25)), np.tile([3, 3, 3, 1], (40, 25))
+    rates = fit_occurrence(table([2] * 40, masses, prior=prior), PERFECT, edges=EDGES, rng=0)
+    assert rates.n_detected[0] == pytest.approx([20, 20], abs=2)
+
+
+def test_a_power_law_comes_back(sloped):
+    rates = sloped[0]
+    truth = {"total": 0.25, "period_slope": 0.5, "companion_mass_slope": -0.7, "star_mass_slope": 1}
+    for name, value in truth.items():
+        draws = rates.samples[name]
+        assert abs(np.median(draws) - value) < 3 * np.std(draws) < 0.4 * abs(value) + 0.15, name
+    assert rates.n_detected.sum() == pytest.approx(len(sloped[1]))
+
+
+def test_a_function_of_the_users_is_the_same_law_and_comes_back_after_saving(sloped, tmp_path):
+    def law(period, companion_mass, star_mass, a, b):
+        return period**0.5 * companion_mass**a * star_mass**b
+
+    rates, found, selection = sloped
+    priors = {"a": ga.priors.Normal(0, 3), "b": ga.priors.LogUniform(0.1, 5)}
+    own = fit_occurrence(found, selection, edges=EDGES, law=law, priors=priors, rng=0)
+    for name, built_in in (("total", "total"), ("a", "companion_mass_slope")):
+        assert np.mean(own.samples[name]) == pytest.approx(
+            np.mean(rates.samples[built_in]), rel=0.03
+        )
+    ga.write_result(own, tmp_path / "own.fits")
+    back, place = (
+        ga.read_result(tmp_path / "own.fits"),
+        {"period": 2 * u.yr, "companion_mass": 2 * u.Mjup},
+    )
+    assert str(back) == str(own)
+    with pytest.raises(ga.DataError, match="with_function"):
+        back.density(**place)
+    assert back.with_function(law).density(**place) == own.density(**place) > 0
+
+
+def test_the_density_adds_up_to_the_rates(sloped, counted):
+    years, masses = np.geomspace(0.5, 18, 700)[:, None], np.geomspace(0.5, 32, 700)
+    cell = np.log(years[1, 0] / years[0, 0]) * np.log(masses[1] / masses[0])
+    for rates in (sloped[0], pickle.loads(pickle.dumps(counted))):
+        place = {"period": years * u.yr, "companion_mass": masses * u.Mjup}
+        density = rates.density(**place, star_mass=[[[0.5]], [[2]]] * u.Msun).mean(axis=0)
+        assert density.sum() * cell == pytest.approx(rates.total, rel=0.01)
+
+
+def test_rates_in_semimajor_axis_forecast_as_those_in_period_do():
+    host = {"star_mass": [1] * u.Msun, "distance": [5] * u.pc, "g_mag": [8], "metallicity": [0]}
+    counts = []
+    for name, edges in (("period", [1, 8] * u.yr), ("semimajor_axis", [1, 4] * u.au)):
+        edges = {name: edges, "companion_mass": [2, 4] * u.Mjup}
+        found = {key: np.full(20, 3) * x.unit for key, x in edges.items()}
+        rates = fit_occurrence(
+            found, Selection(edges=edges, probability=[[1]], n_stars=100), edges=edges
+        )
+        forecast = ga.forecast_yields(hosts=QTable(host), occurrence=rates, n_samples=4000, rng=0)
+        counts.append(forecast.planets["weight"].sum())
+    assert counts == pytest.approx([0.2, 0.2], rel=0.1)
+
+
+def test_verdicts_on_a_tenth_tell_planets_from_twins():
+    rng = np.random.default_rng(2)
+    masses = np.r_[power_law(rng, 1, 16, -0.5, 300), power_law(rng, 1, 16, 1, 300)]
+    kinds = np.where(rng.random(600) < 0.1, np.repeat(["planet", "twin"], 300), "")
+    selection = Selection(edges=EDGES, probability=np.ones((2, 2)), n_stars=10_000)
+    found = table(9 ** rng.random(600), masses, follow_up=kinds)
+    rates = fit_occurrence(found, selection, edges=EDGES, rng=0)
+    low, high = rates.total_interval(0.95)
+    assert 0.015 < low < 0.03 < high < 0.045
+    np.testing.assert_allclose(
+        rates.candidates["twin"][kinds != ""], kinds[kinds != ""] == "twin", atol=1e-9
+    )
+    assert ga.plot.selection(rates).get_legend().get_texts()[1].get_text() == "likelier a twin"
+    with pytest.raises(ga.DataError, match="found twins"):
+        fit_occurrence(found, selection, edges=EDGES, twins=False)
+
+
+def test_few_injections_warn_and_widen_the_interval():
+    edges = {"period": [1, 9] * u.yr, "companion_mass": [1, 16] * u.Mjup}
+    injections = table([2] * 40, [2] * 40, recovered=[True, False] * 20)
+    selection = Selection.from_injections(injections, edges=edges, n_stars=10_000)
+    with pytest.warns(ga.FitWarning, match="worth 41 injections, for 400 detections"):
+        rates = fit_occurrence(table([2] * 400, [2] * 400), selection, edges=edges, rng=0)
+    assert np.std(np.log(rates.samples["total"])) == pytest.approx(
+        (1 / 41 + 1 / 400) ** 0.5, rel=0.06
+    )
+
+
+def test_bins_that_cut_through_wide_cells_warn():
+    edges = {"period": [1, 3] * u.yr, "companion_mass": [1, 1.5] * u.Mjup}
+    with pytest.warns(ga.FitWarning, match="narrower cells"):
+        fit_occurrence(table([2] * 9, [1.2] * 9), COARSE, edges=edges, rng=0)
+
+
+def test_the_plots_show_the_rates(counted, sloped):
+    ax = ga.plot.occurrence(counted)
+    assert ax.lines[0].get_ydata()[0] == pytest.approx(100 * 0.06 / np.log(3))
+    x, y = ga.plot.occurrence(sloped[0], axis="companion_mass").lines[0].get_data()
+    assert np.polyfit(np.log(x), np.log(y), 1)[0] == pytest.approx(-0.7, abs=0.2)
+
+
+def test_the_california_legacy_survey(data_dir):
+    edges = {"semimajor_axis": [2, 8, 32] * u.au, "minimum_mass": legacy_survey.GIANTS}
+    found = legacy_survey.planets(data_dir)
+    for selection in (legacy_survey.grid_selection, legacy_survey.injection_selection):
+        rates = fit_occurrence(found, selection(data_dir), edges=edges, rng=0)
+        assert rates.to_table()["n_detected"].tolist() == [50, 8]
+        np.testing.assert_array_less(
+            abs(100 * rates.rate[:, 0] - [13.49, 8.21]), [1.8 / 3, 2.47 / 3]
+        )
+
+
+def test_the_broken_law_is_fultons(data_dir):
+    edges = {"semimajor_axis": [0.1, 30] * u.au, "minimum_mass": legacy_survey.GIANTS}
+    held = {"minimum_mass_slope": 0, "semimajor_axis_break": 3.6 * u.au}
+    found, selection = legacy_survey.planets(data_dir), legacy_survey.grid_selection(data_dir)
+    rows = fit_occurrence(found, selection, edges=edges, law="broken", priors=held, rng=0).profile(
+        "semimajor_axis"
+    )
+    axes = np.array([0.3, 1, 3, 10])
+    ours = np.interp(axes, rows["semimajor_axis"].value, rows["density"])
+    np.testing.assert_allclose(ours, legacy_survey.published_curve(data_dir, axes), rtol=0.15)
+
+
+ONE = table([2], [2])
+
+
+@pytest.mark.parametrize(
+    ("found", "options", "words"),
+    [
+        ({"period": [2], "companion_mass": [2] * u.Mjup}, {}, "period needs a unit"),
+        ({"period": [2] * u.yr}, {}, "must have a column 'companion_mass'"),
+        (table([2], [2], follow_up=["confirmed"]), {}, "'planet', 'twin'"),
+        (table([2], [2], vet_passed=[False]), {}, "did not pass vet"),
+        (ONE, {"edges": WIDE}, "covers only 1 to 9 yr"),
+        (ONE, {"edges": {"period": [3, 1] * u.yr, "companion_mass": [1, 4] * u.Mjup}}, "rising"),
+        (
+            ONE,
+            {"edges": {"semimajor_axis": [1, 2] * u.au, "companion_mass": [1, 4] * u.Mjup}},
+            "over period",
+        ),
+        (ONE, {"edges": [1, 2]}, "must be a dict"),
+        (ONE, {"law": "power"}, "give no fit"),
+        (ONE, {"law": "power", "priors": {"slope": 1}}, "priors names 'slope'"),
+        (ONE, {"law": "broken", "priors": {"period_break": 3}}, "needs a unit"),
+        (ONE, {"law": lambda period, a: period**a}, "a has no prior"),
+        (ONE, {"law": lambda period: -period}, "negative"),
+        (ONE, {"depends_on": ["star_mass"]}, "needs a law"),
+        (
+            table([2], [2], metallicity=[0]),
+            {"law": "power", "depends_on": "metallicity"},
+            "tell apart",
+        ),
+    ],
+)
+def test_bad_input_is_refused(found, options, words):
+    with pytest.raises(ga.DataError, match=words):
+        fit_occurrence(found, COARSE, **{"edges": EDGES} | options)
+
+
+def test_a_bad_selection_is_refused():
+    with pytest.raises(ga.DataError, match="from 0 to 1"):
+        Selection(edges=EDGES, probability=100 * CHANCES, n_stars=10)
+    with pytest.raises(ga.DataError, match=r"need \(12, 16\)"):
+        Selection(edges=WIDE, probability=np.ones((16, 12)), n_stars=10)
+    with pytest.raises(ga.DataError, match="3 of 4 cells have no injection"):
+        Selection.from_injections(table([2], [2], recovered=[1]), edges=EDGES, n_stars=10)
