@@ -131,7 +131,7 @@ def fit_occurrence(
             candidates, given, points, bins, _shares(run, steps, inside, terms)
         ),
         n_detected=n_detected,
-        notes=(*doubts, *_assumptions(rates, selection, with_twins, verdict)),
+        notes=(*doubts, *_assumptions(rates, selection, n_detected.sum(), with_twins, verdict)),
         estimates=rates.estimates,
         profile_edges={name: x.to(edges[name].unit) for name, x in rates.profiles.edges.items()},
         law=form,
@@ -268,7 +268,7 @@ def _candidate_table(
         table[name] = np.exp(median) * AXIS_UNITS[name]
     table["inside"], table["twin"] = np.zeros(len(table)), 1.0 * (given.verdict == "twin")
     for name, share in shares.items():
-        table[name][points.kept] = share
+        table[name][points.kept] = share.round(12)
     return table
 
 
@@ -296,7 +296,7 @@ def _doubts(rates: Rates, n_detected: FloatArray, domain: Domain, run: Run) -> l
 
 
 def _assumptions(
-    rates: Rates, selection: Selection, with_twins: bool, verdict: np.ndarray
+    rates: Rates, selection: Selection, n_detected: float, with_twins: bool, verdict: np.ndarray
 ) -> list[str]:
     notes = []
     if n_masked := np.isnan(rates.estimates["bins"].value).sum():
@@ -305,9 +305,7 @@ def _assumptions(
         notes.append("With no follow-up, only their assumed shapes tell planets from twins.")
     if selection.search and not with_twins:
         notes.append("Twin binaries that look like planets are counted. See follow_up and twins.")
-    if selection.n_with_signal:
-        share = selection.n_with_signal / selection.n_stars
-        notes.append(
-            f"Only a star's strongest signal is searched, and {share:.0%} of these have one."
-        )
+    share = (selection.n_with_signal - n_detected) / selection.n_stars
+    if share > 0.01:
+        notes.append(f"{share:.0%} of the stars show some other signal, which can hide a planet's.")
     return notes
