@@ -106,7 +106,9 @@ class _Chains:
         for k, states in enumerate(self.states):
             for moving, others in (halves, halves[::-1]):
                 drivers = self._drivers(k, states, self.expected)[rng.permutation(others)]
-                length = 1.7 / np.sqrt(drivers.shape[1]) * 10 ** -rng.random((len(moving), 1)) ** 2
+                length = (
+                    1.7 / np.sqrt(drivers.shape[1]) * 10 ** -(rng.random((len(moving), 1)) ** 2)
+                )
                 jump = length * (drivers - np.roll(drivers, 1, axis=0))
                 jump += rng.normal(0, 1e-6, jump.shape)
                 expected = self.expected[moving] + jump @ self.slopes[k]
