@@ -27,11 +27,14 @@ MODELS: Mapping[str, str] = MappingProxyType(
         "post-commissioning": "ESA's 2014 formula for V - I = 0.75, never below the paper's",
         "dr4-forecast": "ESA's forecast of DR4 catalogue errors; optimistic for bright stars",
         "dr3-measured": "measured in EDR3 (Holl et al. 2023), for eight CCDs a transit",
+        "dr3-catalogue": "the same, but brighter than G = 13 calibrated on DR3's RUWE and errors",
         "dr4-prerelease": "scatter of the nine single stars in ESA's DR4 pre-release",
     }
 )
 
 CCDS_PER_TRANSIT = 9
+#: The independent measurements that DR3's curves count in a transit, which allows for lost ones.
+CCDS_USED = 8
 _PARALLAX_PER_FOV = 0.311  # Perryman et al. 2014, eq. 4, as their Table 2 rounds it.
 _DEFAULT_FLOOR = 20.0  # µas, for attitude and for calibration alike.
 _G_RANGE = (-2.0, 30.0)
@@ -40,6 +43,12 @@ _G_RANGE = (-2.0, 30.0)
 _DR3_PER_CCD = (
     (4, 5, 6, 7, 8.2, 8.4, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20),
     (400, 350, 150, 170, 230, 130, 130, 135, 125, 130, 150, 230, 360, 630, 1050, 2050, 4100),
+)
+# G, and µas for one CCD: the noise that DR3's RUWE is relative to, from the medians of real rows
+# (docs/methods/catalogue.rst). Data: ESA/Gaia/DPAC.
+_DR3_CATALOGUE_PER_CCD = (
+    (4.25, 4.75, 5.25, 5.75, 6.25, 6.75, 7.25, 7.75, 9.0, 10.5, 11.5, 12.5, 13.0),
+    (1000, 870, 570, 300, 210, 190, 190, 200, 140, 160, 165, 130, 130),
 )
 # G, and µas for one transit: rms about a five-parameter fit. Data: ESA/Gaia/DPAC.
 _DR4_PER_TRANSIT = ((9.0, 14.0, 14.3, 19.0, 19.8, 19.9, 20.5), (37, 53, 60, 784, 1215, 1372, 1667))
@@ -83,7 +92,13 @@ def _dr3_measured(g: Floats) -> Broadcast:
     # Past the last point, photon noise must go on growing: follow the paper's curve.
     faintest = _DR3_PER_CCD[0][-1]
     growth = _paper(np.maximum(g, faintest)) / _paper(faintest)
-    return np.interp(g, *_DR3_PER_CCD) / np.sqrt(8) * growth
+    return np.interp(g, *_DR3_PER_CCD) / np.sqrt(CCDS_USED) * growth
+
+
+def _dr3_catalogue(g: Floats) -> Broadcast:
+    nodes, per_ccd = _DR3_CATALOGUE_PER_CCD
+    bright = np.interp(g, nodes, per_ccd) / np.sqrt(CCDS_USED)
+    return np.where(g < nodes[-1], bright, _dr3_measured(g))
 
 
 def _dr4_prerelease(g: Floats) -> Broadcast:
@@ -96,6 +111,7 @@ _LATER_CURVES = {
     "post-commissioning": _post_commissioning,
     "dr4-forecast": _dr4_forecast,
     "dr3-measured": _dr3_measured,
+    "dr3-catalogue": _dr3_catalogue,
     "dr4-prerelease": _dr4_prerelease,
 }
 

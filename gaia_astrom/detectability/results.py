@@ -20,7 +20,8 @@ def checked_probability(probability: float) -> float:
     return level
 
 
-def _crossing(log_mass: FloatArray, found: FloatArray, probability: float) -> float:
+def last_crossing(log_mass: FloatArray, found: FloatArray, probability: float) -> float:
+    """Return the ``log_mass`` beyond which ``found`` stays at ``probability`` or above."""
     missed = np.flatnonzero(found < probability)
     if not missed.size:
         return log_mass[0]
@@ -84,7 +85,7 @@ class Completeness(Summarised):
         level = checked_probability(probability)
         order = np.argsort(self.companion_mass)
         log_mass = np.log(self.companion_mass.value[order])
-        limits = [_crossing(log_mass, row[order], level) for row in self.probability]
+        limits = [last_crossing(log_mass, row[order], level) for row in self.probability]
         return np.exp(limits) * self.companion_mass.unit
 
     def to_table(self) -> QTable:

@@ -6,6 +6,7 @@ from gaia_astrom.forecast.yields import forecast_yields
 
 # isort: split
 # For the library's other packages. Only the names in __all__ are public.
+from gaia_astrom.forecast.dwarfs import absolute_magnitude as absolute_magnitude
 from gaia_astrom.forecast.planets import elements_of as elements_of
 from gaia_astrom.forecast.sky import even_directions as even_directions
 from gaia_astrom.forecast.yields import DEAD_TIME as DEAD_TIME

@@ -26,6 +26,10 @@ from gaia_astrom.inference.masses.plain import HEAVIEST_PLANET as HEAVIEST_PLANE
 from gaia_astrom.inference.masses.plain import star_mass_draws as star_mass_draws
 from gaia_astrom.inference.sampling.diagnostics import LARGEST_R_HAT as LARGEST_R_HAT
 from gaia_astrom.inference.sampling.diagnostics import split_r_hat as split_r_hat
+from gaia_astrom.inference.vetting.cuts import VISIBILITY_GAP as VISIBILITY_GAP
+from gaia_astrom.inference.vetting.cuts import acceleration_conditions as acceleration_conditions
+from gaia_astrom.inference.vetting.cuts import error_scale as error_scale
+from gaia_astrom.inference.vetting.cuts import orbit_limits as orbit_limits
 from gaia_astrom.inference.vetting.solution_type import (
     undetected_solution_type as undetected_solution_type,
 )

@@ -21,9 +21,13 @@ from gaia_astrom.io.stored.results import read_result, write_result
 from gaia_astrom.io.archive.cache import cache_folder as cache_folder
 from gaia_astrom.io.archive.download import survey_records as survey_records
 from gaia_astrom.io.atomic import atomic_file as atomic_file
+from gaia_astrom.io.catalogues.gaia_source import SourceRow as SourceRow
+from gaia_astrom.io.catalogues.gaia_source import read_source_row as read_source_row
 from gaia_astrom.io.catalogues.rows import options_of as options_of
+from gaia_astrom.io.documents import ColumnChoice as ColumnChoice
 from gaia_astrom.io.documents import Document as Document
 from gaia_astrom.io.documents import Readable as Readable
+from gaia_astrom.io.documents import UnitChoice as UnitChoice
 from gaia_astrom.io.documents import ZipPiece as ZipPiece
 from gaia_astrom.io.documents import decoding as decoding
 from gaia_astrom.io.documents import files_in as files_in

@@ -4,7 +4,7 @@ A function of one panel takes ``ax=`` and returns the axes; one of several retur
 """
 
 from gaia_astrom.plot.companions import positions, proper_motions
-from gaia_astrom.plot.coverage import completeness, scan_coverage
+from gaia_astrom.plot.coverage import companions_allowed, completeness, scan_coverage
 from gaia_astrom.plot.distributions import corner
 from gaia_astrom.plot.occurrence import occurrence, selection
 from gaia_astrom.plot.overview import summary
@@ -18,6 +18,7 @@ from gaia_astrom.plot.velocity import velocities
 from gaia_astrom.plot import style as style
 
 __all__ = [
+    "companions_allowed",
     "completeness",
     "corner",
     "occurrence",

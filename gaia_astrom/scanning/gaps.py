@@ -1,6 +1,7 @@
 """Intervals in which no data were taken."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -92,7 +93,11 @@ def outside_gaps(days: FloatArray, edges: FloatArray) -> BoolArray:
     return edges[0].searchsorted(days, "right") == edges[1].searchsorted(days, "right")
 
 
+@cache
+def _dr3_gap_edges() -> FloatArray:
+    return to_days(time_from_obmt(np.transpose(_DR3_GAPS)))
+
+
 def used_in_dr3(days: FloatArray) -> BoolArray:
     """Return which days lie within the astrometry of EDR3 and DR3, and in none of its gaps."""
-    edges = to_days(time_from_obmt(np.transpose(_DR3_GAPS)))
-    return (days >= DR3_DAYS[0]) & (days <= DR3_DAYS[1]) & outside_gaps(days, edges)
+    return (days >= DR3_DAYS[0]) & (days <= DR3_DAYS[1]) & outside_gaps(days, _dr3_gap_edges())

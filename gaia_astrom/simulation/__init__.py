@@ -11,6 +11,7 @@ from gaia_astrom.simulation.detection import ORBIT_PARAMETERS as ORBIT_PARAMETER
 from gaia_astrom.simulation.detection import RELIABLE_DELTA_CHI2 as RELIABLE_DELTA_CHI2
 from gaia_astrom.simulation.detection import checked_threshold as checked_threshold
 from gaia_astrom.simulation.detection import noncentralities as noncentralities
+from gaia_astrom.simulation.nuisances import pull_of_companion as pull_of_companion
 from gaia_astrom.simulation.synthetic import true_positions as true_positions
 from gaia_astrom.simulation.template import DEFAULT_ACCURACY as DEFAULT_ACCURACY
 from gaia_astrom.simulation.template import draw_noise as draw_noise

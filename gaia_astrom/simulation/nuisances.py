@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._types import FloatArray, IntArray
+from gaia_astrom._types import FloatArray, Floats, IntArray
 from gaia_astrom.observation import AstrometryArrays, number_visits
 from gaia_astrom.simulation.template import draw_noise
 
@@ -72,7 +72,7 @@ class UntidyNoise(NamedTuple):
         return noise, outliers
 
 
-def pull_of_companion(separation: FloatArray, flux_ratio: float) -> FloatArray:
+def pull_of_companion(separation: FloatArray, flux_ratio: Floats) -> FloatArray:
     """Return how far a fainter star's light moves the measured position from the brighter star.
 
     Both that and the separation are along the scan, in mas. The position is the peak of the sum of
@@ -82,10 +82,13 @@ def pull_of_companion(separation: FloatArray, flux_ratio: float) -> FloatArray:
     apart = separation / _RESOLUTION
     pull = np.where(abs(apart) <= _UNRESOLVED, flux_ratio * apart / (1 + flux_ratio), 0.0)
     partly = (abs(apart) > _UNRESOLVED) & (abs(apart) <= 3 - flux_ratio)
-    xi, peak = apart[partly], pull[partly]
+    xi, flux, peak = apart[partly], np.broadcast_to(flux_ratio, apart.shape)[partly], pull[partly]
+    moving = np.arange(len(xi))
     for _ in range(_MOST_STEPS):
-        peak, before = flux_ratio * xi / (flux_ratio + np.exp(xi**2 / 2 - xi * peak)), peak
-        if np.all(abs(peak - before) < 1e-10):
+        if not len(moving):
             break
+        x, f, before = xi[moving], flux[moving], peak[moving]
+        peak[moving] = after = f * x / (f + np.exp(x**2 / 2 - x * before))
+        moving = moving[abs(after - before) >= 1e-10]
     pull[partly] = peak
     return _RESOLUTION * pull

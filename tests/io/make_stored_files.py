@@ -242,6 +242,13 @@ def occurrence_rates(**options):
     return dataclasses.replace(rates, estimates=thinned, samples=rates.samples[::200])
 
 
+def allowed_companions():
+    grid = {"period": [100, 1000] * u.day, "companion_mass": [1, 10, 100] * u.Mjup}
+    star = {"parallax": PARALLAX, "g_mag": 12, "ruwe": 2.0, "source_id": 7, **STAR}
+    where = observations().origin
+    return ga.population.companions_allowed(where, **star, **grid, n_trials=20, rng=4)
+
+
 RESULTS = {
     "astrometry.ecsv": observations,
     "astrometry.fits": observations,
@@ -253,6 +260,7 @@ RESULTS = {
     "completeness.fits": completeness,
     "forecast.fits": lambda: ga.forecast_yields(n_samples=100, rng=5),
     "acceleration_mass.fits": acceleration_mass,
+    "allowed_companions.fits": allowed_companions,
     "astrometric_parameters.fits": lambda: fit().astrometry,
     "catalogue_orbit.fits": catalogue_orbit,
     "companion_mass.fits": lambda: ga.companion_mass(posterior(), **STAR, rng=15),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from gaia_astrom._types import Broadcast, Floats
 from gaia_astrom.fitting.astrometric.problem import Projection
 from gaia_astrom.fitting.settings import FitSettings
 
@@ -87,6 +88,6 @@ def with_next_orbit(earlier: Sequence[float], probability: float) -> tuple[float
     return (*(min(each, 10 * probability) for each in earlier), probability)
 
 
-def goodness_of_fit(chi2: float, dof: int) -> float:
+def goodness_of_fit(chi2: Floats, dof: Floats) -> Broadcast:
     """Return F2, which is near N(0, 1) for a right model and right errors (Wilson–Hilferty)."""
-    return math.sqrt(4.5 * dof) * ((chi2 / dof) ** (1 / 3) + 2 / (9 * dof) - 1)
+    return (4.5 * dof) ** 0.5 * ((chi2 / dof) ** (1 / 3) + 2 / (9 * dof) - 1)

@@ -80,6 +80,9 @@ _NONE = Added(2, ())
 CLASSES = {
     "AccelerationMass": Stored("detectability.AccelerationMass", "separation minimum_mass mass "
         "valid position_angle position_angle_error parallax significance mass_ratios"),
+    "AllowedCompanions": Stored("detectability.AllowedCompanions", "period companion_mass "
+        "probability_below single_star_probability ruwe g_mag parallax star_mass n_trials "
+        "source_id assumptions", since=2),
     "AstrometricParameters": Stored("observation.AstrometricParameters",
         "parallax pm_ra_cosdec pm_dec ra_offset dec_offset"),
     "Beta": Stored("priors.Beta", "a b", since=2),
