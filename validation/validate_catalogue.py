@@ -36,7 +36,9 @@ def simulated(size: int = 200) -> Iterator[Figure]:
         mean = np.mean([fit.parameter_values[2:] for fit in fits], axis=0)
         shifts.append((mean - predicted) / np.sqrt(fits[0].covariance.diagonal()[2:] / N_DRAWS))
     print(f"RUWE up to {table['ruwe'].max():.0f}; {np.mean(table['ruwe'] > 1.4):.0%} over 1.4")
-    yield at_most("worst error of RUWE", np.max(abs(np.subtract(ratios, 1))), 0.03, "the aim")
+    misses = np.subtract(ratios, 1)
+    label = f"worst error of RUWE (rms {np.sqrt(np.mean(misses**2)):.4f})"
+    yield at_most(label, abs(misses).max(), 0.03, "the aim")
     error = 1 / np.sqrt(6 * size)
     yield near("rms error of the biases, in sigmas", np.std(shifts), 1, "noise", error=error)
 
