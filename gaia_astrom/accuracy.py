@@ -48,7 +48,7 @@ _DR3_PER_CCD = (
 # (docs/methods/catalogue.rst). Data: ESA/Gaia/DPAC.
 _DR3_CATALOGUE_PER_CCD = (
     (4.25, 4.75, 5.25, 5.75, 6.25, 6.75, 7.25, 7.75, 9.0, 10.5, 11.5, 12.5, 13.0),
-    (1000, 870, 570, 300, 210, 190, 190, 200, 140, 160, 165, 130, 130),
+    (1000, 870, 570, 300, 210, 190, 190, 200, 140, 160, 160, 130, 130),
 )
 # G, and µas for one transit: rms about a five-parameter fit. Data: ESA/Gaia/DPAC.
 _DR4_PER_TRANSIT = ((9.0, 14.0, 14.3, 19.0, 19.8, 19.9, 20.5), (37, 53, 60, 784, 1215, 1372, 1667))
