@@ -7,6 +7,11 @@ from gaia_astrom._types import Broadcast, Floats
 # Absolute G, solar masses, solar radii, kelvin, and an approximate Sloan r minus G.
 _SEQUENCE = np.array(
     [
+        (-3.89, 17.7, 7.16, 31400, 0.13),
+        (-1.78, 7.3, 4.06, 20600, 0.13),
+        (-0.84, 4.7, 3.36, 15700, 0.13),
+        (-0.01, 3.38, 2.86, 12300, 0.13),
+        (0.515, 2.75, 2.49, 10700, 0.13),
         (1.00, 2.33, 2.19, 9700, 0.10),
         (1.98, 1.86, 1.79, 8100, 0.05),
         (2.51, 1.60, 1.73, 7220, 0.03),
@@ -29,7 +34,7 @@ _SEQUENCE = np.array(
         (16.20, 0.079, 0.102, 2380, 2.5),
     ]
 ).T
-_ABSOLUTE_G, _MASS = _SEQUENCE[:2]
+_ABSOLUTE_G, _MASS, _, _TEFF, _ = _SEQUENCE
 
 
 def properties(absolute_g: Floats) -> tuple[Broadcast, Broadcast, Broadcast, Broadcast]:
@@ -41,3 +46,10 @@ def properties(absolute_g: Floats) -> tuple[Broadcast, Broadcast, Broadcast, Bro
 def absolute_magnitude(mass: Floats) -> Broadcast:
     """Return the absolute G of a dwarf of so many solar masses."""
     return np.interp(mass, _MASS[::-1], _ABSOLUTE_G[::-1])
+
+
+def photometry(radius: Floats, teff: Floats) -> tuple[Broadcast, Broadcast]:
+    """Return any star's absolute G and r - G, if its surface shines as a dwarf's as hot does."""
+    absolute_g = np.interp(teff, _TEFF[::-1], _ABSOLUTE_G[::-1])
+    _, dwarf_radius, _, colour = properties(absolute_g)
+    return absolute_g - 5 * np.log10(radius / dwarf_radius), colour

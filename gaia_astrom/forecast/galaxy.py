@@ -9,27 +9,20 @@ from astropy.table import QTable
 
 from gaia_astrom import _validate
 from gaia_astrom._types import Broadcast, FloatArray, Floats, Seed
-from gaia_astrom.forecast import dwarfs
-from gaia_astrom.forecast.hosts import HOST_UNITS, Hosts, random_directions, with_units
-from gaia_astrom.occurrence import M_DWARF_MASS
-
-# Stars per 1000 pc³ per magnitude at absolute G = 1, 2, ... 16: the Gaia Catalogue of Nearby
-# Stars (Gaia Collaboration, Smart et al. 2021, A&A 649, A6), as read off by Lammers & Winn.
-_MAGNITUDES = np.arange(1.0, 17.0)
-_LUMINOSITY_FUNCTION = np.array(
-    [0.145, 0.399, 1.11, 2.19, 2.96, 3.5, 3.72, 4.66, 7.02, 11.5, 13, 10.5, 6.58, 3.66, 2.18, 1.53]
+from gaia_astrom.forecast.hosts import (
+    GIANT_LOG_G,
+    HOST_UNITS,
+    HOT_KELVIN,
+    Hosts,
+    log_gravity,
+    random_directions,
+    with_units,
 )
-# The only two numbers calibrated to the paper, both on its counts of stars: 191,567 M dwarfs
-# within 100 pc (Table 5), and then 62.4 million stars within 1400 pc (Table 4).
-_DENSITY_FACTOR_M_DWARFS = 1.16
-_DENSITY_FACTOR_OTHERS = 0.85
+from gaia_astrom.forecast.neighbourhood import draw_local_stars
 
-# TRILEGAL's defaults (Girardi et al. 2005, A&A 436, 895), in pc and Gyr.
+# TRILEGAL's defaults (Girardi et al. 2005, A&A 436, 895), in pc.
 _SUN_RADIUS, _SUN_HEIGHT = 8700.0, 24.2
-_SCALE_LENGTH, _THICK_HEIGHT, _DUST_HEIGHT = 2800.0, 800.0, 110.0
-_YOUNG_HEIGHT, _HEATING_TIME = 95.0, 4.4
-_THIN_DISC_AGE = 8.1
-_THICK_SHARE = 0.03
+_SCALE_LENGTH, _DUST_HEIGHT = 2800.0, 110.0
 _G_PER_V, _R_PER_V = 0.86, 0.87  # Ratios of extinction.
 
 
@@ -47,29 +40,6 @@ def unit_vectors(ra: FloatArray, dec: FloatArray) -> FloatArray:
     return np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
 
 
-def _draw_magnitudes(size: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-    """Return absolute G, favouring the stars that give most planets, and the density drawn from."""
-    edges = np.linspace(_MAGNITUDES[0], _MAGNITUDES[-1], 151)
-    step, centres = edges[1] - edges[0], (edges[1:] + edges[:-1]) / 2
-    chance = np.minimum(1, 0.3 + 0.35 * (centres - 1)) * np.exp(-np.maximum(centres - 5, 0) / 5)
-    chance /= chance.sum()
-    cell = rng.choice(len(centres), size, p=chance)
-    return edges[cell] + step * rng.random(size), chance[cell] / step
-
-
-def _draw_populations(mass: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-    """Return the scale heights and [Fe/H] of stars as they are mixed near the Sun."""
-    # Steady star formation leaves local ages spread as 1 / height; this inverts their integral.
-    oldest = np.minimum(_THIN_DISC_AGE, 10 * mass**-2.5)
-    reach = 1 - (1 + oldest / _HEATING_TIME) ** (-2 / 3)
-    age = _HEATING_TIME * ((1 - rng.random(len(mass)) * reach) ** -1.5 - 1)
-    thick = (mass < 1) & (rng.random(len(mass)) < _THICK_SHARE)
-    height = np.where(thick, _THICK_HEIGHT, _YOUNG_HEIGHT * (1 + age / _HEATING_TIME) ** (5 / 3))
-    # Both laws of metallicity were measured on TRILEGAL's output.
-    scatter = rng.standard_normal(len(mass))
-    return height, np.where(thick, -0.68 + 0.14 * scatter, 0.06 - 0.05 * age + 0.19 * scatter)
-
-
 def _dust_path(distance: FloatArray, sin_b: FloatArray) -> FloatArray:
     """Return the length of mid-plane dust that equals the dust along each sight line."""
 
@@ -82,9 +52,10 @@ def _dust_path(distance: FloatArray, sin_b: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class GalaxyModel:
-    """Main-sequence stars of the thin and thick discs. It resembles TRILEGAL, but is not it.
+    """The stars of the thin and thick discs. It resembles TRILEGAL, but is not it.
 
-    It has no giants, white dwarfs, halo or bulge. The defaults select stars as the paper does.
+    It has dwarfs up to 4.9 solar masses, and the thin disc's subgiants, giants and white dwarfs,
+    but no halo or bulge. The defaults select stars as the paper does.
 
     Parameters
     ----------
@@ -97,18 +68,34 @@ class GalaxyModel:
         paper's; 0.7 mag/kpc is more realistic.
     density_scale : float, optional
         Multiplies the number of stars. The paper finds 1.3 for the Besançon model.
+    min_logg : float or None, optional
+        Keep stars whose log g, in cgs, is above this. None keeps giants.
+    max_teff : Quantity [temperature] or None, optional
+        Keep stars cooler than this, 10,000 K by default. None keeps hot stars, and young white
+        dwarfs.
     """
 
     max_distance: u.Quantity = field(default_factory=lambda: 1400 * u.pc)
     r_limit: float = 17.5
     extinction: u.Quantity = field(default_factory=lambda: 0.15 * u.mag / u.kpc)
     density_scale: float = 1.0
+    min_logg: float | None = GIANT_LOG_G
+    max_teff: u.Quantity | None = field(default_factory=lambda: HOT_KELVIN * u.K)
 
     def __post_init__(self) -> None:
         self._settings()
+        self._cuts()
+
+    def _cuts(self) -> tuple[float, float]:
+        """Return the least log g and the highest temperature, infinite where there is no cut."""
+        gravity, teff = self.min_logg, self.max_teff
+        return (
+            -np.inf if gravity is None else _validate.number(gravity, "min_logg"),
+            np.inf if teff is None else _validate.positive_scalar(teff, u.K, "max_teff"),
+        )
 
     def _settings(self) -> tuple[float, float, float, float]:
-        """Return the four arguments as floats, with lengths in pc."""
+        """Return the other arguments as floats, with lengths in pc."""
         reach = _validate.positive_scalar(self.max_distance, u.pc, "max_distance")
         limit = _validate.number(self.r_limit, "r_limit")
         dust = _validate.non_negative_scalar(self.extinction, u.mag / u.pc, "extinction")
@@ -118,11 +105,12 @@ class GalaxyModel:
         return reach, limit, dust, scale
 
     def _draw(self, size: int, rng: np.random.Generator) -> Hosts:
-        """Draw stars whose weights sum to the model's count. Too faint a star has none."""
+        """Draw stars whose weights sum to the model's count. A star that is cut has none."""
         max_distance, r_limit, extinction, density_scale = self._settings()
-        absolute_g, chance = _draw_magnitudes(size, rng)
-        mass, radius, teff, r_minus_g = dwarfs.properties(absolute_g)
-        scale_height, metallicity = _draw_populations(mass, rng)
+        min_logg, max_teff = self._cuts()
+        mass, radius, teff, absolute_g, r_minus_g, scale_height, metallicity, local_density = (
+            draw_local_stars(size, rng)
+        )
 
         # Even in distance, not in volume: the near stars are few, but give many of the planets.
         reach = np.minimum(max_distance, 10 ** ((r_limit - absolute_g - r_minus_g) / 5 + 1))
@@ -135,12 +123,12 @@ class GalaxyModel:
         axis_distance = np.hypot(_SUN_RADIUS - distance * inward, distance * along)
         height = np.minimum(np.abs(_SUN_HEIGHT + distance * up) / (2 * scale_height), 100)
         density = (
-            np.exp(np.interp(absolute_g, _MAGNITUDES, np.log(_LUMINOSITY_FUNCTION / 1000)))
-            * np.where(mass < M_DWARF_MASS, _DENSITY_FACTOR_M_DWARFS, _DENSITY_FACTOR_OTHERS)
+            local_density
             * np.exp((_SUN_RADIUS - axis_distance) / _SCALE_LENGTH)
             * (np.cosh(_SUN_HEIGHT / (2 * scale_height)) / np.cosh(height)) ** 2
         )
-        weight = density_scale * density * 4 * np.pi * distance**2 * reach / (chance * size)
+        weight = density_scale * density * 4 * np.pi * distance**2 * reach / size
+        weight *= (log_gravity(mass, radius) > min_logg) & (teff < max_teff)
         weight *= undimmed + r_minus_g + _R_PER_V * dimming < r_limit
         g_mag = undimmed + _G_PER_V * dimming
         # Even sampling in distance also reaches stars nearer and brighter than any real one.
@@ -153,7 +141,7 @@ class GalaxyModel:
         Parameters
         ----------
         n_stars : int, optional
-            How many to draw. The few that dust takes past the magnitude limit are left out.
+            How many to draw. Those that fail a cut, about a tenth, are left out.
         rng : int or Generator, optional
             The source of randomness.
 
@@ -170,7 +158,10 @@ class GalaxyModel:
     def __str__(self) -> str:
         reach, limit, dust, scale = self._settings()
         scaled = "" if scale == 1 else f", density × {scale:g}"
+        gravity, teff = self._cuts()
+        cuts = "" if self.min_logg is None else f"log g > {gravity:g}, "
+        cuts += "" if self.max_teff is None else f"below {teff:g} K, "
         return (
-            f"built-in Galaxy model (not TRILEGAL), r < {limit:g} within {reach:g} pc, "
+            f"built-in Galaxy model (not TRILEGAL), {cuts}r < {limit:g} within {reach:g} pc, "
             f"{1000 * dust:g} mag/kpc{scaled}"
         )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import astropy.constants as const
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
@@ -13,6 +14,14 @@ from gaia_astrom.forecast import dwarfs
 # TRILEGAL's defaults, which the paper kept.
 _BINARY_FRACTION = 0.3
 _MASS_RATIOS = (0.7, 1.0)
+
+#: The paper calls a star a giant below this log g, and hot above this temperature.
+GIANT_LOG_G, HOT_KELVIN = 3.0, 10_000.0
+#: No dwarf reaches this log g, and every white dwarf passes it.
+WHITE_DWARF_LOG_G = 6.5
+_SOLAR_LOG_G = float(np.log10((const.GM_sun / const.R_sun**2).cgs.value))
+# A star whose radius is further than this factor from a dwarf's has left the main sequence.
+_EVOLVED_RADIUS = 1.5
 
 
 class Hosts(NamedTuple):
@@ -43,6 +52,11 @@ HOST_UNITS = {
 }
 
 
+def log_gravity(mass: FloatArray, radius: FloatArray) -> FloatArray:
+    """Return log g in cgs, from solar masses and radii."""
+    return _SOLAR_LOG_G + np.log10(mass / radius**2)
+
+
 def with_units(columns: Mapping[str, np.ndarray], units: Mapping[str, u.UnitBase]) -> QTable:
     """Return plain columns as a table, without copying them."""
     return QTable(
@@ -65,6 +79,14 @@ def hosts_from_table(table: QTable, rng: np.random.Generator) -> Hosts:
     return Hosts(**columns)
 
 
+def _absolute_g(stars: Hosts) -> FloatArray:
+    """Return absolute G: from the mass for a dwarf, and else from the radius and temperature."""
+    as_dwarf = dwarfs.absolute_magnitude(stars.star_mass)
+    swelling = stars.star_radius / dwarfs.properties(as_dwarf)[1]
+    evolved = abs(np.log(swelling)) > np.log(_EVOLVED_RADIUS)
+    return np.where(evolved, dwarfs.photometry(stars.star_radius, stars.teff)[0], as_dwarf)
+
+
 def secondaries_of(
     primaries: Hosts, *, resolved: bool, rng: np.random.Generator
 ) -> tuple[Hosts, FloatArray]:
@@ -76,7 +98,7 @@ def secondaries_of(
     mass = primaries.star_mass * rng.uniform(*_MASS_RATIOS, len(primaries.star_mass))
     absolute_g = dwarfs.absolute_magnitude(mass)
     _, radius, teff, _ = dwarfs.properties(absolute_g)
-    contrast = absolute_g - dwarfs.absolute_magnitude(primaries.star_mass)
+    contrast = absolute_g - _absolute_g(primaries)
     light_share = np.ones_like(mass) if resolved else 1 / (1 + 10 ** (0.4 * contrast))
     secondaries = primaries._replace(
         star_mass=mass,

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
+from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.accuracy import AccuracyModel, sigma_fov
 from gaia_astrom.errors import DataError
@@ -22,7 +23,7 @@ from gaia_astrom.occurrence import (
     radius_from_mass,
     sample_boxes,
 )
-from gaia_astrom.orbits import Elements, astrometric_signature, semimajor_axis, transit
+from gaia_astrom.orbits import Elements, plain, transit
 from gaia_astrom.simulation import ORBIT_PARAMETERS
 
 PLANET_UNITS = HOST_UNITS | {
@@ -87,22 +88,20 @@ class Observer:
         mass, period = sample_boxes(self.proposal, len(hosts.weight), rng)
         rows = np.flatnonzero(hosts.weight > 0)
         stars = hosts.take(rows)
-        # As in the paper, the planet's own mass is left out of Kepler's third law.
-        axis = semimajor_axis(total_mass=stars.star_mass << u.Msun, period=period[rows] << u.day)
-        ratio = u.Mjup.to(u.Msun, mass[rows]) / stars.star_mass
-        parallax = 1 / stars.distance << u.arcsec
-        undiluted = astrometric_signature(mass_ratio=ratio, semimajor_axis=axis, parallax=parallax)
-        signature = undiluted.value * np.broadcast_to(light_share, len(mass))[rows]
+        own, years = plain.JUPITER_MASS * mass[rows], period[rows] / DAYS_PER_YEAR
+        axis = plain.semimajor_axis(stars.star_mass + own, years)
+        arcsec = plain.photocentre_axis(stars.star_mass, own, years) / stars.distance
+        signature = u.arcsec.to(u.uas, arcsec) * np.broadcast_to(light_share, len(mass))[rows]
         error = sigma_fov(np.clip(stars.g_mag, -2, 30), model=self.accuracy).to_value(u.uas)
         columns = stars._asdict() | {
             "companion_mass": mass[rows],
             "period": period[rows],
-            "semimajor_axis": axis.value,
+            "semimajor_axis": axis,
             "signature": signature,
             "sigma_fov": error,
             "snr": signature / error,
         }
-        keep = (columns["snr"] > self.min_snr) & (axis.to_value(u.Rsun) > stars.star_radius)
+        keep = (columns["snr"] > self.min_snr) & (u.au.to(u.Rsun, axis) > stars.star_radius)
         rows, columns = rows[keep], {name: x[keep] for name, x in columns.items()}
 
         columns["weight"] = columns["weight"] * self._importance(columns)

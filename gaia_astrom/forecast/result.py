@@ -14,10 +14,11 @@ from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, with_error
 from gaia_astrom._types import BoolArray, FloatArray, Seed
 from gaia_astrom.errors import DataError, warn
+from gaia_astrom.forecast.hosts import GIANT_LOG_G, HOT_KELVIN, WHITE_DWARF_LOG_G, log_gravity
 from gaia_astrom.occurrence import M_DWARF_MASS, checked_range
 
 _FGK_KELVIN = (4000, 7500)
-_HOST_TYPES = ("all", "m-dwarf", "fgk", "primary", "secondary")
+_HOST_TYPES = ("all", "m-dwarf", "fgk", "giant", "hot", "white-dwarf", "primary", "secondary")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -64,11 +65,19 @@ class YieldForecast(Summarised):
 
     def _of_host_type(self, host_type: str) -> bool | BoolArray:
         _validate.choice(host_type, _HOST_TYPES, "host_type")
-        if host_type == "m-dwarf":
-            return self._column("star_mass") < M_DWARF_MASS
-        if host_type == "fgk":
-            return (self._column("teff") > _FGK_KELVIN[0]) & (self._column("teff") < _FGK_KELVIN[1])
-        return host_type == "all" or self._column("secondary") == (host_type == "secondary")
+        if host_type in ("all", "primary", "secondary"):
+            return host_type == "all" or self._column("secondary") == (host_type == "secondary")
+        mass, teff = self._column("star_mass"), self._column("teff")
+        gravity = log_gravity(mass, self._column("star_radius"))
+        if host_type == "white-dwarf":
+            return gravity > WHITE_DWARF_LOG_G
+        kinds = {
+            "m-dwarf": mass < M_DWARF_MASS,
+            "fgk": (teff > _FGK_KELVIN[0]) & (teff < _FGK_KELVIN[1]),
+            "giant": gravity <= GIANT_LOG_G,
+            "hot": teff >= HOT_KELVIN,
+        }
+        return kinds[host_type] & (gravity <= WHITE_DWARF_LOG_G)
 
     def _weights(
         self,
@@ -147,8 +156,10 @@ class YieldForecast(Summarised):
             Count only planets that transit. Their λ is that of an edge-on orbit.
         distance : Quantity [length], optional
             A lower and an upper limit.
-        host_type : {"all", "m-dwarf", "fgk", "primary", "secondary"}, optional
-            M dwarfs are below 0.6 solar masses, and FGK stars from 4000 to 7500 K.
+        host_type : str, optional
+            ``"all"``, ``"primary"``, ``"secondary"``, ``"white-dwarf"``, or of the other stars
+            ``"m-dwarf"`` (below 0.6 solar masses), ``"fgk"`` (4000 to 7500 K), ``"giant"``
+            (log g below 3) or ``"hot"`` (above 10,000 K). The default hosts lack the last two.
         where : array of bool, optional
             Any other cut on the rows of ``planets``.
 

@@ -29,13 +29,10 @@ def with_signatures(catalogue: QTable) -> QTable:
     if not len(planets):
         raise DataError("No planet in known_planets has a mass, a period and a star's mass.")
     distance = np.where(np.isnan(planets["distance"]), _UNKNOWN_DISTANCE, planets["distance"])
-    planets["signature"] = orbits.astrometric_signature(
-        mass_ratio=planets["companion_mass"] / planets["star_mass"],
-        semimajor_axis=orbits.semimajor_axis(
-            total_mass=planets["star_mass"], period=planets["period"]
-        ),
+    planets["signature"] = orbits.photocentre_semimajor_axis(
+        **{name: planets[name] for name in ("star_mass", "companion_mass", "period")},
         parallax=distance.to(u.mas, u.parallax()),
-    )
+    ).to(u.uas)
     planets.meta["n_listed"] = len(catalogue)
     return planets
 
