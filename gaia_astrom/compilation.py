@@ -12,6 +12,7 @@ from gaia_astrom._kernels import disk_cache, jit
 from gaia_astrom.detectability import completeness
 from gaia_astrom.errors import collected
 from gaia_astrom.fitting import fit_orbit
+from gaia_astrom.forecast import forecast_yields
 from gaia_astrom.inference import companion_mass, sample_posterior, vet
 from gaia_astrom.observation import AstrometricParameters, RadialVelocities
 from gaia_astrom.orbits import Orbit
@@ -24,8 +25,8 @@ __all__ = ["compile_all"]
 def compile_all() -> Path:
     """Compile whatever is not yet in the cache, so that no later process has to.
 
-    That covers every kind of fit, posteriors, vetting, masses, simulation and surveys. The code is
-    for this kind of processor: see :ref:`compiling`.
+    That covers every kind of fit, posteriors, vetting, masses, simulation, forecasts and surveys.
+    The code is for this kind of processor: see :ref:`compiling`.
 
     Returns
     -------
@@ -80,6 +81,8 @@ def _use_every_kernel() -> None:
         rng=rng,
         progress=False,
     )
+
+    forecast_yields(n_samples=100, rng=rng, workers=1, progress=False)
 
     fit = fit_orbit(obs)
     _ = fit.periodogram

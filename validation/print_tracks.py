@@ -21,7 +21,7 @@ POINTS = {
 }
 
 
-def defaults(category):
+def defaults(category: str) -> dict:
     groups = json.loads((files("cosmic") / "data/cosmic-settings.json").read_text())
     (settings,) = (x["settings"] for x in groups if x["category"] == category)
     chosen = {x["name"]: o["name"] for x in settings for o in x["options"] if o.get("default")}
@@ -30,7 +30,7 @@ def defaults(category):
     return chosen | {name: json.loads(text) for name, text in lists.items()}
 
 
-def track(mass):
+def track(mass: float) -> tuple:
     """Return the age, log L and log T at each point, and the white dwarf's mass."""
     star = InitialBinaryTable.InitialBinaries(
         m1=mass, m2=0, porb=0, ecc=0, tphysf=13_700, kstar1=1, kstar2=0, metallicity=0.02

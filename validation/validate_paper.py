@@ -23,33 +23,28 @@ DISTANCES = [
     ["200-250", "250-300", "300-350", "350-400"],
     ["400-450", "450-500", "500-600", "600-700"],
 ]
-# The start of a row of the text's numbers, and the limits on ours over the paper's.
-TEXT_RATIOS = {
-    "S/N > 2, P <": (0.8, 1.2),
-    "S/N > 2, M dwarfs": (0.75, 1.25),
-    "S/N > 1, FGK": (0.65, 1.35),
-    "S/N > 1, resolved": (0.75, 1.25),
-    "S/N > 2, resolved": (0.75, 1.25),
-    "S/N > 1, unresolved": (0.75, 1.25),
-    "S/N > 2, unresolved": (0.75, 1.25),
-    "gain at S/N > 2 from 2.5": (0.75, 1.25),
-    "transiting: mean duration": (0.7, 1.3),
-    "transiting: median depth": (0.5, 2),
-    "transiting: share deeper than 0.01": (0.5, 2),
-}
-# The same, with limits on our value itself.
-TEXT_VALUES = {
+#: What the paper's unknown stars leave open in a prediction. Its few transits also scatter.
+HEADLINE, PREDICTED, TRANSITS = 0.1, 0.25, 0.3
+# The start of a row of the text's numbers, and the limits on our value, if not `PREDICTED`'s.
+TEXT_LIMITS = {
     "share of S/N > 2 with lambda + 7 > 30": (0.744, 0.804),
     "share of S/N > 2 with lambda + 7 > 50": (0.588, 0.648),
     "share of S/N > 2 with lambda + 7 > 100": (0.337, 0.397),
+    "S/N > 2, P < 1": (0.8 * 327, 1.2 * 327),
+    "S/N > 2, P < 6": (0.8 * 7390, 1.2 * 7390),
+    "S/N > 2, giant stars": (412 / 2.5, 412 * 2.5),
+    "S/N > 2, hot stars": (200 / 2.5, 200 * 2.5),
+    "S/N > 2, white dwarfs": (13 / 2.5, 13 * 2.5),
+    "S/N > 2, main sample": (0.9 * 16_668, 1.1 * 16_668),
     "transiting: share with lambda": (0.27, 0.37),
-    "transiting: median lambda": (10, 17),
     "transiting: median gain": (3, 4),
     "transiting: gain in the median": (3, 4),
     "fits, transiting": (0.27, 0.37),
-    "fits, of those: share with |cos i|": (0.7, 0.9),
+    "fits, of those: share with |cos i|": (0.8, 1),
+    "fits, of those: share with the transit": (0.5, 1),
 }
-EXPLAINED_MISS = "transiting: median gain"
+#: The misses that the manual lists, and the range in which each is still the same miss.
+MISSES: dict[str, tuple[float, float]] = {}
 
 
 def comparisons(folder: Path) -> Iterator[Figure]:
@@ -69,39 +64,35 @@ def comparisons(folder: Path) -> Iterator[Figure]:
                 limit = 1e-4 if "Johnson" in cell["row"] else floor
                 yield within(name, [cell["row"]], cell["column"], share, limit)
     for column in SNR:
-        yield within("table4", ["0-1400 pc"], column, 0.15)
-        yield within("table4", ["0-1400 pc"], column.replace("S/N", "transiting"), 0.3, 1)
-        yield within("table5", ["0-100 pc"], column, 0.25)
+        yield within("table4", ["0-1400 pc"], column, HEADLINE)
+        yield within("table4", ["0-1400 pc"], column.replace("S/N", "transiting"), TRANSITS, 1)
+        yield within("table5", ["0-100 pc"], column, PREDICTED)
     for cut in CHI2:
-        yield within("table4", [f"5 yr, {cut}"], "S/N > 2", 0.15)
+        yield within("table4", [f"5 yr, {cut}"], "S/N > 2", HEADLINE)
         for years in (5, 10):
-            yield within("table4", [f"{years} yr, {cut}"], SNR[0], 0.15)
-            yield within("table4", [f"{years} yr, {cut}"], "transiting > 0.5", 0.3)
-            yield within("table5", [f"0-100 pc, {years} yr, {cut}"], SNR[0], 0.25)
+            yield within("table4", [f"{years} yr, {cut}"], SNR[0], HEADLINE)
+            yield within("table4", [f"{years} yr, {cut}"], "transiting > 0.5", TRANSITS)
+            yield within("table5", [f"0-100 pc, {years} yr, {cut}"], SNR[0], PREDICTED)
     for bins in DISTANCES:
         for column in ("stars", "S/N > 2"):
-            yield within("table4", [f"{x} pc" for x in bins], column, 0.25)
+            yield within("table4", [f"{x} pc" for x in bins], column, PREDICTED)
     for row, column in (("0-33 pc", "S/N > 2"), (f"0-33 pc, 5 yr, {CHI2[0]}", SNR[0])):
-        exact = within("table5", [row], column, 0)
-        yield exact._replace(low=exact.low / 2.5, high=exact.high * 2.5)
-    for start, (low, high) in (TEXT_RATIOS | TEXT_VALUES).items():
-        cells = [x for x in tables["text"] if x["row"].startswith(start)]
-        if not cells:
-            raise LookupError(f"No row of text.csv starts with {start!r}.")
-        for cell in cells:
-            scale = cell["paper"] if start in TEXT_RATIOS else 1
-            reason = f"the paper's {cell['paper']:.6g}"
-            figure = Figure(cell["row"], cell["ours"], low * scale, high * scale, reason)
-            if start == EXPLAINED_MISS:
-                figure = figure.known("the manual explains our 2.8", 2.75, high)
-            yield figure
+        yield within("table5", [row], column, PREDICTED)
+    for cell in tables["text"]:
+        if cell["status"] not in ("quoted", "calibrated"):
+            row, paper = cell["row"], cell["paper"]
+            limits = [x for start, x in TEXT_LIMITS.items() if row.startswith(start)]
+            low, high = limits[0] if limits else (paper * (1 - PREDICTED), paper * (1 + PREDICTED))
+            yield Figure(row, cell["ours"], low, high, f"the paper's {paper}")
 
 
 def numbers(folder: str | None = None) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
         if folder is None:
             reproduce(scratch)
-        yield from comparisons(Path(folder or scratch))
+        for figure in comparisons(Path(folder or scratch)):
+            known = MISSES.get(figure.label)
+            yield figure.known("the manual lists it", *known) if known else figure
 
 
 CHECKS = {"numbers": numbers}

@@ -1,7 +1,7 @@
 """Stars after the main sequence, of solar metallicity. Masses are solar, and times in Gyr.
 
-The tracks are those of Hurley, Pols & Tout (2000, MNRAS 315, 543), as ``validation/print_tracks.py``
-thins them. A row is one of `_MASSES`, and a column one point of its life:
+The tracks are those of Hurley, Pols & Tout (2000, MNRAS 315, 543), thinned by
+``validation/print_tracks.py``. A row is one of `_MASSES`, and a column one point of its life:
 
 ======= =====================================================
 0       the end of the main sequence

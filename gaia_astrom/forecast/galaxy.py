@@ -18,7 +18,7 @@ from gaia_astrom.forecast.hosts import (
     random_directions,
     with_units,
 )
-from gaia_astrom.forecast.neighbourhood import draw_local_stars
+from gaia_astrom.forecast.neighbourhood import HEAVY_STARS, draw_local_stars
 
 # TRILEGAL's defaults (Girardi et al. 2005, A&A 436, 895), in pc.
 _SUN_RADIUS, _SUN_HEIGHT = 8700.0, 24.2
@@ -73,6 +73,9 @@ class GalaxyModel:
     max_teff : Quantity [temperature] or None, optional
         Keep stars cooler than this, 10,000 K by default. None keeps hot stars, and young white
         dwarfs.
+    heavy_stars : {"counted", "imf"}, optional
+        How many stars are born above a solar mass, and so how many have evolved: as the dwarfs
+        within 100 pc imply, or as the paper's initial mass function does.
     """
 
     max_distance: u.Quantity = field(default_factory=lambda: 1400 * u.pc)
@@ -81,10 +84,12 @@ class GalaxyModel:
     density_scale: float = 1.0
     min_logg: float | None = GIANT_LOG_G
     max_teff: u.Quantity | None = field(default_factory=lambda: HOT_KELVIN * u.K)
+    heavy_stars: str = "counted"
 
     def __post_init__(self) -> None:
         self._settings()
         self._cuts()
+        _validate.choice(self.heavy_stars, tuple(HEAVY_STARS), "heavy_stars")
 
     def _cuts(self) -> tuple[float, float]:
         """Return the least log g and the highest temperature, infinite where there is no cut."""
@@ -109,7 +114,7 @@ class GalaxyModel:
         max_distance, r_limit, extinction, density_scale = self._settings()
         min_logg, max_teff = self._cuts()
         mass, radius, teff, absolute_g, r_minus_g, scale_height, metallicity, local_density = (
-            draw_local_stars(size, rng)
+            draw_local_stars(size, HEAVY_STARS[self.heavy_stars], rng)
         )
 
         # Even in distance, not in volume: the near stars are few, but give many of the planets.
@@ -158,6 +163,7 @@ class GalaxyModel:
     def __str__(self) -> str:
         reach, limit, dust, scale = self._settings()
         scaled = "" if scale == 1 else f", density × {scale:g}"
+        scaled += ", heavy stars from the IMF" if self.heavy_stars == "imf" else ""
         gravity, teff = self._cuts()
         cuts = "" if self.min_logg is None else f"log g > {gravity:g}, "
         cuts += "" if self.max_teff is None else f"below {teff:g} K, "

@@ -1,9 +1,10 @@
 """The stars near the Sun: dwarfs as they are counted, and the stars that dwarfs have become.
 
 Stars form steadily, so the dwarfs of one mass and their lifetime give the rate at which such stars
-were born. That rate gives the number in every later stage, with no initial mass function.
+were born. That rate gives the number in every later stage.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,10 +22,10 @@ _LUMINOSITY_FUNCTION = np.concatenate(
         [4.66, 7.02, 11.5, 13, 10.5, 6.58, 3.66, 2.18, 1.53],
     ]
 )
-# The Galaxy model's only two numbers calibrated to the paper, both on its counts of stars, for
-# dwarfs alone: 191,567 M dwarfs within 100 pc (Table 5), then 62.4 million within 1400 pc (Table 4).
+# Calibrated on two of the paper's counts of stars: 191,567 M dwarfs within 100 pc (Table 5), and
+# then 62.4 million stars within 1400 pc (Table 4), once for each source of the heavy stars.
 _DENSITY_FACTOR_M_DWARFS = 1.16
-_DENSITY_FACTOR_OTHERS = 0.85
+_DENSITY_FACTOR_OTHERS, _DENSITY_FACTOR_WITH_IMF = 0.85, 0.75
 
 # TRILEGAL's defaults (Girardi et al. 2005, A&A 436, 895), in pc and Gyr.
 _THICK_HEIGHT, _YOUNG_HEIGHT, _HEATING_TIME = 800.0, 95.0, 4.4
@@ -35,6 +36,9 @@ _THICK_SHARE = 0.03
 _SHARES = (0.9, 0.08, 0.02)
 # The absolute G of a dwarf of one solar mass. None fainter has yet evolved in the thin disc.
 _FAINTEST_PROGENITOR = 4.635
+
+
+DwarfDensity = Callable[[FloatArray], FloatArray]
 
 
 class LocalStars(NamedTuple):
@@ -50,10 +54,11 @@ class LocalStars(NamedTuple):
     density: FloatArray
 
 
-def _dwarf_density(absolute_g: FloatArray, mass: FloatArray) -> FloatArray:
-    """Return dwarfs per pc³ per magnitude."""
+def _counted(absolute_g: FloatArray, factor: float = _DENSITY_FACTOR_OTHERS) -> FloatArray:
+    """Return dwarfs per pc³ per magnitude, from the luminosity function."""
+    mass = dwarfs.properties(absolute_g)[0]
     counted = np.exp(np.interp(absolute_g, _MAGNITUDES, np.log(_LUMINOSITY_FUNCTION / 1000)))
-    return counted * np.where(mass < M_DWARF_MASS, _DENSITY_FACTOR_M_DWARFS, _DENSITY_FACTOR_OTHERS)
+    return counted * np.where(mass < M_DWARF_MASS, _DENSITY_FACTOR_M_DWARFS, factor)
 
 
 def _thickening(age: FloatArray) -> FloatArray:
@@ -67,12 +72,35 @@ def _share_still_local(mass: FloatArray) -> FloatArray:
     return 1 - (1 + oldest / _HEATING_TIME) ** (-2 / 3)
 
 
+def _from_mass_function(absolute_g: FloatArray) -> FloatArray:
+    """Return the same, with the dwarfs above a solar mass from the paper's initial mass function.
+
+    That is Chabrier's (2001, ApJ 554, 1274) lognormal, scaled to the dwarfs of 0.6 to 1 solar mass.
+    """
+
+    def shape(magnitude: FloatArray) -> FloatArray:
+        mass, heavier = (dwarfs.properties(magnitude - x)[0] for x in (0, 1e-4))
+        born = np.exp(-0.5 * (np.log10(mass / 0.1) / 0.627) ** 2) * np.log(heavier / mass)
+        return born * _share_still_local(mass)
+
+    unevolved = np.linspace(_FAINTEST_PROGENITOR, dwarfs.absolute_magnitude(M_DWARF_MASS), 200)[:-1]
+    scale = _counted(unevolved, _DENSITY_FACTOR_WITH_IMF).sum() / shape(unevolved).sum()
+    heavy = absolute_g < _FAINTEST_PROGENITOR
+    return np.where(
+        heavy, scale * shape(absolute_g), _counted(absolute_g, _DENSITY_FACTOR_WITH_IMF)
+    )
+
+
+#: Where the number of dwarfs above a solar mass, and so of all evolved stars, may come from.
+HEAVY_STARS: dict[str, DwarfDensity] = {"counted": _counted, "imf": _from_mass_function}
+
+
 def _thin_disc(age: FloatArray, scatter: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return scale heights, and [Fe/H] by a law that was measured on TRILEGAL's output."""
     return _YOUNG_HEIGHT * _thickening(age), 0.06 - 0.05 * age + 0.19 * scatter
 
 
-def _dwarfs(size: int, rng: np.random.Generator) -> LocalStars:
+def _dwarfs(size: int, per_magnitude: DwarfDensity, rng: np.random.Generator) -> LocalStars:
     # The draws favour the stars that give most planets.
     edges = np.linspace(_MAGNITUDES[0], _MAGNITUDES[-1], 170)
     step, centres = edges[1] - edges[0], (edges[1:] + edges[:-1]) / 2
@@ -87,15 +115,17 @@ def _dwarfs(size: int, rng: np.random.Generator) -> LocalStars:
     scatter = rng.standard_normal(size)
     height, metallicity = _thin_disc(age, scatter)
     height[thick], metallicity[thick] = _THICK_HEIGHT, -0.68 + 0.14 * scatter[thick]
-    density = _dwarf_density(absolute_g, mass) * step / chance[cell]
+    density = per_magnitude(absolute_g) * step / chance[cell]
     return LocalStars(mass, radius, teff, absolute_g, colour, height, metallicity, density)
 
 
-def _descendants(size: int, rng: np.random.Generator, *, white_dwarfs: bool) -> LocalStars:
+def _descendants(
+    size: int, per_magnitude: DwarfDensity, rng: np.random.Generator, *, white_dwarfs: bool
+) -> LocalStars:
     magnitudes = _FAINTEST_PROGENITOR - _MAGNITUDES[0]
     progenitor = _MAGNITUDES[0] + magnitudes * rng.random(size)
     mass = dwarfs.properties(progenitor)[0]
-    birth_rate = _dwarf_density(progenitor, mass) / (1.5 * _HEATING_TIME * _share_still_local(mass))
+    birth_rate = per_magnitude(progenitor) / (1.5 * _HEATING_TIME * _share_still_local(mass))
 
     start, duration = evolved.lifetime(mass), evolved.time_as_giant(mass)
     if white_dwarfs:
@@ -111,13 +141,15 @@ def _descendants(size: int, rng: np.random.Generator, *, white_dwarfs: bool) -> 
     return LocalStars(mass, radius, teff, *dwarfs.photometry(radius, teff), *disc, density)
 
 
-def draw_local_stars(size: int, rng: np.random.Generator) -> LocalStars:
+def draw_local_stars(
+    size: int, per_magnitude: DwarfDensity, rng: np.random.Generator
+) -> LocalStars:
     """Draw stars of every kind."""
     sizes = rng.multinomial(size, _SHARES)
     kinds = (
-        _dwarfs(sizes[0], rng),
-        _descendants(sizes[1], rng, white_dwarfs=False),
-        _descendants(sizes[2], rng, white_dwarfs=True),
+        _dwarfs(sizes[0], per_magnitude, rng),
+        _descendants(sizes[1], per_magnitude, rng, white_dwarfs=False),
+        _descendants(sizes[2], per_magnitude, rng, white_dwarfs=True),
     )
     # In random order, so that any run of rows is a fair sample.
     order = rng.permutation(size)

@@ -14,6 +14,7 @@ from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.accuracy import AccuracyModel, sigma_fov
 from gaia_astrom.errors import DataError
 from gaia_astrom.forecast.hosts import HOST_UNITS, Hosts
+from gaia_astrom.forecast.precision import precision
 from gaia_astrom.forecast.sky import SkyCadences
 from gaia_astrom.occurrence import (
     Box,
@@ -42,6 +43,8 @@ PLANET_UNITS = HOST_UNITS | {
 # Most draws favour the heavy, wide planets that Gaia finds. The rest are even in the logarithms,
 # which keeps the weights bounded for near stars and for any occurrence model.
 _SHARES_AND_SLOPES = ((0.85, 0.7), (0.15, 0.0))
+# The paper's lowest threshold. Below it, noise may outdo the orbit, and formal errors mean little.
+_LEAST_MEASURED_CHI2 = 30
 
 
 def proposal_for(occurrence: OccurrenceModel) -> list[Box]:
@@ -141,13 +144,16 @@ class Observer:
         cadence = self.sky.assign(columns["ra"], columns["dec"])
         # The library's errors are 1, so the orbit's size is the S/N.
         orbits = elements_of(columns, self.ref_day)._replace(a0=columns["snr"])
-        edge_on = orbits._replace(inclination=np.pi / 2)
-        noncentrality = self.sky.cadences.noncentrality
-        return {
-            "n_scans": self.sky.n_scans[cadence],
-            "expected_delta_chi2": noncentrality(orbits, cadence) + ORBIT_PARAMETERS,
-            "expected_delta_chi2_edge_on": noncentrality(edge_on, cadence) + ORBIT_PARAMETERS,
-        }
+        edge_on = orbits._replace(inclination=np.full(len(cadence), np.pi / 2))
+        result = {"n_scans": self.sky.n_scans[cadence]}
+        for ending, each in {"": orbits, "_edge_on": edge_on}.items():
+            chi2 = self.sky.cadences.noncentrality(each, cadence) + ORBIT_PARAMETERS
+            seen = chi2 > _LEAST_MEASURED_CHI2
+            errors = np.full(len(chi2), np.inf)
+            visible = Elements(*(np.asarray(element)[seen] for element in each))
+            errors[seen] = precision(self.sky.cadences, visible, cadence[seen])
+            result |= {f"expected_delta_chi2{ending}": chi2, f"precision{ending}": errors}
+        return result
 
 
 def elements_of(columns: Mapping[str, ArrayLike], ref_day: float) -> Elements:

@@ -18,6 +18,9 @@ from gaia_astrom.forecast.hosts import GIANT_LOG_G, HOT_KELVIN, WHITE_DWARF_LOG_
 from gaia_astrom.occurrence import M_DWARF_MASS, checked_range
 
 _FGK_KELVIN = (4000, 7500)
+_LIGHTEST_STAR = 80 * u.Mjup
+# Beyond this fractional error, first order fails.
+_LOOSEST = 0.5
 _HOST_TYPES = ("all", "m-dwarf", "fgk", "giant", "hot", "white-dwarf", "primary", "secondary")
 
 
@@ -34,12 +37,13 @@ class YieldForecast(Summarised):
         - The star: ``star_mass``, ``star_radius``, ``teff``, ``metallicity``, ``distance``,
           ``g_mag``, ``ra``, ``dec``, ``secondary``, and ``host``, its row in a table of hosts,
           with that table's ``source_id`` and ``name``.
-        - The planet: ``companion_mass``, ``companion_radius``, ``semimajor_axis`` and
-          ``transit_probability``.
+        - The planet: ``companion_mass``, ``companion_radius`` (at most Jupiter's),
+          ``semimajor_axis`` (of the relative orbit) and ``transit_probability``.
         - The star's orbit: ``period``, ``eccentricity``, ``inclination``, ``arg_periastron``,
           ``node_angle``, ``mean_anomaly`` at the mission's reference epoch, and ``signature``, α.
-        - What Gaia sees: ``sigma_fov``, ``snr``, ``n_scans``, ``expected_delta_chi2`` (λ + 7) and
-          ``expected_delta_chi2_edge_on``.
+        - What Gaia sees: ``sigma_fov``, ``snr``, ``n_scans``, ``expected_delta_chi2`` (λ + 7), and
+          ``precision``, the larger fractional error of the period and of α, which is infinite up
+          to λ + 7 = 30. The last two also have a column that ends in ``_edge_on``.
     n_stars : float
         The number of real stars that the hosts stand for, without secondaries.
     n_samples : int
@@ -79,12 +83,25 @@ class YieldForecast(Summarised):
         }
         return kinds[host_type] & (gravity <= WHITE_DWARF_LOG_G)
 
+    def _measured(self, precision: float, transiting: bool) -> BoolArray:
+        limit = _validate.number(precision, "precision")
+        _validate.require_all(
+            0 < limit <= _LOOSEST, limit, "precision", f"a fraction above 0, and at most {_LOOSEST}"
+        )
+        if "precision" not in self.planets.colnames:
+            raise DataError(
+                "This forecast is from an earlier release, and has no precisions. Run "
+                "forecast_yields again."
+            )
+        return self._column("precision_edge_on" if transiting else "precision") < limit
+
     def _weights(
         self,
         snr: float | None = None,
         expected_delta_chi2: float | None = None,
         transiting: bool = False,
         *,
+        precision: float | None = None,
         distance: u.Quantity | None = None,
         host_type: str = "all",
         where: ArrayLike | None = None,
@@ -102,6 +119,8 @@ class YieldForecast(Summarised):
             name = "expected_delta_chi2_edge_on" if transiting else "expected_delta_chi2"
             least = _validate.number(expected_delta_chi2, "expected_delta_chi2")
             keep &= self._column(name) > least
+        if precision is not None:
+            keep &= self._measured(precision, transiting)
         if distance is not None:
             near, far = checked_range(distance, u.pc, "distance")
             keep &= (self._column("distance") > near) & (self._column("distance") <= far)
@@ -116,17 +135,19 @@ class YieldForecast(Summarised):
         weights = self._column("weight") * keep
         if transiting:
             weights *= self._column("transit_probability")
-        if snr is None and expected_delta_chi2 is not None:
-            self._warn_if_cut_short(weights, expected_delta_chi2)
+        if snr is None and precision is not None:
+            self._warn_if_cut_short(weights, f"precision={precision:g}")
+        elif snr is None and expected_delta_chi2 is not None:
+            self._warn_if_cut_short(weights, f"expected_delta_chi2={expected_delta_chi2:g}")
         return weights
 
-    def _warn_if_cut_short(self, weights: FloatArray, threshold: float) -> None:
+    def _warn_if_cut_short(self, weights: FloatArray, cut: str) -> None:
         """Warn if planets still pass at the table's lower edge, so that more lie beyond it."""
         at_edge = weights[self._column("snr") < 1.1 * self.min_snr]
         if np.count_nonzero(at_edge) >= 10 and at_edge.sum() > 0.02 * weights.sum():
             warn(
                 f"The count is too low: planets below S/N = {self.min_snr:g}, where this forecast "
-                f"stops, also pass expected_delta_chi2={threshold:g}. Run forecast_yields with a "
+                f"stops, also pass {cut}. Run forecast_yields with a "
                 f"lower min_snr, or pass snr={self.min_snr:g} if you mean that cut."
             )
 
@@ -140,6 +161,7 @@ class YieldForecast(Summarised):
         expected_delta_chi2: float | None = None,
         transiting: bool = False,
         *,
+        precision: float | None = None,
         distance: u.Quantity | None = None,
         host_type: str = "all",
         where: ArrayLike | None = None,
@@ -154,6 +176,9 @@ class YieldForecast(Summarised):
             Keep λ + 7 above this, which is what the paper tabulates as Δχ².
         transiting : bool, optional
             Count only planets that transit. Their λ is that of an edge-on orbit.
+        precision : float, optional
+            Keep the orbits that are measured: those whose period and α both have a fractional
+            error below this, such as 0.1 for 10%. It implies λ + 7 > 30.
         distance : Quantity [length], optional
             A lower and an upper limit.
         host_type : str, optional
@@ -168,7 +193,8 @@ class YieldForecast(Summarised):
         float
         """
         cuts: dict[str, Any] = {"distance": distance, "host_type": host_type, "where": where}
-        return float(self._weights(snr, expected_delta_chi2, transiting, **cuts).sum())
+        weights = self._weights(snr, expected_delta_chi2, transiting, precision=precision, **cuts)
+        return float(weights.sum())
 
     def count_error(
         self,
@@ -219,7 +245,8 @@ class YieldForecast(Summarised):
         catalogue.remove_column("weight")
         if cuts.get("transiting"):
             catalogue["inclination"] = np.full(size, 90.0) * u.deg
-            catalogue["expected_delta_chi2"] = catalogue["expected_delta_chi2_edge_on"]
+            for name in {"expected_delta_chi2", "precision"} & set(catalogue.colnames):
+                catalogue[name] = catalogue[f"{name}_edge_on"]
         return catalogue
 
     def to_table(
@@ -227,6 +254,7 @@ class YieldForecast(Summarised):
         *,
         snr: Sequence[float] = (0.5, 1, 2, 3, 6),
         expected_delta_chi2: Sequence[float] = (30, 50, 100),
+        precision: Sequence[float] = (),
         distance_edges: u.Quantity | None = None,
         host_types: Sequence[str] = ("all", "fgk", "m-dwarf"),
     ) -> QTable:
@@ -234,7 +262,7 @@ class YieldForecast(Summarised):
 
         Parameters
         ----------
-        snr, expected_delta_chi2 : sequence of float, optional
+        snr, expected_delta_chi2, precision : sequence of float, optional
             The thresholds, each applied alone. Those on S/N below ``min_snr`` are left out.
         distance_edges : Quantity [length], optional
             The edges of bins in distance. By default there is one bin.
@@ -254,6 +282,7 @@ class YieldForecast(Summarised):
             raise DataError("distance_edges needs two edges or more, such as [0, 50, 100] * u.pc.")
         thresholds = [("snr", x) for x in np.ravel(snr) if x >= self.min_snr]
         thresholds += [("expected_delta_chi2", x) for x in np.ravel(expected_delta_chi2)]
+        thresholds += [("precision", x) for x in np.ravel(precision)]
         rows = []
         for host_type in np.ravel(host_types):
             for limits in pairwise(edges):
@@ -278,10 +307,18 @@ class YieldForecast(Summarised):
             ("occurrence", self.occurrence),
             ("accuracy", self.accuracy),
         ]
-        cuts = [(f"S/N > {x:g}", x, None) for x in (1, 2, 3, 6) if x >= self.min_snr]
-        for label, snr, chi2 in [*cuts, *((f"λ + 7 > {x}", None, x) for x in (30, 50, 100))]:
+        if np.any(self.planets["companion_mass"] > _LIGHTEST_STAR):
+            rows.append(("companions", "all taken to be dark, though some are as heavy as stars"))
+        cuts: dict[str, dict[str, Any]] = {
+            f"S/N > {x}": {"snr": x} for x in (1, 2, 3, 6) if x >= self.min_snr
+        }
+        cuts |= {f"λ + 7 > {x}": {"expected_delta_chi2": x} for x in (30, 50, 100)}
+        if "precision" in self.planets.colnames:
+            cuts |= {f"orbit to {x:.0%}": {"precision": x} for x in (0.2, 0.1)}
+        for label, cut in cuts.items():
+            options: dict[str, Any] = {"snr": self.min_snr} | cut
             found, transiting = (
-                with_error(*self._sum_and_error(self._weights(snr or self.min_snr, chi2, flag)))
+                with_error(*self._sum_and_error(self._weights(transiting=flag, **options)))
                 for flag in (False, True)
             )
             rows.append((label, f"{found} planets, {transiting} transiting"))

@@ -88,8 +88,8 @@ def forecast_yields(
     """Predict the planets that a mission finds by astrometry. The defaults are the paper's.
 
     Each host gets weighted planets, each planet its S/N = α / σ_fov, its expected Δχ² = λ + 7
-    under the scanning law, and its transit probability. No orbit is fitted, so the counts hold
-    no false alarms.
+    under the scanning law, the precision of its orbit, and its transit probability. No orbit is
+    fitted, so the counts hold no false alarms. α is exact for a dark companion of any mass.
 
     Parameters
     ----------

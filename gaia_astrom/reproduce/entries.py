@@ -8,8 +8,9 @@ from astropy.table import Table
 
 #: What each entry's ``status`` says of our value.
 STATUSES = {
-    "computed": "follows from the paper's formulae or from the scanning law",
+    "computed": "follows from the paper's formulae",
     "predicted": "comes from the forecast or from orbit fits, with the built-in Galaxy model",
+    "informed": "rests on a choice made with the paper's number in view, so it is weak evidence",
     "calibrated": "was set to match the paper, so it is no evidence",
     "quoted": "is missing: the paper's number is from others, or needs stars that the model lacks",
 }
@@ -54,7 +55,7 @@ def as_text(table: Table) -> str:
     """Lay a table out as the paper does, with our line under each of its own."""
     columns = list(dict.fromkeys(table["column"]))
     cells = {(entry["row"], entry["column"]): entry for entry in table}
-    marks = {"calibrated": " (calibrated)"}
+    marks = {"calibrated": " (calibrated)", "informed": "*"}
     lines = [["", "", *columns]]
     for row in dict.fromkeys(table["row"]):
         theirs, ours = [row, "paper"], ["", "ours"]

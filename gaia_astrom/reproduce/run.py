@@ -38,7 +38,7 @@ class Reproduction(Summarised):
     tables : dict of Table
         ``"table1"`` to ``"table5"``, and ``"text"`` for the numbers outside them. Each has a line
         for each cell: ``row``, ``column``, ``paper``, ``ours``, our sampling ``error``, ``ratio``
-        and ``status`` (computed, predicted, calibrated or quoted).
+        and ``status`` (computed, predicted, informed, calibrated or quoted).
     files : tuple of Path
         Everything that was written.
     notes : tuple of str
@@ -107,6 +107,7 @@ def _report(tables: dict[str, Table], notes: list[str]) -> str:
         *notes,
         "The paper's counts by delta chi2 are cuts on lambda + 7, and so are ours.",
         "",
+        "A star marks the status 'informed'.",
         "The CSV files give each value of ours a sampling error and a status:",
         *(f"  {status}: it {meaning}" for status, meaning in STATUSES.items()),
     ]

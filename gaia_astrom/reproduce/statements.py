@@ -10,7 +10,7 @@ from astropy.table import QTable
 from gaia_astrom import accuracy, orbits
 from gaia_astrom._types import BoolArray
 from gaia_astrom.accuracy import AccuracyModel
-from gaia_astrom.forecast import YieldForecast
+from gaia_astrom.forecast import GIANT_LOG_G, HOT_KELVIN, GalaxyModel, YieldForecast, log_gravity
 from gaia_astrom.reproduce.entries import Entry, quoted
 from gaia_astrom.reproduce.fits import Example, transit_time_errors
 from gaia_astrom.reproduce.tables import counted
@@ -39,7 +39,6 @@ def about_detections(five_years: YieldForecast) -> Iterator[Entry]:
     counts: dict[str, tuple[float, dict[str, Any]]] = {
         "S/N > 2, P < 1 yr": (327, {"where": planets["period"] < 1 * u.yr}),
         "S/N > 2, P < 6 yr": (7390, {"where": planets["period"] < 6 * u.yr}),
-        "S/N > 2, G < 7": (339, {"where": planets["g_mag"] < 7}),
         "S/N > 2, M dwarfs": (2097, {"host_type": "m-dwarf"}),
         "S/N > 1, FGK stars within 200 pc": (
             11_572,
@@ -48,10 +47,31 @@ def about_detections(five_years: YieldForecast) -> Iterator[Entry]:
     }
     for row, (printed, cuts) in counts.items():
         yield counted(row, _COLUMN, printed, five_years, **({"snr": 2} | cuts))
-    beyond = {"giant stars": 412, "hot stars": 200, "white dwarfs": 13}
-    for hosts, printed in beyond.items():
-        yield quoted(f"S/N > 2, {hosts}", _COLUMN, printed)
     yield quoted("share of S/N > 2 on pre-main-sequence stars", _COLUMN, 0.012)
+
+
+def about_rare_hosts(run: Callable[..., YieldForecast]) -> Iterator[Entry]:
+    """Yield the planets of evolved, hot and bright stars, for both sources of the heavy stars."""
+    # The second was added after the first had been seen to give too few hot stars.
+    variants = {"counted": ("", "predicted"), "imf": (", with the paper's IMF", "informed")}
+    for heavy_stars, (ending, status) in variants.items():
+        galaxy = GalaxyModel(min_logg=None, max_teff=None, heavy_stars=heavy_stars)
+        forecast = run(hosts=galaxy, min_snr=2)
+        planets = forecast.planets
+        gravity = log_gravity(planets["star_mass"].value, planets["star_radius"].value)
+        # The paper gives all but the first two as parts of its main sample, which has both cuts.
+        main = (gravity > GIANT_LOG_G) & (planets["teff"].value < HOT_KELVIN)
+        counts: dict[str, tuple[float, dict[str, Any]]] = {
+            "giant stars": (412, {"host_type": "giant"}),
+            "hot stars": (200, {"host_type": "hot"}),
+            "white dwarfs": (13, {"host_type": "white-dwarf", "where": main}),
+            "G < 7": (339, {"where": main & (planets["g_mag"] < 7)}),
+        }
+        if ending:
+            counts["main sample"] = 16_668, {"where": main}
+        for hosts, (printed, cuts) in counts.items():
+            entry = counted(f"S/N > 2, {hosts}{ending}", _COLUMN, printed, forecast, **cuts)
+            yield entry._replace(status=status)
 
 
 def about_transits(forecasts: dict[int, YieldForecast], seed: int) -> Iterator[Entry]:

@@ -95,6 +95,7 @@ def run_study(sizes: Sizes, rng: np.random.Generator, workers: int | None, progr
         "text": (
             [
                 *statements.about_detections(nominal),
+                *statements.about_rare_hosts(run),
                 *statements.about_transits(forecasts, seed),
                 *statements.about_variants(nominal, run),
                 *statements.about_fits(transiting, inclined, examples),

@@ -11,7 +11,13 @@ from astropy.table import QTable
 
 from gaia_astrom import accuracy
 from gaia_astrom._types import BoolArray, Floats
-from gaia_astrom.forecast import DEAD_TIME, YieldForecast, even_directions
+from gaia_astrom.forecast import (
+    DEAD_TIME,
+    WHITE_DWARF_LOG_G,
+    YieldForecast,
+    even_directions,
+    log_gravity,
+)
 from gaia_astrom.occurrence import M_DWARF_MASS, Fressin, JohnsonCumming
 from gaia_astrom.reproduce import paper
 from gaia_astrom.reproduce.entries import Entry, quoted
@@ -44,7 +50,8 @@ def crossings(n_positions: int, rng: np.random.Generator) -> Iterator[Entry]:
         means = scans.n_transits.reshape(bands.shape).mean(axis=1)
         ours = [*means, means @ np.diff(sines)]
         for row, printed, value in zip(rows, paper.CROSSINGS, ours, strict=True):
-            yield Entry(row, column, printed[index], value, status="computed")
+            # The paper gives no dates. Those of the nominal missions were chosen to match this.
+            yield Entry(row, column, printed[index], value, status="informed")
 
 
 def accuracies() -> Iterator[Entry]:
@@ -78,7 +85,9 @@ def frequencies() -> Iterator[Entry]:
 
 def counted(row: str, column: str, printed: float, forecast: YieldForecast, **cuts: Any) -> Entry:
     """Return the entry of one count of planets."""
-    return Entry(row, column, printed, forecast.count(**cuts), forecast.count_error(**cuts))
+    # Montet's law has several readings, and ours was chosen with the M dwarfs' counts in view.
+    status = "informed" if cuts.get("host_type") == "m-dwarf" else "predicted"
+    return Entry(row, column, printed, forecast.count(**cuts), forecast.count_error(**cuts), status)
 
 
 def _planets(
@@ -136,7 +145,8 @@ def m_dwarf_yields(
     """Yield the rows of Table 5 for one limit of distance, from the stars and planets within it."""
     row, printed = f"0-{reach} pc", paper.M_DWARF_YIELDS[reach]
     yield from _others(row, "Sozzetti", paper.SOZZETTI.get(reach, ()))
-    is_dwarf = stars["star_mass"] < M_DWARF_MASS * u.Msun
+    mass, radius = (np.asarray(stars[name]) for name in ("star_mass", "star_radius"))
+    is_dwarf = (mass < M_DWARF_MASS) & (log_gravity(mass, radius) < WHITE_DWARF_LOG_G)
     yield _stars(row, printed[0], stars, is_dwarf, calibrated=reach == 100)
     yield from _planets(row, printed[1:], forecasts[5], host_type="m-dwarf")
     for years, forecast in forecasts.items():

@@ -65,14 +65,27 @@ class Cadences:
     def __len__(self) -> int:
         return len(self._starts) - 1
 
+    def _numbers(self, cadence: int | IntArray, size: int) -> IntArray:
+        numbers = np.array(np.broadcast_to(cadence, size), dtype=np.int64)
+        if np.any((numbers < 0) | (numbers >= len(self))):
+            raise IndexError(f"cadence must be from 0 to {len(self) - 1}.")
+        return numbers
+
     def noncentrality(self, elements: Elements, cadence: int | IntArray = 0) -> FloatArray:
         """Return λ of each orbit, in a flat array, given the number of its cadence."""
         orbits = _orbit_columns(elements)
-        cadence = np.array(np.broadcast_to(cadence, orbits.shape[1]), dtype=np.int64)
-        if np.any((cadence < 0) | (cadence >= len(self))):
-            raise IndexError(f"cadence must be from 0 to {len(self) - 1}.")
+        cadence = self._numbers(cadence, orbits.shape[1])
         work, result = np.empty(np.diff(self._starts).max()), np.empty(len(cadence))
         kernels.noncentralities(self._scans, self._starts, cadence, orbits, work, result)
+        return result
+
+    def information(self, elements: Elements, cadence: int | IntArray = 0) -> FloatArray:
+        """Return each orbit's Fisher matrix of ln P, e, the mean anomaly, A, B, F and G."""
+        orbits = _orbit_columns(elements)
+        size, cadence = len(orbits), self._numbers(cadence, orbits.shape[1])
+        work = np.empty((size, np.diff(self._starts).max()))
+        result = np.empty((len(cadence), size, size))
+        kernels.information(self._scans, self._starts, cadence, orbits, work, result)
         return result
 
 

@@ -82,6 +82,13 @@ def test_others_numbers_are_quoted_and_only_star_counts_calibrate_the_yields(res
         assert list(tuned.iterrows("row", "column")) == [(calibrated, "stars")]
 
 
+def test_what_was_chosen_with_the_paper_in_view_is_not_called_a_prediction(result):
+    assert set(result.tables["table1"]["status"]) == {"informed"}
+    assert cell(result, "table5", "0-100 pc", "S/N > 2")["status"] == "informed"
+    assert cell(result, "text", "S/N > 2, giant stars")["status"] == "predicted"
+    assert cell(result, "text", "S/N > 2, hot stars, with the paper's IMF")["status"] == "informed"
+
+
 def test_an_earlier_run_is_kept_and_a_missing_catalogue_is_said(result, monkeypatch):
     folder = result.files[0].parent
     with pytest.raises(FileExistsError, match="overwrite"):
