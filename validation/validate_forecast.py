@@ -1,10 +1,12 @@
 """Forecasts for DR4 and DR5, the first beside Lammers & Winn (2025, arXiv:2511.04673).
 
-No independent forecast makes the same cuts, so the counts are held to the manual's.
+No independent forecast makes the same cuts, so most counts are held to the manual's. Those of
+measured orbits are held to blind fits of simulated data.
 """
 
 import inspect
 import sys
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -12,13 +14,17 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.table import Table
+from astropy.coordinates import SkyCoord
+from astropy.table import QTable, Table
 
 import gaia_astrom as ga
+from gaia_astrom.forecast import GalaxyModel, log_gravity
 from tests.support.check_runner import run_checks
+from tests.support.forecast_rows import orbit_of
 from tests.support.tolerances import (
     Figure,
     at_most,
+    counted,
     near,
 )
 
@@ -90,6 +96,10 @@ def beside_the_mock(size: int = FULL_SIZE, mock: str | None = None) -> Iterator[
         kept = (forecast.planets["companion_mass"] < 13 * u.Mjup) & (bins < len(PERIOD_EDGES))
         counts = [forecast.count(0.5, 50, where=kept & (bins == i)) for i in range(1, 7)]
         print(f"{name:<17} {sum(counts):6.0f} {[round(x) for x in counts]}")
+        sure = [
+            forecast.count(0.5, 50, precision=0.2, where=kept & (bins == i)) for i in range(1, 7)
+        ]
+        print(f"{'  measured to 20%':<17} {sum(sure):6.0f} {[round(x) for x in sure]}")
         if manual:
             error = forecast.count_error(0.5, 50, where=kept)
             yield as_in_manual("total", sum(counts), error, manual, size)
@@ -97,6 +107,81 @@ def beside_the_mock(size: int = FULL_SIZE, mock: str | None = None) -> Iterator[
         years = Table.read(mock)["period_d"] / 365.25
         counts = np.histogram(years, PERIOD_EDGES)[0].tolist()
         print(f"{'mock catalogue':<17} {len(years):6} {counts}")
+
+
+def blind_fits(rows: QTable, dead_time: float, accuracy: str, **options: Any) -> Iterator[Any]:
+    """Simulate each row of a DR4 forecast, and yield its true orbit and its fit."""
+    rng = np.random.default_rng(3)
+    coord = SkyCoord(rows["ra"], rows["dec"])
+    sky = ga.scanning_law(coord, mission="dr4", dead_time=dead_time, rng=rng)
+    for row, scans in zip(rows, sky, strict=True):
+        true, error = (
+            orbit_of(row, scans.ref_epoch),
+            ga.accuracy.sigma_fov(row["g_mag"], model=accuracy),
+        )
+        obs = ga.simulate(scans, orbit=true, position_error=error, rng=rng)
+        with warnings.catch_warnings(action="ignore", category=ga.DataWarning):
+            fit = ga.fit_orbit(obs, **options)
+        yield true, fit
+
+
+def their_mask(size: int = 3000) -> Iterator[Figure]:
+    """Fit their planets as they do: by least squares, with periods from 10 to 10,000 days."""
+    forecast = measured(mission="dr4", occurrence=Fulton(as_drawn=True), dead_time=0.1)
+    # Noise hardly ever lifts a weaker planet to a Δχ² of 50.
+    cuts = {"snr": 0.5, "expected_delta_chi2": 15}
+    rows, total = forecast.resample(size, rng=2, **cuts), forecast.count(**cuts)
+    options = {"eccentricity_prior": None, "period_range": (10 * u.day, 10_000 * u.day)}
+    found, kept = np.array(
+        [
+            (fit.delta_chi2 > 50, fit.orbit.eccentricity < 0.989 and fit.orbit.period < 20 * u.yr)
+            for _, fit in blind_fits(rows, 0.1, "dr3-measured", **options)
+        ]
+    ).T
+    counts = {"Δχ² > 50": (found, 44_046), "and e < 0.989, P < 20 yr": (found & kept, 29_129)}
+    for label, (passes, theirs) in counts.items():
+        count, error = total * passes.mean(), total * passes.std() / np.sqrt(size)
+        print(f"{label}: {count:.0f} ± {error:.0f}")
+        yield near(label, count, theirs, "theirs, to 10%", error=error, slack=0.1 * theirs)
+
+
+def measured_orbits(size: int = 3000) -> Iterator[Figure]:
+    forecast = ga.forecast_yields(mission="dr4", n_samples=200_000, rng=1)
+    rows, names = forecast.resample(size, expected_delta_chi2=50, rng=2), ("period", "a0")
+    stated, period_off, size_off = np.array(
+        [
+            (
+                max(float(fit.errors[x] / getattr(fit.orbit, x)) for x in names),
+                *(abs(float(getattr(fit.orbit, x) / getattr(true, x)) - 1) for x in names),
+            )
+            for true, fit in blind_fits(rows, 0.2, "perryman2014")
+        ]
+    ).T
+    for limit in (0.05, 0.1, 0.2, 0.5):
+        predicted, fitted = rows["precision"] < limit, stated < limit
+        label, n = f"measured to {limit:.0%}", predicted.sum()
+        print(f"{label}: {n} predicted and {fitted.sum()} fitted, of {size}")
+        error, slack = np.sqrt(np.sum(predicted != fitted)), 0.15 * fitted.sum()
+        yield near(label, n, fitted.sum(), "the fits', to 15%", error=error, slack=slack)
+        for name, off in (("period", period_off), ("size", size_off)):
+            close = np.sum(off[predicted] < limit)
+            yield counted(f"of those, {name} as close to the truth", close, n, (0.68, 1), "1σ")
+
+
+def local_stars(size: int = FULL_SIZE) -> Iterator[Figure]:
+    """Hold the rare stars to E. Mamajek's census of the solar neighbourhood, per pc³."""
+    census = {"giants": 2.7e-4, "white dwarfs": 4.8e-3, "hot stars": 3.2e-5}
+    misses = {("imf", "hot stars"): (1.4e-4, 1.8e-4)}
+    for source in ("counted", "imf"):
+        everything = {"r_limit": 22, "min_logg": None, "max_teff": None, "heavy_stars": source}
+        stars = GalaxyModel(max_distance=25 * u.pc, **everything).sample(size, rng=1)
+        gravity = log_gravity(stars["star_mass"].value, stars["star_radius"].value)
+        hot = (stars["teff"] > 10_000 * u.K) & (gravity < 6.5)
+        for name, kind in zip(census, (gravity < 3, gravity > 6.5, hot), strict=True):
+            density, real = stars["weight"][kind].sum() / (4 / 3 * np.pi * 25**3), census[name]
+            figure = Figure(f"{source}: {name}", density, real / 2.5, real * 2.5, f"{real:g}")
+            known = misses.get((source, name))
+            yield figure.known("the manual lists it", *known) if known else figure
 
 
 def precision(size: int = FULL_SIZE) -> Iterator[Figure]:
@@ -120,6 +205,9 @@ def sampling_errors(size: int = 200) -> Iterator[Figure]:
 CHECKS = {
     "releases": releases,
     "mock": beside_the_mock,
+    "mask": their_mask,
+    "measured": measured_orbits,
+    "stars": local_stars,
     "precision": precision,
     "errors": sampling_errors,
 }

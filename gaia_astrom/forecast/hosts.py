@@ -84,7 +84,8 @@ def _absolute_g(stars: Hosts) -> FloatArray:
     as_dwarf = dwarfs.absolute_magnitude(stars.star_mass)
     swelling = stars.star_radius / dwarfs.properties(as_dwarf)[1]
     evolved = abs(np.log(swelling)) > np.log(_EVOLVED_RADIUS)
-    return np.where(evolved, dwarfs.photometry(stars.star_radius, stars.teff)[0], as_dwarf)
+    own, _ = dwarfs.photometry(stars.star_radius, stars.teff)
+    return np.asarray(np.where(evolved, own, as_dwarf))
 
 
 def secondaries_of(

@@ -1,7 +1,9 @@
 """Forecasts against the paper, and against planets drawn one by one without weights."""
 
 import pickle
+from pathlib import Path
 
+import astropy.constants as const
 import astropy.units as u
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ import gaia_astrom as ga
 from gaia_astrom import DataError, DataWarning, forecast_yields
 from gaia_astrom.forecast import GalaxyModel
 from gaia_astrom.occurrence import BetaEccentricity, Perryman2014
+from tests.support.forecast_rows import orbit_of
 
 STAR = {
     "star_mass": [0.9] * u.Msun,
@@ -70,7 +73,8 @@ def test_the_papers_shares_and_transits(five_years):
 
 def test_the_galaxy_has_the_papers_m_dwarfs_within_100_pc():
     stars = GalaxyModel(max_distance=0.1 * u.kpc).sample(60_000, rng=2)
-    dwarfs = stars["weight"][stars["star_mass"] < 0.6 * u.Msun].sum()
+    light = (stars["star_mass"] < 0.6 * u.Msun) & (stars["star_radius"] > 0.05 * u.Rsun)
+    dwarfs = stars["weight"][light].sum()
     assert dwarfs == pytest.approx(191_567, rel=0.03)
     forecast = forecast_yields(hosts=stars, n_samples=1, rng=2)
     assert forecast.count(2, host_type="m-dwarf") == pytest.approx(986, rel=0.25)
@@ -117,15 +121,71 @@ def test_a_rows_orbit_gives_its_own_expected_delta_chi2():
     scans = ga.scanning_law(SkyCoord(120, -35, unit="deg"), mission="dr3")
     for transiting in (False, True):
         rows = forecast.resample(20, transiting=transiting, rng=1)
-        orbits = ga.Orbit(
-            t_periastron=scans.ref_epoch - rows["period"] * rows["mean_anomaly"].to_value(u.cycle),
-            a0=rows["signature"],
-            **{name: rows[name] for name in ("period", "eccentricity", "inclination")},
-            **{name: rows[name] for name in ("arg_periastron", "node_angle")},
-        )
+        orbits = orbit_of(rows, scans.ref_epoch)
         assert np.allclose(
             ga.noncentrality(scans, orbits, g_mag=8) + 7, rows["expected_delta_chi2"]
         )
+
+
+@pytest.mark.parametrize(("star", "companion"), [(0.15, 0.0668), (0.8, 0.6), (1, 10)])
+def test_a_heavy_companion_balances_its_star_about_the_barycentre(star, companion):
+    law = Flat()
+    law.mass_range = [0.9, 1.1] * u.Msun * companion
+    hosts = STAR | {"star_mass": [star] * u.Msun}
+    forecast = forecast_yields(hosts=hosts, occurrence=law, n_samples=20, rng=1)
+    rows = forecast.planets
+    own = rows["signature"].to_value(u.arcsec) * 30 * u.au
+    assert u.allclose(own * star * u.Msun, (rows["semimajor_axis"] - own) * rows["companion_mass"])
+    pull = const.G * rows["companion_mass"] / rows["semimajor_axis"] ** 2
+    assert u.allclose(own * (2 * np.pi / rows["period"]) ** 2, pull)
+    assert ("taken to be dark" in repr(forecast)) == (companion > 0.1)
+
+
+def test_a_law_in_steps_from_planets_to_stars_gives_each_bin_its_rate():
+    edges, rates = [1, 13, 80, 800] * u.Mjup, np.array([0.05, 0, 0.1])
+    law = Flat()
+    law.mass_range = edges[[0, -1]]
+    law.density = lambda companion_mass, **_: rates[np.searchsorted(edges[1:-1], companion_mass)]
+    forecast = forecast_yields(hosts=STAR, occurrence=law, min_snr=0, n_samples=20_000, rng=1)
+    found = np.histogram(
+        forecast.planets["companion_mass"], edges, weights=forecast.planets["weight"]
+    )
+    assert found[0] == pytest.approx(rates * np.diff(np.log(edges.value)) * np.log(4), rel=0.08)
+
+
+@pytest.mark.parametrize("transiting", [False, True])
+def test_the_precision_is_that_of_a_fit_to_the_noiseless_orbit(transiting):
+    options = {"mission": "dr4", "hosts": STAR, "dead_time": 0}
+    forecast = forecast_yields(occurrence=Flat(), n_samples=200, rng=6, **options)
+    scans = ga.scanning_law(SkyCoord(120, -35, unit="deg"), mission="dr4")
+    rows = forecast.resample(8, precision=0.2, transiting=transiting, rng=1)
+    for row in rows:
+        orbit = orbit_of(row, scans.ref_epoch)
+        obs = ga.simulate(scans, orbit=orbit, g_mag=8, rng=1)
+        obs = obs.replace(position=ga.observation.along_scan(scans, orbit=orbit))
+        fit = ga.fit_orbit(obs, eccentricity_prior=None)
+        errors = [float(fit.errors[x] / getattr(orbit, x)) for x in ("period", "a0")]
+        assert row["precision"] == pytest.approx(max(errors), rel=0.02)
+
+
+def test_measured_orbits_are_the_strong_ones_that_the_mission_covers(five_years):
+    counts = [five_years.count(precision=x) for x in (0.1, 0.2)]
+    assert 0 < counts[0] < counts[1] < five_years.count(expected_delta_chi2=30) / 2
+    long = five_years.planets["period"] > 8 * u.yr
+    assert five_years.count(precision=0.2, where=long) < 0.01 * five_years.count(2, where=long)
+    table = five_years.to_table(snr=[], expected_delta_chi2=[], precision=[0.1, 0.2])
+    assert list(table["count"][:2]) == pytest.approx(counts)
+    assert "orbit to 10%" in repr(five_years)
+    with pytest.raises(DataError, match="fraction"):
+        five_years.count(precision=10)
+
+
+def test_a_forecast_stored_without_precisions_says_so():
+    old = ga.read_result(Path(__file__).parents[1] / "io/stored/version1/forecast.fits")
+    assert "orbit to" not in repr(old)
+    assert len(old.resample(3, transiting=True, rng=1)) == 3
+    with pytest.raises(DataError, match="Run forecast_yields again"):
+        old.count(precision=0.2)
 
 
 def test_a_users_model_integrates_to_its_area_with_honest_errors():
