@@ -1,4 +1,4 @@
-"""Public data that are downloaded on first use, and kept."""
+"""ESA's pre-release of DR4 epoch astrometry, which needs no extra."""
 
 import hashlib
 import http.client
@@ -8,8 +8,6 @@ from pathlib import Path
 from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import atomic_file, cache_folder, iter_documents
-
-__all__ = ["dr4_prerelease"]
 
 _PRERELEASE_URL = (
     "https://anonftp.cosmos.esa.int/pub/GAIA_PUBLIC_DATA/Gaia_DR4/dr4-prerelease/"
