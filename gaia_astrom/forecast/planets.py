@@ -45,6 +45,8 @@ PLANET_UNITS = HOST_UNITS | {
 _SHARES_AND_SLOPES = ((0.85, 0.7), (0.15, 0.0))
 # The paper's lowest threshold. Below it, noise may outdo the orbit, and formal errors mean little.
 _LEAST_MEASURED_CHI2 = 30
+# The parameters of a star and its orbit. So few scans fit many orbits exactly.
+_TOO_FEW_SCANS = 12
 
 
 def proposal_for(occurrence: OccurrenceModel) -> list[Box]:
@@ -148,7 +150,7 @@ class Observer:
         result = {"n_scans": self.sky.n_scans[cadence]}
         for ending, each in {"": orbits, "_edge_on": edge_on}.items():
             chi2 = self.sky.cadences.noncentrality(each, cadence) + ORBIT_PARAMETERS
-            seen = chi2 > _LEAST_MEASURED_CHI2
+            seen = (chi2 > _LEAST_MEASURED_CHI2) & (result["n_scans"] > _TOO_FEW_SCANS)
             errors = np.full(len(chi2), np.inf)
             visible = Elements(*(np.asarray(element)[seen] for element in each))
             errors[seen] = precision(self.sky.cadences, visible, cadence[seen])

@@ -8,7 +8,7 @@ from gaia_astrom.simulation import Cadences
 
 # A circle's phase and angles are degenerate. The errors of its period and size are the limit.
 _LEAST_ECCENTRICITY = 0.003
-# Added to a unit diagonal, so that too few scans give huge errors and not a singular matrix.
+# Added to a unit diagonal, so that a short arc gives huge errors and not a singular matrix.
 _RIDGE = 1e-13
 
 

@@ -22,6 +22,8 @@ _LIGHTEST_STAR = 80 * u.Mjup
 # Beyond this fractional error, first order fails.
 _LOOSEST = 0.5
 _HOST_TYPES = ("all", "m-dwarf", "fgk", "giant", "hot", "white-dwarf", "primary", "secondary")
+# The hosts that the paper's cuts remove, what keeps them, and the column that shows them.
+_LEFT_OUT = {"giant": ("min_logg", "star_radius"), "hot": ("max_teff", "teff")}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -43,7 +45,7 @@ class YieldForecast(Summarised):
           ``node_angle``, ``mean_anomaly`` at the mission's reference epoch, and ``signature``, α.
         - What Gaia sees: ``sigma_fov``, ``snr``, ``n_scans``, ``expected_delta_chi2`` (λ + 7), and
           ``precision``, the larger fractional error of the period and of α, which is infinite up
-          to λ + 7 = 30. The last two also have a column that ends in ``_edge_on``.
+          to λ + 7 = 30 or 12 scans. The last two also have a column that ends in ``_edge_on``.
     n_stars : float
         The number of real stars that the hosts stand for, without secondaries.
     n_samples : int
@@ -81,7 +83,15 @@ class YieldForecast(Summarised):
             "giant": gravity <= GIANT_LOG_G,
             "hot": teff >= HOT_KELVIN,
         }
-        return kinds[host_type] & (gravity <= WHITE_DWARF_LOG_G)
+        chosen = kinds[host_type] & (gravity <= WHITE_DWARF_LOG_G)
+        if host_type in _LEFT_OUT and not chosen.any():
+            cut, column = _LEFT_OUT[host_type]
+            warn(
+                f"This forecast has no {host_type} host with a planet. GalaxyModel and "
+                f"read_trilegal need {cut}=None to keep such stars, and your own table needs "
+                f"their {column}."
+            )
+        return chosen
 
     def _measured(self, precision: float, transiting: bool) -> BoolArray:
         limit = _validate.number(precision, "precision")
@@ -183,8 +193,9 @@ class YieldForecast(Summarised):
             A lower and an upper limit.
         host_type : str, optional
             ``"all"``, ``"primary"``, ``"secondary"``, ``"white-dwarf"``, or of the other stars
-            ``"m-dwarf"`` (below 0.6 solar masses), ``"fgk"`` (4000 to 7500 K), ``"giant"``
-            (log g below 3) or ``"hot"`` (above 10,000 K). The default hosts lack the last two.
+            ``"m-dwarf"`` (below 0.6 solar masses), ``"fgk"`` (4000 to 7500 K, with any giants),
+            ``"giant"`` (log g below 3) or ``"hot"`` (above 10,000 K). The default hosts lack the
+            last two, and the white dwarfs above 10,000 K.
         where : array of bool, optional
             Any other cut on the rows of ``planets``.
 

@@ -7,14 +7,14 @@ from gaia_astrom._parallel import progress_bar, thread_map
 from gaia_astrom._time import to_days
 from gaia_astrom._types import Floats, IntArray, Seed
 from gaia_astrom.accuracy import AccuracyModel
-from gaia_astrom.errors import DataError
+from gaia_astrom.errors import DataError, warn
 from gaia_astrom.forecast.galaxy import GalaxyModel
 from gaia_astrom.forecast.hosts import Hosts, hosts_from_table, secondaries_of, with_units
 from gaia_astrom.forecast.planets import PLANET_UNITS, EccentricityModel, Observer, proposal_for
 from gaia_astrom.forecast.result import YieldForecast
 from gaia_astrom.forecast.sky import SkyCadences
 from gaia_astrom.io import Readable, options_of, read_hosts
-from gaia_astrom.occurrence import BetaEccentricity, OccurrenceModel, Perryman2014
+from gaia_astrom.occurrence import BetaEccentricity, OccurrenceModel, OccurrenceRates, Perryman2014
 from gaia_astrom.scanning import Mission, as_mission
 
 #: The share of field crossings that the paper takes to be lost.
@@ -63,11 +63,29 @@ class _HostSource:
 
 
 def _label(model: object) -> str:
-    """Name a model, without the memory address that Python's default would show."""
+    """Name a model in one line, without the memory address that Python's default would show."""
     if isinstance(model, str):
         return model
-    text = repr(model)
+    if isinstance(model, OccurrenceRates):
+        form = "bins" if model.law is None else f"{model.law.form} law"
+        ranges = " and ".join(
+            f"{name} {x[0].value:.4g} to {x[-1]:.4g}" for name, x in model.edges.items()
+        )
+        survey = f"{model.selection.n_stars:,} stars"
+        return f"{form} fitted to {survey}: {model.total:.3g} a star, with {ranges}"
+    text = " ".join(repr(model).split())
     return getattr(model, "__name__", type(model).__name__) if " at 0x" in text else text[:200]
+
+
+def _warn_of_unmeasured_bins(occurrence: OccurrenceModel) -> None:
+    if not isinstance(occurrence, OccurrenceRates) or occurrence.law is not None:
+        return
+    if n_open := np.sum(np.ma.filled(occurrence.rate, 0) == 0):
+        warn(
+            f"The counts are lower limits: {n_open} of the {occurrence.rate.size} bins of these "
+            "rates are masked or hold no detection, and get no planets. Fit a law, or narrow the "
+            "edges to what the survey measured."
+        )
 
 
 def forecast_yields(
@@ -103,7 +121,8 @@ def forecast_yields(
         have ``weight`` (real stars per row; 1), ``ra`` and ``dec`` (random), ``star_radius`` and
         ``teff`` (a dwarf's). A bad row is left out of the counts, with a `DataWarning`.
     occurrence : OccurrenceModel, optional
-        By default `~gaia_astrom.occurrence.Perryman2014`.
+        By default `~gaia_astrom.occurrence.Perryman2014`. Rates that were fitted to a survey will
+        do, and give no companions outside their edges.
     eccentricity : object, optional
         Anything with ``sample(n_planets, rng=...)``; by default
         `~gaia_astrom.occurrence.BetaEccentricity`.
@@ -138,6 +157,7 @@ def forecast_yields(
     mission = as_mission(mission)
     occurrence = Perryman2014() if occurrence is None else occurrence
     proposal = proposal_for(occurrence)
+    _warn_of_unmeasured_bins(occurrence)
     eccentricity = BetaEccentricity() if eccentricity is None else eccentricity
     if not callable(getattr(eccentricity, "sample", None)):
         raise DataError(

@@ -13,7 +13,7 @@ from astropy.table import QTable
 import gaia_astrom as ga
 from gaia_astrom import DataError, DataWarning, forecast_yields
 from gaia_astrom.forecast import GalaxyModel
-from gaia_astrom.occurrence import BetaEccentricity, Perryman2014
+from gaia_astrom.occurrence import BetaEccentricity, Perryman2014, Selection
 from tests.support.forecast_rows import orbit_of
 
 STAR = {
@@ -178,6 +178,34 @@ def test_measured_orbits_are_the_strong_ones_that_the_mission_covers(five_years)
     assert "orbit to 10%" in repr(five_years)
     with pytest.raises(DataError, match="fraction"):
         five_years.count(precision=10)
+
+
+def test_no_more_scans_than_parameters_measure_no_orbit():
+    law = Flat()
+    law.mass_range = [5, 10] * u.Msun
+    rows = forecast_yields(hosts=STAR, occurrence=law, dead_time=0.85, n_samples=200, rng=1).planets
+    few = rows["n_scans"] <= 12
+    assert np.any(rows["expected_delta_chi2"][few] > 1000) and np.any(rows["precision"] < 0.1)
+    assert np.all(np.isinf(rows["precision"][few]))
+
+
+def test_fitted_rates_are_named_in_a_line_and_their_empty_bins_are_pointed_out():
+    edges = {"period": [1, 8] * u.yr, "companion_mass": [1, 2, 4] * u.Mjup}
+    found = {"period": np.full(20, 3) * u.yr, "companion_mass": np.full(20, 3) * u.Mjup}
+    selection = Selection(edges=edges, probability=[[1, 1]], n_stars=100)
+    rates = ga.population.fit_occurrence(found, selection, edges=edges, rng=1)
+    with pytest.warns(DataWarning, match="lower limits: 1 of the 2 bins"):
+        forecast = forecast_yields(hosts=STAR, occurrence=rates, n_samples=20, rng=1)
+    assert forecast.occurrence == (
+        "bins fitted to 100 stars: 0.2 a star, with period 1 to 8 yr and "
+        "companion_mass 1 to 4 jupiterMass"
+    )
+
+
+@pytest.mark.parametrize(("host_type", "cut"), [("giant", "min_logg"), ("hot", "max_teff")])
+def test_counting_the_hosts_that_were_cut_says_how_to_keep_them(five_years, host_type, cut):
+    with pytest.warns(DataWarning, match=f"{cut}=None"):
+        assert five_years.count(2, host_type=host_type) == 0
 
 
 def test_a_forecast_stored_without_precisions_says_so():
