@@ -51,9 +51,13 @@ def test_host_types_and_the_two_sources_of_heavy_stars():
         )
         for source in ("counted", "imf")
     )
-    for host_type, paper in {"giant": 412, "hot": 200}.items():
+    # So few draws leave errors of 25%. validate_paper holds the counts to the paper's.
+    for host_type in ("giant", "hot"):
         assert 0 < counted.count(host_type=host_type) < imf.count(host_type=host_type)
-        assert paper / 2.5 < imf.count(host_type=host_type) < paper * 2.5
+    assert imf.count(host_type="hot") == imf.count(
+        where=(imf.planets["teff"] > 10_000 * u.K) & (imf.planets["star_mass"] > 2 * u.Msun)
+    )
+    assert imf.count(host_type="giant") == imf.count(where=gravity_of(imf.planets) < 3)
     tiny = imf.planets["star_radius"] < 0.03 * u.Rsun
     assert imf.count(host_type="white-dwarf") == imf.count(where=tiny) > 0
     assert not any(imf.count(host_type=x, where=tiny) for x in ("m-dwarf", "fgk", "hot"))
