@@ -1,8 +1,12 @@
 """Short tables that results print as, in a terminal or a notebook."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from astropy.table import QTable
 
 Rows = Sequence[tuple[str, str]]
 
@@ -40,3 +44,40 @@ class Summarised:
             for label, text in rows
         )
         return f"<table><caption {left}>{escape(title)}</caption>{body}</table>"
+
+
+class Signposted(Summarised):
+    """A result that says where a quantity is, when asked for it as an attribute."""
+
+    def _where(self, name: str) -> str | None:
+        raise NotImplementedError
+
+    if not TYPE_CHECKING:  # Or any name would pass the checker.
+
+        def __getattr__(self, name: str) -> object:
+            is_own = name.startswith("_") or hasattr(type(self), name)
+            if not is_own and vars(self) and (advice := self._where(name)):
+                raise AttributeError(f"{type(self).__name__} has no attribute {name!r}. {advice}")
+            return object.__getattribute__(self, name)  # Raises the usual error.
+
+
+class Container(Summarised):
+    """Measurements, which ``_columns`` lays out as a table."""
+
+    def _columns(self) -> Mapping[str, object]:
+        raise NotImplementedError
+
+    def to_table(self) -> "QTable":
+        """Return a copy of the data as a table.
+
+        Returns
+        -------
+        QTable
+            A row for each measurement, or one for a catalogue's solution. What holds for all rows,
+            such as ``source_id`` and ``ref_epoch``, is in its ``meta``.
+        """
+        from astropy.table import QTable  # Slow to import.
+
+        shared = ("source_id", "hip", "ref_epoch", "origin", "relative_to")
+        meta = {name: x for name in shared if (x := getattr(self, name, None)) is not None}
+        return QTable({name: x for name, x in self._columns().items() if x is not None}, meta=meta)

@@ -1,6 +1,8 @@
 """Times as plain floats: TCB days from J2000.0, good to a tenth of a microsecond."""
 
+import re
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 from astropy.time import Time
@@ -20,11 +22,7 @@ _PLAUSIBLE_YEARS = (1800.0, 2200.0)
 def to_days(time: Time, name: str = "time") -> Broadcast:
     """Return TCB days from J2000.0, refusing anything that is not a complete `Time`."""
     if not isinstance(time, Time):
-        raise DataError(
-            f"{name} must be an astropy Time, got {type(time).__name__}: bare numbers do not say "
-            f'whether they are JD, MJD or years. Write, say, Time({name}, format="jd", '
-            'scale="tcb").'
-        )
+        raise DataError(f"{name} must be an astropy Time, got {_how_to_make_a_time(time)}")
     if time.masked and np.any(time.mask):
         raise DataError(f"{name} has {np.sum(time.mask)} masked values. Leave those rows out.")
     if time.scale == "local":
@@ -34,6 +32,32 @@ def to_days(time: Time, name: str = "time") -> Broadcast:
     if not np.all(np.isfinite(days)):
         raise DataError(f"{name} has values that are NaN or infinite. Leave those rows out.")
     return days
+
+
+def is_calendar_date(value: object) -> bool:
+    """Say whether this is a date as text, or as the class of Python, NumPy or pandas."""
+    if isinstance(value, str):
+        return bool(re.match(r"\s*(\d{4}-\d\d?-\d|[JB]\d{4})", value))
+    return isinstance(value, date | np.datetime64)
+
+
+def _how_to_make_a_time(given: object) -> str:
+    """Name what was given, and show the call that makes a `Time` of it."""
+    first = given
+    while not isinstance(first, str | Time) and np.iterable(first):
+        first = next(iter(first), None)
+    kind, many = type(given).__name__, first is not given
+    if isinstance(first, Time):
+        return f"{kind}. Join its times into one: Time([first, second, ...])."
+    if is_calendar_date(first):
+        shown = repr(str(first).strip()[:40])
+        return f"{kind}. Write Time({f'[{shown}, ...]' if many else shown}), which takes it as UTC."
+    if first is None or (isinstance(first, str) and not re.fullmatch(r"[\d.]+", first)):
+        return f"{given!r:.40}. Write a date as Time('2027-10-01'), with the year first."
+    return (
+        f"{kind}: bare numbers do not say whether they are JD, MJD or years. Write, say, "
+        'Time(2457000.5, format="jd", scale="tcb").'
+    )
 
 
 def single_day(time: Time, name: str) -> float:

@@ -11,7 +11,7 @@ import astropy.units as u
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._time import single_day
+from gaia_astrom._time import is_calendar_date, single_day
 from gaia_astrom.errors import DataError
 
 __all__ = ["Beta", "LogUniform", "Normal", "Uniform"]
@@ -29,7 +29,7 @@ def as_text(value: object) -> str:
 
 def _in_unit_of(value: Value, like: Value, name: str) -> float:
     """Return one finite number: days for a date, and otherwise in the unit of ``like``."""
-    if isinstance(like, Time):
+    if isinstance(like, Time) or is_calendar_date(like):
         return single_day(value, name)
     if isinstance(like, u.Quantity) and like.unit != u.one:
         return _validate.scalar(_validate.in_unit(value, like.unit, name), name)

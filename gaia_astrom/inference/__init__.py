@@ -12,7 +12,7 @@ from gaia_astrom.inference.predictions import (
 )
 from gaia_astrom.inference.sampling.sample import sample_posterior
 from gaia_astrom.inference.vetting import GAIA_DR3, AcceptanceCuts, Check, TwinBinary, Verdict, vet
-from gaia_astrom.model import Priors
+from gaia_astrom.model import Density, Priors
 
 # isort: split
 # For the library's other packages. Only the names in __all__ are public.
@@ -41,6 +41,7 @@ __all__ = [
     "AcceptanceCuts",
     "Check",
     "CompanionMass",
+    "Density",
     "Posterior",
     "Priors",
     "TwinBinary",

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -11,7 +12,7 @@ from astropy.table import QTable, Row
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised, of_source
+from gaia_astrom._display import Rows, Signposted, of_source
 from gaia_astrom._time import DAYS_PER_YEAR, J2000_JD, from_days, to_days
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
@@ -43,7 +44,7 @@ def _as_text(row: Row) -> str:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Posterior(Summarised):
+class Posterior(Signposted):
     """The result of `sample_posterior`.
 
     Methods take a column's name, such as ``"period"``; orbit k's is ``("period", k)``, and
@@ -62,11 +63,15 @@ class Posterior(Summarised):
         ``amplitude`` K and, given the star's mass, ``star_mass``, ``companion_mass``,
         ``minimum_mass`` (were it edge-on) and the relative orbit's ``semimajor_axis``.
     priors : Priors
-        What was assumed.
+        What was assumed of every parameter.
     effective_sample_size : dict of float
         For each column, how many independent draws ``samples`` is worth.
     r_hat : dict of float
         For each column, the split R̂ of the chains, which is 1 if they agree.
+    options : dict or None
+        The arguments that give these very draws again, on the same machine and release:
+        ``sample_posterior(posterior.fit, **posterior.options)``. None in files from before they
+        were recorded.
     """
 
     fit: OrbitFit
@@ -74,6 +79,12 @@ class Posterior(Summarised):
     priors: Priors
     effective_sample_size: dict[str, float]
     r_hat: dict[str, float]
+    options: dict[str, Any] | None = None
+
+    @property
+    def seed(self) -> int | None:
+        """The ``rng`` of `options`: a whole number, even if none or a generator was given."""
+        return None if self.options is None else self.options["rng"]
 
     @property
     def source_id(self) -> int | None:
@@ -244,6 +255,14 @@ class Posterior(Summarised):
         columns = self.to_array().T.reshape(shape)
         return dict(zip(self.samples.colnames, columns, strict=True))
 
+    def _where(self, name: str) -> str | None:
+        key = "companion_mass" if name == "mass" else name
+        if key in self.samples.colnames:
+            return f"See posterior.median({key!r}), .interval({key!r}) and .samples[{key!r}]."
+        if key in _DERIVED[1:]:
+            return "Masses need the star's: sample_posterior(fit, star_mass=...)."
+        return f"It is posterior.fit.{name}." if hasattr(type(self.fit), name) else None
+
     def _summary(self) -> tuple[str, Rows]:
         rows = [
             (labelled(row["name"], self._instruments), _as_text(row))
@@ -267,5 +286,6 @@ class Posterior(Summarised):
         verdict = "converged" if self.converged else "NOT converged"
         rows.append(("effective_sample_size", f"{min(self.effective_sample_size.values()):.0f}"))
         rows.append(("r_hat", f"{max(self.r_hat.values()):.3f} ({verdict})"))
+        rows += [] if self.seed is None else [("seed", str(self.seed))]
         title = f"Posterior{of_source(self.source_id)}"
         return f"{title}: medians and 68% intervals of {len(self.samples)} draws", rows

@@ -16,6 +16,7 @@ from astropy.units import UnitBase
 from astropy.utils.exceptions import AstropyWarning
 from erfa import ErfaWarning
 
+from gaia_astrom._display import Container
 from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import limits
@@ -143,6 +144,8 @@ def only_document(source: Readable) -> Document:
 
 def is_table(source: object) -> bool:
     """Tell an astropy, pandas, Arrow or NumPy table, or a dict of columns."""
+    if isinstance(source, Container):  # Its table would lose what holds for all rows.
+        return False
     if any(hasattr(source, name) for name in ("colnames", "columns", "to_table", "to_frame")):
         return True
     return isinstance(source, dict) or bool(getattr(getattr(source, "dtype", None), "names", None))

@@ -1,11 +1,14 @@
 """One model of a star and its orbits, with a term of the likelihood for each kind of data.
 
 It is NumPy over many trials at once. Users reach it through ``OrbitFit.model``: nothing here is
-public, except `Priors` by way of ``inference``.
+public, except `Priors` and `Density` by way of ``inference``.
 """
 
 from gaia_astrom.model import orbit_priors as orbit_priors
 from gaia_astrom.model.coordinates import Coordinates as Coordinates
+from gaia_astrom.model.densities import densities_of as densities_of
+from gaia_astrom.model.density import DEFINITIONS as DEFINITIONS
+from gaia_astrom.model.density import Density as Density
 from gaia_astrom.model.given import Fixed as Fixed
 from gaia_astrom.model.given import Gaussian as Gaussian
 from gaia_astrom.model.given import Given as Given

@@ -1,14 +1,16 @@
 """What is assumed of an orbit before the data are seen."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gaia_astrom._display import Rows, Summarised
 from gaia_astrom._kernels.constants import MAX_ECCENTRICITY
 from gaia_astrom._types import BoolArray, FloatArray
+from gaia_astrom.model.density import DEFINITIONS, Density
 from gaia_astrom.model.given import BetaShaped, LogFlat, log_beta_shape
+from gaia_astrom.model.parameters import is_date, unit_of
 from gaia_astrom.model.priors import Period, Positive, Prior
 from gaia_astrom.priors import Known, as_text
 
@@ -17,7 +19,7 @@ ECCENTRICITIES = Prior(0.0, MAX_ECCENTRICITY)
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Priors(Summarised):
-    """The priors of each orbit in a `Posterior`, which `sample_posterior` describes and sets.
+    """The priors of a `Posterior`, which `sample_posterior` describes and sets.
 
     Attributes
     ----------
@@ -31,6 +33,9 @@ class Priors(Summarised):
         In mas. The prior is proportional to 1 / (a0 + a0_knee).
     given : tuple of pairs
         The names and the priors of ``fit_orbit(..., priors=)``, which take the place of the above.
+    densities : tuple of Density
+        The prior that each parameter had in the end, default or given. It is empty in files from
+        before this was recorded.
     """
 
     period_range: tuple[float, float]
@@ -38,8 +43,13 @@ class Priors(Summarised):
     a0_range: tuple[float, float] = (0.0, 1e4)
     a0_knee: float = 1e-3
     given: tuple[tuple[str, Known], ...] = ()
+    densities: tuple[Density, ...] = field(default=(), compare=False)
 
     def _summary(self) -> tuple[str, Rows]:
+        if self.densities:
+            forms = {each.form for each in self.densities}
+            rows = [(x.name, f"{x.written()} {_unit_text(x)}".rstrip()) for x in self.densities]
+            return "Priors", rows + [("note", DEFINITIONS[x]) for x in DEFINITIONS if x in forms]
         sizes = "from {:g} to {:g} mas".format(*self.a0_range)
         return "Priors", [
             ("period", "log-uniform from {:g} to {:g} d".format(*self.period_range)),
@@ -48,6 +58,12 @@ class Priors(Summarised):
             ("orientation", "isotropic, with a uniform phase"),
             *((f"given for {name}", as_text(known)) for name, known in self.given),
         ]
+
+
+def _unit_text(density: Density) -> str:
+    if not density.numbers:
+        return ""
+    return "JD (TCB)" if is_date(density.name) else str(unit_of(density.name))
 
 
 @dataclass(frozen=True, kw_only=True)

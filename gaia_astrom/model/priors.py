@@ -13,7 +13,7 @@ from gaia_astrom._kernels.constants import RATIO_WIDTH
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import BoolArray, FloatArray
 
-_RATIO_RANGE = (1e-3, 1e3)
+RATIO_RANGE = (1e-3, 1e3)
 _LARGEST_JITTER_COORDINATE = 12.0  # 80,000 times the typical error.
 _ROUNDING = 1e-12  # A fit that stops at the end of its range is still within it.
 
@@ -117,7 +117,7 @@ class RatioPrior(Positive):
     """
 
     def log_density(self, value: FloatArray) -> FloatArray:
-        low, high = _RATIO_RANGE
+        low, high = RATIO_RANGE
         density = -np.log(value * math.log(high / low))
         return np.where((value >= low) & (value <= high), density, -np.inf)
 

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised, of_source, with_error
+from gaia_astrom._display import Container, Rows, of_source, with_error
 from gaia_astrom._time import DAYS_PER_YEAR, days_at
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
@@ -35,7 +36,7 @@ _HALF_SPAN_YEARS = 517.5 / DAYS_PER_YEAR
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class CatalogueAcceleration(Summarised):
+class CatalogueAcceleration(Container):
     """A row of Gaia DR3's ``nss_acceleration_astro``, of seven or nine parameters.
 
     `gaia_astrom.io.read_acceleration` makes these. The arguments become read-only attributes.
@@ -97,6 +98,13 @@ class CatalogueAcceleration(Summarised):
             names=tuple(_UNITS)[: len(vector)],
             response=by_visit(_scan_response(transits, len(vector) + 2)),
         )
+
+    def _columns(self) -> dict[str, Any]:
+        columns: dict[str, Any] = {}
+        for j, name in enumerate(self.names):
+            unit, error = u.Unit(_UNITS[name]), np.sqrt(self.covariance[j, j])
+            columns |= {name: [self.vector[j]] * unit, f"{name}_error": [error] * unit}
+        return columns
 
     def _summary(self) -> tuple[str, Rows]:
         entries = zip(self.names, self.vector, np.sqrt(self.covariance.diagonal()), strict=True)

@@ -10,7 +10,7 @@ from astropy.time import Time
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised, of_source
+from gaia_astrom._display import Container, Rows, of_source
 from gaia_astrom._time import from_days, julian_year, single_day, to_days, warn_if_implausible
 from gaia_astrom._types import BoolArray, RowSelection
 from gaia_astrom.errors import DataError
@@ -26,7 +26,7 @@ COLOUR_FACTOR_UNIT = u.mas * u.um
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class EpochAstrometry(Summarised):
+class EpochAstrometry(Container):
     """Along-scan measurements of one source.
 
     The arguments become read-only attributes; `replace` makes a changed copy. ``len()``, masks and
@@ -202,8 +202,12 @@ class EpochAstrometry(Summarised):
 
     def __getitem__(self, key: RowSelection) -> Self:
         rows = selected_rows(key, len(self))
-        columns = {name: getattr(self, name) for name in (*_PER_ROW, *_OPTIONAL_PER_ROW)}
-        return self.replace(**{name: x[rows] for name, x in columns.items() if x is not None})
+        return self.replace(
+            **{name: x[rows] for name, x in self._columns().items() if x is not None}
+        )
+
+    def _columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*_PER_ROW, *_OPTIONAL_PER_ROW)}
 
     def _summary(self) -> tuple[str, Rows]:
         days, group = self.arrays.days, self.arrays.group

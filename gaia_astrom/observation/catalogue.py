@@ -9,7 +9,7 @@ import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised, of_source, with_error
+from gaia_astrom._display import Container, Rows, of_source, with_error
 from gaia_astrom._time import DAYS_PER_YEAR, from_days, to_days
 from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.errors import DataError
@@ -33,7 +33,7 @@ _TIE_TOLERANCE = 0.01  # Tables are often rounded.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class CatalogueOrbit(Summarised):
+class CatalogueOrbit(Container):
     """A published astrometric orbit, such as a row of Gaia's ``nss_two_body_orbit``.
 
     `gaia_astrom.io.read_nss` makes these, and `companion_mass` takes them.
@@ -137,6 +137,14 @@ class CatalogueOrbit(Summarised):
             values,
             chosen @ self.covariance @ chosen.T,
         )
+
+    def _columns(self) -> dict[str, Any]:
+        values = {name: x * _UNITS[name] for name, x in self.values.items()}
+        values |= {name: getattr(self.orbit, name) for name in ("t_periastron", "a0", *_ANGLES)}
+        columns: dict[str, Any] = {}
+        for name, value in values.items():
+            columns |= {name: [value], f"{name}_error": [self.errors[name]]}
+        return columns
 
     def _summary(self) -> tuple[str, Rows]:
         shown = {x: getattr(self.orbit, x) for x in ("period", "eccentricity", "a0", *_ANGLES)}

@@ -9,7 +9,7 @@ from astropy.time import Time
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._display import Container, Rows
 from gaia_astrom._types import RowSelection
 from gaia_astrom.observation.velocities import RadialVelocities, VelocityArrays
 
@@ -22,7 +22,7 @@ _PER_ROW = ("time", "velocity", "velocity_error", "instrument")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class CompanionVelocities(Summarised):
+class CompanionVelocities(Container):
     """Radial velocities of a companion: the second lines of a binary, or a planet's own.
 
     The arguments become read-only attributes. ``len()``, masks and slices work.
@@ -84,6 +84,9 @@ class CompanionVelocities(Summarised):
     def __getitem__(self, key: RowSelection) -> Self:
         rows = self._rows[key]
         return self.replace(**{name: getattr(rows, name) for name in (*_PER_ROW, "meta")})
+
+    def _columns(self) -> dict[str, Any]:
+        return self._rows._columns() | {"companion": [self.companion] * len(self)}
 
     def _summary(self) -> tuple[str, Rows]:
         title, rows = self._rows._summary()

@@ -11,7 +11,7 @@ from astropy.time import Time
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised, of_source, with_error
+from gaia_astrom._display import Container, Rows, of_source, with_error
 from gaia_astrom._time import DAYS_PER_YEAR, days_at, julian_year, to_days
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
@@ -59,7 +59,7 @@ class MotionArrays(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class HipparcosGaiaMotions(Summarised):
+class HipparcosGaiaMotions(Container):
     """A row of the Hipparcos–Gaia Catalog of Accelerations (Brandt 2021, ApJS 254, 42).
 
     `read_hgca` makes these. The arguments become read-only attributes.
@@ -194,6 +194,12 @@ class HipparcosGaiaMotions(Summarised):
         """Of Gaia's motion against the long-term one, on two degrees of freedom."""
         change = self.arrays.motions[2] - self.arrays.motions[1]
         return float(change @ np.linalg.solve(self.covariances[1:].sum(axis=0), change))
+
+    def _columns(self) -> dict[str, Any]:
+        columns = {"mission": ("hipparcos", "hipparcos_gaia", "gaia")}
+        for j, name in enumerate(("pm_ra_cosdec", "pm_dec")):
+            columns |= {name: self.motions[:, j], f"{name}_error": self.motion_errors[:, j]}
+        return {**columns, "correlation": self.correlations}
 
     def _summary(self) -> tuple[str, Rows]:
         arrays = self.arrays

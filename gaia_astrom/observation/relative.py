@@ -10,7 +10,7 @@ from astropy.time import Time
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._display import Container, Rows
 from gaia_astrom._time import julian_year, to_days, warn_if_implausible
 from gaia_astrom._types import BoolArray, FloatArray, IntArray, RowSelection
 from gaia_astrom.errors import DataError, warn, withheld_warnings
@@ -51,7 +51,7 @@ class RelativeArrays(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class RelativeAstrometry(Summarised):
+class RelativeAstrometry(Container):
     """Positions of one companion or several, relative to their star.
 
     Each row has a separation and an angle, or else two offsets, and is fitted in those
@@ -153,9 +153,12 @@ class RelativeAstrometry(Summarised):
 
     def __getitem__(self, key: RowSelection) -> Self:
         rows = selected_rows(key, len(self))
-        columns = {name: getattr(self, name) for name in _PER_ROW}
+        columns = self._columns()
         with withheld_warnings():  # The rows were judged together.
             return self.replace(**{name: x[rows] for name, x in columns.items() if x is not None})
+
+    def _columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _PER_ROW}
 
     def _summary(self) -> tuple[str, Rows]:
         rows, separations = [], _separations(self.arrays.values, self.arrays.polar)

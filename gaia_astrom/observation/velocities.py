@@ -9,7 +9,7 @@ import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._display import Container, Rows
 from gaia_astrom._time import julian_year, to_days, warn_if_implausible
 from gaia_astrom._types import FloatArray, IntArray, RowSelection
 from gaia_astrom.errors import DataError, warn
@@ -33,7 +33,7 @@ class VelocityArrays(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class RadialVelocities(Summarised):
+class RadialVelocities(Container):
     """Radial velocities of one star, from one instrument or several.
 
     The arguments become read-only attributes. ``len()``, masks and slices work.
@@ -137,6 +137,11 @@ class RadialVelocities(Summarised):
         if activity := self.activity:
             meta["activity"] = {name: values[rows] for name, values in activity.items()}
         return self.replace(meta=meta, **{name: getattr(self, name)[rows] for name in names})
+
+    def _columns(self) -> dict[str, Any]:
+        names = ("time", "velocity", "velocity_error", "instrument")
+        columns = {name: getattr(self, name) for name in names}
+        return columns | {name: x for name, x in self.activity.items() if name not in columns}
 
     def _summary(self) -> tuple[str, Rows]:
         rows = []

@@ -1,13 +1,14 @@
 """A planet's orbit as a paper on its radial velocities gives it."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised, with_error
+from gaia_astrom._display import Container, Rows, with_error
 from gaia_astrom._time import J2000_JD, to_days, warn_if_implausible
 from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.errors import DataError
@@ -25,7 +26,7 @@ _HELD = 1e-8  # The width given to an element that has no error, over its natura
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class VelocityOrbit(Summarised):
+class VelocityOrbit(Container):
     """A published radial-velocity orbit, to pass to `fit_orbit` as ``rv``.
 
     The errors are taken to be Gaussian and independent. An error of zero holds an element fixed,
@@ -92,6 +93,10 @@ class VelocityOrbit(Summarised):
         """Return the χ² of orbits against this one. For the library's own use."""
         own = elements_as_published(self, elements, elements.velocity_amplitude(parallax))
         return np.sum(((own - self.values) / self.sigmas) ** 2, axis=-1)
+
+    def _columns(self) -> dict[str, Any]:
+        names = (name + ending for name in _UNITS for ending in ("", "_error"))
+        return {name: [getattr(self, name)] for name in names}
 
     def _summary(self) -> tuple[str, Rows]:
         values = self.values * [1, 1, 1, np.degrees(1), 1] + [0, 0, J2000_JD, 0, 0]

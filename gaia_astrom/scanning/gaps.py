@@ -37,8 +37,8 @@ _DR3_GAPS = (
 
 _FORMS = (
     'gaps must be a table with columns "start" and "end" of type Time, or a list of (start, end) '
-    "pairs of Time. ESA's lists count on-board revolutions: convert both columns with "
-    "gaia_astrom.scanning.time_from_obmt."
+    "pairs of Time, such as Time(['2016-01-01', '2016-02-01']). ESA's lists count on-board "
+    "revolutions: convert both columns with gaia_astrom.scanning.time_from_obmt."
 )
 
 

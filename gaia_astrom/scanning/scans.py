@@ -8,7 +8,7 @@ import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Rows, Summarised
+from gaia_astrom._display import Container, Rows
 from gaia_astrom._time import from_days, julian_year, single_day, to_days, warn_if_implausible
 from gaia_astrom._types import FloatArray, RowSelection
 from gaia_astrom.errors import DataError
@@ -27,7 +27,7 @@ class ScanArrays(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Scans(Summarised):
+class Scans(Container):
     """The transits of one star: when it was scanned, in which direction, and from where.
 
     The arguments become read-only attributes. ``len()``, masks and slices work.
@@ -122,6 +122,9 @@ class Scans(Summarised):
             ref_epoch=self.ref_epoch,
             origin=self.origin,
         )
+
+    def _columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("time", "scan_angle", "parallax_factor")}
 
     def _summary(self) -> tuple[str, Rows]:
         years, ref_day = julian_year(self.arrays.days), self.arrays.ref_day

@@ -256,6 +256,7 @@ RESULTS = {
     "posterior.fits": posterior,
     "joint_posterior.fits": lambda: posterior("joint_orbit.fits"),
     "published_posterior.fits": lambda: posterior("published_orbit.fits"),
+    "seeded_posterior.fits": lambda: posterior("fitted_jitter.fits"),
     "verdict.fits": lambda: ga.vet(fit(), **STAR),
     "completeness.fits": completeness,
     "forecast.fits": lambda: ga.forecast_yields(n_samples=100, rng=5),

@@ -194,7 +194,7 @@ def test_a_fit_with_priors_saves_and_pickles(tmp_path):
         pickle.loads(pickle.dumps(posterior)),
     ):
         assert (repr(copy), repr(copy.fit)) == (repr(posterior), repr(posterior.fit))
-        assert "Beta(a=1, b=2)" in repr(copy.priors)
+        assert "Beta(1, 2)" in repr(copy.priors)
         assert copy.fit.log_likelihood == pytest.approx(posterior.fit.log_likelihood, abs=1e-6)
 
 

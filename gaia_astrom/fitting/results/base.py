@@ -9,12 +9,12 @@ import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
-from gaia_astrom._display import Summarised, of_source
+from gaia_astrom._display import Signposted, of_source
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.space_motion import reference_set
 from gaia_astrom.fitting.results.formal_errors import Errors
-from gaia_astrom.model import unit_of
-from gaia_astrom.observation import AstrometricParameters, EpochAstrometry
+from gaia_astrom.model import ORBIT_UNITS, unit_of
+from gaia_astrom.observation import ASTROMETRIC_UNITS, AstrometricParameters, EpochAstrometry
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -46,7 +46,7 @@ def jitter_quantity(jitter: tuple[float, ...]) -> u.Quantity:
     return (jitter if len(jitter) > 1 else jitter[0]) * u.mas
 
 
-class Fit(Summarised):
+class Fit(Signposted):
     """The attributes that `SingleStarFit` and `OrbitFit` share."""
 
     observations: tuple[EpochAstrometry, ...]
@@ -99,6 +99,15 @@ class Fit(Summarised):
         """
         n_parameters, n_measurements = self._sizes()
         return n_parameters * math.log(n_measurements) - 2 * self.log_likelihood
+
+    def _where(self, name: str) -> str | None:
+        if name in ASTROMETRIC_UNITS and self.observations:
+            return f"It is fit.astrometry.{name}, and its error is fit.errors[{name!r}]."
+        if name in self.parameter_names:
+            return f"It is fit.to_table()[{name!r}], and its error is fit.errors[{name!r}]."
+        if name in ORBIT_UNITS or name == "orbit":
+            return "This fit is of a single star: fit_orbit(obs) searches for an orbit."
+        return None
 
     def _sizes(self) -> tuple[int, int]:
         raise NotImplementedError

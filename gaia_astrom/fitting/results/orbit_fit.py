@@ -34,7 +34,15 @@ from gaia_astrom.fitting.results.solution import SETTLED_LOG_ODDS, Solution
 from gaia_astrom.fitting.results.table import solution_row
 from gaia_astrom.fitting.results.velocity_fit import VelocityFit
 from gaia_astrom.fitting.settings import FitSettings
-from gaia_astrom.model import Model, Priors, System, numbered, reporting_transform
+from gaia_astrom.model import (
+    ORBIT_UNITS,
+    Model,
+    Priors,
+    System,
+    numbered,
+    reporting_transform,
+    unnumbered,
+)
 from gaia_astrom.observation import (
     AstrometricParameters,
     EpochAstrometry,
@@ -560,6 +568,22 @@ class OrbitFit(Fit):
     @cached_property
     def _model(self) -> Model:
         return build_model(self._data, self.settings, self.solution.n_orbits)
+
+    def _where(self, name: str) -> str | None:
+        stem, k = unnumbered(name.removesuffix("_error"))
+        key = numbered(stem, k)
+        if stem in ORBIT_UNITS and key in self.parameter_names:
+            orbit = f"orbits[{k}]" if k else "orbit"
+            return f"The element is fit.{orbit}.{stem}, and its error is fit.errors[{key!r}]."
+        if stem == "amplitude" and self.velocities is not None:
+            return "It is fit.velocities.amplitude; with several orbits, see amplitudes there."
+        if stem in ("mass", "companion_mass", "semimajor_axis", "amplitude"):
+            return (
+                "See sample_posterior(fit, star_mass=...), or companion_mass(fit, star_mass=...)."
+            )
+        if stem in ORBIT_UNITS:
+            return f"Its parameters are {', '.join(self.parameter_names)}."
+        return super()._where(name)
 
     def _row(self) -> Row:
         return solution_row(self.solution)

@@ -1,12 +1,15 @@
-"""The arguments of `sample_posterior` that set its priors."""
+"""The arguments of `sample_posterior` that set its priors and its seed, and their record."""
+
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
+from gaia_astrom._types import Seed
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import FitSettings, QuantityPair
-from gaia_astrom.model import Priors
+from gaia_astrom.model import Density, Model, Priors, densities_of
 
 
 def checked_priors(
@@ -42,6 +45,41 @@ def checked_priors(
         a0_knee=float(knee),
         given=settings.priors,
     )
+
+
+def seeded(rng: Seed) -> tuple[int, np.random.Generator]:
+    """Return a whole number, and a generator that is in the state which that seed gives."""
+    generator = _validate.generator(rng)
+    seed = getattr(generator.bit_generator.seed_seq, "entropy", None)
+    if (
+        rng is not None
+        and isinstance(seed, int | np.integer)
+        and np.random.default_rng(seed).bit_generator.state == generator.bit_generator.state
+    ):
+        return int(seed), generator
+    seed = int(generator.integers(2**32))  # No seed leads to the state of a used generator.
+    return seed, np.random.default_rng(seed)
+
+
+def with_densities(priors: Priors, model: Model, star: tuple[float, float] | None) -> Priors:
+    """Return the priors with a record of each parameter's, and of any star's mass given later."""
+    densities = densities_of(model)
+    if star:
+        form, numbers = ("Normal", star) if star[1] else ("Fixed", star[:1])
+        densities += (Density("star_mass", form, numbers),)
+    return replace(priors, densities=densities)
+
+
+def as_options(priors: Priors, star: tuple[float, float] | None) -> dict[str, object]:
+    """Return the arguments that give these priors and this star's mass."""
+    masses = zip(("star_mass", "star_mass_error"), star or (), strict=False)
+    return {
+        "period_range": priors.period_range * u.day,
+        "eccentricity_prior": priors.eccentricity_prior,
+        "a0_range": priors.a0_range * u.mas,
+        "a0_knee": priors.a0_knee * u.mas,
+        **{name: mass * u.Msun for name, mass in masses},
+    }
 
 
 def _checked_range(a0_range: QuantityPair) -> tuple[float, float]:

@@ -17,7 +17,12 @@ from gaia_astrom.inference.sampling.astrometric import AstrometricTarget
 from gaia_astrom.inference.sampling.chains import run_chains
 from gaia_astrom.inference.sampling.derived import checked_star_mass, derived_columns
 from gaia_astrom.inference.sampling.model_target import ModelTarget
-from gaia_astrom.inference.sampling.options import checked_priors
+from gaia_astrom.inference.sampling.options import (
+    as_options,
+    checked_priors,
+    seeded,
+    with_densities,
+)
 from gaia_astrom.inference.sampling.wrapping import is_plain
 from gaia_astrom.model import Priors, is_date, orbit_priors
 
@@ -50,7 +55,7 @@ def sample_posterior(
     n_samples : int, optional
         How many draws to return. They are thinned until at least half of them are independent.
     rng : int or Generator, optional
-        The seed.
+        The seed. Whatever it is, the result's ``seed`` gives the same draws again.
     period_range : pair of Quantity [time], optional
         The bounds of a prior that is uniform in ln P; by default the fit's. To look for a signal
         at other periods, widen the fit's.
@@ -86,7 +91,7 @@ def sample_posterior(
     n_samples = _validate.count(n_samples, "n_samples")
     max_steps = _validate.count(max_steps, "max_steps")
     priors = checked_priors(fit.settings, period_range, eccentricity_prior, a0_range, a0_knee)
-    star, generator = checked_star_mass(fit, star_mass, star_mass_error), _validate.generator(rng)
+    star, (seed, generator) = checked_star_mass(fit, star_mass, star_mass_error), seeded(rng)
     warn_of_misfit(fit)
     _warn_if_excluded(fit, priors)
     target = (AstrometricTarget if is_plain(fit) else ModelTarget)(fit, priors)
@@ -103,12 +108,14 @@ def sample_posterior(
         unit = column_unit(name)
         is_time = is_date(name)
         samples[name] = from_days(values) if is_time else values if unit is None else values * unit
+    options = {"n_samples": n_samples, "rng": seed, "max_steps": max_steps}
     posterior = Posterior(
         fit=fit,
         samples=samples,
-        priors=priors,
+        priors=with_densities(priors, target.model, star),
         effective_sample_size=sizes,
         r_hat=r_hat,
+        options=options | as_options(priors, star),
     )
     if not posterior.converged:
         worst = max(columns, key=posterior.r_hat.__getitem__)

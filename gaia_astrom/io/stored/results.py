@@ -9,6 +9,7 @@ import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
+from gaia_astrom._display import Container
 from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError
 from gaia_astrom.io.atomic import atomic_file
@@ -75,7 +76,7 @@ def _write_fits(result: object, name: str, file: BinaryIO) -> None:
     stored = StoredTables()
     tree = codec.encode(result, stored.keep)
     tables = {title: stored.tables[title] for title in _MAIN_TABLES if title in stored.tables}
-    if not tables and hasattr(result, "to_table"):
+    if not tables and hasattr(result, "to_table") and not isinstance(result, Container):
         tables["RESULT"] = _plain_columns(result.to_table().columns)
     keywords = stamp(name, codec.version_needed(tree))
     primary = fits.PrimaryHDU(header=fits.Header(keywords))

@@ -98,6 +98,7 @@ CLASSES = {
         "time velocity velocity_error instrument companion relative_to meta", since=2),
     "Completeness": Stored("detectability.Completeness", "period companion_mass probability "
         "star_mass parallax jitter method threshold n_trials assumptions"),
+    "Density": Stored("inference.Density", "name form numbers", since=2),
     "Elements": Stored("orbits.Elements",
         "period eccentricity t_periastron a0 inclination arg_periastron node_angle"),
     "EpochAstrometry": Stored("observation.EpochAstrometry", "time scan_angle parallax_factor "
@@ -124,9 +125,10 @@ CLASSES = {
     "OrbitFit": Stored("fitting.OrbitFit", "observations settings solution rv velocity_orbits",
         added={"other_data": _NONE}),
     "Periodogram": Stored("fitting.Periodogram", "frequency delta_chi2"),
-    "Posterior": Stored("inference.Posterior", "fit samples priors effective_sample_size r_hat"),
+    "Posterior": Stored("inference.Posterior", "fit samples priors effective_sample_size r_hat",
+        added={"options": Added(2, None)}),
     "Priors": Stored("inference.Priors", "period_range eccentricity_prior a0_range a0_knee",
-        added={"given": _NONE}),
+        added={"given": _NONE, "densities": _NONE}),
     "RadialVelocities": Stored("observation.RadialVelocities",
         "time velocity velocity_error instrument meta"),
     "RelativeAstrometry": Stored("observation.RelativeAstrometry", "time separation "
