@@ -75,8 +75,6 @@ def run(path: Path, source: str, cache: str, show: bool) -> bool:
     }
     start = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "data").symlink_to(DATA.resolve())
-        Path(folder, "epoch_astrometry.xml").symlink_to(PRERELEASE.resolve())
         Path(folder, "example.py").write_text(source, encoding="utf-8")
         command = [sys.executable, "example.py"]
         done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
