@@ -24,6 +24,8 @@ from gaia_astrom.inference.masses.measured import measure_mass_function as measu
 from gaia_astrom.inference.masses.plain import HEAVIEST_BROWN_DWARF as HEAVIEST_BROWN_DWARF
 from gaia_astrom.inference.masses.plain import HEAVIEST_PLANET as HEAVIEST_PLANET
 from gaia_astrom.inference.masses.plain import star_mass_draws as star_mass_draws
+from gaia_astrom.inference.predictions.position import position_draws as position_draws
+from gaia_astrom.inference.predictions.tables import angle_quantiles as angle_quantiles
 from gaia_astrom.inference.sampling.diagnostics import LARGEST_R_HAT as LARGEST_R_HAT
 from gaia_astrom.inference.sampling.diagnostics import split_r_hat as split_r_hat
 from gaia_astrom.inference.vetting.cuts import VISIBILITY_GAP as VISIBILITY_GAP

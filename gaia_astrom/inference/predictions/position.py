@@ -112,6 +112,24 @@ def predict_position(
     return tables.table("position", columns, draws, probability=float(probability), index=index)
 
 
+def position_draws(
+    result: FitOrPosterior,
+    time: Time,
+    star_mass: u.Quantity | None,
+    star_mass_error: u.Quantity | None,
+    flux_ratio: float,
+    index: int,
+    rng: Seed,
+) -> tuple[Time, Elements, FloatArray]:
+    """Return the dates, each draw's relative orbit, and offsets of shape (2, dates, draws)."""
+    time, days = tables.checked_dates(time)
+    generator = _validate.generator(rng)
+    draws = draws_of(result, generator, index)
+    axis = draws.relative_axis(index, star_mass, star_mass_error, flux_ratio, generator)
+    orbit = _relative_orbit(draws, index, axis)
+    return time, orbit, np.array(_from_star(draws, orbit, days[:, np.newaxis]))
+
+
 def _elongations(orbit: Elements) -> FloatArray:
     """Return each draw's two dates of greatest separation, which are equal if it has one peak."""
     _, ecc, _, _, inclination, omega, _ = orbit

@@ -5,6 +5,8 @@ import numpy as np
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom.fitting import FLAGS, POOR_FIT, model_of
 from gaia_astrom.inference.masses.plain import amrf_limits, mass_function
+from gaia_astrom.inference.posterior import Posterior
+from gaia_astrom.inference.sampling.diagnostics import LARGEST_R_HAT
 from gaia_astrom.inference.vetting.case import Case
 from gaia_astrom.inference.vetting.verdict import Check, Outcome, judge, skip
 
@@ -119,6 +121,17 @@ def goodness_of_fit(case: Case) -> Check:
     value = case.fit.goodness_of_fit
     message = f"The fit is poor (F2 = {value:.1f}): {FLAGS['poor_fit']}."
     return judge("F2", value, "<", POOR_FIT, "warn", message)
+
+
+def convergence(posterior: Posterior) -> Check:
+    """Warn of chains that disagree. That spoils the intervals, but the orbit may still be real."""
+    message = (
+        "The posterior's chains have not converged, so its intervals may be wrong. Sample it again "
+        "with a larger max_steps, or a narrower period_range."
+    )
+    return judge(
+        "largest r_hat", max(posterior.r_hat.values()), "<", LARGEST_R_HAT, "warn", message
+    )
 
 
 def flags(case: Case) -> Check:

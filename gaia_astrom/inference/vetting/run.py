@@ -8,6 +8,7 @@ import astropy.units as u
 from gaia_astrom import _validate
 from gaia_astrom.errors import warn
 from gaia_astrom.fitting import OrbitFit, checked_velocity
+from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.vetting import (
     cautions,
     evidence,
@@ -87,7 +88,7 @@ _WITHOUT_ASTROMETRY = (
 
 
 def vet(
-    fit: OrbitFit,
+    fit: OrbitFit | Posterior,
     *,
     star_mass: u.Quantity | None = None,
     radial_velocity: u.Quantity | None = None,
@@ -104,10 +105,12 @@ def vet(
 
     Parameters
     ----------
-    fit : OrbitFit
-        Each of several orbits is tested with the others taken out.
+    fit : OrbitFit or Posterior
+        Each of several orbits is tested with the others taken out. A posterior's fit is tested, and
+        the check ``convergence`` warns if its chains disagree.
     star_mass : Quantity [mass], optional
-        For the twin binary that would mimic a planet; by default the fit's, or one solar mass.
+        For the twin binary that would mimic a planet; by default the posterior's median, the fit's,
+        or one solar mass.
     radial_velocity : Quantity [speed], optional
         The barycentre's. The orbit must survive the removal of its perspective acceleration.
     catalogue : CatalogueOrbit, optional
@@ -120,7 +123,18 @@ def vet(
     Verdict
         ``passed``, ``solution_type``, ``reasons``, ``warnings``, and each of the ``checks``.
     """
-    _validate.instance(fit, OrbitFit, "fit", "fit_orbit(obs) gives one.")
+    _validate.instance(fit, (OrbitFit, Posterior), "fit", "fit_orbit(obs) gives one.")
+    if isinstance(fit, Posterior):
+        if star_mass is None and "star_mass" in fit.samples.colnames:
+            star_mass = fit.median("star_mass")
+        verdict = vet(
+            fit.fit,
+            star_mass=star_mass,
+            radial_velocity=radial_velocity,
+            catalogue=catalogue,
+            cuts=cuts,
+        )
+        return replace(verdict, checks=verdict.checks | {"convergence": cautions.convergence(fit)})
     _validate.instance(cuts, AcceptanceCuts, "cuts")
     mass = None if star_mass is None else _validate.positive_scalar(star_mass, u.Msun, "star_mass")
     if mass is None and "star_mass" in fit.parameter_names:
