@@ -1,4 +1,4 @@
-"""A fit's residuals as they are drawn: one point for each transit, and outliers apart."""
+"""A fit as it is drawn: one point for each transit, outliers apart, and the dates of its curves."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -7,15 +7,17 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import julian_year
-from gaia_astrom._types import FloatArray
+from gaia_astrom._types import BoolArray, FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit, SingleStarFit
 from gaia_astrom.inference import number_transits
 from gaia_astrom.observation import AstrometryArrays, EpochAstrometry, Noise
-from gaia_astrom.orbits import Elements
+from gaia_astrom.orbits import Elements, plain
 from gaia_astrom.plot import style
 
 _BEHIND = {"zorder": 2, "alpha": 0.6}
+_STEPS, _STEPS_A_CYCLE, _MOST_STEPS = 601, 300, 10_000
+_MANY_CYCLES = 20
 
 
 class Points(NamedTuple):
@@ -37,15 +39,8 @@ class Layer(NamedTuple):
     precise: bool = True
 
 
-def require_fit(fit: object, *, single_star: bool = False) -> None:
-    """Raise unless this is an orbit fit or, if allowed, a single-star fit."""
-    kinds = (OrbitFit, SingleStarFit) if single_star else OrbitFit
-    _validate.instance(fit, kinds, "fit", "fit_orbit(obs) gives one.")
-
-
 def chosen_orbit(fit: OrbitFit, index: int) -> Elements:
     """Return one of a fit's orbits."""
-    require_fit(fit)
     if _validate.count(index, "index", minimum=0) >= len(fit.orbits):
         raise DataError(f"index is {index}, but this fit has {len(fit.orbits)} orbits, from 0.")
     return fit.orbits[index].elements
@@ -60,18 +55,13 @@ def single_star_residuals(fit: OrbitFit) -> FloatArray:
 def layers(fit: OrbitFit | SingleStarFit, residuals: FloatArray | None = None) -> Iterator[Layer]:
     """Yield each data set's transits, after their rows if they have several; then the outliers."""
     residuals = fit.residuals.value if residuals is None else residuals
-    outlying = np.zeros(len(residuals), dtype=bool)
-    outlying[getattr(fit, "outliers", [])] = True
-    jitters = np.broadcast_to(fit.jitter.value, len(fit.observations))
-    start, outliers = 0, []
-    for number, (obs, jitter) in enumerate(zip(fit.observations, jitters, strict=True)):
-        own, arrays = slice(start, start + len(obs)), obs.arrays
-        start += len(obs)
+    outliers = []
+    for number, (obs, jitter, own, good) in enumerate(_sets(fit)):
+        arrays = obs.arrays
         error = np.hypot(arrays.position_error, jitter)
         rows = np.array([arrays.days, arrays.scan_angle, residuals[own], error])
-        outliers.append(rows[:, outlying[own]])
-        good = ~outlying[own]
-        means = _transit_means(arrays.take(good), residuals[own][good], jitter)
+        outliers.append(rows[:, ~good])
+        means = _means(arrays.take(good), residuals[own][good], jitter)
         precise = obs is fit.obs
         look = style.series(0 if precise else 1 + number % (len(style.COLOURS) - 2))
         name = _set_name(obs) if len(fit.observations) > 1 else "Transits"
@@ -80,25 +70,84 @@ def layers(fit: OrbitFit | SingleStarFit, residuals: FloatArray | None = None) -
             yield Layer("Single measurements", Points(*rows[:, good]), faint, False, False)
             name = "Transit means"
         yield Layer(name, means, look if precise else look | _BEHIND, precise=precise)
-    if outlying.any():
-        name = "Outliers" + ("" if getattr(fit, "used", outlying)[outlying].all() else ", left out")
+    if isinstance(fit, OrbitFit) and len(fit.outliers):
+        name = "Outliers" if fit.used.all() else "Outliers, left out"
         look = {"color": style.VERMILION, "marker": "x", "markersize": 6, "zorder": 4}
         yield Layer(name, Points(*np.hstack(outliers)), look, precise=False)
 
 
-def _transit_means(arrays: AstrometryArrays, residuals: FloatArray, jitter: float) -> Points:
+def transit_means(fit: OrbitFit, values: FloatArray) -> Points:
+    """Return the mean in each transit of values that have all a fit's rows on their last axis."""
+    sets = [
+        _means(obs.arrays.take(good), values[..., own][..., good], jitter)
+        for obs, jitter, own, good in _sets(fit)
+    ]
+    return Points(*(np.concatenate(column, axis=-1) for column in zip(*sets, strict=True)))
+
+
+def _sets(
+    fit: OrbitFit | SingleStarFit,
+) -> Iterator[tuple[EpochAstrometry, float, slice, BoolArray]]:
+    """Yield each data set, its jitter, its place among all rows, and which are no outliers."""
+    good = np.ones(len(fit.residuals), dtype=bool)
+    good[getattr(fit, "outliers", [])] = False
+    jitters, start = np.broadcast_to(fit.jitter.value, len(fit.observations)), 0
+    for obs, jitter in zip(fit.observations, jitters, strict=True):
+        own = slice(start, start := start + len(obs))
+        yield obs, jitter, own, good[own]
+
+
+def _means(arrays: AstrometryArrays, values: FloatArray, jitter: float) -> Points:
     transit = number_transits(arrays)
     noise = Noise(arrays.position_error, jitter, arrays.group, arrays.correlation)
     weight = noise.weigh(np.ones(len(transit)))
     total: Any = np.bincount(transit, weight)
     first = np.unique(transit, return_index=True)[1]
-    mean = np.bincount(transit, weight * residuals) / total
+    mean = np.apply_along_axis(lambda row: np.bincount(transit, weight * row), -1, values) / total
     return Points(arrays.days[first], arrays.scan_angle[first], mean, total**-0.5)
 
 
 def _set_name(obs: EpochAstrometry) -> str:
     first, last = julian_year(obs.arrays.days.min()), julian_year(obs.arrays.days.max())
     return f"{str(obs.meta.get('mission', '')).capitalize()} {first:.1f}–{last:.1f}".strip()
+
+
+def lap(orbit: Elements, near: float) -> FloatArray:
+    """Return the days of one turn, at even steps of eccentric anomaly; a row for each orbit."""
+    anomaly = np.linspace(-np.pi, np.pi, _STEPS)
+    return _day_at(orbit.wrapped_near(near).against(anomaly), anomaly)
+
+
+def arc(orbit: Elements, first: float, last: float) -> FloatArray:
+    """Return days between two, at even steps of eccentric anomaly, which resolve any periastron."""
+    ends = orbit.mean_anomaly(np.array([first, min(last, first + orbit.period)]))
+    start, end = np.ravel(plain.eccentric_anomaly(ends, orbit.eccentricity))
+    return _day_at(orbit, np.linspace(start, end, _STEPS))
+
+
+def _day_at(orbit: Elements, anomaly: FloatArray) -> FloatArray:
+    mean = anomaly - orbit.eccentricity * np.sin(anomaly)
+    return np.asarray(orbit.t_periastron + orbit.period * mean / (2 * np.pi))
+
+
+def ellipses(orbits: Elements) -> FloatArray:
+    """Return the offsets east and north in mas round whole orbits, with a row for each."""
+    return np.array(orbits.against(np.empty(1)).offsets(lap(orbits, 0.0)))
+
+
+def time_grid(fit: OrbitFit, days: FloatArray, margin: float = 0.04) -> FloatArray:
+    """Return days that resolve every orbit, over the span of these and a share of it more."""
+    steps = min(int(_STEPS_A_CYCLE * (2 + _cycles(fit, days))), _MOST_STEPS)
+    return days.min() + max(np.ptp(days), 1) * np.linspace(-margin, 1 + margin, steps)
+
+
+def is_crowded(fit: OrbitFit, days: FloatArray) -> bool:
+    """Say whether a curve has so many cycles within these days that it would hide the points."""
+    return _cycles(fit, days) > _MANY_CYCLES
+
+
+def _cycles(fit: OrbitFit, days: FloatArray) -> float:
+    return float(np.ptp(days) / min(each.period for each in fit.solution.orbits))
 
 
 def phase_of(elements: Elements, days: FloatArray) -> FloatArray:

@@ -1,159 +1,149 @@
 """The panels of one fit, together."""
 
-import textwrap
-from collections.abc import Callable, Sized
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import astropy.units as u
 import numpy as np
 
-from gaia_astrom._display import with_error
-from gaia_astrom.errors import DataError
-from gaia_astrom.fitting import OrbitFit, is_constrained, model_of, weighed_orbits
-from gaia_astrom.model import numbered
+from gaia_astrom.fitting import OrbitFit, model_of
+from gaia_astrom.inference import Posterior
 from gaia_astrom.plot import style
-from gaia_astrom.plot.companions import has_motions, has_positions, positions, proper_motions
-from gaia_astrom.plot.measurements import require_fit
+from gaia_astrom.plot.companions import has_positions, positions
+from gaia_astrom.plot.motions import has_motions, proper_motions
 from gaia_astrom.plot.series import periodogram, residuals
-from gaia_astrom.plot.sky import is_detected, orbit
+from gaia_astrom.plot.sky import catalogue_orbit, is_detected, orbit
+from gaia_astrom.plot.spread import models_of
+from gaia_astrom.plot.title import title
 from gaia_astrom.plot.velocity import velocities
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
 
-_WIDTH, _STRIP_HEIGHT, _SKY_HEIGHT, _CURVE_HEIGHT = 11.5, 2.0, 4.2, 2.8  # Inches.
-_SMALLEST_SHOWN = 1e-10
-_TITLE_LETTERS = 130
+_WIDTH, _STRIP_HEIGHT, _SKY_HEIGHT, _CURVE_HEIGHT, _LONE_HEIGHT = 11.5, 2.0, 4.4, 2.8, 2.1  # Inches.
+_VELOCITY_PERIODOGRAM = partial(periodogram, of="velocities")
+_POSITION_RESIDUALS = (
+    partial(positions, show="separation", residuals=True),
+    partial(positions, show="position_angle", residuals=True),
+)
+
+_Drawing = Callable[..., Any]
 
 
-def summary(fit: OrbitFit, *, ax: "Axes | style.Panels | None" = None) -> "Figure | SubFigure":
-    """Draw a fit at a glance: the orbit, residuals against time and phase, and the periodogram.
+class _Row(NamedTuple):
+    """Panels in two stacks, side by side. Without a right one, the left takes the width."""
 
-    Each further orbit adds a panel of the sky and one of phase, and other data add theirs.
+    left: list[_Drawing]
+    right: list[_Drawing]
+    height: float
+
+
+def summary(
+    fit: OrbitFit | Posterior, *, ax: "Axes | style.Panels | None" = None
+) -> "Figure | SubFigure":
+    """Draw a fit at a glance, giving the room to the data that show its orbits.
+
+    Images come first, on the sky and against time. Epoch astrometry has the orbit, residuals
+    against time and phase, and the periodogram. Then come velocities, and proper motions. Epochs
+    keep only their residuals if an orbit is seen in the velocities alone, or is imaged and longer
+    than they last.
 
     Parameters
     ----------
-    fit : OrbitFit
-        The fit to show. The title gives its χ² and its flags, and says if it is not detected.
+    fit : OrbitFit or Posterior
+        The title gives the fit's χ² and flags, and says if it is not detected. A posterior adds its
+        draws to each panel, and its medians, 68% intervals and masses to the title.
     ax : matplotlib.axes.Axes or sequence of them, optional
         One is divided into the panels. Or give one for each panel, which for one orbit without
-        velocities is four, in the order above. That of the velocities' periodogram, the last, may
-        be left out. A new figure by default.
+        velocities is four, in the order above; epochs then keep all of theirs. That of the
+        velocities' periodogram, the last, may be left out. A new figure by default.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    require_fit(fit)
-    indices = range(len(fit.orbits))
-    skies = [partial(orbit, index=k) for k in indices if fit.observations]
-    skies += [partial(positions, index=k) for k in indices if has_positions(fit, k)]
-    phases = [partial(residuals, against="phase", index=k) for k in indices]
-    strips: list[Callable[..., object]] = (
-        [residuals, *phases, periodogram] if fit.observations else []
-    )
-    curves: list[Callable[..., object]] = []
-    if fit.rv is not None:
-        curves = [partial(velocities, index=k) for k in indices]
-        curves.append(partial(velocities, against="time", residuals=True))
-        if np.array(ax, dtype=object).size != len(skies) + len(strips) + len(curves):
-            curves.append(partial(periodogram, of="velocities"))
-    curves += [proper_motions] * has_motions(fit)
-    if not fit.observations:  # The sky has nothing beside it otherwise.
-        n_beside = 2 * len(skies)
-        strips, curves = curves[:n_beside], curves[n_beside:]
-    if not skies and not curves:
-        raise DataError("This fit has no measurements to draw: it is of catalogue solutions alone.")
-
-    drawings: list[Any] = [*skies, *strips, *curves]
-    panels = style.given_panels(ax, len(drawings)) or _panels(ax, skies, strips, curves)
+    number = np.array(ax, dtype=object).size
+    rows = _rows(models_of(fit).fit, whole=number > 1)
+    drawings = [draw for row in rows for draw in (*row.left, *row.right)]
+    if number == len(drawings) - 1 and drawings[-1] is _VELOCITY_PERIODOGRAM:
+        drawings.pop()
+    panels = style.given_panels(ax, len(drawings)) or _panels(ax, rows)
+    said = set()
     for draw, panel in zip(drawings, panels, strict=True):
         draw(fit, ax=panel)
-        if draw in phases and (legend := panel.get_legend()):  # The panel above has the same.
-            legend.remove()
+        if legend := panel.get_legend():
+            words = (getattr(draw, "func", draw), *(x.get_text() for x in legend.get_texts()))
+            if words in said:
+                legend.remove()
+            said.add(words)
     if ax is None:
-        panels[0].figure.suptitle(_title(fit), fontsize="medium")
+        panels[0].figure.suptitle(title(fit), fontsize="medium")
     return panels[0].figure
 
 
-def _panels(
-    ax: "Axes | style.Panels | None", skies: Sized, strips: Sized, curves: Sized
-) -> "list[Axes]":
-    """Put the sky on the left, the strips on the right, and any velocities in pairs below."""
-    heights = [
-        max(_STRIP_HEIGHT * len(strips), _SKY_HEIGHT * (len(skies) if len(strips) else 1.3))
-    ] * bool(len(skies))
-    first = 2 * len(heights)
-    heights += [_CURVE_HEIGHT] * ((len(curves) + 1) // 2)
-    figure, place = style.region(ax, (_WIDTH, sum(heights) + 0.4))
-    grid = place.subgridspec(len(heights), 2, width_ratios=(1, 1.15), height_ratios=heights)
-    sides = [grid[j].subgridspec(len(x), 1) for j, x in enumerate((skies, strips)) if len(x)]
-    cells = [side[k] for side in sides for k in range(side.nrows)]
-    if len(skies) and not len(strips):
-        row = grid[0, :].subgridspec(1, len(skies))
-        cells = [row[k] for k in range(len(skies))]
-    cells += [grid[first + k] for k in range(len(curves))]
-    if len(curves) % 2:
-        cells[-1] = grid[-1, :]
-    return [figure.add_subplot(cell) for cell in cells]
+def _rows(fit: OrbitFit, whole: bool) -> list[_Row]:
+    """Choose the panels. ``whole`` keeps all those of the epochs, whatever they show."""
+    indices = range(len(fit.orbits))
+    imaged = [k for k in indices if has_positions(fit, k)]
+    in_epochs = [k for k in indices if fit.observations and (whole or _in_epochs(fit, k))]
+    rows = [
+        _beside_skies(
+            [partial(positions, index=k)],
+            [partial(each, index=k) for each in _POSITION_RESIDUALS],
+        )
+        for k in imaged
+    ]
+    if in_epochs:
+        phases = [partial(residuals, against="phase", index=k) for k in in_epochs]
+        skies: list[_Drawing] = [partial(orbit, index=k) for k in in_epochs]
+        rows.append(_beside_skies(skies, [residuals, *phases, periodogram]))
+    curves = _velocity_panels(fit, leading=not in_epochs)
+    curves += [proper_motions] * has_motions(fit)
+    curves += [residuals] * bool(fit.observations and not in_epochs)
+    if not rows and (catalogue_orbit(fit, 0) or not curves):
+        rows.append(_beside_skies([orbit], curves[:2]))
+        del curves[:2]
+    for first in range(0, len(curves), 2):
+        left, *right = curves[first : first + 2]
+        rows.append(_Row([left], right, _CURVE_HEIGHT if right else _LONE_HEIGHT))
+    return rows
 
 
-def _assumed_noise(fit: OrbitFit) -> str:
-    """Return the words that say when a false-alarm probability holds."""
-    if fit.settings.noise == "robust":
-        return "for robust noise"
-    if {"poor_fit", "outliers"}.isdisjoint(fit.flags):
-        return "if the noise is Gaussian"
-    return "if Gaussian, which is in doubt"
+def _in_epochs(fit: OrbitFit, k: int) -> bool:
+    """Say whether no other data show an orbit far better than the epoch astrometry."""
+    if has_positions(fit, k):
+        return bool(fit.solution.orbits[k].period < np.ptp(fit.obs.arrays.days))
+    return fit.seen_in_astrometry[k] or fit.rv is None or not is_detected(fit, k)
 
 
-def _element(fit: OrbitFit, symbol: str, stem: str, k: int) -> str:
-    name = numbered(stem, k)
-    if not is_constrained(fit.solution, name):
-        return f"{symbol} not constrained"
-    value, error = (
-        fit.parameter_values[fit.parameter_names.index(name)],
-        u.Quantity(fit.errors[name]),
-    )
-    text = (
-        with_error(value, error.value, error.unit) if error.value else f"{value:.8g} {error.unit}"
-    )
-    return f"{symbol} = {text.rstrip()}"
+def _velocity_panels(fit: OrbitFit, leading: bool) -> list[_Drawing]:
+    if fit.rv is None:
+        return []
+    orbits, searched = fit.solution.orbits, not all(own.identified for own in model_of(fit).orbits)
+    panels: list[_Drawing] = [partial(velocities, index=k) for k in range(len(orbits))]
+    if len(orbits) == 1 and orbits[0].period > np.ptp(fit.rv.arrays.days):  # Nothing to fold.
+        panels = [partial(velocities, against="time")]
+    elif leading and searched:
+        panels.append(partial(velocities, against="time"))
+    panels.append(partial(velocities, against="time", residuals=True))
+    return panels + [_VELOCITY_PERIODOGRAM] * searched
 
 
-def _title(fit: OrbitFit) -> str:
-    lines = []
-    if fit.source_id is not None:
-        from_hipparcos = fit.observations and fit.obs.meta.get("mission") == "hipparcos"
-        kind = "HIP" if from_hipparcos else "Source"
-        lines.append(f"{kind} {fit.source_id}")
-    for k, elements in enumerate(fit.solution.orbits):
-        chance = fit.false_alarm_probabilities[k]
-        odds = f"= {chance:.2g}" if chance > _SMALLEST_SHOWN else f"< {_SMALLEST_SHOWN:g}"
-        if not is_detected(fit, k):
-            what = (
-                f"the astrometry does not show the published orbit of {elements.period:.4g} d"
-                if k < len(fit.velocity_orbits)
-                else f"the best orbit, at {elements.period:.4g} d, may be noise"
-            )
-            lines.append(f"Not detected (false-alarm probability {odds}): {what}")
-            continue
-        period, ecc = _element(fit, "$P$", "period", k), _element(fit, "$e$", "eccentricity", k)
-        size = "mass not measured" if fit.seen_in_astrometry[k] else "not seen in the astrometry"
-        if "a0" not in fit.parameter_names:
-            size = _element(fit, "$K$", "amplitude", k)
-        elif weighed_orbits(fit)[k]:
-            size = _element(fit, "$a_0$", "a0", k)
-        odds = f"false-alarm probability {odds} {_assumed_noise(fit)}"
-        identified = model_of(fit).orbits[k].identified
-        lines.append(",   ".join([period, ecc, size, *[odds] * (not identified)]))
-    flags = f"flags: {', '.join(fit.flags)}" if fit.flags else "no flags"
-    quality = f"$\\chi^2$ = {fit.chi2:,.1f} for {fit.dof} degrees of freedom"
-    if fit.noise is not None:
-        quality += f" with errors × {' and '.join(f'{x:.3g}' for x in fit.noise.error_scale)}"
-    lines += textwrap.wrap(f"{quality},   {flags}", _TITLE_LETTERS)
-    if "velocities_disagree" in fit.flags:
-        lines.append("The velocities contradict the astrometry")
-    return "\n".join(lines)
+def _beside_skies(skies: list[_Drawing], strips: list[_Drawing]) -> _Row:
+    return _Row(skies, strips, max(_SKY_HEIGHT * len(skies), _STRIP_HEIGHT * len(strips)))
+
+
+def _panels(ax: "Axes | style.Panels | None", rows: list[_Row]) -> "list[Axes]":
+    heights = [row.height for row in rows]
+    width = _WIDTH if any(row.right for row in rows) else 0.75 * _WIDTH
+    figure, place = style.region(ax, (width, sum(heights) + 0.8))
+    grid = place.subgridspec(len(rows), 2, width_ratios=(1, 1.15), height_ratios=heights)
+    panels = []
+    for j, (left, right, _) in enumerate(rows):
+        for cell, stack in (
+            [(grid[j, 0], left), (grid[j, 1], right)] if right else [(grid[j, :], left)]
+        ):
+            cells = cell.subgridspec(len(stack), 1)
+            panels += [figure.add_subplot(cells[k]) for k in range(len(stack))]
+    return panels

@@ -19,8 +19,7 @@ if TYPE_CHECKING:
 
 _LINE_STYLES = ("-", "--", "-.", ":")
 _FEWEST_FOR_A_CURVE = 20
-_LEGEND_ABOVE: style.Look = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
-_LEGEND_ABOVE |= {"ncols": 2, "alignment": "left", "title_fontsize": "small"}
+_MOST_DATES = 10
 
 
 def _years(time: Time) -> Broadcast:
@@ -67,7 +66,7 @@ def _velocity(table: QTable, ax: "Axes") -> None:
         handle = _curve(ax, _years(rows["time"]), _interval(rows, "velocity", unit), number)
         entries.append((handle, f"{nodes} (probability {rows['branch_probability'][0]:.2g})"))
     ax.set_ylabel(style.label("Radial velocity", name))
-    style.legend(ax, entries, title=_title(table), **_LEGEND_ABOVE)
+    style.legend_above(ax, entries, title=_title(table))
 
 
 def _position(table: QTable, upper: "Axes", lower: "Axes") -> None:
@@ -94,19 +93,24 @@ def _elongations(table: QTable, ax: "Axes") -> None:
         handle = style.points(ax, x[0], y[0], _bars(y), number, xerr=_bars(x))
         entries.append((handle, f"Position angle {angle:.0f}°"))
     ax.set(ylabel="Greatest separation (mas)", ylim=(0, 1.1 * separation.max()))
-    style.legend(ax, entries, title=_title(table), **_LEGEND_ABOVE)
+    style.legend_above(ax, entries, title=_title(table))
 
 
 def _transits(table: QTable, ax: "Axes") -> None:
+    """Give each window a row, named by its date."""
     entries = []
     for number, rows, nodes in _branches(table):
         days = np.array([to_days(rows[name]) for name in ("time", "window_start", "window_end")])
-        handle = style.points(ax, julian_year(days[0]), 0 * days[0], _bars(days), number, capsize=2)
+        places = np.flatnonzero(table["branch"] == number)
+        handle = style.points(ax, 0 * places, places, None, number, xerr=_bars(days), capsize=2)
         chance = rows["transit_probability"][0]
         odds = f"{chance:.2g}" if chance >= 1e-4 else "< 0.0001"
         entries.append((handle, f"{nodes} (chance {odds})"))
-    ax.set_ylabel("Window about the expected time (d)")
-    style.legend(ax, entries, title=_title(table), **_LEGEND_ABOVE)
+    named = np.arange(0, len(table), 1 + (len(table) - 1) // _MOST_DATES)
+    ax.set_yticks(named, [date[:10] for date in table["time"][named].iso])
+    ax.set(xlabel="Window about the expected time (d)", ylabel="Transit")
+    ax.set_ylim(len(table) - 0.5, -0.5)
+    style.legend_above(ax, entries, title=_title(table))
 
 
 def _velocity_dates(table: QTable, ax: "Axes") -> None:
@@ -120,7 +124,7 @@ def _velocity_dates(table: QTable, ax: "Axes") -> None:
         other = table["paired_with"][0]
         line = ax.axvline(_years(other), color=style.GREY, linestyle=":")
         entries.append((line, f"Paired with {other.iso[:10]}"))
-    ax.set(ylabel="Information from one velocity (bit)", ylim=(0, 1.1 * bits[best] or 1))
+    ax.set(ylabel="Information (bit)", ylim=(0, 1.1 * bits[best] or 1))
     style.legend_above(ax, entries)
 
 
@@ -135,7 +139,7 @@ _ONE_PANEL = {
 def prediction(
     table: QTable, *, ax: "Axes | style.Panels | None" = None
 ) -> "Axes | Figure | SubFigure":
-    """Draw a prediction against time, with its intervals and each of its branches.
+    """Draw a prediction, with its intervals and each of its branches.
 
     Parameters
     ----------
@@ -163,7 +167,8 @@ def prediction(
     if kind != "position":
         ax = style.axes(ax)
         _ONE_PANEL[kind](table, ax)
-        style.year_axis(ax)
+        if kind != "transits":
+            style.year_axis(ax)
         return ax
     panels = style.given_panels(ax, 2)
     if panels is None:

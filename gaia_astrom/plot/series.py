@@ -6,16 +6,20 @@ import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR, julian_year
+from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit, SingleStarFit
+from gaia_astrom.inference import Posterior
+from gaia_astrom.model import System
 from gaia_astrom.plot import measurements, style
+from gaia_astrom.plot.spread import fit_of, models_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 def residuals(
-    fit: OrbitFit | SingleStarFit,
+    fit: OrbitFit | Posterior | SingleStarFit,
     *,
     against: Literal["time", "phase", "scan_angle"] = "time",
     index: int = 0,
@@ -27,8 +31,9 @@ def residuals(
 
     Parameters
     ----------
-    fit : OrbitFit or SingleStarFit
-        The rows of one transit are drawn faintly, behind their weighted mean.
+    fit : OrbitFit, Posterior or SingleStarFit
+        The rows of one transit are drawn faintly, behind their weighted mean. A posterior adds a
+        dash where each of its draws would put each transit.
     against : {"time", "phase", "scan_angle"}, optional
         The horizontal axis. Phase counts from periastron.
     index : int, optional
@@ -45,21 +50,38 @@ def residuals(
     matplotlib.axes.Axes
     """
     _validate.choice(against, ("time", "phase", "scan_angle"), "against")
-    measurements.require_fit(fit, single_star=against != "phase")
+    best = fit_of(fit, single_star=against != "phase")
     elements = left = None
-    if isinstance(fit, OrbitFit):
-        elements = measurements.chosen_orbit(fit, index) if against == "phase" else None
-        left = measurements.single_star_residuals(fit) if single_star else None
-    normalise = len(fit.observations) > 1 if normalise is None else normalise
-    ax = style.axes(ax)
-    entries = []
-    for layer in measurements.layers(fit, left):
-        days, angle, residual, error = layer.points
+    if isinstance(best, OrbitFit):
+        elements = measurements.chosen_orbit(best, index) if against == "phase" else None
+        left = measurements.single_star_residuals(best) if single_star else None
+    normalise = len(best.observations) > 1 if normalise is None else normalise
+    layers = list(measurements.layers(best, left))
+
+    def placed(points: measurements.Points) -> tuple[FloatArray, FloatArray, FloatArray]:
+        days, angle, residual, error = points
         x = julian_year(days) if against == "time" else np.degrees(angle) % 360
         x = x if elements is None else measurements.phase_of(elements, days)
         scale = error if normalise else 1.0
-        bars = error / scale if layer.bars else None
-        entries.append((style.points(ax, x, residual / scale, bars, **layer.look), layer.name))
+        return np.asarray(x), residual / scale, error / scale
+
+    ax = style.axes(ax)
+    entries: list[style.Entry] = []
+    for layer in layers:
+        x, y, bars = placed(layer.points)
+        drawn = style.points(ax, x, y, bars if layer.bars else None, **layer.look)
+        entries.append((drawn, layer.name))
+    if isinstance(fit, Posterior):
+        models = models_of(fit)
+
+        def fitted(system: System) -> tuple[FloatArray, FloatArray]:
+            rows = np.zeros((len(system.orbits[0].period), len(models.fit.used)))
+            rows[:, models.fit.used] = models.change(system, "astrometry")
+            rows += 0 if left is None else left - best.residuals.value
+            x, y, _ = placed(measurements.transit_means(models.fit, rows))
+            return x, y
+
+        entries += models.spread(ax, fitted, joined=False)
     ax.axhline(0, color=style.INK, linewidth=0.8, zorder=2)
     name = "Residual" if left is None else "Single-star residual"
     ax.set_ylabel(style.label(name, "σ" if normalise else "mas"))
@@ -75,7 +97,7 @@ def residuals(
 
 
 def periodogram(
-    fit: OrbitFit,
+    fit: OrbitFit | Posterior,
     *,
     of: Literal["astrometry", "velocities"] | None = None,
     ax: "Axes | None" = None,
@@ -84,8 +106,9 @@ def periodogram(
 
     Parameters
     ----------
-    fit : OrbitFit
-        An eccentric orbit fits better than its peak shows, so it may not be at the highest.
+    fit : OrbitFit or Posterior
+        An eccentric orbit fits better than its peak shows, so it may not be at the highest. A
+        posterior adds a line at the period of each of its draws.
     of : {"astrometry", "velocities"}, optional
         Whose periodogram; by default that of ``fit.periodogram``.
     ax : matplotlib.axes.Axes, optional
@@ -95,7 +118,8 @@ def periodogram(
     -------
     matplotlib.axes.Axes
     """
-    measurements.require_fit(fit)
+    models = models_of(fit)
+    fit = models.fit
     of = of or ("astrometry" if fit.observations else "velocities")
     _validate.choice(of, ("astrometry", "velocities"), "of")
     if of == "astrometry":
@@ -119,6 +143,12 @@ def periodogram(
     fitted = [x for x in fitted if 0.999 * period.min() < x < 1.001 * period.max()]
     marks = ax.plot(fitted, [0.92] * len(fitted), zorder=5, **top)
     entries: list[style.Entry] = [(marks[0], "Fitted")]
+
+    def periods(system: System) -> tuple[FloatArray, FloatArray]:
+        drawn = np.concatenate([each.period for each in system.orbits])
+        return drawn[:, np.newaxis], np.array(ax.get_ylim())
+
+    entries += models.spread(ax, periods)
     if rivals:
         marks = ax.plot(rivals, [0.92] * len(rivals), markerfacecolor="none", markersize=4, **top)
         entries.append((marks[0], "Nearly as good"))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gaia_astrom._extras import require
 from gaia_astrom.errors import DataError
+from gaia_astrom.inference import with_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +34,14 @@ Entry = tuple[object, str]
 #: One `Axes` for each panel of a figure, in a list or as ``plt.subplots`` returns them.
 Panels: TypeAlias = "Sequence[Axes] | np.ndarray"
 
+#: The part of an orbit that no data cover.
+UNCOVERED: Look = {"linestyle": "--", "color": INK, "linewidth": 0.7}
+
+# A legend's mean letter over the font size. It is low, since a layout later widens the axes.
+_LETTER_WIDTH, _LETTERS_A_HANDLE = 0.39, 6
 _UNIT_NAMES = {u.Mjup: "$M_\\mathrm{J}$", u.Msun: "$M_\\odot$", u.Mearth: "$M_\\oplus$"}
+_UNIT_NAMES |= {u.m / u.s: "m/s", u.km / u.s: "km/s", u.mas / u.yr: "mas/yr", u.au: "au"}
+_UNIT_NAMES |= {u.deg: "deg"}
 
 
 def pyplot() -> ModuleType:
@@ -97,12 +105,26 @@ def points(
     return ax.errorbar(x, y, error, **(options | series(index) | changes))
 
 
+def unit_name(unit: u.UnitBase | str | None) -> str:
+    """Return a unit as a figure writes it, which for a pure number is nothing."""
+    if unit is None or isinstance(unit, str):
+        return unit or ""
+    return _UNIT_NAMES.get(unit) or f"{unit:unicode}"
+
+
 def label(name: str, unit: u.UnitBase | str | None = None) -> str:
     """Return an axis label such as ``Period (d)``."""
-    if unit is None or unit == u.one:
-        return name
-    text = unit if isinstance(unit, str) else _UNIT_NAMES.get(unit) or f"{unit:unicode}"
-    return f"{name} ({text})"
+    return f"{name} ({text})" if (text := unit_name(unit)) else name
+
+
+def interval(value: float, low: float, high: float, *, tex: bool = True) -> str:
+    """Write a value and the distances to its bounds, in TeX or as plain text."""
+    if high - low <= 1e-12 * abs(value):
+        return f"{value:.8g}"
+    middle, up, down = with_interval(value, low, high).split()
+    if up[1:] == down[1:]:
+        return f"{middle} ± {up[1:]}".replace("-", "−")
+    return f"${middle}^{{{up}}}_{{{down}}}$" if tex else f"{middle} {up} {down}".replace("-", "−")
 
 
 def legend(ax: "Axes", entries: Sequence[Entry], **options: Any) -> None:
@@ -117,10 +139,16 @@ def legend(ax: "Axes", entries: Sequence[Entry], **options: Any) -> None:
         text.set(text=words, parse_math=False, usetex=False)
 
 
-def legend_above(ax: "Axes", entries: Sequence[Entry], columns: int = 4) -> None:
-    """Add a legend above the axes, where it hides no data."""
+def legend_above(ax: "Axes", entries: Sequence[Entry], columns: int = 5, **options: Any) -> None:
+    """Add a legend above the axes, where it hides no data, in as many columns as fit their width."""
+    letters = np.array([len(text) + _LETTERS_A_HANDLE for _, text in entries])
+    letter = _LETTER_WIDTH * pyplot().rcParams["font.size"] * ax.figure.dpi / 72
+    columns = min(columns, len(entries))
+    while columns > 1 and letter * sum(map(max, np.array_split(letters, columns))) > ax.bbox.width:
+        columns -= 1
     place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1, "borderpad": 0.2}
-    legend(ax, entries, ncols=columns, columnspacing=1.2, handletextpad=0.5, **place)
+    options |= place | {"alignment": "left", "title_fontsize": "small"}
+    legend(ax, entries, ncols=columns, columnspacing=1.2, handletextpad=0.5, **options)
 
 
 def plain_log_ticks(axis: "Axis") -> None:
@@ -135,11 +163,23 @@ def plain_log_ticks(axis: "Axis") -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
+def angle_ticks(axis: "Axis") -> None:
+    """Label an axis of degrees from 0 to 360, though its values run on past either."""
+    ticker = require("matplotlib.ticker", extra="plot", purpose="Plotting")
+    span = np.ptp(axis.get_view_interval())
+    if span > 60:  # Steps that divide a turn.
+        step = 30 if span < 130 else 45 * 2 ** np.ceil(np.log2(span / 200))
+        axis.set_major_locator(ticker.MultipleLocator(step))
+    axis.set_major_formatter(lambda value, _: f"{round(value, 8) % 360:.8g}")
+
+
 def year_axis(ax: "Axes") -> None:
     """Label the horizontal axis in Julian years, written out in full."""
     ax.set_xlabel("Time (Julian year)")
     ax.ticklabel_format(axis="x", useOffset=False, style="plain")
-    ax.locator_params(axis="x", nbins=6)
+    ax.locator_params(axis="x", nbins="auto", steps=(1, 2, 5, 10))
+    if ax.dataLim.width == 0:  # Matplotlib would put two centuries round a lone date.
+        ax.set_xlim(ax.dataLim.x0 - 0.5, ax.dataLim.x0 + 0.5)
 
 
 def sky_axes(ax: "Axes") -> None:

@@ -55,8 +55,26 @@ def test_a_transits_bar_is_its_window():
     table = inference.predict_transits(astrometric(), SPAN, **SIZES)
     ax = plot.prediction(table[:1])
     bar = ax.containers[0][2][0].get_segments()[0]
-    assert np.ptp(bar[:, 1]) == pytest.approx((table["window_end"] - table["window_start"])[0].jd)
+    assert np.ptp(bar[:, 0]) == pytest.approx((table["window_end"] - table["window_start"])[0].jd)
     assert "< 0.0001" in legend(ax)[0]
+    assert ax.get_yticklabels()[0].get_text() == table["time"][0].iso[:10]
+
+
+def test_the_labels_of_many_transits_on_small_axes_do_not_overlap():
+    table = inference.predict_transits(astrometric(), DATES[0] + [0, 4500] * u.day, **SIZES)
+    figure, ax = plt.subplots(figsize=(3.4, 3), layout="constrained")
+    plot.prediction(table, ax=ax)
+    figure.draw_without_rendering()
+    texts = [*ax.get_yticklabels(), ax.xaxis.label, ax.yaxis.label, ax.get_legend()]
+    boxes = [text.get_window_extent() for text in texts]
+    assert len(table) > 20
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+
+
+def test_a_lone_date_has_a_year_round_it():
+    ax = plot.prediction(inference.predict_velocity(astrometric(), DATES[0]))
+    assert np.ptp(ax.get_xlim()) == 1
 
 
 def test_the_best_date_and_its_partner_are_named():
