@@ -108,7 +108,7 @@ def _transits(table: QTable, ax: "Axes") -> None:
         entries.append((handle, f"{nodes} (chance {odds})"))
     named = np.arange(0, len(table), 1 + (len(table) - 1) // _MOST_DATES)
     ax.set_yticks(named, [date[:10] for date in table["time"][named].iso])
-    ax.set(xlabel="Window about the expected time (d)", ylabel="Transit")
+    ax.set(xlabel="Days from mid-transit", ylabel="Transit")
     ax.set_ylim(len(table) - 0.5, -0.5)
     style.legend_above(ax, entries, title=_title(table))
 

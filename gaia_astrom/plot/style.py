@@ -140,7 +140,7 @@ def legend(ax: "Axes", entries: Sequence[Entry], **options: Any) -> None:
 
 
 def legend_above(ax: "Axes", entries: Sequence[Entry], columns: int = 5, **options: Any) -> None:
-    """Add a legend above the axes, where it hides no data, in as many columns as fit their width."""
+    """Add a legend above the axes, where it hides no data, in as many columns as fit."""
     letters = np.array([len(text) + _LETTERS_A_HANDLE for _, text in entries])
     letter = _LETTER_WIDTH * pyplot().rcParams["font.size"] * ax.figure.dpi / 72
     columns = min(columns, len(entries))
