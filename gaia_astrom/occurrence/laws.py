@@ -28,6 +28,15 @@ class Law:
     depends_on: tuple[str, ...] = ()
     function: Callable[..., Floats] | None = None
 
+    def __post_init__(self) -> None:
+        names = self.parameter_names
+        for name in names:
+            if name in ("scale", "total") or name.startswith("twin_") or names.count(name) > 1:
+                raise DataError(
+                    f"The result has its own {name!r}, so give that argument of the law another "
+                    "name. The law needs no factor in front: that is always fitted."
+                )
+
     @cached_property
     def _arguments(self) -> tuple[str, ...]:
         return () if self.function is None else tuple(inspect.signature(self.function).parameters)

@@ -60,6 +60,10 @@ class Plane(NamedTuple):
         axes = zip(self.names, self[1:], strict=True)
         return {name: np.exp(axis) * AXIS_UNITS[name] for name, axis in axes}
 
+    def in_units_of(self, given: Edges) -> dict[str, u.Quantity]:
+        """Return the edges that it was made from, as quantities and with the orbit's first."""
+        return {name: _validate.quantity(given[name], name) for name in self.names}
+
     def refined(self, widest: float) -> Self:
         """Return the plane with its cells divided evenly, until none is wider than this."""
         return self._replace(x=subdivided(self.x, widest), y=subdivided(self.y, widest))

@@ -60,8 +60,8 @@ def _masked(values: FloatArray) -> FloatArray:
 class OccurrenceRates(Summarised):
     """What `~gaia_astrom.population.fit_occurrence` measures. It is an `OccurrenceModel` too.
 
-    Rates are companions per star, on average over the survey's stars. A bin is masked if even one
-    companion for every star would not have given a detection.
+    Rates are companions per star, on average over the survey's stars. Without a law, a bin is
+    masked if even one companion for every star would not have given a detection.
 
     Attributes
     ----------

@@ -26,6 +26,13 @@ class HostClasses(NamedTuple):
     properties: dict[str, FloatArray]
     probability: FloatArray
 
+    def split(self, name: str, scatter: FloatArray) -> Self:
+        """Put half of each group either side of its mean, which keeps the stars' variance."""
+        doubled = {key: np.tile(values, 2) for key, values in self.properties.items()}
+        doubled[name] = doubled[name] + np.r_[-scatter, scatter]
+        grids = np.tile(self.probability, (2, 1, 1))
+        return type(self)(np.tile(self.n_stars / 2, 2), doubled, grids)
+
 
 def table_column(table: Any, name: str, what: str) -> Any:
     """Return a column of an astropy table or a dict, with its unit."""
@@ -44,6 +51,16 @@ def host_properties(table: Any, what: str) -> dict[str, FloatArray]:
         found["star_mass"] = _validate.positive(table["star_mass"], u.Msun, f"star_mass of {what}")
     if "metallicity" in table.keys():  # noqa: SIM118
         found["metallicity"] = checked_metallicity(table["metallicity"], f"metallicity of {what}")
+    return found
+
+
+def _scatters(table: Any) -> dict[str, FloatArray]:
+    """Return the standard deviations within groups of stars, as far as a table has them."""
+    found, names = {}, list(table.keys())
+    if (name := "star_mass_scatter") in names:
+        found["star_mass"] = _validate.non_negative(table[name], u.Msun, name)
+    if (name := "metallicity_scatter") in names:
+        found["metallicity"] = _validate.numbers(table[name], name)
     return found
 
 
@@ -71,8 +88,8 @@ class Selection(Summarised):
         The edges of the cells in ``period`` or ``semimajor_axis``, and in ``companion_mass``,
         ``minimum_mass`` or ``companion_radius``.
     probability : ndarray
-        A row for each cell of the first of those, and a column for each of the second. It includes
-        any geometric chance, as of a transit.
+        A row for each cell in the orbit's size, and a column for each in the companion's. It
+        includes any geometric chance, as of a transit.
     n_stars : int
         All the stars that were searched, with or without a detection.
     probability_error : ndarray, optional
@@ -95,8 +112,13 @@ class Selection(Summarised):
 
     def __post_init__(self) -> None:
         plane = self.plane
+        if tuple(self.edges) != plane.names and plane.shape[0] == plane.shape[1] > 1:
+            raise DataError(
+                f"The rows of probability go with {plane.names[0]}, but edges begins with "
+                f"{plane.names[1]}. Put {plane.names[0]} first, and transpose the grid if need be."
+            )
         checked = {
-            "edges": {name: u.Quantity(self.edges[name]) for name in plane.names},
+            "edges": plane.in_units_of(self.edges),
             "probability": _checked_shares(self.probability, plane.shape, "probability"),
             "n_stars": _validate.count(self.n_stars, "n_stars"),
         }
@@ -146,6 +168,7 @@ class Selection(Summarised):
         probability = np.where(tried > 0, recovered / np.maximum(tried, 1), fill_empty or 0.0)
         cautious = (recovered + 0.5) / (tried + 1)  # So that none out of few still has an error.
         error = np.sqrt(cautious * (1 - cautious) / (tried + 1)) * (tried > 0)
+        edges = plane.in_units_of(edges)
         return cls(edges=edges, probability=probability, n_stars=n_stars, probability_error=error)
 
     @classmethod
@@ -156,7 +179,8 @@ class Selection(Summarised):
         ----------
         hosts : table or dict
             ``probability``, a grid in each row; ``star_mass``, ``metallicity`` ([Fe/H]) or both;
-            and for groups, ``n_stars``.
+            and for groups, ``n_stars``. Give a group's mean, and unless its stars are all alike
+            their standard deviation, as ``star_mass_scatter`` or ``metallicity_scatter``.
         edges, **details
             As for the class.
 
@@ -169,8 +193,9 @@ class Selection(Summarised):
         given = hosts["n_stars"] if "n_stars" in hosts.keys() else [1] * len(grids)  # noqa: SIM118
         counts = np.array([_validate.count(n, "n_stars") for n in given])
         properties = host_properties(hosts, "the hosts")
+        properties |= {f"{name}_scatter": x for name, x in _scatters(hosts).items()}
         _validate.same_length(probability=grids[:, 0, 0], n_stars=counts, **properties)
-        units = {"star_mass": u.Msun} if "star_mass" in properties else {}
+        units = {name: u.Msun for name in properties if name.startswith("star_mass")}
         table = QTable({"n_stars": counts, **properties, "probability": grids}, units=units)
         mean = np.average(grids, axis=0, weights=counts)
         return cls(edges=edges, probability=mean, n_stars=counts.sum(), hosts=table, **details)
@@ -192,7 +217,11 @@ class Selection(Summarised):
                 "the metallicity, by_metallicity=True."
             )
         counts, grids = (np.asarray(self.hosts[x], float) for x in ("n_stars", "probability"))
-        return HostClasses(counts, {name: known[name] for name in needed}, grids)
+        classes = HostClasses(counts, {name: known[name] for name in needed}, grids)
+        for name, scatter in _scatters(self.hosts).items():
+            if name in needed:
+                classes = classes.split(name, np.resize(scatter, len(classes.n_stars)))
+        return classes
 
     def checked_bins(self, edges: Edges) -> Plane:
         """Return bins that lie within the grid, on its axes."""
@@ -204,9 +233,10 @@ class Selection(Summarised):
             )
         for name, inner, outer in zip(own.names, bins[1:], own[1:], strict=True):
             if inner[0] < outer[0] - SAME_EDGE or inner[-1] > outer[-1] + SAME_EDGE:
-                covered = self.edges[name].to(edges[name].unit)
+                given = bins.in_units_of(edges)[name]
+                covered = self.edges[name].to(given.unit)
                 raise DataError(
-                    f"The edges of {name} run from {range_text(edges[name])}, but the selection "
+                    f"The edges of {name} run from {range_text(given)}, but the selection "
                     f"covers only {range_text(covered)}. Narrow them, or widen the selection."
                 )
         return bins

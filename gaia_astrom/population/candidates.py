@@ -8,13 +8,14 @@ from astropy.table import QTable
 from gaia_astrom import _validate
 from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.occurrence import AXIS_UNITS, Plane, host_properties, table_column
+from gaia_astrom.occurrence import AXIS_UNITS, Plane, Selection, host_properties, table_column
 
 VERDICTS = ("planet", "twin", "")
 
 _WHAT = "candidates"
 _N_DRAWS = 500  # For a value with an error.
 _FEWEST_EFFECTIVE = 10
+_LEAST_CHANCE = 1e-12  # A cell with few injections may have a detection, though none was recovered.
 
 
 class Candidates(NamedTuple):
@@ -49,7 +50,7 @@ class Candidates(NamedTuple):
         _validate.same_length(**{axes[0]: x[:, 0], axes[1]: y[:, 0]}, follow_up=verdict, **hosts)
         _validate.broadcast_shape(**{axes[0]: x, axes[1]: y}, prior=prior)
         if "source_id" in names:
-            _warn_of_repeats(np.asarray(table["source_id"]), x, y)
+            _refuse_repeats(np.asarray(table["source_id"]), x, y)
         x, y, weight = np.broadcast_arrays(x, y, 1 / prior)
         effective = weight.sum(axis=1) ** 2 / np.square(weight).sum(axis=1)
         if x.shape[1] > 1 and (few := effective < _FEWEST_EFFECTIVE).any():
@@ -58,6 +59,11 @@ class Candidates(NamedTuple):
                 "effective draws, too few to carry their errors. Give a few hundred."
             )
         return cls(x, y, weight, hosts, verdict)
+
+    def given_detection(self, selection: Selection) -> Self:
+        """Weigh each draw by its chance of detection, for errors that had no part in that."""
+        chance = selection.probability.flat[cell_numbers(selection.plane, self.x, self.y)]
+        return self._replace(weight=self.weight * np.maximum(chance, _LEAST_CHANCE))
 
     @property
     def medians(self) -> tuple[FloatArray, FloatArray]:
@@ -68,10 +74,17 @@ class Candidates(NamedTuple):
 def checked_verdicts(column: object) -> np.ndarray:
     """Return what follow-up found, with empty text where there was none."""
     given: np.ndarray = np.ma.filled(np.ma.array(column, dtype=object), "")
-    verdicts = np.array([str(x or "").strip().lower() for x in given], dtype=str)
+    verdicts = np.array([_word(cell) for cell in given], dtype=str)
     for word in set(verdicts.tolist()):
         _validate.choice(word, VERDICTS, "Each verdict of follow_up")
     return verdicts
+
+
+def _word(cell: object) -> str:
+    """Return a cell's text. FITS holds it as bytes, and pandas has NaN or NA for none."""
+    text = cell.decode() if isinstance(cell, bytes) else str(cell)
+    is_empty = not isinstance(cell, str | bytes) and text in ("None", "nan", "<NA>")
+    return "" if is_empty else text.strip().lower()
 
 
 def _in_rows(values: FloatArray) -> FloatArray:
@@ -94,10 +107,11 @@ def _log_draws(table: QTable, name: str, rng: np.random.Generator) -> FloatArray
     return np.log(values) + error / values * rng.permutation(deviates)
 
 
-def _warn_of_repeats(ids: np.ndarray, x: FloatArray, y: FloatArray) -> None:
+def _refuse_repeats(ids: np.ndarray, x: FloatArray, y: FloatArray) -> None:
+    """Allow a star several companions, but not two of the same orbit and size."""
     seen = {*zip(ids.tolist(), np.median(x, axis=1), np.median(y, axis=1), strict=True)}
     if len(seen) < len(ids):
-        warn(f"{len(ids) - len(seen)} candidates are listed twice, and count twice. Keep one each.")
+        raise DataError(f"{len(ids) - len(seen)} candidates are listed twice. Keep one of each.")
 
 
 class Points(NamedTuple):

@@ -199,7 +199,7 @@ def _predict(
     fits = LinearFits(scans, stars.positions)
     chi2, dof = stars.over_ccds(fits.chi2(5), 5)
     ruwe = np.sqrt(chi2 / dof)
-    choice = choose_models(stars, fits, ruwe, cuts)
+    choice = choose_models(stars, fits, ruwe, pairs.g_mag, cuts)
     parallax_bias, pm_ra_bias, pm_dec_bias = (error * fits.value(k, 5) for k in (PARALLAX, 3, 4))
     return {
         "ruwe": ruwe,

@@ -52,12 +52,12 @@ class Choice(NamedTuple):
 
 
 def choose_models(
-    stars: Binaries, fits: LinearFits, ruwe: FloatArray, cuts: AcceptanceCuts
+    stars: Binaries, fits: LinearFits, ruwe: FloatArray, g_mag: FloatArray, cuts: AcceptanceCuts
 ) -> Choice:
     """Try nine parameters, then seven, then an orbit, and stop at the first that is accepted."""
     n = len(ruwe)
     choice = Choice(np.full(n, 5), np.full(n, np.nan), np.zeros(n, dtype=bool))
-    waiting = ruwe >= cuts.min_ruwe
+    waiting = (ruwe >= cuts.min_ruwe) & (g_mag <= cuts.max_g_mag)
     waiting &= stars.scans.visibility_periods >= cuts.min_visibility_periods
     for size in (9, 7):
         chi2, dof = stars.over_ccds(fits.chi2(size), size)

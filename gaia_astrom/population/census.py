@@ -8,7 +8,7 @@ import numpy as np
 from astropy.table import QTable
 
 from gaia_astrom import _validate
-from gaia_astrom._types import FloatArray, Seed
+from gaia_astrom._types import FloatArray, IntArray, Seed
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.fitting import DETECTION_THRESHOLD, FitSettings
 from gaia_astrom.io import Readable, SourceRecord, with_source_id
@@ -39,16 +39,15 @@ class Found(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """What one source adds to a census. A source that is left out has only a ``fault``."""
+    """What one source adds to a census. One that is not listed, or has a fault, is left out."""
 
+    source_id: int | None
+    is_listed: bool = True
     fault: str = ""
     doubt: str = ""
     has_signal: bool = False
     found: Found | None = None
     kept: Kept | None = None
-
-
-_UNLISTED = "unlisted"
 
 
 @dataclass
@@ -74,7 +73,7 @@ class Census:
         self.kept = sorted(self.kept, key=lambda x: x.rank)[:N_KEPT]
         self.histograms.add(other.histograms)
 
-    def report(self) -> None:
+    def report(self, n_absent: int) -> None:
         """Say which sources were left out or doubted, and refuse a survey with none left."""
         said = []
         if self.n_unlisted:
@@ -90,8 +89,11 @@ class Census:
             )
         if self.n_doubted:
             said.append(f"{self.n_doubted:,} sources have warnings. {self.doubts[0]}")
-        if len({x.star.record.source_id for x in self.kept}) < len(self.kept):
-            said.append("Some sources are in the inputs twice, and count twice. Keep one of each.")
+        if n_absent > 0:
+            said.append(
+                f"{n_absent:,} of the stars are not among the sources, so rates are for the "
+                f"{self.n_stars:,} that were searched. Give those without a signal too."
+            )
         for message in said:
             warn(message)
 
@@ -105,8 +107,9 @@ class Search:
     reader_options: dict[str, Any]
     false_alarm_probability: float | None
     seed: int
-    grid: Grid | None
-    with_candidates: bool
+    #: Where the selection is wanted, if it is.
+    grid: Grid | None = None
+    with_candidates: bool = True
 
     @classmethod
     def checked(
@@ -115,10 +118,7 @@ class Search:
         options: dict[str, Any],
         false_alarm_probability: float | None,
         rng: Seed,
-        *,
         by_metallicity: bool,
-        grid: Grid | None,
-        with_candidates: bool,
     ) -> Self:
         """Check a user's arguments."""
         settings, reader_options = split_options(options)
@@ -126,14 +126,12 @@ class Search:
             raise DataError("Rates count one orbit a star: leave out n_orbits and radial_velocity.")
         chance = false_alarm_probability
         if chance is not None:
-            name, chance = (
-                "false_alarm_probability",
-                _validate.number(chance, "false_alarm_probability"),
-            )
+            name = "false_alarm_probability"
+            chance = _validate.number(chance, name)
             _validate.require_all(0 < chance <= DETECTION_THRESHOLD, chance, name, "0.001 or less")
         masses = StarMasses.read(stars, with_metallicity=by_metallicity)
         seed = int(_validate.generator(rng).integers(2**63))
-        return cls(masses, settings, reader_options, chance, seed, grid, with_candidates)
+        return cls(masses, settings, reader_options, chance, seed)
 
     def threshold(self, census: Census) -> float:
         """Return the false-alarm probability of a candidate: by default, one in the survey."""
@@ -151,20 +149,26 @@ class Search:
 
     def run(self, sources: Sources, runner: Runner) -> Census:
         """Search all the sources."""
-        census = Census()
-        for part in runner.map(sources, self.reader_options, self._enter, self._gather):
+        census, listed = Census(), self.stars.source_id
+        n_searches = np.zeros(len(listed), np.int32)
+        for part, ids in runner.map(sources, self.reader_options, self._enter, self._gather):
             census.add(part)
-        census.report()
+            np.add.at(n_searches, rows := listed.searchsorted(ids), 1)
+            if (repeated := ids[n_searches[rows] > 1]).size:
+                raise DataError(
+                    f"Source {repeated[0]} is in the inputs twice, and would count twice. Keep "
+                    "one of each."
+                )
+        census.report(n_absent=len(listed) - census.n_stars - census.n_failed)
         return census
 
     def _enter(self, record: SourceRecord) -> Entry:
         if record.arrays is not None and self.stars.host(record.source_id) is None:
-            return Entry(fault=_UNLISTED)
+            return Entry(record.source_id, is_listed=False)
         entry, fault, doubts = guarded(self._examine, record)
-        doubt = with_source_id(record.source_id, doubts) if doubts else ""
-        return (
-            entry._replace(doubt=doubt) if entry else Entry(with_source_id(record.source_id, fault))
-        )
+        if entry is None:
+            return Entry(record.source_id, fault=with_source_id(record.source_id, fault))
+        return entry._replace(doubt=with_source_id(record.source_id, doubts) if doubts else "")
 
     def _examine(self, record: SourceRecord) -> Entry:
         host = self.stars.host(record.source_id)
@@ -179,24 +183,21 @@ class Search:
             rng, quiet = np.random.default_rng([self.seed, record.source_id]), star.quiet()
             reach = self.grid.reach(quiet, host.metallicity, rng)
             kept = Kept(rng.standard_exponential() / max(reach.share, 1e-12), quiet, reach)
-        return Entry(has_signal=star.has_signal, found=found, kept=kept)
+        return Entry(record.source_id, has_signal=star.has_signal, found=found, kept=kept)
 
-    def _gather(self, entries: list[Entry]) -> Census:
-        faults = [x.fault for x in entries if x.fault]
-        failures, doubts = (
-            [x for x in faults if x != _UNLISTED],
-            [x.doubt for x in entries if x.doubt],
-        )
-        kept, histograms = (
-            sorted((x.kept for x in entries if x.kept), key=lambda x: x.rank),
-            Histograms(),
-        )
+    def _gather(self, entries: list[Entry]) -> tuple[Census, IntArray]:
+        """Return the sum of some entries, and the identifiers of the stars that it counts."""
+        searched = [x.source_id for x in entries if x.is_listed and not x.fault]
+        failures = [x.fault for x in entries if x.fault]
+        doubts = [x.doubt for x in entries if x.doubt]
+        kept = sorted((x.kept for x in entries if x.kept), key=lambda x: x.rank)
+        histograms = Histograms()
         for each in kept:
             assert self.grid is not None
             histograms.add_star(each.reach, self.grid)
-        return Census(
-            n_stars=len(entries) - len(faults),
-            n_unlisted=len(faults) - len(failures),
+        census = Census(
+            n_stars=len(searched),
+            n_unlisted=sum(not x.is_listed for x in entries),
             n_with_signal=sum(x.has_signal for x in entries),
             n_failed=len(failures),
             n_doubted=len(doubts),
@@ -206,6 +207,7 @@ class Search:
             kept=[x._replace(star=x.star.copy()) for x in kept[:N_KEPT]],
             histograms=histograms,
         )
+        return census, np.array(searched, dtype=np.int64)
 
     def candidates(self, census: Census) -> QTable:
         """Return the table of `find_candidates`."""

@@ -29,11 +29,19 @@ def whole(plane: Plane) -> Plane:
     return plane._replace(x=plane.x[[0, -1]], y=plane.y[[0, -1]])
 
 
+def _spliced(lower: FloatArray, upper: FloatArray) -> FloatArray:
+    """Return draws with the quantiles of ``lower`` below the median, and of ``upper`` above."""
+    rank = upper.argsort(axis=0).argsort(axis=0)
+    return np.where(rank < len(rank) / 2, np.take_along_axis(np.sort(lower, 0), rank, 0), upper)
+
+
 def binned_rates(counts: IntArray, domain: Domain, rng: np.random.Generator) -> Rates:
     """Divide draws of the counts by the exposures.
 
     A bin's rate follows Gamma(n + 1) / E, as under a flat prior. A sum of bins has that one prior
-    count too, and not one for each bin, which would bias it upwards.
+    count too, and not one for each bin, which would bias it upwards. That count weighs as the mean
+    bin's for the upper end, but no more than the mean detection for the lower: else an empty bin
+    with little exposure would lift the whole interval above the rate.
     """
     bins, fine = domain.bins, domain.fine
     exposure = domain.exposure(bins)
@@ -46,10 +54,15 @@ def binned_rates(counts: IntArray, domain: Domain, rng: np.random.Generator) -> 
     def estimate(add: Callable[[np.ndarray], FloatArray], *, needs_all: bool = True) -> Estimate:
         n_seen = add(seen * 1.0)
         known = (n_seen > 0) & (np.isclose(n_seen, add(seen * 0 + 1.0)) | (not needs_all))
-        draws = add(found)
-        draws = draws + rng.standard_exponential(draws.shape) * add(weights) / (n_seen + 1e-300)
+        summed, n_found = add(found), add(counts * seen)
+        of_any_bin = add(weights) / (n_seen + 1e-300)
+        of_a_detection = np.where(n_found, add(counts * weights) / np.maximum(n_found, 1), np.inf)
+        extra = rng.standard_exponential(summed.shape)
+        draws = _spliced(
+            summed + extra * np.minimum(of_a_detection, of_any_bin), summed + extra * of_any_bin
+        )
         value = np.where(known, add(counts.mean(axis=0) * each), np.nan)
-        is_limit = np.asarray(np.mean(add(counts * seen) == 0, axis=0) > 0.5) & known
+        is_limit = np.asarray(np.mean(n_found == 0, axis=0) > 0.5) & known
         return Estimate(value=value, draws=np.where(known, draws, np.nan), is_limit=is_limit)
 
     def per_unit(summed: Estimate, edges: FloatArray) -> Estimate:

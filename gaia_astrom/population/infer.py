@@ -1,6 +1,7 @@
 """From epoch astrometry to occurrence rates: in one call, or by its steps."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
@@ -60,10 +61,10 @@ def selection_function(
     Parameters
     ----------
     sources
-        As for `~gaia_astrom.fit_many`. They are read once, in memory that does not grow.
+        As for `~gaia_astrom.fit_many`. They are read once, and not kept. None may be there twice.
     stars : path or table
-        ``source_id`` and ``star_mass``, as `~gaia_astrom.io.read_star_masses` reads them. It
-        defines the sample: other sources are left out, with a warning.
+        ``source_id`` and ``star_mass``, as `~gaia_astrom.io.read_star_masses` reads them. The
+        sample is the stars that are in both; any others are left out, with a warning.
     period_edges, mass_edges : Quantity
         Of the cells. For `fit_occurrence`, make them about 20% wide, and reach a factor of 3 beyond
         its bins.
@@ -87,13 +88,11 @@ def selection_function(
     Selection
     """
     edges = {"period": period_edges, "companion_mass": mass_edges}
-    grid, runner = (
-        _checked_grid(Plane.checked(edges), eccentricity),
-        Runner(workers, client, progress),
-    )
+    grid = _checked_grid(Plane.checked(edges), eccentricity)
+    runner = Runner(workers, client, progress)
     size = _validate.count(n_injections, "n_injections", minimum=100)
-    wanted: Any = {"by_metallicity": by_metallicity, "grid": grid, "with_candidates": False}
-    search = Search.checked(stars, fit_options, false_alarm_probability, rng, **wanted)
+    search = Search.checked(stars, fit_options, false_alarm_probability, rng, by_metallicity)
+    search = replace(search, grid=grid, with_candidates=False)
     return measure_selection(search, search.run(sources, runner), size, runner, edges)
 
 
@@ -126,8 +125,7 @@ def find_candidates(
         dark) and of their ``prior``.
     """
     runner = Runner(workers, client, progress)
-    wanted: Any = {"by_metallicity": by_metallicity, "grid": None, "with_candidates": True}
-    search = Search.checked(stars, fit_options, false_alarm_probability, rng, **wanted)
+    search = Search.checked(stars, fit_options, false_alarm_probability, rng, by_metallicity)
     return search.candidates(search.run(sources, runner))
 
 
@@ -183,12 +181,10 @@ def infer_occurrence(
     grid = _checked_grid(bins.widened(MARGIN).refined(_WIDEST_CELL), eccentricity)
     if n_injections is not None:
         n_injections = _validate.count(n_injections, "n_injections", minimum=100)
-    runner, by_metallicity = (
-        Runner(workers, client, progress),
-        form and "metallicity" in form.host_properties,
-    )
-    wanted: Any = {"by_metallicity": bool(by_metallicity), "grid": grid, "with_candidates": True}
-    search = Search.checked(stars, fit_options, false_alarm_probability, generator, **wanted)
+    runner = Runner(workers, client, progress)
+    by_metallicity = form is not None and "metallicity" in form.host_properties
+    search = Search.checked(stars, fit_options, false_alarm_probability, generator, by_metallicity)
+    search = replace(search, grid=grid)
 
     census = search.run(sources, runner)
     candidates = search.candidates(census)

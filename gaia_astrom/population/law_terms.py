@@ -15,6 +15,8 @@ from gaia_astrom.priors import Known, LogUniform, Normal, Uniform, as_text, is_f
 
 TWIN = "twin_"
 
+_ALIKE = 1e-4  # In solar masses, or in dex.
+
 
 def default_priors(law: Law, bins: Plane) -> dict[str, Known]:
     """Return wide priors for all that is built in."""
@@ -101,6 +103,12 @@ class LawTerm:
         self._at_points = {name: x[self._allowed] for name, x in places.items()}
 
         classes = domain.selection.host_classes(law.host_properties)
+        for name in law.depends_on:
+            if f"{name}_slope" in self.free and np.ptp(classes.properties[name]) < _ALIKE:
+                raise DataError(
+                    f"All the survey's stars have one {name}, so they cannot show how the rate "
+                    "depends on it. Leave it out of depends_on."
+                )
         self._rows, self._columns = np.ix_(cells.any(axis=1), cells.any(axis=0))
         x, y = np.exp(centres(fine.x))[self._rows], np.exp(centres(fine.y))[self._columns]
         self._at_cells = dict(zip(law.axes, (x, y), strict=True))
@@ -121,9 +129,7 @@ class LawTerm:
         given = self._at_cells | {name: x[:, None, None, None] for name, x in values.items()}
         shape = np.asarray(self.law.shape(given))
         factor = np.broadcast_to(self.law.host_factor(given), (size, len(weight), 1, 1))
-        if (
-            shape.ndim > 2 and shape.shape[-3] > 1
-        ):  # A user's law that mixes the star with the rest.
+        if shape.ndim > 2 and shape.shape[-3] > 1:  # A user's law that takes the star.
             return (shape * factor * weight).sum(axis=1)
         summed = np.tensordot(factor[..., 0, 0], weight, 1)[:, None]
         return np.broadcast_to(shape * summed, (size, 1, *self._found.shape[1:]))[:, 0]

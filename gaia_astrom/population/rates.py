@@ -9,7 +9,6 @@ from astropy.table import QTable
 from gaia_astrom import _validate
 from gaia_astrom._types import BoolArray, FloatArray, Floats, Seed
 from gaia_astrom.errors import DataError, FitWarning, warn
-from gaia_astrom.inference import LARGEST_R_HAT
 from gaia_astrom.occurrence import (
     AXIS_UNITS,
     FORMS,
@@ -21,10 +20,10 @@ from gaia_astrom.occurrence import (
     Plane,
     Selection,
 )
-from gaia_astrom.population import law_terms
+from gaia_astrom.population import caveats, law_terms
 from gaia_astrom.population.candidates import Candidates, Points, cell_numbers
 from gaia_astrom.population.domain import Domain
-from gaia_astrom.population.estimates import Rates, binned_rates, law_rates, whole
+from gaia_astrom.population.estimates import Rates, binned_rates, law_rates
 from gaia_astrom.population.law_terms import TWIN, LawTerm
 from gaia_astrom.population.sampler import Run, Steps, run_chains
 from gaia_astrom.priors import Known
@@ -34,8 +33,6 @@ LawChoice: TypeAlias = Literal["power", "broken"] | Callable[..., Floats] | None
 # A prior of about one companion per star: without it, a bin to which the survey is all but blind
 # could claim any candidate whose errors reach it.
 _PRIOR_EXPOSURE = 1.0
-_INJECTIONS_PER_DETECTION = 4  # Farr (2019).
-_MOST_GRAINY = 0.05
 
 
 def fit_occurrence(
@@ -47,6 +44,7 @@ def fit_occurrence(
     depends_on: Sequence[str] = (),
     priors: Mapping[str, Known] | None = None,
     twins: bool | None = None,
+    independent_errors: bool | None = None,
     rng: Seed = None,
 ) -> OccurrenceRates:
     """Measure how many companions a star has, in bins or as a law.
@@ -81,6 +79,11 @@ def fit_occurrence(
     twins : bool, optional
         Whether to fit twin binaries, which look like planets, as a second population. By default
         that is done if any candidate has been followed up.
+    independent_errors : bool, optional
+        Whether the candidates' errors had no part in their detection, as that of a star's radius
+        has none in a transit's. Each draw is then weighed by its chance of detection. By default
+        that is assumed, unless the selection is from `selection_function`. Pass False if the errors
+        are those of the fit that made the detection.
     rng : int or Generator, optional
         The seed.
 
@@ -98,9 +101,14 @@ def fit_occurrence(
     bins, generator = selection.checked_bins(edges), _validate.generator(rng)
     form = checked_law(law, depends_on, bins)
     given = Candidates.read(candidates, bins.names, form.host_properties if form else (), generator)
-    _require_same_search(candidates, selection)
+    caveats.require_same_search(candidates, selection)
+    caveats.require_detectable(given, selection, bins)
+    if independent_errors is None:
+        independent_errors = not selection.search
     domain = Domain(bins, selection)
-    points = Points.on(domain.fine, given)
+    points = Points.on(
+        domain.fine, given.given_detection(selection) if independent_errors else given
+    )
     verdict = given.verdict[points.kept]
     if twins is not None and not twins and "twin" in verdict:
         raise DataError("Follow-up found twins, so twins=False would count others as planets.")
@@ -108,6 +116,11 @@ def fit_occurrence(
     terms = _law_terms(checked_priors(form, with_twins, priors, bins), domain, given, points)
     steps = _steps(domain, points, verdict != "twin", only_margin=form is not None)
     run = run_chains(steps, list(terms.values()), generator)
+    if run.impossible.any():
+        raise DataError(
+            f"The law is zero at {run.impossible.sum()} of the candidates. Widen its priors, or "
+            "narrow the edges to where it holds."
+        )
 
     inside = domain.inside(domain.all_bins).ravel()
     laws = {
@@ -120,18 +133,22 @@ def fit_occurrence(
     else:
         rates, best = laws[""], _best_parameters(terms[""], run, laws[""], domain)
         n_detected = _counted(points, run.membership[:, steps.bins.shape[1]], rates, domain)
-    doubts = _doubts(rates, n_detected, domain, run)
-    for doubt in doubts:
+    notes = caveats.doubts_about(rates, n_detected, domain, run)
+    for doubt in notes:
         warn(doubt, FitWarning)
+    notes += caveats.assumptions_of(rates, selection, n_detected.sum(), with_twins, verdict)
+    if form is not None:
+        notes += caveats.limits_of_law(terms[""], run.states[0], rates, domain)
+    edges = bins.in_units_of(edges)
     return OccurrenceRates(
-        edges={name: edges[name].copy() for name in bins.names},
+        edges=edges,
         selection=selection,
         samples=_samples(rates, laws, terms, run),
         candidates=_candidate_table(
             candidates, given, points, bins, _shares(run, steps, inside, terms)
         ),
         n_detected=n_detected,
-        notes=(*doubts, *_assumptions(rates, selection, n_detected.sum(), with_twins, verdict)),
+        notes=tuple(notes),
         estimates=rates.estimates,
         profile_edges={name: x.to(edges[name].unit) for name, x in rates.profiles.edges.items()},
         law=form,
@@ -152,15 +169,6 @@ def checked_law(law: LawChoice, depends_on: Sequence[str], bins: Plane) -> Law |
         return None
     _validate.choice(law, FORMS, "law, unless it is a function,")
     return Law(axes=bins.names, form=law, depends_on=names)
-
-
-def _require_same_search(candidates: QTable, selection: Selection) -> None:
-    search = getattr(candidates, "meta", {}).get("search")
-    if search and selection.search and search != selection.search:
-        raise DataError(
-            f"The candidates were found by {search}, but the selection is that of "
-            f"{selection.search}. Give both the same stars and options."
-        )
 
 
 def checked_priors(
@@ -270,42 +278,3 @@ def _candidate_table(
     for name, share in shares.items():
         table[name][points.kept] = share.round(12)
     return table
-
-
-def _doubts(rates: Rates, n_detected: FloatArray, domain: Domain, run: Run) -> list[str]:
-    doubts, everything = [], whole(domain.bins)
-    error = domain.exposure_error(rates.density, everything).item()
-    if error**2 * _INJECTIONS_PER_DETECTION * n_detected.sum() > 1:
-        doubts.append(
-            f"The selection is too coarsely sampled: it is worth {error**-2:.0f} injections, for "
-            f"{n_detected.sum():.0f} detections. Its error of {error:.1%} is in the intervals. "
-            f"Give it {_INJECTIONS_PER_DETECTION} injections for each detection, or more."
-        )
-    grain = np.max(domain.graininess(rates.density, domain.bins) * (n_detected >= 1))
-    if grain > _MOST_GRAINY:
-        doubts.append(
-            "The selection is too coarsely sampled: its change within a cell may move a rate by "
-            f"{grain:.0%}, which the intervals leave out. Give it narrower cells."
-        )
-    if run.r_hat > LARGEST_R_HAT:
-        doubts.append(
-            f"The chains have not converged (r_hat {run.r_hat:.2f}), so the intervals may be too "
-            "narrow. Narrow the priors, or follow up more candidates."
-        )
-    return doubts
-
-
-def _assumptions(
-    rates: Rates, selection: Selection, n_detected: float, with_twins: bool, verdict: np.ndarray
-) -> list[str]:
-    notes = []
-    if n_masked := np.isnan(rates.estimates["bins"].value).sum():
-        notes.append(f"The total leaves out {n_masked} bins in which the survey is all but blind.")
-    if with_twins and not np.any(verdict != ""):
-        notes.append("With no follow-up, only their assumed shapes tell planets from twins.")
-    if selection.search and not with_twins:
-        notes.append("Twin binaries that look like planets are counted. See follow_up and twins.")
-    share = (selection.n_with_signal - n_detected) / selection.n_stars
-    if share > 0.01:
-        notes.append(f"{share:.0%} of the stars show some other signal, which can hide a planet's.")
-    return notes

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaia_astrom._types import FloatArray, IntArray
+from gaia_astrom.inference import star_mass_draws
 from gaia_astrom.occurrence import Plane, centres, subdivided
 from gaia_astrom.population.stars import Eccentricity, QuietStar, size_factor
 
@@ -18,10 +19,10 @@ LEAST_NONCENTRALITY = 10.0
 #: The edges of the histogram, in ln λ.
 LEVELS = np.arange(-16.0, 28.0, 0.2)
 
-_WIDEST_PERIOD_CELL = 0.2  # In the logarithm, as is the next.
+_WIDEST_PERIOD_CELL = 0.2  # In the logarithm, as are the next.
 _MASS_CLASS, _METALLICITY_CLASS = 0.15, 0.1
 _ORBITS_A_STAR = 160
-_MILLIONTHS = 1e6  # Sums of whole numbers do not depend on the order in which workers finish.
+_STEP = 1e-4  # Sums of whole numbers do not depend on the order in which workers finish.
 
 
 class Reach(NamedTuple):
@@ -48,9 +49,10 @@ class Grid:
         cells = np.arange(self.n_periods).repeat(repeats * -(-_ORBITS_A_STAR // self.n_periods))
         widths = np.diff(self.periods)[cells]
         days = np.exp(self.periods[cells] + widths * rng.random(len(cells)))
-        found = np.log(
-            star.noncentralities(star.random_orbits(days, self.eccentricity, rng)) + 1e-300
-        )
+        orbits = star.random_orbits(days, self.eccentricity, rng)
+        # The candidates' draws carry the error of the star's mass, so the selection must too.
+        masses = star_mass_draws(star.host.mass, star.host.error, len(days), rng.spawn(1)[0])
+        found = np.log(star.noncentralities(orbits) * (star.host.mass / masses) ** (4 / 3) + 1e-300)
         level = (np.searchsorted(LEVELS, found) - 1).clip(0, len(LEVELS) - 2)
         low, high = 2 * np.log(size_factor(np.exp(self.plane.y[[0, -1]]), star.host.mass))
         seen = ((found + high - np.log(LEAST_NONCENTRALITY)) / (high - low)).clip(0, 1)
@@ -60,8 +62,9 @@ class Grid:
 
 @dataclass
 class HostClass:
-    """Like stars: their number, the sums of their masses and their [Fe/H], and their histogram."""
+    """Like stars, and their histogram."""
 
+    #: Of 1, the mass, [Fe/H], and the squares of those two. All but the first are in `_STEP`.
     sums: IntArray
     counts: IntArray
 
@@ -73,7 +76,12 @@ class HostClass:
     @property
     def means(self) -> FloatArray:
         """The mass and [Fe/H]."""
-        return self.sums[1:] / self.sums[0] / _MILLIONTHS
+        return self.sums[1:3] / self.n_stars * _STEP
+
+    @property
+    def scatters(self) -> FloatArray:
+        """The standard deviations of those."""
+        return np.sqrt(np.maximum(self.sums[3:] / self.n_stars * _STEP**2 - self.means**2, 0))
 
     def shares(self) -> FloatArray:
         """Return the share of each period's orbits at each of `levels`."""
@@ -93,7 +101,7 @@ class Histograms:
 
     def _class(self, key: tuple[int, int], size: int) -> HostClass:
         if key not in self.classes:
-            self.classes[key] = HostClass(np.zeros(3, np.int64), np.zeros(size, np.int64))
+            self.classes[key] = HostClass(np.zeros(5, np.int64), np.zeros(size, np.int64))
         return self.classes[key]
 
     def add_star(self, reach: Reach, grid: Grid) -> None:
@@ -101,7 +109,8 @@ class Histograms:
         mass, iron = reach.star_mass, reach.metallicity
         key = round(np.log(mass) / _MASS_CLASS), round(iron / _METALLICITY_CLASS)
         own = self._class(key, grid.n_periods * (len(LEVELS) - 1))
-        own.sums += 1, round(mass * _MILLIONTHS), round(iron * _MILLIONTHS)
+        steps = round(mass / _STEP), round(iron / _STEP)
+        own.sums += 1, *steps, *np.square(steps)
         np.add.at(own.counts, reach.places, 1)
 
     def add(self, other: "Histograms") -> None:

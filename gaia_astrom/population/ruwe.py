@@ -19,7 +19,7 @@ from gaia_astrom.detectability import (
 )
 from gaia_astrom.errors import DataError
 from gaia_astrom.forecast import absolute_magnitude
-from gaia_astrom.inference import HEAVIEST_BROWN_DWARF
+from gaia_astrom.inference import GAIA_DR3, HEAVIEST_BROWN_DWARF
 from gaia_astrom.io import ColumnChoice, Readable, SourceRow, UnitChoice, read_source_row
 from gaia_astrom.occurrence import BetaEccentricity
 from gaia_astrom.orbits import plain
@@ -45,6 +45,8 @@ _KINDS = {
     "dark": "one dark companion; a luminous one moves the photocentre less, and a twin not at all",
     "main-sequence": "one companion, on the main sequence as the star is, and no heavier",
 }
+_G_RANGE = (4.5, 21.5)
+_MOST_ABOVE_MAIN_SEQUENCE = 2.0  # In magnitudes: 0.75 for a twin, and the rest for age.
 # In mas: the separations at which a companion's pull is tabulated. Beyond, it has none.
 _SEPARATIONS = np.linspace(-270, 270, 2161)
 
@@ -113,6 +115,7 @@ def companions_allowed(
     mission = as_mission(mission)
     row = _completed(_row_of(star, mission, source_id, columns, units), ruwe, g_mag, parallax)
     mass = _validate.positive_scalar(star_mass, u.Msun, "star_mass")
+    _require_modelled(row, mass, companion, accuracy)
     periods = _axis(period, even_in_log(*_DEFAULT_YEARS) * u.yr, "period")
     heaviest = _HEAVIEST_DARK / mass if companion == "dark" else _NEAR_TWINS[0]
     ratios = even_in_log(_LIGHTEST_RATIO, heaviest, _MASSES_A_DECADE)
@@ -139,22 +142,29 @@ def companions_allowed(
         sizes = row.parallax * plain.semimajor_axis(mass + solar, years)
         left = _residuals(scans, paths, sizes, solar / (mass + solar), pulls) / error
         below[k] = np.mean((left + along) ** 2 + across < dof * max(row.ruwe, 1) ** 2, axis=1)
+    assumptions = [
+        _KINDS[companion],
+        "nothing else raises the RUWE, as a neighbour, a disc or variability can",
+        f"the transits of {mission.name}, with an error of {error:.3g} mas each",
+    ]
+    alone = single_star_probability(row.ruwe, row.g_mag, dof)
+    if alone < 0.05 and row.ruwe < GAIA_DR3.min_ruwe:
+        assumptions.append(
+            f"the model's noise, whose tail is shorter than the real: under {GAIA_DR3.min_ruwe:g}, "
+            "a RUWE is no evidence of a companion, so trust only the upper limits"
+        )
     return AllowedCompanions(
         period=periods,
         companion_mass=masses,
         probability_below=below,
-        single_star_probability=single_star_probability(row.ruwe, row.g_mag, dof),
+        single_star_probability=alone,
         ruwe=row.ruwe,
         g_mag=row.g_mag,
         parallax=row.parallax * u.mas,
         star_mass=mass * u.Msun,
         n_trials=n_trials,
         source_id=row.source_id,
-        assumptions=(
-            _KINDS[companion],
-            "nothing else raises the RUWE, as a neighbour, a disc or variability can",
-            f"the transits of {mission.name}, with an error of {error:.3g} mas each",
-        ),
+        assumptions=tuple(assumptions),
     )
 
 
@@ -201,6 +211,23 @@ def _completed(
     precise_parallax(row.parallax, row.parallax_error)
     _validate.require_all(row.parallax > 0, row.parallax, "parallax", "positive")
     return row
+
+
+def _require_modelled(row: SourceRow, mass: float, companion: str, accuracy: AccuracyModel) -> None:
+    """Refuse a star whose noise, or whose companion's share of the light, would be misjudged."""
+    if accuracy == CATALOGUE_ACCURACY and not _G_RANGE[0] <= row.g_mag <= _G_RANGE[1]:
+        raise DataError(
+            f"G = {row.g_mag:.2f} is outside {_G_RANGE[0]:g} to {_G_RANGE[1]:g}, where a RUWE can "
+            "be read. Brighter stars saturate, and have one of 2 to 4 with no companion; fainter "
+            "ones have none. To go on with a noise of your own, pass accuracy."
+        )
+    excess = absolute_magnitude(mass) - (row.g_mag + 5 * np.log10(row.parallax / 100))
+    if companion == "main-sequence" and excess > _MOST_ABOVE_MAIN_SEQUENCE:
+        raise DataError(
+            f"The star is {excess:.1f} mag brighter than a dwarf of {mass:.3g} solar masses, so it "
+            "is not on the main sequence. Beside a giant, a dwarf is all but dark: use "
+            'companion="dark".'
+        )
 
 
 def _axis(given: u.Quantity | None, default: u.Quantity, name: str) -> u.Quantity:

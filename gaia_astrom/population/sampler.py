@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaia_astrom._parallel import steps_if_slow
-from gaia_astrom._types import FloatArray, IntArray
+from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.inference import split_r_hat
 from gaia_astrom.population.law_terms import LawTerm
 
@@ -42,6 +42,8 @@ class Run(NamedTuple):
     #: For each candidate, the probability of each of its `Steps.bins`, and of each law.
     membership: FloatArray
     r_hat: float
+    #: The candidates to which no population gives any chance, in most of the chains.
+    impossible: BoolArray
 
 
 class _Chains:
@@ -120,9 +122,8 @@ class _Chains:
     def recall_the_lost(self, last: Run) -> None:
         """Move chains that are stuck far below the rest to where others are."""
         height = last.log_likelihood.reshape(N_KEPT, N_CHAINS)[N_KEPT // 2 :].mean(axis=0)
-        lost = height < np.median(height) - max(
-            _LOST, 2 * np.ptp(np.quantile(height, [0.25, 0.75]))
-        )
+        spread = np.ptp(np.quantile(height, [0.25, 0.75]))
+        lost = height < np.median(height) - max(_LOST, 2 * spread)
         found = self.rng.choice(np.flatnonzero(~lost), lost.sum())
         for array in (self.expected, self.likelihoods, *self.states):
             array[lost] = array[found]
@@ -141,7 +142,8 @@ class _Chains:
         traces = [np.array(each) for each in zip(*history, strict=True)]
         r_hat = split_r_hat(np.concatenate([np.sqrt(traces[1]), *traces[3:]], axis=2)).max()
         counts, expected, height, *kept = (np.concatenate(each) for each in traces)
-        return Run(counts, expected, kept, height, membership, float(r_hat))
+        impossible = self.likelihoods.any(axis=2).mean(axis=0) < 0.5
+        return Run(counts, expected, kept, height, membership, float(r_hat), impossible)
 
 
 def run_chains(steps: Steps, terms: Sequence[LawTerm], rng: np.random.Generator) -> Run:

@@ -25,18 +25,17 @@ def measure_selection(
         curve = RecoveryCurve.fitted(injections, found, grid)
     classes = [x for _, x in sorted(_histograms(census, grid, rng).classes.items())]
     n_stars = np.array([x.n_stars for x in classes])
-    chance, variance, injectable = np.array([_means(x, curve, grid) for x in classes]).swapaxes(
-        0, 1
-    )
+    chance, variance, injectable = np.stack([_means(x, curve, grid) for x in classes], axis=1)
 
     # The counting error of the injections in each cell, with those too weak to be worth making.
     variance, injectable = (np.average(x, axis=0, weights=n_stars) for x in (variance, injectable))
     areas = grid.plane.areas
     tried = len(injections) * areas / max(np.sum(injectable * areas), 1e-300)
-    masses, metallicities = np.array([x.means for x in classes]).T
-    hosts = {"n_stars": n_stars, "star_mass": masses * u.Msun, "probability": chance}
+    means, scatters = np.array([(x.means, x.scatters) for x in classes]).transpose(1, 2, 0)
+    hosts = {"n_stars": n_stars, "probability": chance}
+    hosts |= {"star_mass": means[0] * u.Msun, "star_mass_scatter": scatters[0] * u.Msun}
     if search.stars.metallicity is not None:
-        hosts["metallicity"] = metallicities
+        hosts |= {"metallicity": means[1], "metallicity_scatter": scatters[1]}
     return Selection.from_hosts(
         hosts,
         edges=edges,

@@ -49,13 +49,8 @@ class Searched:
         if not record.meta.get("absolute", True):
             raise DataError("These positions lack the whole parallax, so they give no masses.")
         problem = problem_of(record, settings)
-        return cls(
-            record,
-            host,
-            settings,
-            problem,
-            solution_of(record, problem, settings, all_rivals=False),
-        )
+        solution = solution_of(record, problem, settings, all_rivals=False)
+        return cls(record, host, settings, problem, solution)
 
     @property
     def has_signal(self) -> bool:

@@ -79,6 +79,12 @@ def test_the_chance_that_a_single_star_has_the_ruwe():
     )
 
 
+def test_a_slightly_high_ruwe_is_not_called_a_companion():
+    star = {"period": 1 * u.yr, "n_trials": 10, **SEEN, **STAR}
+    said = ["no evidence" in str(companions_allowed(HERE, ruwe=x, **star)) for x in (1, 1.3, 2)]
+    assert said == [False, True, False]
+
+
 def test_gaia_bh1_needs_a_black_hole(data_dir):
     period = [3, 185.59] * u.day
     result = companions_allowed(
@@ -140,6 +146,8 @@ def test_the_result_is_kept_and_drawn(tmp_path):
         (ROW, {"companion": "bright"}, "main-sequence"),
         (ROW, {"companion": "main-sequence", "companion_mass": 2 * u.Msun}, "the brighter"),
         (ROW, {"companion": "main-sequence", "star_mass": 200 * u.Msun}, "beyond the library's"),
+        (ROW | {"parallax": 2.0}, {"companion": "main-sequence"}, "not on the main sequence"),
+        (ROW, {"g_mag": 3.5}, "stars saturate"),
         (ROW, {"period": 300}, "needs a unit"),
     ],
 )

@@ -151,6 +151,7 @@ def test_missions_and_scans():
 def test_other_cuts():
     for changes, last in (
         ({"min_ruwe": 9}, 5),
+        ({"max_g_mag": 13}, 5),
         ({"min_visibility_periods": 30}, 5),
         ({"min_significance": 99}, 12),
     ):

@@ -4,13 +4,15 @@ import pickle
 
 import astropy.units as u
 import numpy as np
+import pandas as pd
 import pytest
-from astropy.table import QTable
+from astropy.table import Column, QTable
 from scipy import stats
 
 import gaia_astrom as ga
 from gaia_astrom.occurrence import Selection
 from gaia_astrom.population import fit_occurrence
+from gaia_astrom.population.candidates import checked_verdicts
 from tests.support import legacy_survey
 
 EDGES = {"period": [1, 3, 9] * u.yr, "companion_mass": [1, 4, 16] * u.Mjup}
@@ -73,6 +75,65 @@ def test_many_empty_bins_do_not_raise_the_total():
     rates = fit_occurrence(table([2] * 9, [2] * 9), PERFECT, edges=WIDE, rng=0)
     expected = stats.gamma(10).ppf([0.16, 0.84]) / 10_000
     np.testing.assert_allclose(rates.total_interval(0.68), expected, rtol=0.03)
+
+
+def test_an_empty_bin_with_little_exposure_widens_the_total_upwards_only():
+    selection = Selection(edges=EDGES, probability=[[1, 1], [1, 0.002]], n_stars=1000)
+    rates = fit_occurrence(table([2] * 50, [2] * 50), selection, edges=EDGES, rng=0)
+    low, high = rates.total_interval(0.68)
+    assert low == pytest.approx(stats.gamma(51).ppf(0.16) / 1000, rel=0.02)
+    assert low < rates.total == pytest.approx(0.05) and high > 0.2
+
+
+def test_errors_that_had_no_part_in_the_detection():
+    """The chance rises as the cube of the true mass, which is then measured to 30%."""
+    rng, edges = np.random.default_rng(0), {"period": [1, 9] * u.yr}
+    cells = np.geomspace(1 / 3, 9, 46)
+    chance = np.minimum(cells[1:] * cells[:-1] / 9, 1) ** 1.5
+    grid = edges | {"companion_mass": cells * u.Mjup}
+    selection = Selection(edges=grid, probability=[chance], n_stars=3000)
+    true = 81 ** ((np.arange(2000) + 0.5) / 2000) / 3  # They go on beyond the grid.
+    true = true[np.diff(np.floor(np.cumsum(np.minimum(true / 3, 1) ** 3)), prepend=0) > 0]
+    found = table([2] * len(true), true * np.exp(rng.normal(0, 0.3, len(true))))
+    found["companion_mass_error"] = 0.3 * found["companion_mass"]
+    options = {"edges": edges | {"companion_mass": [1, 3, 9] * u.Mjup}, "rng": 0}
+    assert fit_occurrence(found, selection, **options).rate[0] == pytest.approx(1 / 6, rel=0.1)
+    wrong = fit_occurrence(found, selection, independent_errors=False, **options)
+    assert wrong.rate[0, 0] != pytest.approx(1 / 6, rel=0.2)
+
+
+def test_edges_and_verdicts_come_in_any_form():
+    edges = {"companion_mass": Column([1, 16], unit="Mjup"), "period": [1 * u.yr, 1095.75 * u.day]}
+    rates = fit_occurrence(table([2] * 7, [2] * 7), COARSE, edges=edges, rng=0)
+    assert rates.total == pytest.approx(7 / 350) and "1 to 3 yr" in str(rates)
+    cells = [b"planet", " Twin", None, np.nan, pd.NA, ""]
+    assert checked_verdicts(cells).tolist() == ["planet", "twin", "", "", "", ""]
+
+
+def test_a_group_of_stars_keeps_its_scatter():
+    """Masses of 1 ± 0.1 with planets as M^3, against the same stars all in one group."""
+    normal = stats.norm.ppf((np.arange(200) + 0.5) / 200)
+    hosts = {"star_mass": [1] * u.Msun, "n_stars": [1000], "probability": np.ones((1, 2, 2))}
+    found = table([2] * 200, [2] * 200, star_mass=(1.03 + 0.1 * normal) * u.Msun)
+    options = {"edges": EDGES, "law": lambda: 1.0, "depends_on": "star_mass", "rng": 0}
+    with pytest.raises(ga.DataError, match="have one star_mass"):
+        fit_occurrence(found, Selection.from_hosts(hosts, edges=EDGES), **options)
+    selection = Selection.from_hosts(hosts | {"star_mass_scatter": [0.1] * u.Msun}, edges=EDGES)
+    slope = fit_occurrence(found, selection, **options).samples["star_mass_slope"]
+    assert np.median(slope) == pytest.approx(3, abs=0.3)
+    assert np.std(slope) == pytest.approx(1 / 0.1 / 200**0.5, rel=0.2)
+
+
+def test_a_law_says_what_it_has_not_measured(sloped):
+    options = {"law": "power", "priors": {"period_slope": 0}, "edges": EDGES, "rng": 0}
+    chance = np.ones((12, 16))
+    chance[6:] = 0
+    selection = Selection(edges=WIDE, probability=chance, n_stars=1000)
+    rates = fit_occurrence(table([2] * 9, [15] * 9), selection, **options)
+    assert "50% of the total is extrapolated" in str(
+        rates
+    ) and "limits companion_mass_slope" in str(rates)
+    assert not sloped[0].notes
 
 
 def test_no_candidates_at_all_give_limits():
@@ -239,6 +300,9 @@ ONE = table([2], [2])
         (ONE, {"law": "broken", "priors": {"period_break": 3}}, "needs a unit"),
         (ONE, {"law": lambda period, a: period**a}, "a has no prior"),
         (ONE, {"law": lambda period: -period}, "negative"),
+        (ONE, {"law": lambda period, scale: period / scale}, "its own 'scale'"),
+        (table([2, 2], [2, 8]), {"law": lambda companion_mass: companion_mass < 4}, "zero at 1"),
+        (table([2, 2], [2, 2], source_id=[7, 7]), {}, "listed twice"),
         (ONE, {"depends_on": ["star_mass"]}, "needs a law"),
         (
             table([2], [2], metallicity=[0]),
@@ -257,5 +321,10 @@ def test_a_bad_selection_is_refused():
         Selection(edges=EDGES, probability=100 * CHANCES, n_stars=10)
     with pytest.raises(ga.DataError, match=r"need \(12, 16\)"):
         Selection(edges=WIDE, probability=np.ones((16, 12)), n_stars=10)
+    with pytest.raises(ga.DataError, match="Put period first"):
+        Selection(edges=dict(reversed(EDGES.items())), probability=CHANCES, n_stars=10)
+    blind = Selection(edges=EDGES, probability=[[1, 0], [1, 1]], n_stars=10)
+    with pytest.raises(ga.DataError, match="3 of the 4 candidates"):
+        fit_occurrence(table([2] * 4, [2, 8, 8, 8]), blind, edges=EDGES)
     with pytest.raises(ga.DataError, match="3 of 4 cells have no injection"):
         Selection.from_injections(table([2], [2], recovered=[1]), edges=EDGES, n_stars=10)

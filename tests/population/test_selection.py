@@ -1,18 +1,25 @@
 """From epoch astrometry to rates, on a small sky from another generator."""
 
+from dataclasses import replace
+
 import astropy.units as u
 import numpy as np
 import pytest
 
 import gaia_astrom as ga
+from gaia_astrom.occurrence import Plane, Selection
 from gaia_astrom.population import (
     find_candidates,
     fit_occurrence,
     infer_occurrence,
     selection_function,
 )
+from gaia_astrom.population.census import Search
+from gaia_astrom.population.reach import LEVELS, Grid
+from gaia_astrom.survey import Runner
 from tests.support.planet_sky import MASS_EDGES, PERIOD_EDGES, Population, draw_stars, observe
 
+EDGES = {"period": PERIOD_EDGES, "companion_mass": MASS_EDGES}
 GRID = {"period_edges": PERIOD_EDGES, "mass_edges": MASS_EDGES, "progress": False}
 
 
@@ -41,50 +48,82 @@ def test_the_loop_closes(sky):
 
 
 def test_the_candidates_are_those_of_fit_many(sky):
-    stars, truth = sky
-    rows = ga.fit_many(stars[:40], vet="detected", star_masses=truth, progress=False)
+    stars, truth = sky[0][:40], sky[1][:40]
+    rows = ga.fit_many(stars, vet="detected", star_masses=truth, progress=False)
     rows = rows[rows["vet_passed"]]
-    found = find_candidates(
-        stars[:40], stars=truth, false_alarm_probability=1e-3, by_metallicity=True
-    )
+    found = find_candidates(stars, stars=truth, false_alarm_probability=1e-3, by_metallicity=True)
     assert found["source_id"].tolist() == rows["source_id"].tolist() != []
     assert found["metallicity"].tolist() == truth["metallicity"][rows["source_id"] - 1].tolist()
     low, high = np.quantile(found["companion_mass"], [0.05, 0.95], axis=1).to_value(u.Msun)
     np.testing.assert_allclose(low, rows["companion_mass_low"].value, rtol=0.05)
     np.testing.assert_allclose(high, rows["companion_mass_high"].value, rtol=0.05)
 
+    same = Selection(
+        edges=EDGES, probability=np.ones((3, 3)), n_stars=40, search=found.meta["search"]
+    )
+    stricter = replace(same, search=same.search.replace("0.001", "0.0001"))
+    assert fit_occurrence(rows, same, edges=EDGES).total > 0
+    unvetted = rows[[name for name in rows.colnames if name != "vet_passed"]]
+    for table, selection in ((rows, stricter), (found, stricter), (unvetted, same)):
+        with pytest.raises(ga.DataError, match="same stars and options"):
+            fit_occurrence(table, selection, edges=EDGES)
 
-def test_it_is_the_same_on_threads_and_on_a_cluster_in_any_order(sky):
+
+@pytest.fixture(scope="module")
+def few(sky):
+    """Some of the stars, the arguments of their selection function, and that."""
+    stars, truth = sky[0][:30], sky[1][:30]
+    options = {"stars": truth, "n_injections": 100, "by_metallicity": True, "rng": 1, **GRID}
+    return stars, options, selection_function(stars, workers=1, **options)
+
+
+def test_it_is_the_same_on_threads_and_on_a_cluster_in_any_order(few):
     from distributed import Client
 
-    stars, truth = sky
-    options = {"stars": truth, "n_injections": 100, "rng": 1, **GRID}
-    alone = selection_function(stars[:30], workers=1, **options)
+    stars, options, alone = few
     with Client(
         processes=False, n_workers=1, threads_per_worker=2, dashboard_address=None
     ) as client:
-        shared = selection_function(stars[29::-1], client=client, **options)
+        shared = selection_function(stars[::-1], client=client, **options)
     assert np.array_equal(alone.probability, shared.probability)
     assert alone.probability[0, 0] < 0.5 < alone.probability[2, 2]
     assert "30 stars" in str(alone)
-    edges = {"period": PERIOD_EDGES, "companion_mass": MASS_EDGES}
-    with pytest.raises(ga.DataError, match="same stars and options"):
-        fit_occurrence(find_candidates(stars[:3], stars=truth), alone, edges=edges)
 
 
-def test_the_noise_is_measured_and_not_taken_from_the_errors(sky):
-    stars, truth = sky
-    quiet = [x for x, kind in zip(stars, truth["kind"], strict=True) if kind == "single"][:4]
-    doubled = [x.replace(position_error=x.position_error * 2) for x in quiet]
-    options = {"stars": truth, "n_injections": 100, "rng": 1, **GRID}
-    stated, wrong = (selection_function(x, **options).probability for x in (quiet, doubled))
-    assert wrong.mean() == pytest.approx(stated.mean(), abs=0.04)
+def test_the_noise_is_measured_and_not_taken_from_the_errors(few):
+    stars, options, stated = few
+    doubled = [x.replace(position_error=x.position_error * 2) for x in stars]
+    wrong = selection_function(doubled, **options)
+    assert wrong.probability.mean() == pytest.approx(stated.probability.mean(), abs=0.04)
+
+
+def test_the_classes_of_host_keep_the_stars_mean_and_variance(few):
+    _, options, selection = few
+    classes = selection.host_classes(("star_mass", "metallicity"))
+    for name, values in classes.properties.items():
+        own = np.asarray(options["stars"][name])
+        for power in (1, 2):
+            mean = np.average(values**power, weights=classes.n_stars)
+            assert mean == pytest.approx(np.mean(own**power), rel=3e-4)
+
+
+def test_the_error_of_a_stars_mass_blurs_its_reach(sky):
+    """λ goes as M^(-4/3), so an error of a tenth adds about (2 / 15)² to the variance of ln λ."""
+    sources, truth = sky
+    grid, places = Grid(Plane.checked(EDGES), 0.0), []
+    search = replace(Search.checked(truth[:1], {}, None, 0, False), grid=grid)
+    star = search.run(sources[:1], Runner(1, None, False)).kept[0].star
+    for error in (0, 0.1 * star.host.mass):
+        unsure = star._replace(host=star.host._replace(error=error))
+        places.append(grid.reach(unsure, 0.0, np.random.default_rng(0), 10).places)
+    shifts = np.diff(places, axis=0) * np.diff(LEVELS)[0]
+    assert np.var(shifts) == pytest.approx((2 / 15) ** 2 + 0.2**2 / 6, rel=0.15)
 
 
 def test_stars_too_far_to_show_anything_give_no_rate(sky):
     stars, truth = sky
     options = GRID | {"mass_edges": [1e-5, 1e-4] * u.Mjup}
-    rates = infer_occurrence(stars[:3], stars=truth, **options)
+    rates = infer_occurrence(stars[:3], stars=truth[:3], **options)
     assert rates.rate.mask.all() and np.isnan(rates.total)
 
 
@@ -94,9 +133,12 @@ def test_what_is_left_out_is_said(sky):
         found = find_candidates([stars[0], stars[1][:8], stars[9]], stars=truth[:5], progress=False)
     assert "1 sources are not in stars" in str(caught[0].message)
     assert "left out. Source 2: Too few epochs" in str(caught[1].message)
+    assert "3 of the stars are not among the sources" in str(caught[2].message)
     assert "on 1 stars" in found.meta["search"]
     with pytest.raises(ga.DataError, match="identifiers of the same release"):
         find_candidates(stars[:2], stars=truth[5:])
+    with pytest.raises(ga.DataError, match="Source 2 is in the inputs twice"):
+        find_candidates([stars[1], stars[0], stars[1]], stars=truth[:2])
 
 
 @pytest.mark.parametrize(

@@ -45,9 +45,9 @@ class AcceptanceCuts:
         this, its F2 passes, and its parallax over its error exceeds a factor times s^1.05.
     parallax_scale_7, parallax_scale_9 : float
         That factor, for the 7- and the 9-parameter model.
-    min_ruwe : float
-        A star with less is not tried as a binary. Only ``predict_catalogue`` applies this and the
-        next two.
+    min_ruwe, max_g_mag : float
+        A star with less, or a fainter one, is not tried as a binary. Only ``predict_catalogue``
+        applies these and the next two.
     published_acceleration_significance, max_goodness_of_fit_7 : float
         An acceleration that takes the star is published only if s exceeds the first and, with
         seven parameters, F2 is under the second.
@@ -65,6 +65,7 @@ class AcceptanceCuts:
     parallax_scale_7: float = 1.2
     parallax_scale_9: float = 2.1
     min_ruwe: float = 1.4
+    max_g_mag: float = 19
     published_acceleration_significance: float = 20
     max_goodness_of_fit_7: float = 22
 

@@ -1,0 +1,106 @@
+"""What is refused, doubted or noted of a fit of rates."""
+
+import numpy as np
+from astropy.table import QTable
+
+from gaia_astrom._types import FloatArray
+from gaia_astrom.errors import DataError
+from gaia_astrom.fitting import DETECTION_THRESHOLD
+from gaia_astrom.inference import LARGEST_R_HAT
+from gaia_astrom.occurrence import Plane, Selection
+from gaia_astrom.population.candidates import Candidates, cell_numbers
+from gaia_astrom.population.domain import Domain
+from gaia_astrom.population.estimates import LEAST_EXPOSURE, Rates, whole
+from gaia_astrom.population.law_terms import LawTerm
+from gaia_astrom.population.sampler import Run
+
+_INJECTIONS_PER_DETECTION = 4  # Farr (2019).
+_MOST_GRAINY = 0.05
+# Counting error leaves a few detections in cells where no injection was recovered.
+_FEW_UNSEEN, _SHARE_UNSEEN = 2, 0.1
+_MOST_EXTRAPOLATED = 0.05
+_END_OF_PRIOR = 0.05  # A flat posterior has this share in each such end; a measured one, far less.
+
+
+def require_same_search(candidates: QTable, selection: Selection) -> None:
+    """Refuse candidates that passed other cuts than the selection's injections did."""
+    if not selection.search:
+        return
+    search, names = getattr(candidates, "meta", {}).get("search"), list(candidates.keys())
+    if not search and {"status", "false_alarm_probability"} <= set(names):  # Rows of fit_many.
+        cut, is_vetted = f"false_alarm_probability={DETECTION_THRESHOLD:g}", "vet_passed" in names
+        if is_vetted and f"{cut}," in f"{selection.search},":
+            return
+        search = f"fit_many and vet, with {cut}" if is_vetted else "fit_many without vet"
+    if search and search != selection.search:
+        raise DataError(
+            f"The candidates were found by {search}, but the selection is that of "
+            f"{selection.search}. Give both the same stars and options."
+        )
+
+
+def require_detectable(candidates: Candidates, selection: Selection, bins: Plane) -> None:
+    """Refuse a selection by which many of the candidates could not have been found."""
+    inside = cell_numbers(bins, *candidates.medians) >= 0
+    cells = cell_numbers(selection.plane, candidates.x[inside], candidates.y[inside])
+    n_unseen = np.sum(~((cells >= 0) & (selection.probability.flat[cells] > 0)).any(axis=1))
+    if n_unseen > max(_FEW_UNSEEN, _SHARE_UNSEEN * inside.sum()):
+        raise DataError(
+            f"{n_unseen} of the {inside.sum()} candidates within the edges lie where the "
+            "selection's probability is 0. Check the units, and that the grid has a row for each "
+            f"cell of {bins.names[0]}; or give it wider cells."
+        )
+
+
+def doubts_about(rates: Rates, n_detected: FloatArray, domain: Domain, run: Run) -> list[str]:
+    """Return the warnings."""
+    doubts, everything = [], whole(domain.bins)
+    error = domain.exposure_error(rates.density, everything).item()
+    if error**2 * _INJECTIONS_PER_DETECTION * n_detected.sum() > 1:
+        doubts.append(
+            f"The selection is too coarsely sampled: it is worth {error**-2:.0f} injections, for "
+            f"{n_detected.sum():.0f} detections. Its error of {error:.1%} is in the intervals. "
+            f"Give it {_INJECTIONS_PER_DETECTION} injections for each detection, or more."
+        )
+    grain = np.max(domain.graininess(rates.density, domain.bins) * (n_detected >= 1))
+    if grain > _MOST_GRAINY:
+        doubts.append(
+            "The selection is too coarsely sampled: its change within a cell may move a rate by "
+            f"{min(grain, 1):.0%}, which the intervals leave out. Give it narrower cells."
+        )
+    if run.r_hat > LARGEST_R_HAT:
+        doubts.append(
+            f"The chains have not converged (r_hat {run.r_hat:.2f}), so the intervals may be too "
+            "narrow. Narrow the priors, or follow up more candidates."
+        )
+    return doubts
+
+
+def assumptions_of(
+    rates: Rates, selection: Selection, n_detected: float, with_twins: bool, verdict: np.ndarray
+) -> list[str]:
+    """Return what any rates leave out or take for granted."""
+    notes = []
+    if n_masked := np.isnan(rates.estimates["bins"].value).sum():
+        notes.append(f"The total leaves out {n_masked} bins in which the survey is all but blind.")
+    if with_twins and not np.any(verdict != ""):
+        notes.append("With no follow-up, only their assumed shapes tell planets from twins.")
+    if selection.search and not with_twins:
+        notes.append("Twin binaries that look like planets are counted. See follow_up and twins.")
+    share = (selection.n_with_signal - n_detected) / selection.n_stars
+    if share > 0.01:
+        notes.append(f"{share:.0%} of the stars show some other signal, which can hide a planet's.")
+    return notes
+
+
+def limits_of_law(term: LawTerm, states: FloatArray, rates: Rates, domain: Domain) -> list[str]:
+    """Say what the data do not measure of the planets' law."""
+    notes, fine = [], domain.fine
+    planets = rates.density * fine.areas
+    exposure = domain.selection.n_stars * domain.on_fine(domain.selection.probability)
+    if (share := planets[exposure < LEAST_EXPOSURE].sum() / planets.sum()) > _MOST_EXTRAPOLATED:
+        notes.append(f"{share:.0%} of the total is extrapolated to where the survey is blind.")
+    at_ends = np.mean(abs(states - 0.5) > 0.5 - _END_OF_PRIOR, axis=0)
+    if names := [x for x, end in zip(term.free, at_ends, strict=True) if end > _END_OF_PRIOR / 2]:
+        notes.append(f"The prior, and not the data alone, limits {' and '.join(names)}.")
+    return notes
