@@ -24,6 +24,7 @@ lint: $(VENV)/dev/installed
 	$(VENV)/dev/bin/lint-imports
 
 docs: $(VENV)/dev/installed
+	rm -rf docs/api/generated
 	$(VENV)/dev/bin/sphinx-build -q -W --keep-going -b html docs docs/_build/html
 
 examples: $(VENV)/dev/installed

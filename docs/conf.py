@@ -12,13 +12,15 @@ author = "the gaia_astrom developers"
 copyright = f"2026, {author}"
 release = gaia_astrom.__version__
 
-extensions = ["sphinx.ext.autodoc", "sphinx.ext.mathjax", "numpydoc"]
-exclude_patterns = ["_build"]
+extensions = ["sphinx.ext.autosummary", "sphinx.ext.mathjax", "numpydoc", "docs.api.extension"]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
+nitpicky = True
 default_role = "py:obj"
 html_theme = "furo"
 html_title = "gaia_astrom"
 
-autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 add_module_names = False
 numpydoc_show_class_members = False
