@@ -18,9 +18,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import gaia_astrom as ga
+from docs.api import cells
 from tests.support.real_files import DATA, PRERELEASE
 
 ROOT = Path(__file__).resolve().parents[1]
+API = ROOT / "docs/api/generated"
 _BLOCK = re.compile(
     r"(?P<skip>^ *\.\. not run:.*\n(?:.+\n)*?\s*?)?"
     r"^(?P<indent> *)\.\. code-block:: (?P<language>python|console)\n"
@@ -36,6 +38,8 @@ def program(path: Path, pictures: Path | None) -> str:
     """Return Python source that does all that the page, script or notebook does."""
     if path.suffix == ".ipynb":
         return _NOTEBOOK.format(str(path))
+    if path == cells.SOURCE:
+        return "\n".join(f"exec({x.code!r}, {{}})" for x in cells.examples() if not x.excuse)
     text = path.read_text(encoding="utf-8")
     if path.suffix == ".py":
         return text
@@ -100,7 +104,7 @@ def main() -> int:
     if not PRERELEASE.exists():
         print(f"The examples need the real files, which are not in {DATA}.")
         return int(os.environ.get("CI", "").lower() == "true")
-    pages = sorted(ROOT.glob("docs/**/*.rst"))
+    pages = [cells.SOURCE, *sorted(x for x in ROOT.glob("docs/**/*.rst") if x.parent != API)]
     scripts = [*sorted(ROOT.glob("examples/*.py")), *sorted(ROOT.glob("examples/*.ipynb"))]
     paths = [path.resolve() for path in options.files] or [*scripts, ROOT / "README.rst", *pages]
     pictures = ROOT / "docs/images" if options.pictures else None

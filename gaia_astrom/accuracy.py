@@ -1,7 +1,7 @@
 """Gaia's along-scan accuracy against G magnitude.
 
 The paper's model is the default. `MODELS` names the later curves; wherever a model is asked for,
-a function from G to a `~astropy.units.Quantity` will also do.
+a function from G to a ``Quantity`` will also do.
 """
 
 from collections.abc import Callable, Mapping

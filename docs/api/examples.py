@@ -27,7 +27,7 @@ for each in ga.iter_astrometry(path):
     print(each.source_id, len(each))
 
 # %% io.write_astrometry
-ga.io.write_astrometry(ga.iter_astrometry(path), "stars.ecsv", overwrite=True)
+ga.io.write_astrometry(ga.iter_astrometry(path), "stars.parquet", overwrite=True)
 
 # %% io.read_rv datasets.fetch
 rv = ga.read_rv({name: ga.datasets.fetch(f"rv/Gaia4.{name}.rv") for name in ("HPF", "NEID")})
@@ -48,7 +48,7 @@ Path("lines.csv").write_text(
 print(ga.io.read_companion_rv("lines.csv", relative_to="instrument"))
 
 # %% io.read_gost
-print(ga.io.read_gost(ga.datasets.fetch("gost/HIP003850.csv")))
+print(ga.io.read_gost(ga.datasets.fetch("gost/GaiaBH3_gost.csv")))
 
 # %% io.read_star_masses
 Path("masses.csv").write_text("source_id,star_mass [solMass]\n1457486023639239296,0.644\n")
@@ -227,7 +227,8 @@ single = ga.fit_single_star(obs, n_parameters=7)
 print(single.astrometry.parallax, single.acceleration, single.significance)
 
 # %% fitting.FLAGS
-print({flag: ga.fitting.FLAGS[flag] for flag in fit.flags})
+for flag, meaning in ga.fitting.FLAGS.items():
+    print(flag, flag in fit.flags, meaning)
 
 # %% fitting.PAPER fitting.FitSettings
 print(ga.fit_orbit(obs, **ga.fitting.PAPER).settings)
@@ -306,7 +307,7 @@ strict = ga.inference.AcceptanceCuts(name="strict", min_significance=30)
 print([ga.vet(fit, cuts=cuts).passed_cuts for cuts in (ga.inference.GAIA_DR3, strict)])
 
 # %% inference.predict_velocity plot.prediction
-nights = Time("2027-01-01") + np.arange(0, 730, 10) * u.day
+nights = Time("2027-01-01", scale="tdb") + np.arange(0, 730, 10) * u.day
 ga.plot.prediction(ga.inference.predict_velocity(posterior, nights))
 
 # %% inference.rank_velocity_dates
@@ -316,10 +317,10 @@ print(ga.inference.rank_velocity_dates(posterior, nights, velocity_error=15 * u.
 print(ga.inference.predict_position(posterior, Time("2027-10-01")))
 
 # %% inference.predict_elongations
-print(ga.inference.predict_elongations(posterior, Time(["2027-01-01", "2030-01-01"])))
+years = Time(["2027-01-01", "2030-01-01"], scale="tdb")
+print(ga.inference.predict_elongations(posterior, years))
 
 # %% inference.predict_transits
-years = Time(["2027-01-01", "2030-01-01"])
 print(ga.inference.predict_transits(posterior, years, star_radius=0.62 * u.Rsun))
 
 # %% io.write_result io.read_result
@@ -482,3 +483,6 @@ ga.plot.positions(ga.fit_orbit([hires, images], priors=distance))
 # %% plot.proper_motions
 keck = ga.read_rv(ga.datasets.fetch("joint/rv/HIRES-HD22049.txt"), units="m/s")
 ga.plot.proper_motions(ga.fit_orbit([keck, motions], priors={"star_mass": 0.82 * u.Msun}))
+
+# %% datasets.available
+print(ga.datasets.available()["name", "credit"])

@@ -1,7 +1,6 @@
 """A Sphinx extension that gives each public name its example, and resolves short references."""
 
 import inspect
-from functools import cache
 from typing import Any
 
 from sphinx.application import Sphinx
@@ -15,17 +14,7 @@ PUBLIC = {
     for module in ga._EXPORTS
     for name in getattr(ga, module).__all__
 }
-
-
-@cache
-def _examples() -> dict[str, str]:
-    return {f"gaia_astrom.{name}": each.code for each in examples() for name in each.names}
-
-
-def _example(name: str) -> str:
-    if name not in _examples():
-        logging.getLogger(__name__).warning("%s has no example in docs/api/examples.py", name)
-    return _examples().get(name, "")
+_TOP_LEVEL = {name: f"{module}.{name}" for module, names in ga._EXPORTS.items() for name in names}
 
 
 def _resolve(app: Sphinx, env: Any, node: Any, content: Any) -> Any:
@@ -33,17 +22,18 @@ def _resolve(app: Sphinx, env: Any, node: Any, content: Any) -> Any:
     if node.get("refdomain") != "py":
         return None
     domain, target = env.get_domain("py"), node["reftarget"].removeprefix("gaia_astrom.")
-    matches = [x for x, entry in domain.objects.items() if x.endswith(f".{target}")]
-    matches = [x for x in matches if x in PUBLIC] or [
-        x for x in matches if not domain.objects[x].aliased
-    ]
+    ending = f".{_TOP_LEVEL.get(target, target)}"
+    matches = [x for x, entry in domain.objects.items() if x.endswith(ending) and not entry.aliased]
     if len(matches) != 1:
         return None
     return domain.resolve_xref(env, node["refdoc"], app.builder, "obj", matches[0], node, content)
 
 
 def setup(app: Sphinx) -> None:
-    app.config.autosummary_context = {"example": _example, "public": PUBLIC}
+    code = {f"gaia_astrom.{name}": each.code for each in examples() for name in each.names}
+    for name in sorted(code.keys() ^ PUBLIC.keys()):
+        logging.getLogger(__name__).warning("%s: public, or in examples.py, but not both", name)
+    app.config.autosummary_context = {"examples": code, "public": list(PUBLIC)}
     # Completeness and completeness would be one file on macOS and Windows.
     app.config.autosummary_filename_map = {
         name: f"{name}-class" for name, each in PUBLIC.items() if inspect.isclass(each)

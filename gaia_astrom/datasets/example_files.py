@@ -21,7 +21,7 @@ def available() -> Table:
 
     Returns
     -------
-    `~astropy.table.Table`
+    ``Table``
         A row for each: its ``name``, a ``description``, whom to ``credit``, the ``licence`` of the
         repository that holds it, its ``url`` and its ``sha256``. That licence does not replace the
         terms of the data: Gaia's are at https://www.cosmos.esa.int/web/gaia-users/license.

@@ -78,7 +78,7 @@ class AccelerationMass(Summarised):
 
     @property
     def angular_separation(self) -> u.Quantity:
-        """`separation` as an angle."""
+        """``separation`` as an angle."""
         return (self.separation / u.au * self.parallax).to(u.arcsec)
 
     def interval(self, probability: float = 0.68) -> tuple[u.Quantity, u.Quantity]:

@@ -56,7 +56,7 @@ class AllowedCompanions(Summarised):
 
     @property
     def p_value(self) -> FloatArray:
-        """Twice the lesser tail of `probability_below`. Under 0.1, a cell is ruled out at 90%."""
+        """Twice the lesser tail of ``probability_below``. Under 0.1, a cell is out at 90%."""
         return 2 * np.minimum(self.probability_below, 1 - self.probability_below)
 
     def mass_limit(self, probability: float = 0.95) -> u.Quantity:

@@ -117,7 +117,7 @@ class CatalogueOrbit(Container):
 
     @property
     def regular(self) -> tuple[FloatArray, FloatArray]:
-        """The parallax, the proper motion and the `regular_elements`, and their covariance.
+        """The parallax, the proper motion and the regular elements, and their covariance.
 
         For the library's own use.
         """

@@ -174,7 +174,7 @@ def scanning_law(
     dead_time : float, optional
         The probability that each transit is lost. The paper takes 0.2.
     gaps : table or list of pairs, optional
-        Intervals without data, at the spacecraft: columns ``start`` and ``end`` of type `Time` in a
+        Intervals without data, at the spacecraft: columns ``start`` and ``end`` of times in a
         table or a dict, or a list of ``(start, end)``. See `time_from_obmt` for ESA's lists.
     rng : int or Generator, optional
         The seed of the dead time.

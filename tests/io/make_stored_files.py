@@ -22,6 +22,7 @@ from astropy.table import Table
 from astropy.time import Time
 
 import gaia_astrom as ga
+from tests.support import wide_companions as wide
 from tests.support.plain_missions import missions
 
 SOURCE = 1234567890123456789
@@ -249,6 +250,25 @@ def allowed_companions():
     return ga.population.companions_allowed(where, **star, **grid, n_trials=20, rng=4)
 
 
+def wide_companion():
+    """A fit of containers other than epoch astrometry, with a prior of every shape."""
+    rng, ratio = np.random.default_rng(17), 0.2
+    orbit = wide.reflex_orbit(1.0, ratio, 30, 0.3, 0.1, 50, 100, 70)
+    lines = wide.second_lines(orbit, ratio, np.linspace(-2000, 1000, 6), 500, rng)
+    data = [
+        wide.images(orbit, ratio, np.linspace(-3000, 2000, 6), 2.0, rng),
+        wide.motions(orbit, rng),
+        lines.replace(velocity=lines.velocity - 500 * u.m / u.s, relative_to="barycentre"),
+    ]
+    priors = {
+        "period": ga.priors.LogUniform(20 * u.yr, 50 * u.yr),
+        "eccentricity": ga.priors.Beta(1.1, 3),
+        "inclination": ga.priors.Uniform(10 * u.deg, 80 * u.deg),
+        "star_mass": ga.priors.Normal(1 * u.Msun, 0.1 * u.Msun),
+    }
+    return ga.fit_orbit(data, priors=priors)
+
+
 RESULTS = {
     "astrometry.ecsv": observations,
     "astrometry.fits": observations,
@@ -281,6 +301,10 @@ RESULTS = {
     "robust_orbit.fits": lambda: ga.fit_orbit(with_outliers(), noise="robust", **PERIODS),
     "typed_verdict.fits": lambda: ga.vet(fit(), **STAR),
     "occurrence_law.fits": lambda: occurrence_rates(law="power"),
+    "catalogue_acceleration.fits": lambda: wide.acceleration(
+        wide.reflex_orbit(1.0, 0.2, 30, 0.3, 0.1, 50, 100, 70), np.random.default_rng(18)
+    ),
+    "wide_companion.fits": wide_companion,
     "twin_binary.fits": lambda: ga.vet(fit(), **STAR).twin,
 }
 
@@ -301,6 +325,16 @@ def public_numbers(value, like=None, name=""):
     }
 
 
+def _is_recorded(value, name):
+    if name[0] == "_" or name in _NOT_RECORDED:
+        return False
+    try:
+        getattr(value, name)
+    except ga.DataError:  # As for the star's motion, in a fit without epoch astrometry.
+        return False
+    return True
+
+
 def _parts(value, like):
     if isinstance(value, Table):
         return dict(value.columns)
@@ -309,7 +343,7 @@ def _parts(value, like):
     if isinstance(value, Mapping):
         return {str(key): part for key, part in value.items()}
     if type(value).__module__.startswith("gaia_astrom"):
-        names = like or [x for x in dir(value) if x[0] != "_" and x not in _NOT_RECORDED]
+        names = like or [x for x in dir(value) if _is_recorded(value, x)]
         parts = {x: getattr(value, x) for x in names}
         parts = {x: part for x, part in parts.items() if not inspect.isroutine(part)}
         if isinstance(value, ga.inference.Posterior):

@@ -48,6 +48,10 @@ def test_the_fields_of_version_1_are_those_of_the_released_files():
     assert listed == {pair for pair in objects_in(*RELEASED_FITS) if pair[0] not in converted}
 
 
+def test_every_class_is_in_an_example_file():
+    assert set(CLASSES) <= {name for name, _ in objects_in(*FOLDER.glob("version*/*.fits"))}
+
+
 @pytest.mark.parametrize("name", CLASSES)
 def test_every_argument_that_builds_a_class_is_stored(name):
     stored = CLASSES[name]

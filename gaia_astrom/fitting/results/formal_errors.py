@@ -30,7 +30,7 @@ class Errors(Mapping[Name, u.Quantity]):
     """Formal standard errors by name: ``errors["period"]``, or ``errors["period", k]`` for orbit k.
 
     An instrument's is ``errors["rv_offset", name]``.
-    Each is a `~astropy.units.Quantity`, except that of a pure number, which is a float.
+    Each is a ``Quantity``, except that of a pure number, which is a float.
     """
 
     def __init__(

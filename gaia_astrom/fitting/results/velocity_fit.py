@@ -112,7 +112,7 @@ class VelocityFit(Summarised):
 
     @property
     def outliers(self) -> IntArray:
-        """The rows of `rv` that were left out, because they fit no orbit."""
+        """The rows of ``rv`` that were left out, because they fit no orbit."""
         return np.array(self.settings.rv_outliers, dtype=np.int64)
 
     @property
@@ -170,7 +170,7 @@ class VelocityFit(Summarised):
 
     @cached_property
     def residuals(self) -> u.Quantity:
-        """Measured less fitted velocities in m/s, in the order of the rows of `rv`."""
+        """Measured less fitted velocities in m/s, in the order of the rows of ``rv``."""
         if self.rv is None:
             return np.empty(0) * METRES_PER_SECOND
         (days, velocity, _, _), values = self.rv.arrays, self.solution.named_values

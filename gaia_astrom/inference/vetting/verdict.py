@@ -169,7 +169,7 @@ class Verdict(Summarised):
 
     @property
     def twin(self) -> TwinBinary | None:
-        """The first of `twins`."""
+        """The first of ``twins``."""
         return self.twins[0]
 
     def __bool__(self) -> bool:

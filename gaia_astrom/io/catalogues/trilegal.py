@@ -105,7 +105,7 @@ def read_trilegal(
 ) -> "QTable":
     """Read one TRILEGAL field as the ``hosts`` of `~gaia_astrom.forecast_yields`.
 
-    The default cuts are the paper's. Join several fields with `astropy.table.vstack`.
+    The default cuts are the paper's. Join several fields with ``astropy.table.vstack``.
 
     Parameters
     ----------
