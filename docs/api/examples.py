@@ -182,7 +182,9 @@ print(ga.orbits.from_uv(*ga.orbits.to_uv(0.6, 30 * u.deg)))
 
 # %% orbits.semimajor_axis orbits.astrometric_signature
 axis = ga.orbits.semimajor_axis(total_mass=1 * u.Msun, period=11.86 * u.yr)
-print(ga.orbits.astrometric_signature(mass_ratio=1e-3, semimajor_axis=axis, parallax=0.1 * u.arcsec))
+print(
+    ga.orbits.astrometric_signature(mass_ratio=1e-3, semimajor_axis=axis, parallax=0.1 * u.arcsec)
+)
 
 # %% orbits.photocentre_semimajor_axis
 pair = {"star_mass": 1 * u.Msun, "companion_mass": 0.8 * u.Msun, "flux_ratio": 0.3}

@@ -104,7 +104,7 @@ def test_workers_share_one_of_esas_tables(client, tmp_path, monkeypatch):
 
 
 def test_a_worker_of_another_version_is_refused(client, stars, monkeypatch):
-    monkeypatch.setattr(many, "Work", partial(many.Work, version="0.0"))
+    monkeypatch.setattr(many, "Fitting", partial(many.Fitting, version="0.0"))
     with pytest.raises(ga.DataError, match="same version everywhere"):
         survey(stars[:2], client=client)
 
