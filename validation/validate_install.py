@@ -29,6 +29,7 @@ NEEDS_EXTRA = {
     "plot": "ga.plot.scan_coverage(scans)",
     "survey": "ga.fit_many([ga.simulate(scans, g_mag=9)], output='folder')",
     "archive": "ga.query_astrometry(1, server=closed_port, cache=False)",
+    "datasets": "ga.datasets.fetch('rv/HD4747_RV.dat', server=closed_port, folder='fetched')",
 }
 TRY = """
 import socket
