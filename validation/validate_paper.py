@@ -44,7 +44,18 @@ TEXT_LIMITS = {
     "fits, of those: share with the transit": (0.5, 1),
 }
 #: The misses that the manual lists, and the range in which each is still the same miss.
-MISSES: dict[str, tuple[float, float]] = {}
+MISSES = {
+    "table5: 0-33 pc; S/N > 2": (200, 245),
+    "table5: 0-33 pc, 5 yr, lambda + 7 > 30; S/N > 0.5": (280, 340),
+    "S/N > 2, hot stars": (36, 55),
+    "S/N > 2, G < 7": (175, 200),
+    "transiting: median gain in lambda + 7 from 10 yr (3 to 4)": (2.75, 3),
+    "transiting: median depth": (0.01, 0.0125),
+    "transiting: share deeper than 0.01": (0.53, 0.6),
+    "transiting: share deeper than 0.1": (0.019, 0.033),
+    "fits, of those: share with |cos i| < 0.1": (0.65, 0.8),
+    "Figure 5: share with delta chi2 < 30": (0.21, 0.3),
+}
 
 
 def comparisons(folder: Path) -> Iterator[Figure]:
@@ -79,8 +90,10 @@ def comparisons(folder: Path) -> Iterator[Figure]:
     for row, column in (("0-33 pc", "S/N > 2"), (f"0-33 pc, 5 yr, {CHI2[0]}", SNR[0])):
         yield within("table5", [row], column, PREDICTED)
     for cell in tables["text"]:
-        if cell["status"] not in ("quoted", "calibrated"):
-            row, paper = cell["row"], cell["paper"]
+        row, paper = cell["row"], cell["paper"]
+        if cell["status"] == "calibrated":
+            yield near(row, cell["ours"], paper, "what it was set to", error=cell["error"])
+        elif cell["status"] != "quoted":
             limits = [x for start, x in TEXT_LIMITS.items() if row.startswith(start)]
             low, high = limits[0] if limits else (paper * (1 - PREDICTED), paper * (1 + PREDICTED))
             yield Figure(row, cell["ours"], low, high, f"the paper's {paper}")

@@ -21,7 +21,7 @@ from gaia_astrom.scanning import Mission, Scans, scanning_law
 from gaia_astrom.simulation import ORBIT_PARAMETERS, noncentrality, simulate
 
 _MISSION = paper.MISSIONS[5]
-_N_TRIED = 1000
+_N_TRIED, _N_PLACES = 1000, 10
 
 
 class System(NamedTuple):
@@ -130,13 +130,16 @@ class Fitter:
             latitude[:] = system.ecliptic_latitude
         coord = ecliptic(self.rng.uniform(0, 360, _N_TRIED), latitude)
         places = scanning_law(coord, mission=_MISSION, dead_time=DEAD_TIME, rng=self.rng)
-        scans = places[np.argmin(abs(places.n_transits - system.n_scans))]
+        # At any one place, no angles may give the paper's Δχ².
+        nearest = np.argsort(abs(places.n_transits - system.n_scans), kind="stable")[:_N_PLACES]
 
         period, (phase, omega, node) = system.period * DAYS_PER_YEAR, self.rng.random((3, _N_TRIED))
         time, a0 = ref_day() + period * (phase - 0.5), u.uas.to(u.mas, system.signature)
         edge_on = np.pi / 2, 2 * np.pi * omega, np.pi * node
         tried = Orbit.from_elements(Elements(period, system.eccentricity, time, a0, *edge_on))
-        expected = noncentrality(scans, tried, g_mag=system.g_mag) + ORBIT_PARAMETERS
-        best = np.argmin(abs(expected - system.delta_chi2))
+        signal = np.array([noncentrality(places[i], tried, g_mag=system.g_mag) for i in nearest])
+        gap = abs(signal + ORBIT_PARAMETERS - system.delta_chi2)
+        place, best = np.unravel_index(gap.argmin(), gap.shape)
+        scans = places[nearest[place]]
         orbit = Elements(*(column[best] for column in tried.elements))
         return Example(system, orbit, self._fit([scans] * n_trials, orbit, system.g_mag))

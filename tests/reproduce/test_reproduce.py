@@ -89,6 +89,12 @@ def test_what_was_chosen_with_the_paper_in_view_is_not_called_a_prediction(resul
     assert cell(result, "text", "S/N > 2, hot stars, with the paper's IMF")["status"] == "informed"
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_figure_5_has_the_papers_signal_wherever_its_star_falls(seed):
+    example = fits.Fitter(np.random.default_rng(seed), 1, lambda: None).example(fits.SYSTEMS[0], 1)
+    assert example.fits["noncentrality"][0] + 7 == pytest.approx(41.8, rel=0.02)
+
+
 def test_an_earlier_run_is_kept_and_a_missing_catalogue_is_said(result, monkeypatch):
     folder = result.files[0].parent
     with pytest.raises(FileExistsError, match="overwrite"):
