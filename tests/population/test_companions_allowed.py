@@ -101,6 +101,10 @@ def test_rows_come_in_any_form(tmp_path):
     expected = companions_allowed(HERE, ruwe=2, **SEEN, **options).probability_below
     table = Table([ROW | {"source_id": 7}, ROW | {"source_id": 8, "ruwe": 5.0}])
     table.write(tmp_path / "rows.csv")
+    (tmp_path / "row.tsv").write_text(
+        "name\tflag\tra\tpmra\tdec\tparallax\tg_mag\truwe\ta\tb\tc\td\n"
+        "HD 5\t\t45.0\t\t30.0\t25.0\t9.0\t2.0\t1.5\t\t\t2.5\n"
+    )
     vizier = Table([[45], [30], [0.025] * u.arcsec, [9] * u.mag, [2]])
     vizier.rename_columns(vizier.colnames, ["RA_ICRS", "DE_ICRS", "Plx", "Gmag", "RUWE"])
     for star, more in (
@@ -109,6 +113,7 @@ def test_rows_come_in_any_form(tmp_path):
         (table[1], {"ruwe": 2}),
         (pd.DataFrame([ROW]).iloc[0], {}),
         (tmp_path / "rows.csv", {"source_id": 7}),
+        (tmp_path / "row.tsv", {}),
         (vizier, {}),
         (ROW | {"parallax": -1.0, "parallax_error": 2.0}, {"parallax": 25 * u.mas}),
     ):

@@ -131,6 +131,9 @@ def _sniff(lines: list[str], n_values: int) -> tuple[str, int] | None:
         score = sum(count_values(row) / width for row in rows if len(row) == width)
         if delimiter in "\t;|" and len(rows) > len(lines) / 2:
             return delimiter, width  # None of these is ever part of a number.
+        above = lines[-len(rows) - 1 :][0]
+        if delimiter == "\t" and above.count("\t") == lines[-1].count("\t") == width - 1:
+            return delimiter, width  # A header over very few rows, whose cells may be empty.
         if score > best_score:
             best, best_score = (delimiter, width), score
     return best
