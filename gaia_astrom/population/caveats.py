@@ -26,7 +26,8 @@ def require_same_search(candidates: QTable, selection: Selection) -> None:
     """Refuse candidates that passed other cuts than the selection's injections did."""
     if not selection.search:
         return
-    search, names = getattr(candidates, "meta", {}).get("search"), list(candidates.keys())
+    meta, names = getattr(candidates, "meta", {}), list(candidates.keys())
+    search = meta.get("search") or meta.get("SEARCH")  # FITS has only capitals.
     if not search and {"status", "false_alarm_probability"} <= set(names):  # Rows of fit_many.
         cut, is_vetted = f"false_alarm_probability={DETECTION_THRESHOLD:g}", "vet_passed" in names
         if is_vetted and f"{cut}," in f"{selection.search},":
@@ -82,7 +83,9 @@ def assumptions_of(
     """Return what any rates leave out or take for granted."""
     notes = []
     if n_masked := np.isnan(rates.estimates["bins"].value).sum():
-        notes.append(f"The total leaves out {n_masked} bins in which the survey is all but blind.")
+        notes.append(
+            f"The total leaves out {n_masked} of the bins: there the survey is all but blind."
+        )
     if with_twins and not np.any(verdict != ""):
         notes.append("With no follow-up, only their assumed shapes tell planets from twins.")
     if selection.search and not with_twins:

@@ -220,6 +220,6 @@ class Search:
         table["star_mass"] = [x.star_mass for x in found] * u.Msun
         if self.stars.metallicity is not None:
             table["metallicity"] = np.array([x.metallicity for x in found])
-        table["period"], table["companion_mass"] = draws[:, 0] * u.day, draws[:, 1] * u.Mjup
+        table["period"], table["companion_mass"] = draws[:, 0] * u.day, draws[:, 1] * u.Msun
         table["prior"] = draws[:, 2]
         return table

@@ -13,7 +13,7 @@ from gaia_astrom._types import Seed
 from gaia_astrom.detectability import RandomOrbits
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io import Readable
-from gaia_astrom.occurrence import OccurrenceRates, Plane, Selection
+from gaia_astrom.occurrence import AXIS_UNITS, OccurrenceRates, Plane, Selection
 from gaia_astrom.population.candidates import cell_numbers, checked_verdicts
 from gaia_astrom.population.census import Search
 from gaia_astrom.population.domain import MARGIN
@@ -122,7 +122,7 @@ def find_candidates(
     QTable
         For `fit_occurrence`: ``source_id``, ``false_alarm_probability``, ``star_mass``, any
         ``metallicity``, and in each row 500 draws of ``period``, of ``companion_mass`` (were it
-        dark) and of their ``prior``.
+        dark) and of their ``prior``. Its ``write`` keeps it as FITS or ECSV.
     """
     runner = Runner(workers, client, progress)
     search = Search.checked(stars, fit_options, false_alarm_probability, rng, by_metallicity)
@@ -195,7 +195,7 @@ def infer_occurrence(
             f"{len(unused)} of the {len(verdicts)} sources in follow_up, such as {unused[0]}, are "
             "not among the candidates. Their verdicts are not used."
         )
-    x, y = (np.log(np.median(candidates[name].value, axis=1)) for name in bins.names)
+    x, y = (np.log(np.median(candidates[n].to_value(AXIS_UNITS[n]), axis=1)) for n in bins.names)
     n_near = np.sum(cell_numbers(grid.plane, x, y) >= 0)
     enough = np.clip(_INJECTIONS_PER_CANDIDATE * n_near, _FEWEST_INJECTIONS, _MOST_INJECTIONS)
     selection = measure_selection(

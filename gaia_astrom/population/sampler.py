@@ -47,27 +47,30 @@ class Run(NamedTuple):
 
 
 class _Chains:
+    """Likelihoods have the axes chain, choice and candidate: NumPy is slow on a short last axis."""
+
     def __init__(self, steps: Steps, terms: Sequence[LawTerm], rng: np.random.Generator) -> None:
         self.steps, self.terms, self.rng = steps, terms, rng
         n_candidates, self.size = len(steps.bins), steps.n_bins + len(terms)
         laws = np.tile(np.arange(steps.n_bins, self.size), (n_candidates, 1))
-        self.populations = np.hstack([steps.bins, laws])
+        #: Which population each choice of each candidate is.
+        self.populations = np.hstack([steps.bins, laws]).T.copy()
         self.expected = rng.exponential(n_candidates / self.size + 1, (N_CHAINS, self.size))
         self.likelihoods = np.zeros((N_CHAINS, *self.populations.shape))
-        self.likelihoods[..., : steps.bins.shape[1]] = steps.likelihoods
+        self.likelihoods[:, : steps.bins.shape[1]] = steps.likelihoods.T
         self.states = [rng.random((N_CHAINS, len(term.free))) for term in terms]
         for k, term in enumerate(terms):
-            self.likelihoods[..., k - len(terms)] = term.likelihoods(self.states[k])
+            self.likelihoods[:, k - len(terms)] = term.likelihoods(self.states[k])
             for _ in range(_FIRST_TRIES * bool(term.free)):
                 self._try(k, np.arange(N_CHAINS), rng.random(self.states[k].shape), self.expected)
         # For each law, how all the expected numbers go with its parameters and with its own.
         self.slopes = [np.zeros((len(term.free) + 1, self.size)) for term in terms]
 
     def _parts(self) -> FloatArray:
-        return self.expected[:, self.populations] * self.likelihoods + 1e-300
+        return self.expected.take(self.populations, axis=1) * self.likelihoods + 1e-300
 
     def _log_posterior(self, expected: FloatArray, likelihoods: FloatArray) -> FloatArray:
-        sums = np.einsum("cip,cip->ci", expected[:, self.populations], likelihoods) + 1e-300
+        sums = (expected.take(self.populations, axis=1) * likelihoods).sum(axis=1) + 1e-300
         prior = (_JEFFREYS - 1) * np.log(expected) - expected
         return np.log(sums).sum(axis=1) + prior.sum(axis=1)
 
@@ -79,7 +82,7 @@ class _Chains:
             return
         likelihoods = self.likelihoods[chains]
         before = self._log_posterior(self.expected[chains], likelihoods)
-        likelihoods[..., k - len(self.terms)] = self.terms[k].likelihoods(states)
+        likelihoods[:, k - len(self.terms)] = self.terms[k].likelihoods(states)
         gain = self._log_posterior(expected, likelihoods) - before
         moved = gain > -self.rng.standard_exponential(len(chains))
         chains = chains[moved]
@@ -98,9 +101,12 @@ class _Chains:
             self.slopes[k] = np.linalg.lstsq(drivers - drivers.mean(axis=0), spread)[0]
 
     def step(self) -> None:
-        rng, edges = self.rng, self._parts().cumsum(axis=2)
-        place = (edges[..., :-1] < edges[..., -1:] * rng.random((*edges.shape[:2], 1))).sum(axis=2)
-        chosen = self.populations[np.arange(len(self.populations)), place]
+        rng, parts = self.rng, self._parts()
+        left = parts.sum(axis=1) * rng.random(parts[:, 0].shape)
+        chosen = np.broadcast_to(self.populations[0], left.shape)
+        for k in range(1, len(self.populations)):
+            left -= parts[:, k - 1]
+            chosen = np.where(left > 0, self.populations[k], chosen)
         flat = (chosen + self.size * np.arange(N_CHAINS)[:, None]).ravel()
         self.counts = np.bincount(flat, minlength=N_CHAINS * self.size).reshape(N_CHAINS, -1)
         self.expected = rng.standard_gamma(self.counts + _JEFFREYS)
@@ -117,7 +123,7 @@ class _Chains:
                 self._try(k, moving, states[moving] + jump[:, :-1], expected)
 
     def log_likelihood(self) -> FloatArray:
-        return np.log(self._parts().sum(axis=2)).sum(axis=1) - self.expected.sum(axis=1)
+        return np.log(self._parts().sum(axis=1)).sum(axis=1) - self.expected.sum(axis=1)
 
     def recall_the_lost(self, last: Run) -> None:
         """Move chains that are stuck far below the rest to where others are."""
@@ -136,14 +142,14 @@ class _Chains:
                     self.step()
                 progress.update(thinning)
                 parts = self._parts()
-                membership += (parts / parts.sum(axis=2, keepdims=True)).mean(axis=0) / N_KEPT
+                membership += (parts / parts.sum(axis=1, keepdims=True)).mean(axis=0) / N_KEPT
                 states = (x.copy() for x in self.states)
                 history.append((self.counts, self.expected, self.log_likelihood(), *states))
         traces = [np.array(each) for each in zip(*history, strict=True)]
         r_hat = split_r_hat(np.concatenate([np.sqrt(traces[1]), *traces[3:]], axis=2)).max()
         counts, expected, height, *kept = (np.concatenate(each) for each in traces)
-        impossible = self.likelihoods.any(axis=2).mean(axis=0) < 0.5
-        return Run(counts, expected, kept, height, membership, float(r_hat), impossible)
+        impossible = self.likelihoods.any(axis=1).mean(axis=0) < 0.5
+        return Run(counts, expected, kept, height, membership.T, float(r_hat), impossible)
 
 
 def run_chains(steps: Steps, terms: Sequence[LawTerm], rng: np.random.Generator) -> Run:

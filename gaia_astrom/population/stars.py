@@ -73,7 +73,7 @@ class Searched:
         return max(verdict.checks[x].value for x in ("detection", "robust_detection"))
 
     def draws(self, rng: np.random.Generator) -> FloatArray:
-        """Return rows of the period in days, a dark mass in Jupiter's, and their prior."""
+        """Return rows of the period in days, a dark mass in the Sun's, and their prior."""
         problem, solution = self.problem, self.solution
         if "outliers_dropped" in solution.flags:
             problem = problem.take(
@@ -86,7 +86,7 @@ class Searched:
         star = star_mass_draws(self.host.mass, self.host.error, N_DRAWS, rng)
         mass = plain.companion_mass(function.draws[rows], star)
         prior = 1 - 2 / 3 * mass / (star + mass)  # d ln a0 / d ln m: the prior is flat in ln a0.
-        return np.array([function.periods[rows], mass / plain.JUPITER_MASS, prior])
+        return np.array([function.periods[rows], mass, prior])
 
     def quiet(self) -> "QuietStar":
         """Take out any detected orbit, and measure the noise that is left."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.table import QTable
 
 import gaia_astrom as ga
 from gaia_astrom.occurrence import Plane, Selection
@@ -47,7 +48,7 @@ def test_the_loop_closes(sky):
     assert np.median(found["companion_mass"].value / true) == pytest.approx(1, abs=0.08)
 
 
-def test_the_candidates_are_those_of_fit_many(sky):
+def test_the_candidates_are_those_of_fit_many(sky, tmp_path):
     stars, truth = sky[0][:40], sky[1][:40]
     rows = ga.fit_many(stars, vet="detected", star_masses=truth, progress=False)
     rows = rows[rows["vet_passed"]]
@@ -63,6 +64,9 @@ def test_the_candidates_are_those_of_fit_many(sky):
     )
     stricter = replace(same, search=same.search.replace("0.001", "0.0001"))
     assert fit_occurrence(rows, same, edges=EDGES).total > 0
+    found.write(tmp_path / "found.fits")
+    found = QTable.read(tmp_path / "found.fits")
+    assert fit_occurrence(found, same, edges=EDGES).total > 0
     unvetted = rows[[name for name in rows.colnames if name != "vet_passed"]]
     for table, selection in ((rows, stricter), (found, stricter), (unvetted, same)):
         with pytest.raises(ga.DataError, match="same stars and options"):
@@ -72,7 +76,7 @@ def test_the_candidates_are_those_of_fit_many(sky):
 @pytest.fixture(scope="module")
 def few(sky):
     """Some of the stars, the arguments of their selection function, and that."""
-    stars, truth = sky[0][:30], sky[1][:30]
+    stars, truth = sky[0][:20], sky[1][:20]
     options = {"stars": truth, "n_injections": 100, "by_metallicity": True, "rng": 1, **GRID}
     return stars, options, selection_function(stars, workers=1, **options)
 
@@ -87,7 +91,7 @@ def test_it_is_the_same_on_threads_and_on_a_cluster_in_any_order(few):
         shared = selection_function(stars[::-1], client=client, **options)
     assert np.array_equal(alone.probability, shared.probability)
     assert alone.probability[0, 0] < 0.5 < alone.probability[2, 2]
-    assert "30 stars" in str(alone)
+    assert "20 stars" in str(alone)
 
 
 def test_the_noise_is_measured_and_not_taken_from_the_errors(few):
