@@ -21,6 +21,7 @@ from gaia_astrom.inference.intervals import central_interval as central_interval
 from gaia_astrom.inference.intervals import with_interval as with_interval
 from gaia_astrom.inference.masses.estimate import Host as Host
 from gaia_astrom.inference.masses.estimate import estimate_mass as estimate_mass
+from gaia_astrom.inference.masses.mass_function import unbounded_share as unbounded_share
 from gaia_astrom.inference.masses.measured import measure_mass_function as measure_mass_function
 from gaia_astrom.inference.masses.plain import HEAVIEST_BROWN_DWARF as HEAVIEST_BROWN_DWARF
 from gaia_astrom.inference.masses.plain import HEAVIEST_PLANET as HEAVIEST_PLANET

@@ -13,6 +13,8 @@ from gaia_astrom.io.catalogues.stars import read_hosts, read_star_masses
 from gaia_astrom.io.catalogues.trilegal import read_trilegal
 from gaia_astrom.io.catalogues.velocities import read_rv
 from gaia_astrom.io.epochs.readers import iter_astrometry, read_astrometry
+from gaia_astrom.io.publication.latex import to_latex
+from gaia_astrom.io.publication.table import to_table
 from gaia_astrom.io.stored.astrometry import write_astrometry
 from gaia_astrom.io.stored.results import read_result, write_result
 
@@ -68,6 +70,8 @@ __all__ = [
     "read_rv",
     "read_star_masses",
     "read_trilegal",
+    "to_latex",
+    "to_table",
     "write_astrometry",
     "write_result",
 ]

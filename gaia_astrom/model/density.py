@@ -53,4 +53,5 @@ class Density(NamedTuple):
 def _short(value: float, width: float) -> str:
     """Write four digits, or as many as show a hundredth of the density's width."""
     rounded = (float(f"{value:.{digits}g}") for digits in range(4, 18))
-    return f"{next(x for x in rounded if abs(x - value) <= width / 100):.14g}"
+    near = next(x for x in rounded if abs(x - value) <= width / 100)
+    return f"{near:.4g}" if 1e6 <= near <= 2 * width else f"{near:.14g}"

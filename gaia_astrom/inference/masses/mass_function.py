@@ -51,7 +51,7 @@ def mass_functions(
         own = a0 / source.to_array([ratio])[:, 0] if ratio in source.samples.colnames else a0
         first, second = (mass_function(period, x, parallax)[parallax > 0] for x in (a0, own))
         return MassFunction(np.median(first), first), MassFunction(
-            np.median(second), second, _unbounded_share(source, index)
+            np.median(second), second, unbounded_share(source, index)
         )
     problem = source.whole_problem.take(source.used) if source.observations else None
     if problem is not None and is_plain(source):
@@ -67,7 +67,7 @@ def mass_functions(
     return photocentre, lognormal_mass_function(*_star_inputs(solution, index))
 
 
-def _unbounded_share(posterior: Posterior, index: int) -> float:
+def unbounded_share(posterior: Posterior, index: int) -> float:
     """Return the share of a joint posterior in which only the ends of the priors bound the mass."""
     fit, ends = posterior.fit, np.zeros(len(posterior.samples), dtype=bool)
     if "period" not in model_of(fit).orbits[index].given and not is_plain(fit):

@@ -1,0 +1,1 @@
+"""A posterior as the table of a paper."""

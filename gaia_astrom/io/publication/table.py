@@ -1,0 +1,163 @@
+"""The rows of a paper's table, in natural units."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import astropy.units as u
+import numpy as np
+
+from gaia_astrom import _validate
+from gaia_astrom._time import DAYS_PER_YEAR
+from gaia_astrom.errors import DataError, FitWarning, warn
+from gaia_astrom.inference import HEAVIEST_BROWN_DWARF, Posterior
+from gaia_astrom.io.publication.estimates import Estimate
+from gaia_astrom.io.publication.judgement import Judgement
+from gaia_astrom.io.publication.notes import not_converged, notes_on
+from gaia_astrom.io.publication.symbols import OF_AN_ORBIT, OF_THE_DATA, OF_THE_STAR
+from gaia_astrom.model import is_date, numbered, unit_of, unnumbered
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+_LONGEST_IN_DAYS = 10 * DAYS_PER_YEAR
+_FASTEST_IN_METRES = 5000.0
+_LIKE = {"companion_amplitude": "amplitude", "star_minimum_mass": "minimum_mass"}
+_POSITION = ("ra_offset", "dec_offset")  # They count from an origin that a reader does not have.
+
+
+class Row(NamedTuple):
+    """One quantity. Its ``unit`` is None for a date."""
+
+    section: str
+    name: str
+    description: str
+    symbol: str
+    unit: u.UnitBase | None
+    estimates: list[Estimate]
+    prior: str
+
+
+def rows_and_notes(
+    posterior: Posterior, companions: Sequence[str] | str | None
+) -> tuple[list[Row], list[str]]:
+    """Return all that a table says."""
+    _validate.instance(posterior, Posterior, "posterior", "sample_posterior(fit) gives one.")
+    names = _checked_names(companions, len(posterior.fit.orbits))
+    if not posterior.converged:
+        warn(f"{not_converged(posterior)} Sample again with a larger max_steps.", FitWarning)
+    judged = Judgement(posterior)
+    return list(_rows(judged, names)), notes_on(judged, names)
+
+
+def _checked_names(companions: Sequence[str] | str | None, n_orbits: int) -> list[str]:
+    if companions is None:
+        return [f"Companion {k + 1}" for k in range(n_orbits)] if n_orbits > 1 else ["Companion"]
+    is_list = np.iterable(companions) and not isinstance(companions, str)
+    names = list(map(str, companions)) if is_list else [str(companions)]
+    if len(names) != n_orbits:
+        raise DataError(f"companions needs a name for each of {n_orbits} orbits; got {names}.")
+    return names
+
+
+def _rows(judged: Judgement, companions: Sequence[str]) -> Iterator[Row]:
+    places = [
+        (companion, numbered(stem, k), *words)
+        for k, companion in enumerate(companions)
+        for stem, words in OF_AN_ORBIT.items()
+    ]
+    places += [("Star", name, *words) for name, words in OF_THE_STAR.items()]
+    listed = {name for _, name, *_ in places}.union(_POSITION)
+    for name in (x for x in judged.draws if x not in listed):
+        words, symbol = OF_THE_DATA.get(unnumbered(name)[0], (name, ""))
+        places.append(("Data sets", name, words + _whose(judged, name), symbol))
+    for section, name, words, symbol in places:
+        if name in judged.draws:
+            own, unit = _units(judged, name)
+            scale, prior = own.to(unit), judged.priors.get(name)
+            estimates = [x.scaled(scale) for x in judged.estimates[name]]
+            text = (
+                "" if prior is None else "Fixed" if prior.form == "Fixed" else prior.written(scale)
+            )
+            yield Row(
+                section, name, words, symbol, None if is_date(name) else unit, estimates, text
+            )
+
+
+def _whose(judged: Judgement, name: str) -> str:
+    """Return the words that tell one instrument's parameter from another's."""
+    (stem, k), velocities = unnumbered(name), judged.fit.velocities
+    if velocities is not None and stem == "rv_activity":
+        return ", {} of {}".format(*list(velocities.activity_slopes)[k])
+    if velocities is not None and stem in ("rv_offset", "rv_jitter"):
+        return f", {velocities.instruments[k]}" * (velocities.instruments != ("rv",))
+    return f", set {k + 1}" * (numbered(stem, 1) in judged.draws)
+
+
+def _units(judged: Judgement, name: str) -> tuple[u.UnitBase, u.UnitBase]:
+    """Return the unit of the draws, and that in which they are quoted."""
+
+    def size(name: str) -> float:
+        first = judged.estimates[name][0]
+        stated = [x for x in (first.value, first.high, first.low) if not np.isnan(x)]
+        return stated[0] if stated else 0.0
+
+    stem, k = unnumbered(name)
+    own = unit_of(_LIKE.get(stem, stem))
+    if stem == "period" and size(name) > _LONGEST_IN_DAYS:
+        return own, u.yr
+    if stem in ("companion_mass", "minimum_mass"):
+        mass = judged.estimates.get(numbered("companion_mass", k), [Estimate("")])[0].value
+        mass = size(numbered("minimum_mass", k)) if np.isnan(mass) else mass
+        return own, u.Mjup if mass < HEAVIEST_BROWN_DWARF else own
+    if stem.endswith("amplitude") or stem == "rv_offset":
+        first = numbered("amplitude", k * (stem != "rv_offset"))
+        if first in judged.draws and size(first) > _FASTEST_IN_METRES:
+            return own, u.km / u.s
+    return own, own
+
+
+def to_table(posterior: Posterior, *, companions: Sequence[str] | str | None = None) -> "Table":
+    """Return what `to_latex` writes, as a table.
+
+    Parameters
+    ----------
+    posterior : Posterior
+        From `sample_posterior`. Give that the star's mass, for the table to have masses.
+    companions : str or sequence of str, optional
+        A name for each orbit's companion.
+
+    Returns
+    -------
+    Table
+        A row for each quantity, or for each of its modes. ``text`` is the rounded result, and
+        ``value``, ``low`` and ``high`` are its numbers in ``unit``, masked where it has none.
+        ``kind`` is ``measured`` (the median and the ends of the 68.3% interval), ``fixed``,
+        ``upper_limit`` or ``lower_limit`` (95%), ``range`` (90%) or ``unconstrained``. The other
+        columns are ``section``, ``name``, ``description``, ``symbol``, ``prior`` (empty for what is
+        derived), and a ``mode``'s letter and ``probability``. ``meta["notes"]`` has the notes.
+
+    Warns
+    -----
+    FitWarning
+        If the chains have not converged.
+    """
+    from astropy.table import Table
+
+    rows, notes = rows_and_notes(posterior, companions)
+    records = [
+        {
+            "name": row.name,
+            "text": x.written(),
+            "unit": "JD (TCB)" if row.unit is None else str(row.unit),
+            "prior": row.prior,
+            **{name: getattr(x, name) for name in ("kind", "value", "low", "high", "mode")},
+            "probability": x.share,
+            **{name: getattr(row, name) for name in ("section", "description", "symbol")},
+        }
+        for row in rows
+        for x in row.estimates
+    ]
+    table = Table(records, meta={"notes": notes})
+    for name in ("value", "low", "high"):
+        table[name] = np.ma.masked_invalid(table[name].data)
+    return table
