@@ -18,15 +18,16 @@ _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
 def require_table_name(path: Path | None) -> None:
     """Refuse a name whose ending says no format of a table."""
-    _require_suffix(path, tuple(_TABLE_FORMATS))
+    require_suffix(path, tuple(_TABLE_FORMATS))
 
 
 def require_figure_name(path: Path | None) -> None:
     """Refuse a name whose ending says no format of a figure."""
-    _require_suffix(path, _FIGURE_FORMATS)
+    require_suffix(path, _FIGURE_FORMATS)
 
 
-def _require_suffix(path: Path | None, suffixes: tuple[str, ...]) -> None:
+def require_suffix(path: Path | None, suffixes: tuple[str, ...]) -> None:
+    """Refuse a name that has none of these endings."""
     if path is not None and path.suffix.lower() not in suffixes:
         raise DataError(f"Cannot tell a format from {path}. End it in one of {' '.join(suffixes)}")
 
@@ -59,8 +60,13 @@ def save_table(table: "Table", path: Path) -> None:
             table[column.name] = _as_text(column, form)
     buffer: Any = io.BytesIO() if form == "fits" else io.StringIO(newline="")
     table.write(buffer, format=form)
+    save(buffer.getvalue(), path)
+
+
+def save(content: str | bytes, path: Path) -> None:
+    """Write a whole file, and say so."""
     with ga.io.atomic_file(path, overwrite=True) as file:
-        file.write(buffer.getvalue() if form == "fits" else buffer.getvalue().encode())
+        file.write(content.encode() if isinstance(content, str) else content)
     print(f"Wrote {path}")
 
 

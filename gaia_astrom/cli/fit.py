@@ -8,7 +8,7 @@ from typing import Any
 
 import gaia_astrom as ga
 from gaia_astrom.cli import arguments as shared
-from gaia_astrom.cli import files
+from gaia_astrom.cli import files, inference
 from gaia_astrom.cli.arguments import given, quantity
 
 _ARCHIVE_OPTIONS = (
@@ -34,6 +34,8 @@ def add_commands(commands: shared.Commands) -> None:
     examples = [
         "epoch_astrometry.xml --source-id 1457486023639239296",
         "star.xml --star-mass 0.644 --vet --plot orbit.png --output fit.fits",
+        "star.xml --star-mass 0.644 --star-mass-error 0.025 --table orbit.tex --seed 1",
+        "star.xml --star-mass 1 --mass-limits",
         "star.xml --jitter fit --period-range 100d 20yr",
         "star.xml --rv harps.rdb --rv-unit km/s",
         "'HD 114762' --gaia-rv",
@@ -50,10 +52,7 @@ def add_commands(commands: shared.Commands) -> None:
     add("--source-id", type=int, metavar="N", help="which source, if the file has several")
     add("--vet", action="store_true", help="also ask whether to believe the orbit")
     _add_outputs(parser)
-    add = parser.add_argument_group("the companion's mass").add_argument
-    add("--star-mass", type=quantity("solMass"), metavar="MSUN", help="the host's, in solar masses")
-    add("--star-mass-error", type=quantity("solMass"), metavar="MSUN", help="its standard error")
-    add("--flux-ratio", type=float, metavar="X", help="companion over star (default: 0)")
+    inference.add_options(parser)
     add = parser.add_argument_group("other data").add_argument
     add("--hipparcos", metavar="FILE", help="the same star's Hipparcos epochs, to fit too")
     add("--rv", action="append", metavar="FILE", help="radial velocities to fit too; may repeat")
@@ -124,11 +123,13 @@ def _check_outputs(arguments: Namespace) -> None:
     shared.check_outputs(arguments, arguments.plot, arguments.output)
 
 
-def _save(result: "ga.OrbitFit", arguments: Namespace) -> None:
+def _save(
+    result: "ga.OrbitFit", arguments: Namespace, posterior: "ga.inference.Posterior | None" = None
+) -> None:
     if arguments.output and files.is_text_table(arguments.output):
         files.save_table(result.to_table(), arguments.output)
     elif arguments.output:
-        ga.write_result(result, arguments.output, overwrite=arguments.overwrite)
+        ga.write_result(posterior or result, arguments.output, overwrite=arguments.overwrite)
         print(f"Wrote {arguments.output}")
     if arguments.plot:
         ga.survey.save_summary(result, arguments.plot)
@@ -178,9 +179,7 @@ def fit(arguments: Namespace) -> None:
     flags first.
     """
     _check_outputs(arguments)
-    masses = given(arguments, "star_mass", "star_mass_error", "flux_ratio")
-    if masses and "star_mass" not in masses:
-        raise ga.DataError("--star-mass-error and --flux-ratio need --star-mass.")
+    inference.check_options(arguments)
     reading = shared.reader_options(arguments)
     data = []
     if arguments.hipparcos:
@@ -198,14 +197,16 @@ def fit(arguments: Namespace) -> None:
 
     result = ga.fit_orbit(data, **options)
     print(arguments.wording(result))
+    posterior = None
     try:
-        if masses:
-            print(f"\n{arguments.wording(ga.companion_mass(result, **masses))}")
+        posterior = inference.sample(result, arguments)
+        inference.print_limits(result, arguments)
+        inference.weigh(posterior or result, arguments)
     finally:  # A fit that gives no mass is still worth vetting and keeping.
         if arguments.vet:
             verdict = ga.vet(result, **given(arguments, "star_mass"))
             print(f"\n{arguments.wording(verdict)}")
-        _save(result, arguments)
+        _save(result, arguments, posterior)
 
 
 def demo(arguments: Namespace) -> None:

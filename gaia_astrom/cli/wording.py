@@ -1,7 +1,8 @@
 """The library's advice, which names Python's arguments, in the words of the command line.
 
 Nothing here lists messages or options. A flag stands for the argument that is its ``dest``, so
-``jitter="fit"`` becomes ``--jitter fit`` because the running command has such a flag.
+``jitter="fit"`` becomes ``--jitter fit`` because the running command has such a flag. A switch
+stands likewise for a function, as ``--posterior`` does for ``sample_posterior``.
 """
 
 import argparse
@@ -59,7 +60,10 @@ class Wording:
         return self._actions.get(self._prefix + name)
 
     def _reword(self, found: re.Match[str]) -> str:
-        if found["function"]:
+        called = (found["function"] or found["python"] or "").rpartition(".")[2]
+        if (switch := self._action(called)) and switch.nargs == 0 and not found["arguments"]:
+            reworded: str | None = switch.option_strings[0]
+        elif found["function"]:
             reworded = self._call(found["function"], found["arguments"] or "")
         elif found["keyword"]:
             reworded = self._option(found["keyword"])

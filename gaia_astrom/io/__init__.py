@@ -1,5 +1,8 @@
 """Files, downloads and the Gaia archive."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from gaia_astrom.io.archive.client import Archive, query_astrometry
 from gaia_astrom.io.archive.download import Download
 from gaia_astrom.io.catalogues.companion_velocities import read_companion_rv
@@ -13,8 +16,6 @@ from gaia_astrom.io.catalogues.stars import read_hosts, read_star_masses
 from gaia_astrom.io.catalogues.trilegal import read_trilegal
 from gaia_astrom.io.catalogues.velocities import read_rv
 from gaia_astrom.io.epochs.readers import iter_astrometry, read_astrometry
-from gaia_astrom.io.publication.latex import to_latex
-from gaia_astrom.io.publication.table import to_table
 from gaia_astrom.io.stored.astrometry import write_astrometry
 from gaia_astrom.io.stored.results import read_result, write_result
 
@@ -50,6 +51,21 @@ from gaia_astrom.io.records import record_of as record_of
 from gaia_astrom.io.records import with_source_id as with_source_id
 from gaia_astrom.io.stored.endings import warn_of_ending as warn_of_ending
 from gaia_astrom.io.tabular.parquet import import_pyarrow as import_pyarrow
+
+if TYPE_CHECKING:
+    from gaia_astrom.io.publication.latex import to_latex
+    from gaia_astrom.io.publication.table import to_table
+else:  # These need all of inference, which reading a file does without.
+    _LAZY = {"to_latex": "latex", "to_table": "table"}
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.publication.{_LAZY[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*globals(), *_LAZY]
+
 
 __all__ = [
     "Archive",

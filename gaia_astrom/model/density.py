@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 #: The forms that need more than their name to be understood.
 DEFINITIONS = {
-    "Knee": "Knee(a, b, k) is proportional to 1/(x + k) from a to b",
-    "Jitter": "Jitter(s) is proportional to 1/√(x² + s²)",
+    "Knee": "Knee(a, b, k) is proportional to 1/(x+k) from a to b",
+    "Jitter": "Jitter(s) is proportional to 1/√(x²+s²)",
 }
 
 

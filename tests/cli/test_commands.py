@@ -125,6 +125,38 @@ def test_velocities_are_fitted_too(run):
     shown = run("fit star.ecsv --rv rv.txt --rv-unit m/s --rv-time-format jd --rv-trend")
     assert number("node_angle", shown) == pytest.approx(250, abs=5)
     assert "rv_trend" in shown
+    shown = run(
+        "fit star.ecsv --rv rv.txt --rv-unit m/s --rv-time-format jd --star-mass 1 --mass-limits"
+    )
+    assert 20 < float(re.search(r"  at [\d.]+ d  ([\d.]+) jupiterMass", shown)[1]) < 22
+
+
+def test_the_posterior_its_table_and_limits(run, tmp_path):
+    run(STAR)
+    shown = run(
+        "fit star.ecsv --star-mass 1 --table b.tex --output b.fits --n-samples 200 --seed 4"
+    )
+    posterior = ga.read_result("b.fits")
+    assert posterior.seed == number("seed", shown) == 4 and len(posterior.samples) == 200
+    assert (tmp_path / "b.tex").read_text() == ga.io.to_latex(posterior)
+    run("fit star.ecsv --star-mass 1 --table b.csv --n-samples 200")
+    masses = [x["value"] for x in Table.read("b.csv") if x["name"] == "companion_mass"]
+    assert masses == [pytest.approx(20, abs=1)]
+    assert "95% limit at" in run("fit star.ecsv --star-mass 1 --mass-limits --jitter fit")
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ("--mass-limits", "need --star-mass"),
+        ("--n-samples 9", "need --posterior"),
+        ("--table a.pdf", ".tex"),
+        ("--table a.csv --output a.csv", "the same file"),
+        ("--table a.tex --star-mass 1 --flux-ratio 0.1", "dark companions"),
+    ],
+)
+def test_options_of_the_posterior_are_checked_before_any_work(run, options, advice):
+    assert advice in run(f"fit absent.xml {options}", 1)
 
 
 def test_advice_about_velocities_names_their_own_flags(run, tmp_path):

@@ -25,7 +25,9 @@ FIT, SURVEY = (PARSER.parse_args(x.split()).wording for x in ("fit a", "survey a
         ("Remove it with fit_orbit(radial_velocity=).", "Remove it with --radial-velocity."),
         ("Pass as source_id one.", "Pass as --source-id one."),
         ("Or use fit_many.", "Or use gaia-astrom survey."),
-        ("Use sample_posterior.", "Use sample_posterior (in Python only)."),
+        ("Use write_result.", "Use write_result (in Python only)."),
+        ("Use sample_posterior.", "Use --posterior."),
+        ("Not measured; see .mass_upper_limit", "Not measured; see --mass-limits"),
         ('Pass law="nominal".', 'Pass law="nominal" (in Python only).'),
     ],
 )

@@ -161,7 +161,7 @@ class Judgement:
         if stem not in _SCALES or stem == "period" or (below and above):
             return below, above
         if stem == "companion_mass":
-            above |= unbounded_share(self.posterior, k) > 1 - LIMIT
+            above |= bool(unbounded_share(self.posterior, k) > 1 - LIMIT)
         # A quantity that follows another to the end of its prior is no better bounded than that.
         quartiles = np.quantile(draws, [0.25, 0.75])
         for cause in (numbered(x, k) for x in ("period", self.model.orbits[k].size)):
@@ -187,7 +187,8 @@ class Judgement:
         first, last, farthest = np.quantile(draws, [0.025, 0.975, 0.99])
         trails = False
         if form == "LogUniform":  # Then a long, thin tail can reach the end too.
-            trails = farthest > max(0.9 * high, 2 * first) and np.mean(draws > high / 2) > 1 - LIMIT
+            trails = bool(np.mean(draws > high / 2) > 1 - LIMIT)
+            trails &= bool(farthest > max(0.9 * high, 2 * first))
             low, first, last, high = np.log([low, first, last, high])
         elif form == "Knee":
             low, first, last, high = np.log(np.add([low, first, last, high], numbers[2]))

@@ -63,7 +63,7 @@ def to_latex(
             lines += [r"\addtocounter{table}{-1}", rf"\caption[]{{{title} (Continued.)}}"]
         else:
             lines += [rf"\caption{{{title}}}", *[rf"\label{{{label}}}"] * (label is not None)]
-        lines += [r"\footnotesize", r"\renewcommand{\arraystretch}{1.25}", *_tabular(page)]
+        lines += [r"\smallskip\footnotesize", r"\renewcommand{\arraystretch}{1.3}", *_tabular(page)]
         if page is pages[-1]:
             lines += [r"\par\smallskip", r"\parbox{\linewidth}{\scriptsize\textbf{Notes.}"]
             lines += [*map(escaped, notes), "}"]

@@ -65,7 +65,7 @@ def _of_orbit(judged: Judgement, k: int, name: str) -> Iterator[str]:
     if own.published:
         yield f"{name}: the Normal priors and the fixed values are a published velocity orbit."
     if own.on_sky and fit.seen_in_astrometry[k] and own.node_turn == math.pi:
-        turned = "Ω + 180°, half a period later," if own.circular else "(ω + 180°, Ω + 180°)"
+        turned = "Ω+180°, half a period later," if own.circular else "(ω+180°, Ω+180°)"
         yield f"{name}: the data do not tell which node ascends, so {turned} fits equally well."
 
 

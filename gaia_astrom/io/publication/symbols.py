@@ -25,8 +25,8 @@ OF_AN_ORBIT = {
 OF_THE_STAR = {
     "star_mass": ("Mass", r"M_\star"),
     "parallax": ("Parallax", r"\varpi"),
-    "pm_ra_cosdec": ("Proper motion in RA", r"\mu_{\alpha*}"),
-    "pm_dec": ("Proper motion in Dec", r"\mu_\delta"),
+    "pm_ra_cosdec": ("Proper motion", r"\mu_{\alpha*}"),
+    "pm_dec": ("Proper motion", r"\mu_\delta"),
     "radial_velocity": ("Systemic velocity", "v_r"),
 }
 OF_THE_DATA = {

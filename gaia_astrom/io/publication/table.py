@@ -89,7 +89,7 @@ def _whose(judged: Judgement, name: str) -> str:
     if velocities is not None and stem == "rv_activity":
         return ", {} of {}".format(*list(velocities.activity_slopes)[k])
     if velocities is not None and stem in ("rv_offset", "rv_jitter"):
-        return f", {velocities.instruments[k]}" * (velocities.instruments != ("rv",))
+        return f", {velocities.instruments[k]}" * (len(velocities.instruments) > 1)
     return f", set {k + 1}" * (numbered(stem, 1) in judged.draws)
 
 
