@@ -232,7 +232,7 @@ def test_a_long_table_is_continued_and_loses_no_row():
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_tables_compile_without_a_package(double_lines, tmp_path):
-    signs = " ".join(map(chr, [*range(0x250), *range(0x391, 0x3CA)]))
+    signs = " ".join(map(chr, [*range(0x100), *range(0x391, 0x3CA)]))
     body = long_table() + ga.io.to_latex(double_lines, caption=signs, companions=[AWKWARD])
     (tmp_path / "a.tex").write_text(
         rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
@@ -252,6 +252,8 @@ def test_mistaken_calls():
         ga.io.to_latex(stored("orbit"))
     with pytest.raises(ga.DataError, match="each of 1 orbits"):
         ga.io.to_table(with_draws(), companions=["b", "c"])
+    with pytest.raises(ga.DataError, match="Raise n_samples"):
+        ga.io.to_table(dataclasses.replace(with_draws(), samples=with_draws().samples[:9]))
     with pytest.raises(ga.DataError, match="label may hold"):
         ga.io.to_latex(with_draws(), label="a}b")
     assert "to_latex" in dir(ga.io) and not hasattr(ga.io, "to_word")

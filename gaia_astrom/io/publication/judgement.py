@@ -80,7 +80,7 @@ class Judgement:
         prior = self.priors.get(name, Density(name, ""))
         if prior.form == "Fixed":
             return [Estimate("fixed", prior.numbers[0])]
-        if np.ptp(draws) <= 1e-13 * abs(draws[0]) and len(draws) > 1:
+        if np.ptp(draws) <= 1e-13 * abs(draws[0]):
             return [Estimate.of(draws, "fixed")]
         if (turn := self._turn(stem, k)) is not None:
             draws = self._on_a_line(name, turn)
@@ -164,7 +164,8 @@ class Judgement:
             above |= bool(unbounded_share(self.posterior, k) > 1 - LIMIT)
         # A quantity that follows another to the end of its prior is no better bounded than that.
         quartiles = np.quantile(draws, [0.25, 0.75])
-        for cause in (numbered(x, k) for x in ("period", self.model.orbits[k].size)):
+        causes = {numbered(x, k) for x in ("period", self.model.orbits[k].size)}
+        for cause in causes & self.draws.keys():
             order, tenth = np.argsort(self.draws[cause]), len(draws) // 10 + 1
             ends = self._at_edges(cause, self.draws[cause])
             for is_open, rows in zip(ends, (order[:tenth], order[-tenth:]), strict=True):

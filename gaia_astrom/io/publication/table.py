@@ -19,6 +19,7 @@ from gaia_astrom.model import is_date, numbered, unit_of, unnumbered
 if TYPE_CHECKING:
     from astropy.table import Table
 
+_FEWEST_DRAWS = 100
 _LONGEST_IN_DAYS = 10 * DAYS_PER_YEAR
 _FASTEST_IN_METRES = 5000.0
 _LIKE = {"companion_amplitude": "amplitude", "star_minimum_mass": "minimum_mass"}
@@ -43,6 +44,10 @@ def rows_and_notes(
     """Return all that a table says."""
     _validate.instance(posterior, Posterior, "posterior", "sample_posterior(fit) gives one.")
     names = _checked_names(companions, len(posterior.fit.orbits))
+    if (size := len(posterior.samples)) < _FEWEST_DRAWS:
+        raise DataError(
+            f"A table needs {_FEWEST_DRAWS} draws or more, got {size}. Raise n_samples."
+        )
     if not posterior.converged:
         warn(f"{not_converged(posterior)} Sample again with a larger max_steps.", FitWarning)
     judged = Judgement(posterior)
