@@ -131,6 +131,7 @@ def test_velocities_are_fitted_too(run):
     assert 20 < float(re.search(r"  at [\d.]+ d  ([\d.]+) jupiterMass", shown)[1]) < 22
 
 
+@pytest.mark.filterwarnings("always:The limits assume")
 def test_the_posterior_its_table_and_limits(run, tmp_path):
     run(STAR)
     shown = run(
@@ -142,7 +143,8 @@ def test_the_posterior_its_table_and_limits(run, tmp_path):
     run("fit star.ecsv --star-mass 1 --table b.csv --n-samples 200")
     masses = [x["value"] for x in Table.read("b.csv") if x["name"] == "companion_mass"]
     assert masses == [pytest.approx(20, abs=1)]
-    assert "95% limit at" in run("fit star.ecsv --star-mass 1 --mass-limits --jitter fit")
+    shown = run("fit star.ecsv --star-mass 1 --mass-limits --jitter fit")
+    assert "95% limit at" in shown and "warning: The limits assume that nothing was" in shown
 
 
 @pytest.mark.parametrize(
