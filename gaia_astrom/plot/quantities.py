@@ -14,16 +14,16 @@ from gaia_astrom.plot import style
 _SYMBOLS = {
     "period": "$P$",
     "eccentricity": "$e$",
-    "t_periastron": r"$t_\mathrm{p}$",
-    "t_conjunction": r"$t_\mathrm{c}$",
+    "t_periastron": r"$T_\mathrm{p}$",
+    "t_conjunction": r"$T_\mathrm{c}$",
     "a0": "$a_0$",
     "inclination": "$i$",
-    "arg_periastron": r"$\omega$",
+    "arg_periastron": r"$\omega_\star$",
     "node_angle": r"$\Omega$",
     "amplitude": "$K$",
     "star_mass": r"$M_\star$",
-    "companion_mass": "$m$",
-    "minimum_mass": r"$m_\mathrm{min}$",
+    "companion_mass": r"$M_\mathrm{c}$",
+    "minimum_mass": r"$M_\mathrm{c,min}$",
     "total_mass": r"$M_\mathrm{tot}$",
     "mass_ratio": "$q$",
     "semimajor_axis": "$a$",
@@ -33,7 +33,7 @@ _SYMBOLS = {
 }
 _OF_ORBITS = (*QUANTITIES, "minimum_mass", "semimajor_axis", "total_mass", "mass_ratio")
 # Each unit, from the median at which it takes over.
-_MASSES = ((0 * u.Msun, u.Mearth), (0.1 * u.Mjup, u.Mjup), (HEAVIEST_BROWN_DWARF * u.Msun, u.Msun))
+_MASSES = ((0 * u.Msun, u.Mjup), (HEAVIEST_BROWN_DWARF * u.Msun, u.Msun))
 _LADDERS = {
     "companion_mass": _MASSES,
     "minimum_mass": _MASSES,
