@@ -98,7 +98,8 @@ def corner(
         panel.tick_params(axis="x", labelrotation=60)
         if row == column:
             panel.set_yticks([])
-            panel.set_title(_value(shown[row]) * posterior.fit.detected, fontsize="small", pad=4)
+            value = shown[row].value or "Not constrained"
+            panel.set_title(value if posterior.fit.detected else "", fontsize="small", pad=4)
     for panel in panels[np.triu_indices(size, 1)]:
         panel.set_visible(False)
     figure = panels[0, 0].figure
@@ -164,9 +165,3 @@ def _histogram(
         for value in (np.median(draws), *central_interval(draws, ONE_SIGMA)):
             panel.axvline(value, color=style.INK, linestyle="--", linewidth=0.7)
     panel.set_xlim(limits)
-
-
-def _value(column: Column) -> str:
-    if not column.is_measured:
-        return "Not constrained"
-    return f"{style.interval(*column.quantiles)} {style.unit_name(column.unit)}".rstrip()

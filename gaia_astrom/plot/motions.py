@@ -1,5 +1,6 @@
 """The star's proper motion through the years, beside what catalogues measured of it."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,6 +23,7 @@ _Row = HipparcosGaiaMotions | CatalogueAcceleration
 _MOTION = ("pm_ra_cosdec", "pm_dec")
 _DR3_EPOCH, _DR3_HALF_SPAN = 2016.0, 517.5 / DAYS_PER_YEAR  # Years.
 _MARGIN = 3 * DAYS_PER_YEAR
+_SAND = "#F2CF80"  # To orange as `style.SKY` is to blue.
 _OPEN: style.Look = {"color": style.INK, "mfc": "none", "marker": "D", "markersize": 8, "mew": 0.7}
 
 
@@ -54,22 +56,21 @@ def proper_motions(fit: OrbitFit | Posterior, *, ax: "Axes | None" = None) -> "A
     rows = [each for each in models.fit.other_data if isinstance(each, _Row)]
     epochs = np.concatenate([row.response.days for row in rows])
     days = time_grid(models.fit, np.array([epochs.min() - _MARGIN, epochs.max() + _MARGIN]), 0)
-    ax, years = style.axes(ax), julian_year(days)
+    ax, years = style.axes(ax), np.asarray(julian_year(days))
 
     def barycentre(system: System) -> FloatArray:
         return np.array([system.values.get(name, [0.0]) for name in _MOTION])
 
-    def speeds(system: System) -> FloatArray:
+    def curve(axis: int, system: System) -> tuple[FloatArray, FloatArray]:
         # The points are less the best fit's barycentre, so a draw is moved by its own less that.
-        shift = barycentre(system) - barycentre(models.best)
-        return np.gradient(system.photocentre(days), years, axis=-1) + shift[..., np.newaxis]
+        shift = (barycentre(system) - barycentre(models.best))[axis, :, np.newaxis]
+        return years, np.gradient(system.photocentre(days)[axis], years, axis=-1) + shift
 
     entries: list[style.Entry] = []
     for axis, name in enumerate(("East", "North")):
         look: style.Look = {"color": style.COLOURS[axis], "linestyle": ("-", "--")[axis]}
-        entries.append((ax.plot(years, speeds(models.best)[axis, 0], lw=1.1, **look)[0], name))
-    # East's draws, and then north's.
-    spread = models.spread(ax, lambda system: (years, np.vstack(list(speeds(system)))))
+        entries.append((ax.plot(years, curve(axis, models.best)[1][0], lw=1.1, **look)[0], name))
+        spread = models.spread(ax, partial(curve, axis), colour=(style.SKY, _SAND)[axis])
     for row in rows:
         east, north = models.best.photocentre(row.response.days)[:, 0]
         fitted = row.response.east @ east + row.response.north @ north
@@ -78,7 +79,7 @@ def proper_motions(fit: OrbitFit | Posterior, *, ax: "Axes | None" = None) -> "A
         else:
             entries.append(_acceleration(ax, row, fitted[1:3]))
     ax.margins(x=0)
-    ax.set_ylabel(style.label("Reflex proper motion", "mas/yr"))
+    ax.set_ylabel(style.label("Reflex proper\nmotion", "mas/yr"))
     style.year_axis(ax)
     style.legend_above(ax, entries + spread)
     return ax

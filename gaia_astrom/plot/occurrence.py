@@ -38,8 +38,8 @@ def selection(result: Selection | OccurrenceRates, *, ax: "Axes | None" = None) 
     ax.figure.colorbar(mesh, ax=ax, label="Probability of detection", pad=0.02)
     if isinstance(result, OccurrenceRates):
         across, up = (edges.value for edges in result.edges.values())
-        ax.vlines(across, up[0], up[-1], color="white", linewidth=0.8)
-        ax.hlines(up, across[0], across[-1], color="white", linewidth=0.8)
+        ax.vlines(across, up[0], up[-1], color=style.VERMILION, linewidth=0.8)
+        ax.hlines(up, across[0], across[-1], color=style.VERMILION, linewidth=0.8)
         places = np.array([result.candidates[name].to_value(unit) for name, unit in units.items()])
         twin, entries = np.array(result.candidates["twin"]) > 0.5, []
         for k, (rows, name) in enumerate(((~twin, "candidate"), (twin, "likelier a twin"))):

@@ -38,8 +38,9 @@ _LADDERS = {
     "companion_mass": _MASSES,
     "minimum_mass": _MASSES,
     "period": ((10 * u.yr, u.yr),),
-    "amplitude": ((3 * u.km / u.s, u.km / u.s),),
+    "amplitude": ((5 * u.km / u.s, u.km / u.s),),
 }
+_LEAST_MODE = 0.05  # A lesser share of the draws hardly moves a 68% interval.
 _UNCONSTRAINED = 5.0  # The ratio of the ends of an interval that is no measurement.
 # In degrees. Random orbits give 86 for i, and 123 for a node that is folded to half a turn.
 _WIDEST = {"inclination": 70.0, "arg_periastron": 150.0, "node_angle": 100.0}
@@ -55,6 +56,7 @@ class Column(NamedTuple):
     symbol: str
     unit: u.UnitBase | None
     draws: FloatArray
+    modes: tuple[float, ...] = ()  # A period's, if it has several.
 
     @property
     def is_size(self) -> bool:
@@ -71,16 +73,26 @@ class Column(NamedTuple):
     def is_measured(self) -> bool:
         """Whether a median with errors describes it."""
         _, low, high = self.quantiles
+        if self.modes:
+            return False
         if self.stem in _WIDEST:
             return high - low < _WIDEST[self.stem]
         return not (self.is_size and high > _UNCONSTRAINED * low)
 
+    @property
+    def value(self) -> str:
+        """Its median, errors and unit in Matplotlib's TeX; or two rival periods; or nothing."""
+        if self.is_measured:
+            text = style.interval(*self.quantiles)
+        elif len(self.modes) == 2:
+            text = " or ".join(f"{x:.5g}" for x in self.modes)
+        else:
+            return ""
+        return f"{text} {style.unit_name(self.unit)}".rstrip()
+
     def in_words(self) -> str:
-        """Return such as ``P = 571 +2 −3 d``, in Matplotlib's TeX."""
-        if not self.is_measured:
-            return f"{self.symbol} not constrained"
-        text = f"{self.symbol} = {style.interval(*self.quantiles)} {style.unit_name(self.unit)}"
-        return text.rstrip()
+        """Return such as ``P = 571 ± 2 d``."""
+        return f"{self.symbol} = {self.value}" if self.value else f"{self.symbol} not constrained"
 
 
 def column_of(posterior: Posterior, name: Name) -> Column:
@@ -104,7 +116,12 @@ def column_of(posterior: Posterior, name: Name) -> Column:
     if stem in TURNING:
         draws = _cut_where_empty(draws)
         draws = draws - 360 * np.floor(np.median(draws) / 360)
-    return Column(stem, symbol, natural, draws)
+    modes: tuple[float, ...] = ()
+    if stem == "period":
+        found = posterior.period_modes(k)
+        found = found[found["probability"] > _LEAST_MODE]
+        modes = tuple(found["period"].to_value(natural)) if len(found) > 1 else ()
+    return Column(stem, symbol, natural, draws, modes)
 
 
 def _cut_where_empty(degrees: FloatArray) -> FloatArray:

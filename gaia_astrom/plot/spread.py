@@ -1,7 +1,7 @@
 """The spread of a posterior: a panel says how it draws one model, and gets that of many draws."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,10 +32,10 @@ class Models(NamedTuple):
     draws: System | None
 
     def spread(
-        self, ax: "Axes", curve: Callable[[System], Curves], *, joined: bool = True
+        self, ax: "Axes", curve: Callable[[System], Curves], **options: Any
     ) -> list[style.Entry]:
         """Draw a curve for each draw, behind all else. Return the legend's entry, if any."""
-        return [] if self.draws is None else [bundle(ax, curve(self.draws), joined=joined)]
+        return [] if self.draws is None else [bundle(ax, curve(self.draws), **options)]
 
     def change(self, system: System, term: str) -> FloatArray:
         """Return how far models lie from the best one, at each of a term's measurements."""
@@ -72,13 +72,15 @@ def _values(posterior: Posterior) -> Values:
     return dict(zip(names, ((rows - offsets) / factors).T, strict=True))
 
 
-def bundle(ax: "Axes", curves: Curves, *, joined: bool = True) -> style.Entry:
+def bundle(
+    ax: "Axes", curves: Curves, *, joined: bool = True, colour: str = _COLOUR
+) -> style.Entry:
     """Draw a faint line for each model, or a dash at each of its points.
 
     Lines and not a band, which would fill the gap between rival periods or opposite nodes.
     """
     drawn = np.stack(np.broadcast_arrays(*curves), axis=-1)
-    look: style.Look = {"color": _COLOUR, "zorder": 0.8, "rasterized": True}
+    look: style.Look = {"color": colour, "zorder": 0.8, "rasterized": True}
     if joined:
         lines = require("matplotlib.collections", extra="plot", purpose="Plotting").LineCollection
         ax.add_collection(lines(drawn, linewidth=0.6, alpha=0.25, **look), autolim=False)

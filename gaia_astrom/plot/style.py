@@ -1,5 +1,6 @@
 """What all figures share. Matplotlib is imported on first use, and its settings are left alone."""
 
+import re
 from collections.abc import Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -152,14 +153,14 @@ def legend_above(ax: "Axes", entries: Sequence[Entry], columns: int = 5, **optio
 
 
 def plain_log_ticks(axis: "Axis") -> None:
-    """Label a logarithmic axis 0.1, 1, 10, and not in powers of ten."""
+    """Label a logarithmic axis 0.1, 1, 10, and in powers of ten only far from there."""
     ticker = require("matplotlib.ticker", extra="plot", purpose="Plotting")
     low, high = sorted(axis.get_view_interval())
     if high < 4 * low:
         axis.set_major_locator(ticker.MaxNLocator(5))
     elif high < 100 * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_major_formatter(lambda x, _: re.sub(r"^1e\+?(-?)0*(\d+)$", r"$10^{\1\2}$", f"{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
@@ -177,7 +178,8 @@ def year_axis(ax: "Axes") -> None:
     """Label the horizontal axis in Julian years, written out in full."""
     ax.set_xlabel("Time (Julian year)")
     ax.ticklabel_format(axis="x", useOffset=False, style="plain")
-    ax.locator_params(axis="x", nbins="auto", steps=(1, 2, 5, 10))
+    inches = ax.bbox.width / ax.figure.dpi  # A label such as 2027.25 needs most of one.
+    ax.locator_params(axis="x", nbins=int(np.clip(1.4 * inches, 3, 7)), steps=(1, 2, 5, 10))
     if ax.dataLim.width == 0:  # Matplotlib would put two centuries round a lone date.
         ax.set_xlim(ax.dataLim.x0 - 0.5, ax.dataLim.x0 + 0.5)
 

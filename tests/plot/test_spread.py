@@ -47,6 +47,12 @@ def joint():
 
 
 @cache
+def only_in_velocities():
+    small = changed(a0=0.01, period=40)
+    return ga.fit_orbit(plain.star(small), rv=velocities(small, error=5.0), rv_jitter=0)
+
+
+@cache
 def imaged():
     rng, days = np.random.default_rng(0), np.linspace(-6000, 2000, 20)
     rv = ga.RadialVelocities(
@@ -148,7 +154,7 @@ def test_separations_and_angles_against_time():
         true = np.degrees(np.arctan2(east, north)) if unit == u.deg else np.hypot(east, north)
         points, _, (bars,) = ax.containers[0]
         assert_allclose((drawn - true + 1) % turn, 1, atol=0.02)  # 4π² is not quite G.
-        assert_allclose(points.get_ydata() % turn, getattr(images, show).to_value(unit))
+        assert_allclose(points.get_ydata() % turn, getattr(images, show).to_value(unit) % turn)
         lengths = np.ptp(np.array(bars.get_segments())[..., 1], axis=1)
         assert_allclose(lengths, 2 * getattr(images, f"{show}_error").to_value(unit))
     with pytest.raises(ga.DataError, match="needs show="):
@@ -177,8 +183,7 @@ def test_a_catalogue_s_orbit_is_drawn_beside_the_fit():
 def test_the_summary_leads_with_the_data_that_show_the_orbit():
     labels = [ax.get_ylabel().split()[0] for ax in plot.summary(imaged()).axes]
     assert labels == ["North,", "Separation", "Position", "Radial", "Velocity", "Reflex"]
-    small = changed(a0=0.01, period=40)
-    fit = ga.fit_orbit(plain.star(small), rv=velocities(small, error=5.0), rv_jitter=0)
+    fit = only_in_velocities()
     labels = [ax.get_ylabel().split()[0] for ax in plot.summary(fit).axes]
     assert labels == ["Radial", "Radial", "Velocity", "Δχ²,", "Residual"]
     assert all(ax.has_data() for ax in plot.summary(fit, ax=plt.subplots(6)[1]).axes)
@@ -191,10 +196,20 @@ def massive(**columns):
 
 
 def test_the_summary_quotes_a_posterior_and_says_if_it_has_not_converged():
-    posterior = dataclasses.replace(massive(), r_hat={"period": 1.3})
+    rivals = np.where(np.arange(1001) % 3, 400, 250) * u.day
+    posterior = dataclasses.replace(massive(period=rivals), r_hat={"period": 1.3})
     title = plot.summary(posterior).get_suptitle()
     assert "= 10.00 ± 0.68 $M_\\mathrm{J}$" in title
+    assert "$P$ = 400 or 250 d" in title
     assert "not converged" in title
+
+
+def test_a_mass_that_is_not_measured_is_not_quoted():
+    posterior = massive(minimum_mass=np.geomspace(1e-4, 1e-2, 1001) * u.Msun)
+    unseen = dataclasses.replace(posterior, fit=only_in_velocities())
+    title = plot.title.title(unseen)
+    assert "not seen in the astrometry,   $M_\\mathrm{c,min}$ not constrained" in title
+    assert "$M_\\mathrm{c}$" not in title
 
 
 def test_a_corner_has_natural_units_and_cuts_no_mode_in_two():
