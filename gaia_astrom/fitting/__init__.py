@@ -46,6 +46,8 @@ from gaia_astrom.fitting.modelling import without_priors as without_priors
 from gaia_astrom.fitting.names import Name as Name
 from gaia_astrom.fitting.names import labelled as labelled
 from gaia_astrom.fitting.names import parameter_name as parameter_name
+from gaia_astrom.fitting.refit import model_with as model_with
+from gaia_astrom.fitting.refit import refit_with as refit_with
 from gaia_astrom.fitting.results.base import column_unit as column_unit
 from gaia_astrom.fitting.results.base import parameter_columns as parameter_columns
 from gaia_astrom.fitting.results.flags import POOR_FIT as POOR_FIT

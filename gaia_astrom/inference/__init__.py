@@ -1,5 +1,7 @@
 """What follows from a fit: posteriors, masses, vetting and predictions."""
 
+from gaia_astrom.inference.comparison.compare import compare_models
+from gaia_astrom.inference.comparison.result import ModelComparison
 from gaia_astrom.inference.masses.companion import CompanionMass, companion_mass
 from gaia_astrom.inference.masses.plain import amrf_limits
 from gaia_astrom.inference.posterior import Posterior
@@ -46,12 +48,14 @@ __all__ = [
     "Check",
     "CompanionMass",
     "Density",
+    "ModelComparison",
     "Posterior",
     "Priors",
     "TwinBinary",
     "Verdict",
     "amrf_limits",
     "companion_mass",
+    "compare_models",
     "predict_elongations",
     "predict_position",
     "predict_transits",

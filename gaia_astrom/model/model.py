@@ -204,7 +204,9 @@ class Model:
             # What all trials share goes first: that is quicker, and rounds alike in every trial.
             for parameter in sorted(term.design, key=lambda each: len(values[each.name])):
                 left = left - values[parameter.name][:, np.newaxis] * term.design[parameter]
-            residuals[term.name] = left - term.predict(system)
+            residuals[term.name] = (
+                left - term.predict(system) if self.orbits else np.atleast_2d(left)
+            )
         return residuals
 
     def log_likelihood(self, values: Values) -> FloatArray:

@@ -7,7 +7,7 @@ rounds and fixed within one, so the last round, which alone is kept, is an ordin
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from gaia_astrom._parallel import steps_if_slow
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.inference.sampling import diagnostics
+from gaia_astrom.inference.sampling.mixture import Mixture
 from gaia_astrom.inference.sampling.target import OrbitTarget
 
 N_CHAINS = 400
@@ -37,9 +38,21 @@ class Run(NamedTuple):
     r_hat: FloatArray
 
 
-class _Chains:
+class Density(Protocol):
+    """What chains need of an `OrbitTarget`."""
+
+    def first_guess(self) -> Mixture: ...
+    def evaluate(
+        self, states: FloatArray, rng: np.random.Generator, current: FloatArray | None = None
+    ) -> tuple[FloatArray, FloatArray]: ...
+    def refreshed(self, records: FloatArray, rng: np.random.Generator) -> FloatArray | None: ...
+
+
+class Chains:
+    """The chains' states, and the mixture that they jump to: ``proposal``."""
+
     def __init__(
-        self, target: OrbitTarget, rng: np.random.Generator, tick: Callable[[], object]
+        self, target: Density, rng: np.random.Generator, tick: Callable[[], object]
     ) -> None:
         self.target, self.rng, self.tick = target, rng, tick
         self.guess = self.fitted = self.proposal = target.first_guess()
@@ -114,11 +127,11 @@ def run_chains(
         records = target.evaluate(np.empty((n_samples, 0)), rng)[1]
         return Run(records, np.full(records.shape[1], float(n_samples)), np.ones(records.shape[1]))
     with steps_if_slow("steps") as progress:
-        return _run(_Chains(target, rng, progress.update), n_samples, max_steps)
+        return _run(target, Chains(target, rng, progress.update), n_samples, max_steps)
 
 
-def _run(chains: _Chains, n_samples: int, max_steps: int) -> Run:
-    target, rng = chains.target, chains.rng
+def _run(target: OrbitTarget, chains: Chains, n_samples: int, max_steps: int) -> Run:
+    rng = chains.rng
     for _ in range(_WARM_ROUNDS):
         chains.advance(_WARM_STEPS, 1)
         chains.adapt()

@@ -1,5 +1,6 @@
 """A mixture of Student's t distributions, which the chains draw their proposals from."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -77,6 +78,12 @@ class Mixture:
         shares = np.exp(terms - largest)
         total = shares.sum(axis=0)
         return largest + np.log(total), shares / total
+
+    @property
+    def log_constant(self) -> float:
+        """What `evaluate` leaves out of the log density."""
+        size, nu = self.centres.shape[1], _DEGREES_OF_FREEDOM
+        return math.lgamma((nu + size) / 2) - math.lgamma(nu / 2) - size / 2 * math.log(nu * np.pi)
 
     def seeded(self, points: FloatArray) -> Self:
         """Return this mixture with a new, narrower component at each point."""

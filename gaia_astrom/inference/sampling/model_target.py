@@ -30,7 +30,7 @@ class ModelTarget(OrbitTarget):
 
     def __init__(self, fit: OrbitFit, priors: Priors) -> None:
         super().__init__(fit, priors)
-        epochs = [self._best_timed_day(k) for k in range(self.n_orbits)]
+        epochs = [self.epoch(k) for k in range(self.n_orbits)]
         self.coordinates = Coordinates(self.model, self.best, epochs)
         self.axes = self.coordinates.axes
         noises = ((term, term.noise) for term in self.model.terms)
@@ -40,7 +40,7 @@ class ModelTarget(OrbitTarget):
         self._carried = [each.name for term in self._apart for each in term.noise.parameters]
         self.jitters = {name: x for name, x in self.jitters.items() if name not in self._carried}
 
-    def _best_timed_day(self, k: int) -> float:
+    def epoch(self, k: int) -> float:
         """Return when the mean longitude is best known, and so does not wind up with the period."""
         names = (numbered(name, k) for name in ("period", "t_periastron", "arg_periastron"))
         (period, time, _), covariance = self.fit.solution.select(*names)
@@ -60,7 +60,7 @@ class ModelTarget(OrbitTarget):
                 mixture = mixture.joined(self._mirrored(near, k, term.mean_angle(k)), 0.3)
         for own in model.orbits if model.on_sky else ():
             if own.node_turn > np.pi:
-                mixture = self._with_other_node(mixture, own.k)
+                mixture = self.with_other_node(mixture, own.k)
         open_ = {"tilt": 0.0, "node": np.pi * np.array([0, 0.5, 1, 1.5])}
         open_ |= {
             "depth": np.array([-0.6, -0.6, 0.6, 0.6]),
@@ -94,7 +94,7 @@ class ModelTarget(OrbitTarget):
         sound = np.isfinite(scale).all() and np.isfinite(centre).all()  # A prior may forbid it.
         return Mixture(np.ones(1), centre[np.newaxis], scale[np.newaxis]) if sound else near
 
-    def _with_other_node(self, mixture: Mixture, k: int) -> Mixture:
+    def with_other_node(self, mixture: Mixture, k: int) -> Mixture:
         """Add the mirror image of each component, in which orbit k's other node is ascending."""
         weights, centres, scales = mixture.weights, mixture.centres, mixture.scales
         for flipped, shifted in self.coordinates.orbits[k].other_node():
