@@ -20,7 +20,7 @@ QUICK = {"max_draws": 6000, "rng": 0}
 @cache
 def two_planets():
     obs = star(PLANET, SECOND)
-    return obs, compare_models(ga.fit_orbit(obs, n_orbits=2), max_draws=12_000, rng=0)
+    return obs, compare_models(ga.fit_orbit(obs, n_orbits=2), rng=0)
 
 
 def test_mirror_images_and_labels_are_each_counted_once():
@@ -38,7 +38,7 @@ def test_the_bic_is_that_of_each_fit():
 
 def test_it_prints_pickles_and_makes_a_table_that_can_be_saved(tmp_path):
     result = pickle.loads(pickle.dumps(two_planets()[1]))
-    assert "a0, a0_1: proportional to 1 / (size + 0.001 mas)" in repr(result)
+    assert "a0, a0_1: Knee(0, 10000, 0.001) mas" in repr(result)
     assert "(best)" in repr(result).splitlines()[3]
     result.to_table().write(tmp_path / "models.ecsv")
     table = QTable.read(tmp_path / "models.ecsv")

@@ -5,9 +5,9 @@ from dataclasses import replace
 import astropy.units as u
 
 from gaia_astrom.errors import DataError
-from gaia_astrom.inference.comparison.integrand import FLAT_WIDTH, flat_names
-from gaia_astrom.model import Gaussian, Given, Model, Prior, Priors, numbered, unit_of
-from gaia_astrom.priors import LogUniform, Normal, Uniform, as_text
+from gaia_astrom.inference.comparison.integrand import FLAT_WIDTH
+from gaia_astrom.model import DEFINITIONS, Model, Priors, densities_of, is_date, numbered, unit_of
+from gaia_astrom.priors import LogUniform, Normal, Uniform
 
 SizePrior = LogUniform | Uniform | Normal
 _SIZES = ("a0", "amplitude", "companion_mass")
@@ -32,32 +32,14 @@ def with_size_prior(model: Model, prior: SizePrior | None) -> Priors:
 
 def stated(model: Model) -> dict[str, str]:
     """Return every prior of a model in words. Parameters that have the same one share an entry."""
-    words: dict[str, str] = {}
-    for own in model.orbits:
-        if own.published:
-            words[f"orbit {own.k}"] = "as published, with isotropic orientation"
-            continue
-        for stem in ("period", "eccentricity", own.size):
-            words[numbered(stem, own.k)] = _in_words(stem, own.priors[stem])
-    words["other elements"] = "isotropic, with a uniform phase"
-    for name, prior, _ in (model.linear | model.nonlinear | model.jitters).values():
-        words[name] = _in_words(name, prior)
-    flat = f"uniform over {FLAT_WIDTH:g} of their units; this cancels between models"
-    words |= dict.fromkeys(flat_names(model), flat)
-    words |= {name: as_text(known) for name, known in model.priors.given}
-    names = {text: [x for x in words if words[x] == text] for text in words.values()}
-    return {", ".join(each): text for text, each in names.items()}
-
-
-def _in_words(name: str, prior: Prior) -> str:
-    unit = unit_of(name)
-    if isinstance(prior, Gaussian):
-        return f"Normal({prior.mean:g}, {prior.sigma:g}) {unit}"
-    if hasattr(prior, "typical_error"):
-        return f"proportional to 1 / √(jitter² + ({prior.typical_error:.3g} {unit})²)"
-    if hasattr(prior, "a") and hasattr(prior, "b"):
-        return f"Beta({prior.a:g}, {prior.b:g})"
-    ends = f"from {prior.low:g} to {prior.high:g} {unit}"
-    if hasattr(prior, "knee"):
-        return f"proportional to 1 / (size + {prior.knee:g} {unit}), {ends}"
-    return f"log-uniform {ends}" if isinstance(prior, Given) else "log-uniform from 0.001 to 1000"
+    names: dict[str, list[str]] = {}
+    for density in (densities := densities_of(model)):
+        text = density.written()
+        if density.numbers:
+            text += " JD (TCB)" if is_date(density.name) else f" {unit_of(density.name)}"
+        elif density.form == "Flat":
+            text = f"Uniform over {FLAT_WIDTH:g} of their units, which cancels between models"
+        names.setdefault(text.rstrip(), []).append(density.name)
+    notes = "; ".join(x for form, x in DEFINITIONS.items() if form in (y.form for y in densities))
+    words = {", ".join(each): text for text, each in names.items()}
+    return words | ({"where": notes} if notes else {})

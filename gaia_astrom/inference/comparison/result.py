@@ -119,7 +119,8 @@ class ModelComparison(Summarised):
             parts += [f"ln Z > {limit:.1f}"] * (not math.isnan(limit))
             parts += [f"BIC = {bic:.1f} ({_behind(bic - lowest)})"] * (not math.isnan(bic))
             rows.append((_label(n), ", ".join(parts + [note] * bool(note))))
-        rows += [("prior", f"{names}: {text}") for names, text in self.priors.items()]
+        priors = (f"{names}: {text}" for names, text in self.priors.items())
+        rows += [("" if j else "priors", text) for j, text in enumerate(priors)]
         return f"Model comparison{of_source(self.source_id)}", rows
 
 

@@ -38,7 +38,7 @@ class Run(NamedTuple):
     r_hat: FloatArray
 
 
-class Density(Protocol):
+class Sampled(Protocol):
     """What chains need of an `OrbitTarget`."""
 
     def first_guess(self) -> Mixture: ...
@@ -52,7 +52,7 @@ class Chains:
     """The chains' states, and the mixture that they jump to: ``proposal``."""
 
     def __init__(
-        self, target: Density, rng: np.random.Generator, tick: Callable[[], object]
+        self, target: Sampled, rng: np.random.Generator, tick: Callable[[], object]
     ) -> None:
         self.target, self.rng, self.tick = target, rng, tick
         self.guess = self.fitted = self.proposal = target.first_guess()
