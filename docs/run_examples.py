@@ -79,8 +79,6 @@ def run(path: Path, source: str, cache: str, show: bool) -> bool:
     }
     start = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
-        shutil.copytree(DATA, Path(folder, "data"))  # Until every page fetches its files.
-        shutil.copyfile(PRERELEASE, Path(folder, "epoch_astrometry.xml"))
         Path(folder, "example.py").write_text(source, encoding="utf-8")
         command = [sys.executable, "example.py"]
         done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
