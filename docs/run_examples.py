@@ -23,6 +23,7 @@ from tests.support.real_files import DATA, PRERELEASE
 
 ROOT = Path(__file__).resolve().parents[1]
 API = ROOT / "docs/api/generated"
+TEMPLATES = ROOT / "docs/_templates/autosummary"
 _BLOCK = re.compile(
     r"(?P<skip>^ *\.\. not run:.*\n(?:.+\n)*?\s*?)?"
     r"^(?P<indent> *)\.\. code-block:: (?P<language>python|console)\n"
@@ -102,7 +103,8 @@ def main() -> int:
     if not PRERELEASE.exists():
         print(f"The examples need the real files, which are not in {DATA}.")
         return int(os.environ.get("CI", "").lower() == "true")
-    pages = [cells.SOURCE, *sorted(x for x in ROOT.glob("docs/**/*.rst") if x.parent != API)]
+    written = (x for x in ROOT.glob("docs/**/*.rst") if x.parent not in (API, TEMPLATES))
+    pages = [cells.SOURCE, *sorted(written)]
     scripts = [*sorted(ROOT.glob("examples/*.py")), *sorted(ROOT.glob("examples/*.ipynb"))]
     paths = [path.resolve() for path in options.files] or [*scripts, ROOT / "README.rst", *pages]
     pictures = ROOT / "docs/images" if options.pictures else None
