@@ -1,5 +1,6 @@
 """A survey's candidates, as the weighted points over which their likelihoods are summed."""
 
+import re
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -99,6 +100,12 @@ def _log_draws(table: QTable, name: str, rng: np.random.Generator) -> FloatArray
     unit = AXIS_UNITS[name]
     values = _in_rows(_validate.positive(table_column(table, name, _WHAT), unit, name))
     if (of_error := f"{name}_error") not in table.keys():  # noqa: SIM118
+        other_spelling = re.compile(rf"{name}_(e|sig|std|unc).*|(e|err|sig|sigma)_{name}", re.I)
+        for column in filter(other_spelling.fullmatch, table.keys()):
+            raise DataError(
+                f"The candidates' {column!r} looks like an error. Name one standard deviation "
+                f"{of_error!r}, or remove the column to take {name} as exact."
+            )
         return np.log(values)
     error = _in_rows(_validate.non_negative(table[of_error], unit, of_error))
     if error.shape != values.shape or values.shape[1] > 1:
