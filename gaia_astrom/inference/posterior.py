@@ -93,7 +93,7 @@ class Posterior(Signposted):
 
     @property
     def converged(self) -> bool:
-        """Whether every R̂ is below 1.1."""
+        """Whether every R̂ is below 1.05."""
         return max(self.r_hat.values()) < LARGEST_R_HAT
 
     @cached_property

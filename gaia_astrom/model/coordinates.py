@@ -75,9 +75,7 @@ class Coordinates:
         weights = np.concatenate([x.errors[x.companion == own.k, 0] ** -2.0 for x in images])
         gravity = self._gravity(own.k, [x.basis(near) for x in self.model.orbits], near)
         orbit = Elements(*(x[0] for x in orbit_in(near, own.k)))
-        return StateCoordinates(
-            own, np.average(np.concatenate(days), weights=weights), orbit, gravity[0]
-        )
+        return StateCoordinates(own, np.concatenate(days), weights, orbit, gravity[0])
 
     def _gravity(self, k: int, bases: Sequence[Values], values: Values) -> FloatArray:
         """Return G times the mass within orbit k, in mas³ a day². The orbits keep their order."""

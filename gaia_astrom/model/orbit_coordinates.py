@@ -22,6 +22,7 @@ _FARTHEST = 5.0  # In errors: how far from its published value an element may pl
 _LEAST_ECCENTRICITY = 1e-4  # √e has no derivative at zero.
 _LEAST_SIZE = 1e-9  # In mas, au, m/s or solar masses. A fit to noise may head for zero.
 _PUBLISHED = ("period", "eccentricity", "t_periastron", "arg_periastron", "amplitude")
+_BEND_STEPS = 28  # Each cuts the error to under a third.
 
 
 class Coordinate(NamedTuple):
@@ -251,34 +252,64 @@ class PublishedCoordinates(OrbitCoordinates):
 
 
 class StateCoordinates(OrbitCoordinates):
-    """The companion's place and velocity at ``epoch``, and ln of its mass.
+    """The companion's place and velocity in the middle of its images, and ln of its mass.
 
     Images of a short arc measure four of these six, whereas they confine the elements to a thin,
     curved sheet. Places are in units of the separation of ``near``, and velocities in those of its
-    circular speed. The depth's coordinate is the inverse hyperbolic sine of that.
+    circular speed. The depth's coordinate is the inverse hyperbolic sine of that. The speed in
+    depth is in units of the trial's own circular speed, as a heavier pair allows a wider range.
+
+    On the sky they are those of a straight line through the images, to first order in the arc's
+    bend. Otherwise precise images would tie them to the mass and the depth, on another such sheet.
     """
 
     _PLACE = ("north", "east", "depth", "north_speed", "east_speed", "depth_speed")
 
-    def __init__(self, model: OrbitModel, epoch: float, near: Elements, gravity: float) -> None:
+    def __init__(
+        self,
+        model: OrbitModel,
+        days: FloatArray,
+        weights: FloatArray,
+        near: Elements,
+        gravity: float,
+    ) -> None:
         super().__init__(model)
-        self.epoch, place = epoch, _state(near, gravity, epoch)
-        length = float(np.hypot(place[0], place[1]))
+        self.epoch, self._gravity = float(np.average(days, weights=weights)), gravity
+        length = float(np.hypot(*_state(near, gravity, self.epoch)[:2]))
         self._units = np.repeat([length, math.sqrt(gravity / length)], 3)[:, np.newaxis]
+        variance, third = (np.average((days - self.epoch) ** n, weights=weights) for n in (2, 3))
+        self._fall = variance / 2 / length**3
+        self._skew = third / (variance**2 + 1) * length / self._units[3]  # One date has none.
         self.axes += [Coordinate(name, 0.5) for name in self._PLACE]
         self._add_size()
+
+    def _bend(self, at: Values, gravity: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the middle's separation over the mean's, and the Jacobian of that stretch."""
+        across = at["north"] ** 2 + at["east"] ** 2
+        square = across + np.sinh(at["depth"]) ** 2
+        fall = self._fall * gravity / square**1.5  # Half the pull times the variance of the dates.
+        stretch = 1 + fall / (1 + 2 * fall)  # It levels off, so that the map stays one to one.
+        return stretch, stretch * (stretch - 3 * across / square * fall / (1 + 2 * fall) ** 2)
 
     def locate_state(self, orbit: Elements, gravity: FloatArray) -> dict[str, Floats]:
         """Return the six coordinates, given G times the pair's mass in mas³ a day²."""
         place = _state(orbit, gravity, self.epoch) / self._units
         place[2] = np.arcsinh(place[2])
-        return dict(zip(self._PLACE, place, strict=True))
+        place[5] /= np.sqrt(gravity / self._gravity)
+        at, mean = dict(zip(self._PLACE, place, strict=True)), place[:2]
+        for _ in range(_BEND_STEPS):
+            at["north"], at["east"] = mean = place[:2] / self._bend(at, gravity)[0]
+        at["north_speed"], at["east_speed"] = place[3:5] - self._skew * (place[:2] - mean)
+        return at
 
     def elements_at(self, at: Values, gravity: FloatArray) -> dict[str, FloatArray]:
         """Return the rest of the basis. It is NaN for what is no orbit within the range."""
-        place = (
-            np.array([np.sinh(at[x]) if x == "depth" else at[x] for x in self._PLACE]) * self._units
-        )
+        place = np.array([np.sinh(at[x]) if x == "depth" else at[x] for x in self._PLACE])
+        shift = place[:2] * (self._bend(at, gravity)[0] - 1)
+        place[:2] += shift
+        place[3:5] += self._skew * shift
+        place *= self._units
+        place[5] *= np.sqrt(gravity / self._gravity)
         orbit = plain.elements_of_state(place[:3], place[3:], gravity)
         period, ecc, since, inclination, omega, node = orbit
         period = np.where(
@@ -300,6 +331,7 @@ class StateCoordinates(OrbitCoordinates):
         # Delaunay's elements are canonical, so d³r d³v = ½ (μ³ a)^½ e sin i da de dM di dω dΩ.
         shape = basis["eccentricity"] * np.sin(basis["inclination"])
         volume = 3 * basis["period"] / (basis["gravity"] ** 2 * shape) * np.cosh(at["depth"])
+        volume *= self._bend(at, basis["gravity"])[1] * np.sqrt(basis["gravity"] / self._gravity)
         return super().log_jacobian(at, basis) + np.log(volume * self._units.prod())
 
     def other_node(self) -> list[tuple[Mapping[str, float], Mapping[str, float]]]:

@@ -1,5 +1,6 @@
 """Images, companions' velocities and catalogue rows, in mixtures without epoch astrometry."""
 
+import math
 from functools import cache
 
 import astropy.units as u
@@ -244,6 +245,29 @@ def test_an_alias_of_the_images_keeps_its_share_and_its_own_mass():
 def fit_of_images(days):
     images = wide.images(ORBIT, 0.06 / 0.9, days, 1.0, np.random.default_rng(0))
     return ga.fit_orbit(images, priors={"parallax": KNOWN_STAR["parallax"]})
+
+
+def test_two_precise_images_leave_the_mass_as_open_as_a_rejection_sample_does():
+    """Log-uniform priors give any orbit the size and the mass that match a place and a speed."""
+    rng, n, place, speed = np.random.default_rng(0), 1_000_000, 10.0, 1 + 0.4j  # In au and years.
+    ecc, cos_i, (omega, anomaly) = rng.beta(1, 3, n), rng.uniform(-1, 1, n), rng.random((2, n))
+    cos, sin, turn = np.cos(math.tau * anomaly), np.sin(math.tau * anomaly), math.tau * omega
+    minor, radius = 1j * np.sqrt(1 - ecc**2), 1 - ecc * cos
+    plane = np.array([cos - ecc + minor * sin, (minor * cos - sin) / radius]) * np.exp(1j * turn)
+    at, moving = plane.real + 1j * cos_i * plane.imag
+    kept = (abs(np.angle(moving / at / speed)) < 0.02) & (2 * rng.random(n) < radius)
+    masses = (place * abs(speed / moving / math.tau) ** 2 / abs(at))[kept]
+
+    ends = wide.PARALLAX * (place + speed * np.array([-0.25, 0.25])) * u.mas
+    errors = dict.fromkeys(("east_error", "north_error"), 0.03 * u.mas)
+    images = ga.RelativeAstrometry(
+        time=wide.dated([0, 182.625]), north=ends.real, east=ends.imag, **errors
+    )
+    fit = ga.fit_orbit(images, priors={"parallax": KNOWN_STAR["parallax"]})
+    assert "fewer measurements than parameters" in str(fit)
+    draws = ga.sample_posterior(fit, n_samples=800, rng=0).samples["total_mass"].value
+    points = [16, 50, 84]
+    assert np.percentile(draws, points) == pytest.approx(np.percentile(masses, points), rel=0.15)
 
 
 def test_of_exact_aliases_the_plausible_one_is_given():

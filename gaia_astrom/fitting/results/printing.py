@@ -18,6 +18,9 @@ _FROM_THE_SKY = ("a0", "inclination", "node_angle", "photocentre_ratio")
 _SIZES = ("a0", "amplitude", "photocentre_ratio", "star_mass", "mass_ratio")
 # Fractional errors beyond which first order fails: of a size or a period, and of an arc's period.
 _LOOSE, _LOOSE_ARC = 0.5, 0.2
+# An error beyond these, in the printed units, says nothing.
+_WHOLE_RANGE = {"eccentricity": 1, "t_periastron": 1e7, "inclination": 90}
+_WHOLE_RANGE |= {"arg_periastron": 360, "node_angle": 360}
 
 
 def is_constrained(solution: Solution, name: str) -> bool:
@@ -46,7 +49,8 @@ def parameter_rows(solution: Solution, names: Sequence[str]) -> list[tuple[str, 
     values, errors = values * factors + offsets, np.sqrt(covariance.diagonal()) * factors
     rows = formal_errors.parameter_rows(names, values, errors)
     for j, (name, value) in enumerate(zip(names, values, strict=True)):
-        if not is_constrained(solution, name):
+        is_open = errors[j] > _WHOLE_RANGE.get(unnumbered(name)[0], math.inf)
+        if is_open or not is_constrained(solution, name):
             best = f"{value:.3g} {unit_of(name)}".rstrip()
             rows[j] = name, f"not constrained (best fit {best}): see sample_posterior"
     return rows
@@ -77,7 +81,9 @@ def quality_rows(solution: Solution, n_published: int) -> list[tuple[str, str]]:
     """Return the rows on the noise, the detection and the flags."""
     rows = [(name, f"{x:.4g} {unit_of(name)}") for name, x in solution.other_jitters]
     rows += [] if solution.noise is None else solution.noise._summary()[1]
-    rows.append(("chi2", f"{solution.chi2:.1f} for {solution.dof} degrees of freedom"))
+    left = f"for {solution.dof} degrees of freedom"
+    left = left if solution.dof >= 0 else "with fewer measurements than parameters"
+    rows.append(("chi2", f"{solution.chi2:.1f} {left}"))
     rows += [(f"  {name}", f"{chi2:.1f} for {n} numbers") for name, chi2, n in solution.other_chi2]
     rows += [("delta_chi2", f"{solution.delta_chi2:.1f}")] * (not solution.other_chi2)
     for k, chance in enumerate(solution.false_alarm_probabilities):

@@ -5,7 +5,7 @@ import numpy as np
 from gaia_astrom._types import FloatArray
 
 #: Chains have converged if every R̂ is below this.
-LARGEST_R_HAT = 1.1
+LARGEST_R_HAT = 1.05
 
 
 def ranks(draws: FloatArray, rng: np.random.Generator) -> FloatArray:

@@ -51,6 +51,20 @@ class ModelTarget(OrbitTarget):
     def locate(self, values: Values) -> FloatArray:
         return self.coordinates.locate(values)
 
+    def covariance(self, minima: Values, centre: FloatArray) -> FloatArray:
+        if not any("depth" in self.places(k) for k in range(self.n_orbits)):
+            return super().covariance(minima, centre)
+        # On a short arc the elements' covariance is so near singular that it has lost what the
+        # images measure. So the curvature is taken afresh, in units of each coordinate's width.
+        steps, widths = np.array([(axis.step, axis.widest) for axis in self.axes]).T
+        widths = np.where([x.name == "star_mass" for x in self.axes], widths.clip(max=1), widths)
+        states = centre + np.vstack([0 * steps, np.diag(steps), -np.diag(steps)])
+        values = self.best | self.coordinates.values_at(states)
+        left = np.hstack(list(LinearFit(self.model, values).whitened.values()))
+        above, below = np.split(left[1:] - left[0], 2)
+        slopes = np.nan_to_num(np.where(np.isfinite(above), above, -below)).T * widths / steps
+        return np.linalg.inv(slopes.T @ slopes + np.eye(len(steps))) * np.outer(widths, widths)
+
     def first_guess(self) -> Mixture:
         """Return the fit's minima with either node ascending, and the priors' whole range."""
         model = self.model

@@ -81,7 +81,8 @@ class OrbitTarget(ABC):
             if own.published is None:  # Its coordinates are regular at e = 0, unlike √e.
                 period[:] = period.clip(own.priors["period"].low, own.priors["period"].high)
                 error = self.fit.errors["eccentricity", own.k]
-                ecc[:] = np.maximum(ecc, np.clip(error, 1e-9, 0.1))
+                if "depth" not in self.places(own.k):  # So are a place and a velocity.
+                    ecc[:] = np.maximum(ecc, np.clip(error, 1e-9, 0.1))
                 a0[:] = a0 if own.size in own.given else a0.clip(*self.priors.a0_range) + 1e-9
                 inclination[:] = inclination.clip(1e-4, np.pi - 1e-4)
             orbits.append(Elements(*elements))
@@ -91,21 +92,24 @@ class OrbitTarget(ABC):
         }
         return self.model.with_orbits(self.best | own_values, orbits)
 
-    def around(self, minima: Values) -> Mixture:
-        """Return a component like the formal errors at each minimum, and one that is narrower."""
-        coordinates, covariance, centres = (
-            self.axes,
-            self.fit.solution.covariance,
-            self.locate(minima),
-        )
+    def covariance(self, minima: Values, centre: FloatArray) -> FloatArray:
+        """Return the fit's covariance in the coordinates, at the first minimum."""
+        covariance = self.fit.solution.covariance
         first = np.array([minima[name][0] for name in self.fit.parameter_names])
         steps = np.minimum(1e-3 * np.sqrt(covariance.diagonal()), 1e-6 * abs(first)) + 1e-10
         moved = (first + np.vstack([np.diag(steps), -np.diag(steps)])).T
         trials = self.best | dict(zip(self.fit.parameter_names, moved, strict=True))
-        above, below = np.split(self.locate(trials) - centres[0], 2)
+        above, below = np.split(self.locate(trials) - centre, 2)
         # At an end of its prior, a coordinate moves only one way.
         slopes = np.where(above == 0, -below, above).T / steps
-        linear = slopes @ covariance @ slopes.T + np.diag([c.narrowest**2 for c in coordinates])
+        return slopes @ covariance @ slopes.T
+
+    def around(self, minima: Values) -> Mixture:
+        """Return a component like the formal errors at each minimum, and one that is narrower."""
+        coordinates, centres = self.axes, self.locate(minima)
+        linear = self.covariance(minima, centres[0]) + np.diag(
+            [c.narrowest**2 for c in coordinates]
+        )
         # Formal errors can be vast, so each principal axis is held to the width of the prior.
         widths = np.array([c.widest for c in coordinates])
         variances, axes = np.linalg.eigh(linear / np.outer(widths, widths))
