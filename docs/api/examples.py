@@ -286,6 +286,20 @@ print(posterior.converged, posterior.median("period"), posterior.interval("compa
 # %% inference.Priors
 print(posterior.priors)
 
+# %% inference.Density
+for density in posterior.priors.densities:
+    print(density.name, density.form, density.numbers)
+
+# %% io.to_latex
+Path("gaia4.tex").write_text(ga.io.to_latex(posterior, caption="The orbit of Gaia-4 b"))
+
+# %% io.to_table
+print(ga.io.to_table(posterior))
+
+# %% inference.compare_models inference.ModelComparison
+models = ga.inference.compare_models(fit, rng=1)
+print(models, models.log_bayes_factor(1, against=0))
+
 # %% inference.companion_mass inference.CompanionMass
 mass = ga.companion_mass(fit, star_mass=0.644 * u.Msun, star_mass_error=0.025 * u.Msun)
 print(mass.mass.to(u.Mjup), mass.interval(0.9), mass.is_upper_limit)
@@ -473,6 +487,9 @@ ga.plot.velocities(joint, against="time")
 
 # %% plot.corner
 ga.plot.corner(posterior, names=["period", "eccentricity", "companion_mass"])
+
+# %% plot.predicted_position
+ga.plot.predicted_position(posterior, Time("2027-10-01"))
 
 # %% plot.scan_coverage
 ga.plot.scan_coverage(obs)
