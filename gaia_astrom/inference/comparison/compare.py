@@ -123,7 +123,6 @@ class _Ladder:
     ) -> None:
         self.fit, self.max_draws, self.rng, self.tick = fit, max_draws, rng, tick
         self.epoch = ModelTarget(fit, model_of(fit).priors).epoch(0)
-        self.node = float(np.nan_to_num(fit.solution.orbits[0].node_angle))
         self.fewer: tuple[Mixture, list[str]] | None = None
 
     def without_orbits(self) -> Row:
@@ -138,7 +137,10 @@ class _Ladder:
 
     def with_orbits(self, fit: OrbitFit, priors: Priors) -> Row:
         target = guesses.Guesses(fit, priors, self.epoch)
-        integrand = Integrand(target.coordinates, target.best, self.node)
+        # The half turn of nodes is centred on the fit's, so that its ends cut through no mode.
+        nodes = np.nan_to_num([orbit.node_angle for orbit in fit.solution.orbits])
+        middle = float(np.angle(np.exp(2j * nodes).sum())) / 2
+        integrand = Integrand(target.coordinates, target.best, middle)
         guess = target.first_guess()
         if self.fewer is not None:
             guess = guess.joined(target.with_noise(*self.fewer), 0.5)

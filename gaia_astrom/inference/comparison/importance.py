@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -76,8 +77,9 @@ def integrate(
         chains.advance(_WARM_STEPS, 1)
         chains.adapt()
     fitted, size, rounds = chains.fitted, min(_FIRST_DRAWS, max_draws // 2), []
+    defence = guess
     while True:
-        proposal = fitted.joined(guess, _DEFENSIVE_SHARE)
+        proposal = fitted.joined(defence, _DEFENSIVE_SHARE)
         states = proposal.draw(size, rng)
         rounds.append(_log_weights(integrand, proposal, states))
         tick()
@@ -86,6 +88,7 @@ def integrate(
             estimate = mean_weight(np.concatenate(rounds[-2:]))
             if estimate.error**2 < 1 / _GOAL or left < size:
                 return estimate, fitted
+        defence = _reweighted(guess, proposal, states, rounds[-1])
         fitted, size = _refitted(fitted, states, rounds[-1], rng), min(size, left)
 
 
@@ -94,11 +97,28 @@ def _log_weights(integrand: Integrand, proposal: Mixture, states: FloatArray) ->
     return np.where(np.isnan(cover), -np.inf, integrand(states) - cover)
 
 
+def _reweighted(
+    guess: Mixture, proposal: Mixture, states: FloatArray, log_weights: FloatArray
+) -> Mixture:
+    """Give half of the guess's weight to those of its components that drew the heaviest points.
+
+    A few points cannot give the shape of a mode that the chains missed, but the guess may have it.
+    """
+    rows = _heaviest(log_weights)[:_LEVELLED]
+    shares = proposal.evaluate(states[rows])[1][-len(guess.weights) :]
+    earned = shares @ np.exp(log_weights[rows] - log_weights[rows[0]]) + 1e-300
+    return replace(guess, weights=guess.weights / guess.weights.sum() + earned / earned.sum())
+
+
+def _heaviest(log_weights: FloatArray) -> np.ndarray:
+    return np.argsort(-log_weights)[: np.isfinite(log_weights).sum()]
+
+
 def _refitted(
     mixture: Mixture, states: FloatArray, log_weights: FloatArray, rng: np.random.Generator
 ) -> Mixture:
     """Fit weighted draws, with new components at the heaviest, whose weights are levelled."""
-    heaviest = np.argsort(-log_weights)[: np.isfinite(log_weights).sum()]
+    heaviest = _heaviest(log_weights)
     weights = np.exp(np.minimum(log_weights - log_weights[heaviest[:_LEVELLED][-1]], 0))
     weights /= weights.sum()
     points = states[rng.choice(len(states), _FITTED_POINTS, p=weights)]
