@@ -6,6 +6,9 @@ from gaia_astrom.inference.masses.companion import CompanionMass, companion_mass
 from gaia_astrom.inference.masses.plain import amrf_limits
 from gaia_astrom.inference.posterior import Posterior
 from gaia_astrom.inference.predictions import (
+    Campaign,
+    observable_times,
+    plan_campaign,
     predict_elongations,
     predict_position,
     predict_transits,
@@ -45,6 +48,7 @@ from gaia_astrom.inference.vetting.verdict import spelled_out as spelled_out
 __all__ = [
     "GAIA_DR3",
     "AcceptanceCuts",
+    "Campaign",
     "Check",
     "CompanionMass",
     "Density",
@@ -56,6 +60,8 @@ __all__ = [
     "amrf_limits",
     "companion_mass",
     "compare_models",
+    "observable_times",
+    "plan_campaign",
     "predict_elongations",
     "predict_position",
     "predict_transits",

@@ -88,6 +88,10 @@ class Draws(NamedTuple):
         assert fitted is not None
         return fitted.jitter[number]
 
+    def offset(self, instrument: str) -> FloatArray:
+        """Return the draws of an instrument's zero point, in m/s."""
+        return self.terms[numbered("rv_offset", self._instrument_number(instrument))]
+
     def velocity(self, days: FloatArray, instrument: str | None) -> FloatArray:
         """Return the velocity in m/s, with an instrument's zero point, of shape (draws, days)."""
         values = by_name(self.orbits) | {"parallax": self.parallax}
@@ -96,7 +100,7 @@ class Draws(NamedTuple):
             years = (days - model_of(self.fit).ref_day) / DAYS_PER_YEAR
             total += np.outer(self.terms["rv_trend"], years)
         if instrument is not None:
-            total += self.terms[numbered("rv_offset", self._instrument_number(instrument))][:, None]
+            total += self.offset(instrument)[:, None]
         return total
 
     def _star_masses(
@@ -122,6 +126,18 @@ class Draws(NamedTuple):
         rng: np.random.Generator,
     ) -> FloatArray:
         """Return the semimajor axis in au of a companion's orbit about all that is inside it."""
+        total = sum(self.masses(index, star_mass, star_mass_error, flux_ratio, rng))
+        return plain.semimajor_axis(total, self.orbits[index].period / DAYS_PER_YEAR)
+
+    def masses(
+        self,
+        index: int,
+        star_mass: u.Quantity | None,
+        star_mass_error: u.Quantity | None,
+        flux_ratio: float,
+        rng: np.random.Generator,
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the mass of all that is inside a companion's orbit, and its own, in solar ones."""
         if numbered("inclination", index) not in self.fit.parameter_names:
             raise DataError(
                 "This needs the orbit's inclination, which velocities alone do not give. Fit them "
@@ -140,7 +156,7 @@ class Draws(NamedTuple):
         orbit = self.orbits[index]
         years = orbit.period / DAYS_PER_YEAR
         amrf = np.cbrt(plain.mass_function(orbit.a0 / self.parallax, years) / masses)
-        return plain.semimajor_axis(masses * (1 + plain.mass_ratio(amrf, flux)), years)
+        return masses, masses * plain.mass_ratio(amrf, flux)
 
 
 def draws_of(result: FitOrPosterior, rng: Seed, index: int | None = None) -> Draws:

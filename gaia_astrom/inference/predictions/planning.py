@@ -31,6 +31,7 @@ def rank_velocity_dates(
 
     A velocity tells nothing until its zero point is known. If the fit has velocities, the new one
     shares an instrument's zero point. Otherwise it is one of a pair, whose difference counts.
+    The best dates are usually neighbours; to choose several together, use `plan_campaign`.
 
     Parameters
     ----------
