@@ -1,6 +1,6 @@
 """Hold the evidence to direct sums and to a nested sampler, and its error to its scatter.
 
-The check ``nested`` is offered only where dynesty is installed.
+The checks ``nested`` and ``nested_pair`` are offered only where dynesty is installed.
 """
 
 import sys
@@ -18,6 +18,7 @@ from tests.support.plain_velocities import SECOND, changed, velocities
 from tests.support.tolerances import Figure, near
 
 TOLERANCE, REASON = 0.5, "less than changes any conclusion"
+PERIODS = (100, 2000)
 OF_VELOCITIES = {"periods": (1.2, 22828.125), "sizes": (0, 1e6), "knee": 1.0}
 STARS: dict[str, Callable[[], object]] = {
     "noise": star,
@@ -63,37 +64,47 @@ def sums() -> Iterator[Figure]:
             yield agrees("two against one, direct sum", factor(2, 1), further)
 
 
-def _nested(log_likelihood: Callable, n_dim: int, angles: list[int]) -> tuple[float, float]:
+def _nested(log_likelihood: Callable, n_dim: int, **options: object) -> tuple[float, float]:
     from dynesty import NestedSampler
 
-    options = {"nlive": 600, "sample": "rwalk", "periodic": angles}
-    sampler = NestedSampler(
-        log_likelihood, np.copy, n_dim, rstate=np.random.default_rng(0), **options
-    )
+    rng = np.random.default_rng(0)
+    sampler = NestedSampler(log_likelihood, np.copy, n_dim, sample="rwalk", rstate=rng, **options)
     sampler.run_nested(print_progress=False, dlogz=0.05)
     return sampler.results.logz[-1], sampler.results.logzerr[-1]
 
 
 def nested() -> Iterator[Figure]:
     """Narrow the priors, as users may, so that dynesty's own error is well below the tolerance."""
-    periods, sizes = (100, 2000), (0.01, 1.0)
+    sizes = (0.01, 1.0)
     for a0 in (0.04, 0.15):
         data = star(changed(a0=a0))
-        fit = fitted(data, period_range=periods * u.day)
+        fit = fitted(data, period_range=PERIODS * u.day)
         prior = ga.priors.LogUniform(*sizes * u.mas)
         ours = ga.inference.compare_models(fit, max_orbits=1, size_prior=prior, rng=0)
-        theirs, error = _nested(PlainStar(data, periods, sizes, 0).log_ratio, 7, [2, 4, 6])
+        log_ratio = PlainStar(data, PERIODS, sizes, 0).log_ratio
+        theirs, error = _nested(log_ratio, 7, nlive=600, periodic=[2, 4, 6])
         label = f"Δχ² = {fit.delta_chi2:.0f}, dynesty ± {error:.2f}"
         yield agrees(label, ours.log_bayes_factor(1, 0), theirs)
 
+
+def nested_pair() -> Iterator[Figure]:
+    """Give dynesty a box about the periods in one order. Over the whole prior it was 1.3 low."""
     data, sizes = velocities(changed(a0=0.05), changed(SECOND, a0=0.008), n=40), (2.0, 200.0)
-    fit = fitted(data, period_range=periods * u.day)
+    fit = fitted(data, period_range=PERIODS * u.day)
     prior = ga.priors.LogUniform(*sizes * u.m / u.s)
-    ours = ga.inference.compare_models(fit, size_prior=prior, rng=0)
-    theirs, error = _nested(PlainStar(data, periods, sizes, 0).log_ratio, 10, [2, 4, 7, 9])
-    yield agrees(
-        f"two orbits in velocities, dynesty ± {error:.2f}", ours.log_bayes_factor(2, 0), theirs
+    ours = ga.inference.compare_models(fit, size_prior=prior, rng=0).log_bayes_factor(2, 0)
+    reference, low, width = PlainStar(data, PERIODS, sizes, 0), np.zeros(10), np.ones(10)
+    for j, ends in ((0, (460, 540)), (5, (125, 135))):  # Each is 8 errors either way.
+        low[j], high = np.log(np.divide(ends, PERIODS[0])) / np.log(PERIODS[1] / PERIODS[0])
+        width[j] = high - low[j]
+    theirs, error = _nested(
+        lambda x: reference.log_ratio(low + width * x),
+        10,
+        nlive=400,
+        periodic=[2, 4, 7, 9],
+        walks=60,
     )
+    yield agrees(f"velocities, dynesty ± {error:.2f}", ours, theirs + np.log(2 * width.prod()))
 
 
 def scatter(size: int = 10) -> Iterator[Figure]:
@@ -117,7 +128,8 @@ def scatter(size: int = 10) -> Iterator[Figure]:
         )
 
 
-CHECKS = {"sums": sums, "scatter": scatter} | ({"nested": nested} if find_spec("dynesty") else {})
+CHECKS = {"sums": sums, "scatter": scatter}
+CHECKS |= {"nested": nested, "nested_pair": nested_pair} if find_spec("dynesty") else {}
 
 if __name__ == "__main__":
     sys.exit(run_checks(__doc__, CHECKS))

@@ -64,7 +64,7 @@ def test_without_an_orbit_the_jitter_is_fitted_anew_and_the_same_rows_are_left_o
     obs = obs.replace(position=obs.position + 3 * u.mas * (np.arange(60) == 7))
     options = {"jitter": "fit", "outliers": "drop", "priors": {("period", 1): 130 * u.day}}
     fit = ga.fit_orbit(obs, n_orbits=2, **options)
-    result = compare_models(fit, max_orbits=1, **QUICK)
+    result = compare_models(fit, max_orbits=1, rng=0)
     assert result.fits[1].used.tolist() == fit.used.tolist() != [True] * 60
     assert result.bic[0] == pytest.approx(ga.fit_single_star(obs[fit.used], jitter="fit").bic)
 

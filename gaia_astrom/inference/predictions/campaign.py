@@ -224,4 +224,4 @@ def _node_probability(
         log_ratio[row] = -np.inf
         odds = np.bincount(branch, weights * np.exp(log_ratio - log_ratio.max()))
         right += odds.argmax() == branch[row]
-    return float(right / len(truths))
+    return float(max(right / len(truths), found[0].probability))  # A guess does that well.

@@ -51,7 +51,7 @@ def _log_mass(rows: FloatArray, index: int) -> FloatArray:
 def _root(table: FloatArray) -> FloatArray:
     """Return the upper triangle R for which RᵀR is the covariance of the columns."""
     centred = table - table.mean(axis=-2, keepdims=True)
-    return np.linalg.qr(centred / np.sqrt(table.shape[-2]), mode="r")
+    return np.asarray(np.linalg.qr(centred / np.sqrt(table.shape[-2]), mode="r"))
 
 
 def _steps(table: FloatArray, truths: IntArray, own: slice) -> FloatArray:
@@ -140,7 +140,7 @@ class Design(NamedTuple):
         slopes[..., -2] = zero_point  # In the place of those two.
         return cls(slopes[:, :-1, :-1], slopes[:, -1, :-1], floor)
 
-    def _covariance(self, rows: IntArray) -> FloatArray:
+    def _covariance(self, rows: IntArray) -> np.ndarray:
         chosen = self.slopes[:, rows]
         return np.linalg.inv(np.eye(chosen.shape[-1]) + chosen.mT @ chosen)
 

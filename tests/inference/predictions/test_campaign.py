@@ -44,11 +44,10 @@ def test_nights_agree_with_astropys_altitudes():
 
 
 def test_nights_of_the_far_future_need_no_table(monkeypatch):
-    span = Time([2471000.5, 2471030.5], format="jd", scale="utc")
-    monkeypatch.setattr("astropy.time.core._check_leapsec", None)
+    span = Time([2471000.0, 2471030.0], format="jd", scale="utc")
     monkeypatch.setattr(iers.earth_orientation_table, "get", None)
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
+        warnings.simplefilter("error")  # Any conversion of UTC would warn of this dubious year.
         assert len(observable_times(STAR, SITE, tuple(span))) == 30
 
 
