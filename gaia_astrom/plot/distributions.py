@@ -10,7 +10,7 @@ from gaia_astrom._extras import require
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import Name, model_of
-from gaia_astrom.inference import ONE_SIGMA, Posterior, central_interval
+from gaia_astrom.inference import ONE_SIGMA, Judgement, Posterior, central_interval
 from gaia_astrom.model import is_date, unnumbered
 from gaia_astrom.plot import style
 from gaia_astrom.plot.quantities import TURNING, Column, column_of, mass_name
@@ -42,8 +42,9 @@ def corner(
 ) -> "Figure | SubFigure":
     """Draw each parameter's distribution, and that of each pair.
 
-    Dashed lines and titles give the median and the 68% interval; contours hold 68% and 95% of the
-    draws. Units suit the size: a planet's mass is in Jupiter's, and a long period in years.
+    Dashed lines and titles give what `gaia_astrom.io.to_table` does: the median and the 68%
+    interval, or else a limit, a range or each mode. Contours hold 68% and 95% of the draws. Units
+    suit the size: a planet's mass is in Jupiter's, and a long period in years.
 
     Parameters
     ----------
@@ -64,15 +65,16 @@ def corner(
     names = _default_names(posterior) if names is None else names
     if isinstance(names, str) or not isinstance(names, Sized) or not len(names):
         raise DataError('names is empty or no list. Give some, such as ["period", "a0"].')
-    shown = [column_of(posterior, name) for name in names]
-    labels, columns = zip(*map(_as_drawn, shown), strict=True)
+    judged = Judgement(posterior)
+    shown = [column_of(judged, name) for name in names]
+    labels, columns, marks = zip(*map(_as_drawn, shown), strict=True)
     size = len(labels)
     panels = _panels(ax, size)
     limits = [_limits(column) for column in columns]
     for row, column in zip(*np.tril_indices(size), strict=True):
         panel = panels[row, column]
         if row == column:
-            _histogram(panel, shown[row], columns[row], limits[row])
+            _histogram(panel, columns[row], marks[row], limits[row])
         else:
             pairs.hist2d(
                 columns[column],
@@ -98,8 +100,8 @@ def corner(
         panel.tick_params(axis="x", labelrotation=60)
         if row == column:
             panel.set_yticks([])
-            value = shown[row].value or "Not constrained"
-            panel.set_title(value if posterior.fit.detected else "", fontsize="small", pad=4)
+            value = "\nor ".join(shown[row].values) or "Not constrained"
+            panel.set_title(value, fontsize="small", pad=4)
     for panel in panels[np.triu_indices(size, 1)]:
         panel.set_visible(False)
     figure = panels[0, 0].figure
@@ -126,14 +128,16 @@ def _default_names(posterior: Posterior) -> list[str]:
     return [name for name in names if np.ptp(posterior.to_array([name]))] or names
 
 
-def _as_drawn(column: Column) -> tuple[str, FloatArray]:
-    """Return an axis's label and its draws: their logarithms, if they span a wide range."""
+def _as_drawn(column: Column) -> tuple[str, FloatArray, FloatArray]:
+    """Return an axis's label, its draws and the numbers quoted; as logarithms over a wide range."""
+    marks = np.array([(x.value, x.low, x.high) for x in column.estimates])
+    marks = marks[np.isfinite(marks)]
     low, high = central_interval(column.draws, _SHOWN)
     if column.is_size and high > _WIDE * low > 0:
         unit = style.unit_name(column.unit)
-        return rf"$\log_{{10}}$({column.symbol} / {unit})", np.log10(column.draws)
+        return rf"$\log_{{10}}$({column.symbol} / {unit})", np.log10(column.draws), np.log10(marks)
     label = style.label(column.symbol, column.unit)
-    return label.replace(" (", "\n(") if is_date(column.stem) else label, column.draws
+    return label.replace(" (", "\n(") if is_date(column.stem) else label, column.draws, marks
 
 
 def _panels(ax: "Axes | style.Panels | None", size: int) -> np.ndarray:
@@ -156,12 +160,11 @@ def _limits(draws: FloatArray) -> tuple[float, float]:
 
 
 def _histogram(
-    panel: "Axes", column: Column, draws: FloatArray, limits: tuple[float, float]
+    panel: "Axes", draws: FloatArray, marks: FloatArray, limits: tuple[float, float]
 ) -> None:
     counts, edges = np.histogram(draws, 30, limits)
     panel.stairs(counts, edges, color=style.BLUE, fill=True, alpha=0.2)
     panel.stairs(counts, edges, color=style.BLUE)
-    if column.is_measured:
-        for value in (np.median(draws), *central_interval(draws, ONE_SIGMA)):
-            panel.axvline(value, color=style.INK, linestyle="--", linewidth=0.7)
+    for value in marks:
+        panel.axvline(value, color=style.INK, linestyle="--", linewidth=0.7)
     panel.set_xlim(limits)

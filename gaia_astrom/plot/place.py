@@ -89,11 +89,11 @@ def predicted_position(
 
 
 def _in_words(east: FloatArray, north: FloatArray) -> str:
-    words = style.interval(*np.quantile(np.hypot(east, north), _QUANTILES), tex=False) + " mas"
+    words = style.interval(*np.quantile(np.hypot(east, north), _QUANTILES)) + " mas"
     angle, low, high = angle_quantiles(np.arctan2(east, north), _QUANTILES)
     if high - low > _WIDEST_ANGLE:
         return f"{words}, direction not constrained"
-    return f"{words} at {style.interval(angle, low, high, tex=False)} deg"
+    return f"{words} at {style.interval(angle, low, high)} deg"
 
 
 def _cloud(ax: "Axes", places: FloatArray, colour: str) -> None:

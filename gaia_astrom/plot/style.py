@@ -118,14 +118,14 @@ def label(name: str, unit: u.UnitBase | str | None = None) -> str:
     return f"{name} ({text})" if (text := unit_name(unit)) else name
 
 
-def interval(value: float, low: float, high: float, *, tex: bool = True) -> str:
-    """Write a value and the distances to its bounds, in TeX or as plain text."""
+def interval(value: float, low: float, high: float) -> str:
+    """Write a value and the distances to its bounds."""
     if high - low <= 1e-12 * abs(value):
         return f"{value:.8g}"
     middle, up, down = with_interval(value, low, high).split()
     if up[1:] == down[1:]:
         return f"{middle} ± {up[1:]}".replace("-", "−")
-    return f"${middle}^{{{up}}}_{{{down}}}$" if tex else f"{middle} {up} {down}".replace("-", "−")
+    return f"{middle} {up} {down}".replace("-", "−")
 
 
 def legend(ax: "Axes", entries: Sequence[Entry], **options: Any) -> None:

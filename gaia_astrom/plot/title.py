@@ -6,7 +6,7 @@ import astropy.units as u
 
 from gaia_astrom._display import with_error
 from gaia_astrom.fitting import OrbitFit, is_constrained, model_of, weighed_orbits
-from gaia_astrom.inference import Posterior
+from gaia_astrom.inference import Judgement, Posterior
 from gaia_astrom.model import numbered
 from gaia_astrom.plot import style
 from gaia_astrom.plot.quantities import column_of, mass_name
@@ -25,9 +25,9 @@ def _assumed_noise(fit: OrbitFit) -> str:
     return "if Gaussian, which is in doubt"
 
 
-def _element(result: OrbitFit | Posterior, symbol: str, stem: str, k: int) -> str:
+def _element(result: OrbitFit | Judgement, symbol: str, stem: str, k: int) -> str:
     name = numbered(stem, k)
-    if isinstance(result, Posterior):
+    if isinstance(result, Judgement):
         return column_of(result, name)._replace(symbol=symbol).in_words()
     if not is_constrained(result.solution, name):
         return f"{symbol} not constrained"
@@ -37,19 +37,19 @@ def _element(result: OrbitFit | Posterior, symbol: str, stem: str, k: int) -> st
     return f"{symbol} = {text} {style.unit_name(error.unit)}".rstrip()
 
 
-def _orbit(result: OrbitFit | Posterior, fit: OrbitFit, k: int) -> list[str]:
+def _orbit(result: OrbitFit | Judgement, fit: OrbitFit, k: int) -> list[str]:
     words = [_element(result, "$P$", "period", k), _element(result, "$e$", "eccentricity", k)]
     if "a0" not in fit.parameter_names:
         words.append(_element(result, "$K$", "amplitude", k))
     elif weighed_orbits(fit)[k]:
         words.append(_element(result, "$a_0$", "a0", k))
     else:
-        sampled = isinstance(result, Posterior) and "amplitude" in result.samples.colnames
+        sampled = isinstance(result, Judgement) and "amplitude" in result.draws
         if sampled and fit.velocities is not None:
             words.append(_element(result, "$K$", "amplitude", k))
         seen = fit.seen_in_astrometry[k]
         words.append("companion's mass not measured" if seen else "not seen in the astrometry")
-    if isinstance(result, Posterior) and (name := mass_name(result, k)):
+    if isinstance(result, Judgement) and (name := mass_name(result.posterior, k)):
         mass = column_of(result, name)
         words.append(mass._replace(symbol=mass.symbol.partition(" [")[0]).in_words())
     return words
@@ -58,6 +58,7 @@ def _orbit(result: OrbitFit | Posterior, fit: OrbitFit, k: int) -> list[str]:
 def title(result: OrbitFit | Posterior) -> str:
     """Return the star's name, a line for each orbit, and the quality of the fit."""
     fit = result.fit if isinstance(result, Posterior) else result
+    judged = Judgement(result) if isinstance(result, Posterior) else result
     lines = []
     if fit.source_id is not None:
         from_hipparcos = fit.observations and fit.obs.meta.get("mission") == "hipparcos"
@@ -76,7 +77,7 @@ def title(result: OrbitFit | Posterior) -> str:
             continue
         odds = f"false-alarm probability {odds} {_assumed_noise(fit)}"
         identified = model_of(fit).orbits[k].identified
-        words = [*_orbit(result, fit, k), *[odds] * (not identified)]
+        words = [*_orbit(judged, fit, k), *[odds] * (not identified)]
         parts = [words] if len(words) <= _MOST_IN_A_LINE else [words[:-1], words[-1:]]
         lines += map(",   ".join, parts)
     flags = f"flags: {', '.join(fit.flags)}" if fit.flags else "no flags"

@@ -4,6 +4,7 @@ import dataclasses
 import re
 import shutil
 import subprocess
+import warnings
 from functools import cache
 
 import astropy.units as u
@@ -16,8 +17,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import gaia_astrom as ga
+from gaia_astrom.inference import Estimate, Judgement
 from gaia_astrom.io.publication.escaping import escaped
-from gaia_astrom.io.publication.estimates import Estimate
 from gaia_astrom.priors import Normal, Uniform
 from tests.io import make_stored_files as made
 
@@ -178,6 +179,23 @@ def test_an_open_arc_agrees_with_the_printed_posterior():
     texts = said(posterior)
     assert "reaches the end of period_range" in str(posterior) and texts["period unit"] == "yr"
     assert texts["period"][0] == texts["companion_mass"][0] == ">"
+    with warnings.catch_warnings(action="ignore"):
+        assert ga.companion_mass(posterior).interval(0.9)[1] == np.inf * u.Msun
+
+
+def test_a_narrow_range_of_period_does_not_open_the_mass():
+    posterior = with_draws("joint_posterior", companion_mass=(1 + Z / 10) * u.Msun)
+    period = posterior.median("period").value
+    densities = tuple(
+        x._replace(numbers=(0.8 * period, 1.05 * period)) if x.name == "period" else x
+        for x in Judgement(posterior).priors.values()
+    )
+    narrow = dataclasses.replace(
+        posterior.priors, period_range=(0.8 * period, 1.05 * period), densities=densities
+    )
+    posterior = dataclasses.replace(posterior, priors=narrow)
+    assert said(posterior)["companion_mass"] == "1.00 ± 0.10"
+    assert ga.companion_mass(posterior, star_mass=1 * u.Msun).unbounded_share == 0
 
 
 @pytest.fixture(scope="module")

@@ -196,11 +196,11 @@ def massive(**columns):
 
 
 def test_the_summary_quotes_a_posterior_and_says_if_it_has_not_converged():
-    rivals = np.where(np.arange(1001) % 3, 400, 250) * u.day
-    posterior = dataclasses.replace(massive(period=rivals), r_hat={"period": 1.3})
+    rivals = np.where(np.arange(1001) % 3, 400, 250) + np.linspace(-1, 1, 1001)
+    posterior = dataclasses.replace(massive(period=rivals * u.day), r_hat={"period": 1.3})
     title = plot.summary(posterior).get_suptitle()
-    assert "= 10.00 ± 0.68 $M_\\mathrm{J}$" in title
-    assert "$P$ = 400 or 250 d" in title
+    assert r"= $10.00 \pm 0.68$ $M_\mathrm{J}$" in title
+    assert r"$P$ = $400.00 \pm 0.68$ d (p = 0.67) or $250.00 \pm 0.68$ d (p = 0.33)" in title
     assert "not converged" in title
 
 
@@ -208,8 +208,19 @@ def test_a_mass_that_is_not_measured_is_not_quoted():
     posterior = massive(minimum_mass=np.geomspace(1e-4, 1e-2, 1001) * u.Msun)
     unseen = dataclasses.replace(posterior, fit=only_in_velocities())
     title = plot.title.title(unseen)
-    assert "not seen in the astrometry,   $M_\\mathrm{c,min}$ not constrained" in title
+    assert r"not seen in the astrometry,   $M_\mathrm{c,min}$ = $0.13$ to $8.4$" in title
     assert "$M_\\mathrm{c}$" not in title
+
+
+def test_a_figure_gives_a_limit_where_the_table_does():
+    ecc = np.linspace(0, 0.1, 1001)
+    posterior = massive(eccentricity=ecc, arg_periastron=3600 * ecc * u.deg)
+    table = ga.io.to_table(posterior)
+    assert table[table["name"] == "eccentricity"]["text"][0] == "< 0.095"
+    assert "$e$ $< 0.095$ (95%)" in plot.title.title(posterior)
+    axes = plot.corner(posterior, names=["eccentricity", "arg_periastron"]).axes
+    assert [ax.get_title() for ax in axes[::3]] == ["$< 0.095$ (95%)", "Not constrained"]
+    assert [line.get_xdata()[0] for line in axes[0].lines] == pytest.approx([0.095])
 
 
 def test_a_corner_has_natural_units_and_cuts_no_mode_in_two():
@@ -224,7 +235,7 @@ def test_a_corner_has_natural_units_and_cuts_no_mode_in_two():
     ]
     assert axes[4].get_xlim() == pytest.approx((21.9, 21.9), abs=0.05)
     assert np.ptp(axes[8].get_xlim()) < 200
-    assert axes[8].get_title() == "Not constrained"
+    assert axes[8].get_title().count("deg (p = ") == 2
     assert axes[8].xaxis.get_major_formatter()(-10) == "350"
 
 

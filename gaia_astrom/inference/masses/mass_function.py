@@ -15,6 +15,7 @@ from gaia_astrom.inference.masses.plain import (
 )
 from gaia_astrom.inference.misfit import warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
+from gaia_astrom.inference.quoting.ends import Ends
 from gaia_astrom.inference.sampling.wrapping import has_velocities, is_plain
 from gaia_astrom.model import numbered
 from gaia_astrom.observation import CatalogueOrbit
@@ -24,7 +25,6 @@ Inputs = tuple[float, float, float, FloatArray]  # P, a0, ϖ and their covarianc
 
 _LEAST_PARALLAX_SIGNIFICANCE = 5.0
 _LINEAR_ERROR = 0.1  # Beyond this fractional error, a period or a size is far from Gaussian.
-_FACE_ON_RATIO = 0.01  # Below this, the star's own orbit is as large as its prior lets it be.
 _WITH_A_DISTANCE = (
     "With a distance from elsewhere, use gaia_astrom.orbits.mass_function and "
     "mass_from_mass_function."
@@ -51,7 +51,7 @@ def mass_functions(
         own = a0 / source.to_array([ratio])[:, 0] if ratio in source.samples.colnames else a0
         first, second = (mass_function(period, x, parallax)[parallax > 0] for x in (a0, own))
         return MassFunction(np.median(first), first), MassFunction(
-            np.median(second), second, unbounded_share(source, index)
+            np.median(second), second, Ends(source).unbounded_share(index)
         )
     problem = source.whole_problem.take(source.used) if source.observations else None
     if problem is not None and is_plain(source):
@@ -65,18 +65,6 @@ def mass_functions(
     if ratio not in source.parameter_names:
         return photocentre, photocentre
     return photocentre, lognormal_mass_function(*_star_inputs(solution, index))
-
-
-def unbounded_share(posterior: Posterior, index: int) -> float:
-    """Return the share of a joint posterior in which only the ends of the priors bound the mass."""
-    fit, ends = posterior.fit, np.zeros(len(posterior.samples), dtype=bool)
-    if "period" not in model_of(fit).orbits[index].given and not is_plain(fit):
-        period = posterior.to_array([("period", index)])[:, 0]
-        longest = posterior.priors.period_range[1]
-        ends |= (period > longest / 2) & (np.quantile(period, 0.99) > 0.9 * longest)
-    if (ratio := numbered("photocentre_ratio", index)) in fit.parameter_names:
-        ends |= posterior.to_array([ratio])[:, 0] < _FACE_ON_RATIO
-    return float(ends.mean())
 
 
 def needs_posterior(fit: OrbitFit, index: int) -> bool:

@@ -3,15 +3,24 @@
 import re
 from collections.abc import Iterator, Sequence
 
+import astropy.units as u
+
 from gaia_astrom._display import of_source
 from gaia_astrom.errors import DataError
 from gaia_astrom.inference import Posterior
 from gaia_astrom.io.publication.escaping import escaped
-from gaia_astrom.io.publication.symbols import latex_unit
 from gaia_astrom.io.publication.table import Row, rows_and_notes
 
 # LaTeX lets a float run off the page, so a longer table is continued in another.
 _MOST_LINES = 32
+# Papers write d, M_J and m s⁻¹ where astropy has its own spellings.
+_UNITS = {
+    u.Mjup: r"$M_\mathrm{J}$",
+    u.Msun: r"$M_\odot$",
+    u.au: "au",
+    u.deg: "deg",
+    u.one: "",
+}
 
 
 def to_latex(
@@ -81,6 +90,11 @@ def _pages(rows: list[Row]) -> list[list[Row]]:
     return pages
 
 
+def _latex_unit(unit: u.UnitBase) -> str:
+    """Return a unit as a paper writes it."""
+    return _UNITS[unit] if unit in _UNITS else unit.to_string("latex_inline")
+
+
 def _typeset(prior: str) -> str:
     """Give the numbers of a prior true minus signs and powers of ten."""
     prior = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", prior)
@@ -95,7 +109,7 @@ def _tabular(rows: list[Row]) -> Iterator[str]:
         if section != (section := row.section):
             yield r"\hline"
             yield rf"\multicolumn{{3}}{{@{{}}l}}{{\textit{{{escaped(section)}}}}} \\"
-        unit = "JD" if row.unit is None else latex_unit(row.unit)
+        unit = "JD" if row.unit is None else _latex_unit(row.unit)
         words = escaped(row.description) + f", ${row.symbol}$" * bool(row.symbol)
         first, *others = (x.written(latex=True) for x in row.estimates)
         yield rf"{words}{f' ({unit})' * bool(unit)} & {first} & {_typeset(row.prior)} \\"

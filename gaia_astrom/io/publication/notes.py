@@ -6,8 +6,7 @@ from collections.abc import Iterator, Sequence
 from gaia_astrom._time import julian_year
 from gaia_astrom._version import __version__
 from gaia_astrom.fitting import FLAGS, weighed_orbits
-from gaia_astrom.inference import Posterior
-from gaia_astrom.io.publication.judgement import Judgement
+from gaia_astrom.inference import Judgement, Posterior
 from gaia_astrom.model import DEFINITIONS
 
 # The flags that a posterior does not make up for.

@@ -7,22 +7,22 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom.errors import DataError, FitWarning, warn
-from gaia_astrom.inference import HEAVIEST_BROWN_DWARF, Posterior
-from gaia_astrom.io.publication.estimates import Estimate
-from gaia_astrom.io.publication.judgement import Judgement
+from gaia_astrom.inference import (
+    OF_AN_ORBIT,
+    OF_THE_DATA,
+    OF_THE_STAR,
+    Estimate,
+    Judgement,
+    Posterior,
+)
 from gaia_astrom.io.publication.notes import not_converged, notes_on
-from gaia_astrom.io.publication.symbols import OF_AN_ORBIT, OF_THE_DATA, OF_THE_STAR
-from gaia_astrom.model import is_date, numbered, unit_of, unnumbered
+from gaia_astrom.model import is_date, numbered, unnumbered
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
 _FEWEST_DRAWS = 100
-_LONGEST_IN_DAYS = 10 * DAYS_PER_YEAR
-_FASTEST_IN_METRES = 5000.0
-_LIKE = {"companion_amplitude": "amplitude", "star_minimum_mass": "minimum_mass"}
 _POSITION = ("ra_offset", "dec_offset")  # They count from an origin that a reader does not have.
 
 
@@ -77,7 +77,7 @@ def _rows(judged: Judgement, companions: Sequence[str]) -> Iterator[Row]:
         places.append(("Data sets", name, words + _whose(judged, name), symbol))
     for section, name, words, symbol in places:
         if name in judged.draws:
-            own, unit = _units(judged, name)
+            own, unit = judged.units(name)
             scale, prior = own.to(unit), judged.priors.get(name)
             estimates = [x.scaled(scale) for x in judged.estimates[name]]
             text = (
@@ -96,29 +96,6 @@ def _whose(judged: Judgement, name: str) -> str:
     if velocities is not None and stem in ("rv_offset", "rv_jitter"):
         return f", {velocities.instruments[k]}" * (len(velocities.instruments) > 1)
     return f", set {k + 1}" * (numbered(stem, 1) in judged.draws)
-
-
-def _units(judged: Judgement, name: str) -> tuple[u.UnitBase, u.UnitBase]:
-    """Return the unit of the draws, and that in which they are quoted."""
-
-    def size(name: str) -> float:
-        first = judged.estimates[name][0]
-        stated = [x for x in (first.value, first.high, first.low) if not np.isnan(x)]
-        return stated[0] if stated else 0.0
-
-    stem, k = unnumbered(name)
-    own = unit_of(_LIKE.get(stem, stem))
-    if stem == "period" and size(name) > _LONGEST_IN_DAYS:
-        return own, u.yr
-    if stem in ("companion_mass", "minimum_mass"):
-        mass = judged.estimates.get(numbered("companion_mass", k), [Estimate("")])[0].value
-        mass = size(numbered("minimum_mass", k)) if np.isnan(mass) else mass
-        return own, u.Mjup if mass < HEAVIEST_BROWN_DWARF else own
-    if stem.endswith("amplitude") or stem == "rv_offset":
-        first = numbered("amplitude", k * (stem != "rv_offset"))
-        if first in judged.draws and size(first) > _FASTEST_IN_METRES:
-            return own, u.km / u.s
-    return own, own
 
 
 def to_table(posterior: Posterior, *, companions: Sequence[str] | str | None = None) -> "Table":

@@ -3,30 +3,33 @@
 import math
 from string import ascii_uppercase
 
+import astropy.units as u
 import numpy as np
 
-from gaia_astrom._kernels.constants import MAX_ECCENTRICITY
-from gaia_astrom._time import J2000_JD
+from gaia_astrom._time import DAYS_PER_YEAR, J2000_JD
 from gaia_astrom._types import BoolArray, FloatArray, Floats
 from gaia_astrom.fitting import DETECTION_THRESHOLD, model_of, weighed_orbits
-from gaia_astrom.inference import Density, Posterior, unbounded_share
-from gaia_astrom.io.publication.estimates import LIMIT, Estimate
-from gaia_astrom.io.publication.modes import cut_where_empty, find_modes
-from gaia_astrom.io.publication.symbols import OF_AN_ORBIT
-from gaia_astrom.model import densities_of, is_date, numbered, unnumbered
+from gaia_astrom.inference.masses.plain import HEAVIEST_BROWN_DWARF
+from gaia_astrom.inference.posterior import Posterior
+from gaia_astrom.inference.quoting.ends import ANGLES, Ends
+from gaia_astrom.inference.quoting.estimates import LIMIT, Estimate
+from gaia_astrom.inference.quoting.modes import cut_where_empty, find_modes
+from gaia_astrom.inference.quoting.symbols import OF_AN_ORBIT
+from gaia_astrom.model import Density, is_date, numbered, unit_of, unnumbered
 from gaia_astrom.orbits import transit
 
-_ANGLES = ("arg_periastron", "node_angle")
 _TRUE_SIZES = ("a0", "companion_mass", "mass_ratio")
 _LEAST_SIZES = ("amplitude", "minimum_mass")
 _SIZES = (*_TRUE_SIZES, *_LEAST_SIZES, "companion_amplitude", "star_minimum_mass")
 _SCALES = (*_SIZES, "period", "semimajor_axis", "total_mass", "star_mass", "photocentre_ratio")
 
-_AT_EDGE = 0.05  # Of the 95% interval's width. A Gaussian that is cut at 1.5 σ comes this close.
 _WIDEST_RATIO = 5.0  # Of the ends of a 90% interval that is a measurement, as in `CompanionMass`.
 _WIDEST_TURN = 0.55  # Of a 68% interval round a circle; uniform draws give 0.68.
 _BETTER_TIMED = 3.0  # By this factor, a conjunction is worth a row beside the periastron.
 _MOST_MODES, _SAME_MODE = 4, 0.9
+_LONGEST_IN_DAYS = 10 * DAYS_PER_YEAR
+_FASTEST_IN_METRES = 5000.0
+_LIKE = {"companion_amplitude": "amplitude", "star_minimum_mass": "minimum_mass"}
 _KINDS = {  # By whether only the prior bounds the draws from below, and from above.
     (True, False): "upper_limit",
     (False, True): "lower_limit",
@@ -35,13 +38,17 @@ _KINDS = {  # By whether only the prior bounds the draws from below, and from ab
 
 
 class Judgement:
-    """The draws and the priors of a posterior by name, and `estimates` of each quantity."""
+    """The draws and the priors of a posterior by name, and `estimates` of each quantity.
+
+    `unwrapped` has the draws of angles and dates on the line on which they were judged.
+    """
 
     def __init__(self, posterior: Posterior) -> None:
         self.posterior, self.fit = posterior, posterior.fit
         self.model = model_of(self.fit, posterior.priors)
-        self.priors = {x.name: x for x in posterior.priors.densities or densities_of(self.model)}
-        self.draws = dict(zip(posterior.samples.colnames, posterior.to_array().T, strict=True))
+        self._ends = Ends(posterior)
+        self.priors, self.draws = self._ends.priors, dict(self._ends.draws)
+        self.unwrapped: dict[str, FloatArray] = {}
         self._modes: list[BoolArray] = []
         for k in range(self.model.n_orbits):
             self._add_double_lines(k)
@@ -52,6 +59,28 @@ class Judgement:
     def kind(self, stem: str, k: int) -> str:
         """Return the kind of statement about a quantity of orbit k."""
         return self.estimates[numbered(stem, k)][0].kind
+
+    def units(self, name: str) -> tuple[u.UnitBase, u.UnitBase]:
+        """Return the unit of the draws, and that in which they are quoted."""
+
+        def size(name: str) -> float:
+            first = self.estimates[name][0]
+            stated = [x for x in (first.value, first.high, first.low) if not np.isnan(x)]
+            return stated[0] if stated else 0.0
+
+        stem, k = unnumbered(name)
+        own = unit_of(_LIKE.get(stem, stem))
+        if stem == "period" and size(name) > _LONGEST_IN_DAYS:
+            return own, u.yr
+        if stem in ("companion_mass", "minimum_mass"):
+            mass = self.estimates.get(numbered("companion_mass", k), [Estimate("")])[0].value
+            mass = size(numbered("minimum_mass", k)) if np.isnan(mass) else mass
+            return own, u.Mjup if mass < HEAVIEST_BROWN_DWARF else own
+        if stem.endswith("amplitude") or stem == "rv_offset":
+            first = numbered("amplitude", k * (stem != "rv_offset"))
+            if first in self.draws and size(first) > _FASTEST_IN_METRES:
+                return own, u.km / u.s
+        return own, own
 
     def _add_double_lines(self, k: int) -> None:
         if (ratio := self.draws.get(numbered("mass_ratio", k))) is not None:
@@ -83,7 +112,7 @@ class Judgement:
         if np.ptp(draws) <= 1e-13 * abs(draws[0]):
             return [Estimate.of(draws, "fixed")]
         if (turn := self._turn(stem, k)) is not None:
-            draws = self._on_a_line(name, turn)
+            draws = self.unwrapped[name] = self._on_a_line(name, turn)
         kind, ends = self._without_signal(stem, k), self._open_ends(name, draws)
         if kind == "upper_limit" and ends[1] and weighed_orbits(self.fit)[k] is not None:
             kind = "unconstrained"  # A known orbit that may be of any length may have any mass.
@@ -109,7 +138,7 @@ class Judgement:
         """Return the length of the circle that a quantity lies on, if it does."""
         if is_date(stem):
             return self.draws[numbered("period", k)]
-        if stem not in _ANGLES:
+        if stem not in ANGLES:
             return None
         if self.model.orbits[k].node_turn > math.pi:
             return 360.0
@@ -157,44 +186,12 @@ class Judgement:
     def _open_ends(self, name: str, draws: FloatArray) -> tuple[bool, bool]:
         """Say whether only a prior bounds the draws from below, and from above."""
         stem, k = unnumbered(name)
-        below, above = self._at_edges(name, draws)
-        if stem not in _SCALES or stem == "period" or (below and above):
-            return below, above
-        if stem == "companion_mass":
-            above |= bool(unbounded_share(self.posterior, k) > 1 - LIMIT)
-        # A quantity that follows another to the end of its prior is no better bounded than that.
-        quartiles = np.quantile(draws, [0.25, 0.75])
-        causes = {numbered(x, k) for x in ("period", self.model.orbits[k].size)}
-        for cause in causes & self.draws.keys():
-            order, tenth = np.argsort(self.draws[cause]), len(draws) // 10 + 1
-            ends = self._at_edges(cause, self.draws[cause])
-            for is_open, rows in zip(ends, (order[:tenth], order[-tenth:]), strict=True):
-                below |= is_open and bool(np.median(draws[rows]) < quartiles[0])
-                above |= is_open and bool(np.median(draws[rows]) > quartiles[1])
+        if stem not in _SCALES or stem == "period":
+            return self._ends.reached(name, draws)
+        below, above = self._ends.inherited(name, draws)
+        if stem == "companion_mass":  # As `companion_mass` decides it.
+            above = self._ends.unbounded_share(k) > 1 - LIMIT
         return below, above
-
-    def _at_edges(self, name: str, draws: FloatArray) -> tuple[bool, bool]:
-        """Say whether the draws reach the lower end of their own prior, and the upper."""
-        stem, (_, form, numbers) = unnumbered(name)[0], self.priors.get(name, Density(name, ""))
-        low, high = -math.inf, math.inf
-        if form in ("Uniform", "LogUniform", "Knee"):
-            low, high = numbers[:2]
-        elif stem == "eccentricity":
-            low, high = 0.0, MAX_ECCENTRICITY
-        elif stem.endswith("jitter"):
-            low = 0.0
-        if stem in _ANGLES and high - low > 179:
-            return False, False
-        first, last, farthest = np.quantile(draws, [0.025, 0.975, 0.99])
-        trails = False
-        if form == "LogUniform":  # Then a long, thin tail can reach the end too.
-            trails = bool(np.mean(draws > high / 2) > 1 - LIMIT)
-            trails &= bool(farthest > max(0.9 * high, 2 * first))
-            low, first, last, high = np.log([low, first, last, high])
-        elif form == "Knee":
-            low, first, last, high = np.log(np.add([low, first, last, high], numbers[2]))
-        near = _AT_EDGE * (last - first)
-        return bool(first - low < near), bool(high - last < near or trails)
 
 
 def _within_a_mode(draws: FloatArray, stem: str, turn: Floats | None) -> Estimate:

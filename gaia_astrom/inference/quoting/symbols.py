@@ -1,6 +1,4 @@
-"""What each quantity is called in a paper, in the order of its table, and the units."""
-
-import astropy.units as u
+"""What each quantity is called in a paper, in the order of its table."""
 
 #: Each name's words and its symbol in LaTeX.
 OF_AN_ORBIT = {
@@ -43,17 +41,3 @@ OF_THE_DATA = {
     "rv_trend": ("Velocity trend", r"\dot\gamma"),
     "rv_activity": ("Slope with activity", r"\beta"),
 }
-
-# Papers write d, M_J and m s⁻¹ where astropy has its own spellings.
-_UNITS = {
-    u.Mjup: r"$M_\mathrm{J}$",
-    u.Msun: r"$M_\odot$",
-    u.au: "au",
-    u.deg: "deg",
-    u.one: "",
-}
-
-
-def latex_unit(unit: u.UnitBase) -> str:
-    """Return a unit as a paper writes it."""
-    return _UNITS[unit] if unit in _UNITS else unit.to_string("latex_inline")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaia_astrom._types import FloatArray
-from gaia_astrom.inference import ONE_SIGMA, central_interval
+from gaia_astrom.inference.intervals import ONE_SIGMA, central_interval
 
 #: The share of the draws that a limit holds for. A range lies between two such limits.
 LIMIT = 0.95
@@ -42,12 +42,10 @@ class Estimate(NamedTuple):
             width=high - low,
         )
 
-    def scaled(self, factor: float) -> "Estimate":
-        """Return the same in another unit."""
-        value, low, high, width = (
-            x * factor for x in (self.value, self.low, self.high, self.width)
-        )
-        return self._replace(value=value, low=low, high=high, width=width)
+    def scaled(self, factor: float, zero: float = 0.0) -> "Estimate":
+        """Return the same in another unit, and counted from another zero."""
+        value, low, high = ((x - zero) * factor for x in (self.value, self.low, self.high))
+        return self._replace(value=value, low=low, high=high, width=self.width * factor)
 
     def written(self, *, latex: bool = False) -> str:
         """Return the rounded numbers. Limits are rounded outwards, so that they stay true."""

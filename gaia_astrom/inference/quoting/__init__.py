@@ -1,0 +1,1 @@
+"""What may be quoted of a posterior, in tables and figures alike."""
