@@ -8,7 +8,7 @@ from pathlib import Path
 
 import astropy.units as u
 import numpy as np
-from astropy.coordinates import SkyCoord
+from astropy.coordinates import EarthLocation, SkyCoord
 from astropy.table import QTable
 from astropy.time import Time
 
@@ -325,6 +325,14 @@ print([ga.vet(fit, cuts=cuts).passed_cuts for cuts in (ga.inference.GAIA_DR3, st
 # %% inference.predict_velocity plot.prediction
 nights = Time("2027-01-01", scale="tdb") + np.arange(0, 730, 10) * u.day
 ga.plot.prediction(ga.inference.predict_velocity(posterior, nights))
+
+# %% inference.observable_times
+la_palma = EarthLocation(lon=-17.88 * u.deg, lat=28.76 * u.deg)
+visible = ga.inference.observable_times(obs.origin, la_palma, Time(["2027-01-01", "2028-07-01"]))
+print(len(visible), visible[0].isot)
+
+# %% inference.plan_campaign inference.Campaign
+print(ga.inference.plan_campaign(posterior, visible, 8, velocity_error=10 * u.m / u.s, rng=1))
 
 # %% inference.rank_velocity_dates
 print(ga.inference.rank_velocity_dates(posterior, nights, velocity_error=15 * u.m / u.s)[:3])

@@ -37,7 +37,6 @@ from gaia_astrom.inference.quoting.judgement import Judgement as Judgement
 from gaia_astrom.inference.quoting.symbols import OF_AN_ORBIT as OF_AN_ORBIT
 from gaia_astrom.inference.quoting.symbols import OF_THE_DATA as OF_THE_DATA
 from gaia_astrom.inference.quoting.symbols import OF_THE_STAR as OF_THE_STAR
-from gaia_astrom.inference.sampling.diagnostics import LARGEST_R_HAT as LARGEST_R_HAT
 from gaia_astrom.inference.sampling.diagnostics import split_r_hat as split_r_hat
 from gaia_astrom.inference.vetting.cuts import VISIBILITY_GAP as VISIBILITY_GAP
 from gaia_astrom.inference.vetting.cuts import acceleration_conditions as acceleration_conditions

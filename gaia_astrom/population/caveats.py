@@ -6,7 +6,6 @@ from astropy.table import QTable
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import DETECTION_THRESHOLD
-from gaia_astrom.inference import LARGEST_R_HAT
 from gaia_astrom.occurrence import Plane, Selection
 from gaia_astrom.population.candidates import Candidates, cell_numbers
 from gaia_astrom.population.domain import Domain
@@ -15,6 +14,7 @@ from gaia_astrom.population.law_terms import LawTerm
 from gaia_astrom.population.sampler import Run
 
 _INJECTIONS_PER_DETECTION = 4  # Farr (2019).
+_LARGEST_R_HAT = 1.1
 _MOST_GRAINY = 0.05
 # Counting error leaves a few detections in cells where no injection was recovered.
 _FEW_UNSEEN, _SHARE_UNSEEN = 2, 0.1
@@ -69,7 +69,7 @@ def doubts_about(rates: Rates, n_detected: FloatArray, domain: Domain, run: Run)
             "The selection is too coarsely sampled: its change within a cell may move a rate by "
             f"{min(grain, 1):.0%}, which the intervals leave out. Give it narrower cells."
         )
-    if run.r_hat > LARGEST_R_HAT:
+    if run.r_hat > _LARGEST_R_HAT:
         doubts.append(
             f"The chains have not converged (r_hat {run.r_hat:.2f}), so the intervals may be too "
             "narrow. Narrow the priors, or follow up more candidates."
