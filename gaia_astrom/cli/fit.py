@@ -204,7 +204,7 @@ def fit(arguments: Namespace) -> None:
         inference.weigh(posterior or result, arguments)
     finally:  # A fit that gives no mass is still worth vetting and keeping.
         if arguments.vet:
-            verdict = ga.vet(result, **given(arguments, "star_mass"))
+            verdict = ga.vet(posterior or result, **given(arguments, "star_mass"))
             print(f"\n{arguments.wording(verdict)}")
         _save(result, arguments, posterior)
 

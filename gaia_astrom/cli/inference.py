@@ -84,7 +84,7 @@ def print_limits(fit: "ga.OrbitFit", arguments: Namespace) -> None:
         options = given(arguments, "star_mass", "jitter", "rng")
         print(f"\n{arguments.wording(ga.completeness(fit.obs, **options))}")
     elif arguments.mass_upper_limit:
-        print("\nUpper limits on the mass (95%, for a flat prior on a0)")
+        print("\nUpper limits on the mass (95%, for a flat prior on a0 and an exact star's mass)")
         for k, orbit in enumerate(fit.orbits):
             limit = fit.mass_upper_limit(star_mass=arguments.star_mass, index=k)
             print(f"  at {orbit.period:.5g}  {limit:.3g}")

@@ -277,7 +277,8 @@ class Posterior(Signposted):
                 rows.append((numbered("period_modes", k), text + ", ..." * (len(modes) > 4)))
             name = numbered("period", k)
             longest = np.inf if name in self.fit.priors else self.priors.period_range[1]
-            if np.quantile(self._columns[name], 0.99) > _NEAR_EDGE * longest:
+            first, last = np.quantile(self._columns[name], [0.01, 0.99])
+            if last > _NEAR_EDGE * longest and longest - last < last - first:
                 rows.append(("note", f"{name} reaches the end of period_range, so depends on it"))
             if (a0 := numbered("a0", k)) in self._columns and not weighed_orbits(self.fit)[k]:
                 why = "detected in the astrometry"

@@ -140,7 +140,7 @@ def test_the_posterior_its_table_and_limits(run, tmp_path):
     posterior = ga.read_result("b.fits")
     assert posterior.seed == number("seed", shown) == 4 and len(posterior.samples) == 200
     assert (tmp_path / "b.tex").read_text() == ga.io.to_latex(posterior)
-    run("fit star.ecsv --star-mass 1 --table b.csv --n-samples 200")
+    assert "convergence" in run("fit star.ecsv --star-mass 1 --table b.csv --n-samples 200 --vet")
     masses = [x["value"] for x in Table.read("b.csv") if x["name"] == "companion_mass"]
     assert masses == [pytest.approx(20, abs=1)]
     shown = run("fit star.ecsv --star-mass 1 --mass-limits --jitter fit")

@@ -405,3 +405,13 @@ def test_gaia_4(data_dir, prerelease_file):
     assert fit.orbit.period.value == pytest.approx(575, abs=4)
     assert fit.orbit.inclination.value == pytest.approx(120, abs=3)
     assert degrees_apart(fit.orbit.node_angle, 172) < 3
+
+
+@pytest.mark.parametrize(("laps", "flagged"), [(1.01, True), (2.0, False)])
+def test_a_period_that_may_exceed_the_span_is_flagged(laps, flagged):
+    covered = np.ptp(days_of(velocities(PLANET, days=(0, 1))))
+    rv = velocities(PLANET, days=(1500, 1500 + laps * PLANET[0] / covered), error=60.0)
+    fit = ga.fit_orbit(rv)
+    assert fit.orbit.period.value < np.ptp(days_of(rv))
+    assert ("period_near_span" in fit.flags) == flagged
+    assert (ga.vet(fit).checks["flags"].verdict == "warn") == flagged

@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 import gaia_astrom as ga
 from gaia_astrom.inference import compare_models
 from gaia_astrom.inference.comparison.importance import mean_weight
+from gaia_astrom.inference.comparison.result import Row
 from tests.support.plain_evidence import PlainStar, direct_sum, laplace
 from tests.support.plain_model import PLANET, star
 from tests.support.plain_velocities import SECOND, SPEED, changed, published, velocities
@@ -113,3 +114,10 @@ def test_bad_options_name_their_cause(options, message):
 def test_noise_that_was_fitted_with_the_orbit_is_refused():
     with pytest.raises(ga.DataError, match="would favour"):
         compare_models(ga.fit_orbit(star(PLANET), noise="robust"))
+
+
+@pytest.mark.parametrize(("bic", "noted"), [(90.0, True), (110.0, False)])
+def test_a_bic_that_favours_more_orbits_than_the_evidence_is_remarked_on(bic, noted):
+    rows = Row(-10.0, 0.1, bic=100.0), Row(-12.0, 0.1, bic=bic)
+    result = ga.inference.ModelComparison(rows=rows, fits={}, priors={}, source_id=None)
+    assert ("trust ln Z" in str(result)) == noted

@@ -21,6 +21,7 @@ from gaia_astrom.inference import Estimate, Judgement
 from gaia_astrom.io.publication.escaping import escaped
 from gaia_astrom.priors import Normal, Uniform
 from tests.io import make_stored_files as made
+from tests.support import wide_companions as wide
 
 N = 2000
 Z = np.random.default_rng(0).permutation(stats.norm.ppf((np.arange(N) + 0.5) / N))
@@ -196,6 +197,20 @@ def test_a_narrow_range_of_period_does_not_open_the_mass():
     posterior = dataclasses.replace(posterior, priors=narrow)
     assert said(posterior)["companion_mass"] == "1.00 ± 0.10"
     assert ga.companion_mass(posterior, star_mass=1 * u.Msun).unbounded_share == 0
+    assert "reaches the end" not in str(posterior)
+
+
+def test_images_alone_set_no_limit_on_the_companion():
+    orbit, days = wide.reflex_orbit(1.0, 0.02, 20, 0.4, 0.1, 50, 100, 200), np.arange(0, 7000, 700)
+    priors = {"star_mass": Normal(1 * u.Msun, 0.1 * u.Msun), "parallax": wide.PARALLAX * u.mas}
+    fit = ga.fit_orbit(
+        [wide.images(orbit, 0.02, days, 1.0, np.random.default_rng(0))], priors=priors
+    )
+    with warnings.catch_warnings(action="ignore"):  # Short chains will do.
+        posterior = ga.sample_posterior(fit, n_samples=200, max_steps=20, rng=1)
+        texts, mass = said(posterior), ga.companion_mass(posterior)
+    assert texts["companion_mass"] == texts["a0"] == texts["amplitude"] == "unconstrained"
+    assert texts["total_mass"].startswith("1.0") and "set no limit" in str(mass)
 
 
 @pytest.fixture(scope="module")
@@ -221,6 +236,13 @@ def test_double_lines_give_both_least_masses(double_lines):
     assert rows["arg_periastron"]["value"] == pytest.approx(40 - 360, abs=2)
     assert (rows["period"]["prior"], rows["companion_amplitude"]["prior"]) == ("Normal(500, 5)", "")
     assert AWKWARD in rows["rv_offset"]["description"]
+
+
+def test_an_axis_from_velocities_alone_is_called_a_lower_bound(double_lines):
+    samples = double_lines.samples.copy()
+    samples["semimajor_axis"] = (1 + Z[:400] / 100) * u.au
+    assert "lower bound" in said(dataclasses.replace(double_lines, samples=samples))["notes"]
+    assert "lower bound" not in said(with_draws())["notes"]
 
 
 def test_users_text_stays_text(double_lines):

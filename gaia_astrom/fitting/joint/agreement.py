@@ -97,6 +97,12 @@ def span_showing(days: tuple[FloatArray, FloatArray], evidence: Evidence) -> flo
     return max(float(np.ptp(np.concatenate(chosen))), 1.0) / DAYS_PER_YEAR
 
 
+def _may_exceed(solution: Solution, k: int, span: float) -> bool:
+    """Say whether a period is within the span in years, but by less than three formal errors."""
+    (period,), variance = solution.select(numbered("period", k))
+    return bool(0 <= span * DAYS_PER_YEAR - period < 3 * np.sqrt(variance.item()))
+
+
 def with_flags(
     solution: Solution, spans: Sequence[float], ranges: Sequence[FitSettings], **raised: bool
 ) -> Solution:
@@ -109,6 +115,7 @@ def with_flags(
     flags |= {name: any(x[name] for x in each) for name in flags if name != "crossing_orbits"}
     flags |= {flag: True for flag in solution.flags if flag.startswith(("outliers", "large_"))}
     flags["poor_fit"] = is_poor_fit(solution.chi2, solution.dof) | raised.pop("poor_fit", False)
+    flags["period_near_span"] = any(_may_exceed(solution, k, x) for k, x in enumerate(spans))
     flags["rival_periods"] = len(solution.rivals) > 0
     part = solution.velocities
     flags["period_near_one_year"] &= bool(solution.linear_names)  # Only epochs confuse the two.

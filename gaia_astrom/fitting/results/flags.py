@@ -52,6 +52,8 @@ FLAGS: Mapping[str, str] = MappingProxyType(
         "the brighter one as the star",
         "overlap_removed": "part of a catalogue's row was left out, as it would have counted twice",
         "single_velocity": "an instrument has one point, which its offset absorbs",
+        "period_near_span": "the data may cover less than one orbit, so longer periods fit better "
+        "than the formal errors say; use sample_posterior",
     }
 )
 

@@ -13,6 +13,9 @@ from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit
 
 _NUMBERS = ("log_evidence", "log_evidence_error", "log_evidence_lower_limit", "bic")
+_BIC_IS_GENEROUS = (
+    "the BIC pays nothing for the search over periods, so trust ln Z where they differ"
+)
 
 
 class Row(NamedTuple):
@@ -62,7 +65,7 @@ class ModelComparison(Summarised):
 
     @property
     def bic(self) -> np.ma.MaskedArray:
-        """As `OrbitFit.bic`. The lower is the better."""
+        """As `OrbitFit.bic`. The lower is the better, but it often favours an orbit of noise."""
         return self._column("bic")
 
     def log_bayes_factor(self, n_orbits: int, against: int) -> tuple[float, float]:
@@ -119,6 +122,9 @@ class ModelComparison(Summarised):
             parts += [f"ln Z > {limit:.1f}"] * (not math.isnan(limit))
             parts += [f"BIC = {bic:.1f} ({_behind(bic - lowest)})"] * (not math.isnan(bic))
             rows.append((_label(n), ", ".join(parts + [note] * bool(note))))
+        known = ~np.ma.getmaskarray(self.log_evidence)
+        if known.any() and known[best := self.bic.argmin()] and best > self.log_evidence.argmax():
+            rows.append(("note", _BIC_IS_GENEROUS))
         priors = (f"{names}: {text}" for names, text in self.priors.items())
         rows += [("" if j else "priors", text) for j, text in enumerate(priors)]
         return f"Model comparison{of_source(self.source_id)}", rows

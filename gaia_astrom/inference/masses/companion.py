@@ -131,6 +131,8 @@ class CompanionMass(Summarised):
 
     def _mass_text(self) -> str:
         unit = u.Mjup if self.mass < HEAVIEST_BROWN_DWARF * u.Msun else u.Msun
+        if self.is_upper_limit and np.isinf(self.upper_limit()):
+            return "not constrained: the data do not show the star's orbit, and set no limit"
         if self.is_upper_limit:
             prior = "isotropy and the posterior's priors"
             return f"< {self.upper_limit().to(unit):.3g} (95%, for {prior}); no astrometric orbit"

@@ -62,8 +62,9 @@ class Campaign(Summarised):
             share = float(error / self.mass)
             return "cannot be foretold" if math.isnan(share) else f"{error:.3g} ({share:.1%})"
 
+        is_vague = self.present_mass_error > _WIDEST_LOG_MASS * self.mass
         rows = [
-            ("mass", f"{self.mass:.4g}"),
+            ("mass", f"{self.mass:.4g}" + ", only a median of vague draws" * bool(is_vague)),
             ("error today", text(self.present_mass_error)),
             ("error to expect", text(self.mass_error)),
             ("with even dates", text(self.even_mass_error)),
@@ -155,6 +156,8 @@ def plan_campaign(
     judge, rows = design(_TRUTHS_TO_JUDGE, days[np.append(chosen, even)]), np.arange(n_dates)
     errors = [judge.error(rows), judge.error(rows + n_dates), np.median(judge.floor) ** 0.5]
     every = np.concatenate([each.mass for each in masses])
+    present = np.ptp(np.quantile(np.log(every), [0.1587, 0.8413])) / 2
+    errors = [min(x, present) for x in errors]  # They are approximate, and data cannot harm.
     if not _is_near_gaussian(found[0], np.log(every)):
         errors = [math.nan] * 3
         warn(
@@ -167,7 +170,7 @@ def plan_campaign(
     return Campaign(
         time=time[chosen],
         mass=mass,
-        present_mass_error=np.ptp(np.quantile(np.log(every), [0.1587, 0.8413])) / 2 * mass,
+        present_mass_error=present * mass,
         mass_error=errors[0] * mass,
         even_mass_error=errors[1] * mass,
         least_mass_error=errors[2] * mass,

@@ -64,6 +64,8 @@ class Ends:
         period, a0, mass = (numbered(x, k) for x in ("period", "a0", "companion_mass"))
         if weighed_orbits(self.fit)[k] is None:
             return 0.0  # With no orbit, a limit is for the periods that were asked about.
+        if self.is_blind(k):
+            return 1.0
         periods, masses = self.draws[period], self.draws.get(mass)
         if masses is None:
             masses = (self.draws[a0] / self.draws["parallax"]) ** 3 / periods**2
@@ -78,6 +80,11 @@ class Ends:
         for cause in causes:
             ends |= self.draws[cause] > self.priors[cause].numbers[1] / 2
         return float(ends.mean())
+
+    def is_blind(self, k: int) -> bool:
+        """Say whether the data are only of companions, and leave this one's mass to the priors."""
+        own = self.model.orbits[k]
+        return not (self.model.sees_reflex or weighed_orbits(self.fit)[k] or own.size in own.given)
 
     def _causes(self, k: int) -> set[str]:
         return {numbered(x, k) for x in ("period", self.model.orbits[k].size)} & self.draws.keys()

@@ -172,6 +172,8 @@ class Judgement:
             return None
         if weighed is None:
             return "upper_limit" if stem in _SIZES else "unconstrained"
+        if stem in _SIZES and self.model.on_sky and self._ends.is_blind(k):
+            return "unconstrained"
         if {"a0", "companion_mass"} & own.given.keys():
             return None
         found = self.fit.false_alarm_probabilities[k] < DETECTION_THRESHOLD

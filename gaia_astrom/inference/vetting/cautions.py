@@ -28,6 +28,7 @@ _FLAGS_PASSED_ON = (
     "velocity_scatter",
     "velocity_outlier",
     "single_velocity",
+    "period_near_span",
     "short_period_in_velocities",
     "at_end_of_prior",
     "priors_disagree",

@@ -82,7 +82,10 @@ def _conventions(judged: Judgement) -> Iterator[str]:
     if model.on_sky:
         yield "The angular semimajor axis is the photocentre's."
     if "semimajor_axis" in judged.draws:
-        yield "The semimajor axis in au is that of the relative orbit."
+        least = (
+            "" if "inclination" in judged.draws else ", for the minimum mass: it is a lower bound"
+        )
+        yield f"The semimajor axis in au is that of the relative orbit{least}."
     if "star_mass" in judged.draws and judged.kind("star_mass", 0) == "fixed":
         yield "The errors leave out that of the star's mass."
     if "minimum_mass" in judged.draws:

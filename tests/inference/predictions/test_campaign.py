@@ -118,6 +118,14 @@ def test_a_vague_mass_or_a_rival_period_gets_no_promise(columns):
     with pytest.warns(ga.FitWarning, match="too poorly known"):
         plan = plan_campaign(with_draws(astrometric(), **columns), DATES, 4, **OPTIONS)
     assert np.isnan(plan.mass_error) and "cannot be foretold" in repr(plan)
+    assert ("vague draws" in repr(plan)) == ("a0" in columns)
+
+
+def test_useless_velocities_do_not_widen_the_error():
+    sizes = 1 + 0.02 * np.random.default_rng(0).standard_t(4, 1000)  # Tails that a variance feels.
+    posterior = with_draws(astrometric(), a0=sizes * u.mas)
+    plan = plan_campaign(posterior, DATES, 2, **OPTIONS | {"velocity_error": 1e5 * SPEED})
+    assert max(plan.mass_error, plan.even_mass_error) <= plan.present_mass_error
 
 
 @pytest.mark.parametrize(
