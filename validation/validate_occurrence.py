@@ -48,14 +48,25 @@ def _survey(truth: QTable, seed: int) -> tuple[QTable, Selection]:
 
 
 def large_sky(size: int = 20_000, seed: str = "1") -> Iterator[Figure]:
+    """Give every star the same rate, as bins assume."""
+    population = Population(rate=0.06)
+    found, selection = _survey(draw_stars(size, population, int(seed), FARTHEST), int(seed))
+    for name, law in ("bins", None), ("a law", "power"):
+        rates = fit_occurrence(found, selection, edges=EDGES, law=law, rng=0)
+        print(rates)
+        ratio = rates.total / population.rate
+        yield near(f"total of {name} over the truth", ratio, 1, "the aim", slack=0.1)
+
+
+def slopes(size: int = 20_000, seed: str = "1") -> Iterator[Figure]:
+    """Let the rate rise with the star's mass, which biases all but a law that allows for it."""
     population = Population(rate=0.08, star_mass_slope=0.7)
     truth = draw_stars(size, population, int(seed), FARTHEST)
     found, selection = _survey(truth, int(seed))
     expected = population.in_bins(truth["true_star"]).sum()
     bins = fit_occurrence(found, selection, edges=EDGES, rng=0)
     law = fit_occurrence(found, selection, edges=EDGES, law="power", depends_on="star_mass", rng=0)
-    print(bins, population.in_bins(truth["true_star"]), law, sep="\n")
-    yield near("total in bins over the truth", bins.total / expected, 1, "the aim", slack=0.1)
+    print(law, f"Bins give {bins.total / expected:.2f} of the true total", sep="\n")
     yield near("total of the law over the truth", law.total / expected, 1, "the aim", slack=0.1)
     names = "period_slope", "companion_mass_slope", "star_mass_slope"
     for name, value in zip(names, population[1:4], strict=True):
@@ -123,7 +134,9 @@ def fast_selection(size: int = 1000, seed: str = "3") -> Iterator[Figure]:
     yield at_most("largest difference in a bin", abs(fast - full).max(), 0.05, "the aim")
 
 
-CHECKS = {x.__name__: x for x in (california, large_sky, small_skies, twins, fast_selection)}
+CHECKS = {
+    x.__name__: x for x in (california, large_sky, slopes, small_skies, twins, fast_selection)
+}
 
 
 if __name__ == "__main__":

@@ -42,6 +42,7 @@ from gaia_astrom.fitting.astrometric.solve import solve as solve
 from gaia_astrom.fitting.astrometric.space_motion import build_problem as build_problem
 from gaia_astrom.fitting.astrometric.space_motion import reference_set as reference_set
 from gaia_astrom.fitting.data_sets import warn_of_missing_colours as warn_of_missing_colours
+from gaia_astrom.fitting.general.descent import descend as descend
 from gaia_astrom.fitting.modelling import without_priors as without_priors
 from gaia_astrom.fitting.names import Name as Name
 from gaia_astrom.fitting.names import labelled as labelled

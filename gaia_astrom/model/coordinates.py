@@ -42,9 +42,9 @@ class Coordinates:
         self.orbits = [self._of(*pair, near) for pair in zip(model.orbits, epochs, strict=True)]
         # Images alone measure the total mass. That and the mass ratios then stand for the masses.
         given = {*dict(model.priors.given), *(x for own in model.orbits for x in own.given)}
-        self._by_total = model.weighs and not model.sees_reflex
-        self._by_total &= given.isdisjoint(("star_mass", *SIZES))
-        for own in self.orbits if self._by_total else ():
+        self.by_total = model.weighs and not model.sees_reflex
+        self.by_total &= given.isdisjoint(("star_mass", *SIZES))
+        for own in self.orbits if self.by_total else ():
             own.axes = [x._replace(high=0.0) if x.name == "log_size" else x for x in own.axes]
         self.axes = [
             axis._replace(name=numbered(axis.name, k))
@@ -94,7 +94,7 @@ class Coordinates:
                 named[k] |= own.locate_state(
                     Elements(*np.broadcast_arrays(*orbit_in(values, k), gravity)[:7]), gravity
                 )
-        if self._by_total:
+        if self.by_total:
             star, masses = values["star_mass"], [np.exp(at["log_size"]) for at in named]
             named = [at | {"log_size": at["log_size"] - np.log(star)} for at in named]
             values = {**values, "star_mass": star + sum(masses)}
@@ -114,7 +114,7 @@ class Coordinates:
         values |= {name: np.full(size, x) for name, x in self.model.fixed.items()}
         pairs = zip(self.orbits, named, strict=True)
         bases = [own.basis_at(at, values, size) for own, at in pairs]
-        if self._by_total:
+        if self.by_total:
             values["star_mass"] /= 1 + sum(basis["companion_mass"] for basis in bases)
             for basis in bases:
                 basis["companion_mass"] *= values["star_mass"]

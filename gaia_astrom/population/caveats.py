@@ -16,6 +16,7 @@ from gaia_astrom.population.sampler import Run
 _INJECTIONS_PER_DETECTION = 4  # Farr (2019).
 _LARGEST_R_HAT = 1.1
 _MOST_GRAINY = 0.05
+_ALIKE_HOSTS = 0.15  # The standard deviation of ln of their masses.
 # Counting error leaves a few detections in cells where no injection was recovered.
 _FEW_UNSEEN, _SHARE_UNSEEN = 2, 0.1
 _MOST_EXTRAPOLATED = 0.05
@@ -94,6 +95,20 @@ def assumptions_of(
     if share > 0.01:
         notes.append(f"{share:.0%} of the stars show some other signal, which can hide a planet's.")
     return notes
+
+
+def unlike_hosts(selection: Selection) -> list[str]:
+    """Return a note if one rate stands for stars of very different masses."""
+    if selection.hosts is None or "star_mass" not in selection.hosts.colnames:
+        return []
+    hosts = selection.host_classes(("star_mass",))
+    log_mass = np.log(hosts.properties["star_mass"])
+    if np.cov(log_mass, aweights=hosts.n_stars, ddof=0) < _ALIKE_HOSTS**2:
+        return []
+    return [
+        "One rate stands for stars of unlike mass, and those that show most weigh most. If it "
+        'depends on their mass, it is biased: fit a law with depends_on="star_mass".'
+    ]
 
 
 def limits_of_law(term: LawTerm, states: FloatArray, rates: Rates, domain: Domain) -> list[str]:

@@ -39,9 +39,9 @@ def binned_rates(counts: IntArray, domain: Domain, rng: np.random.Generator) -> 
     """Divide draws of the counts by the exposures.
 
     A bin's rate follows Gamma(n + 1) / E, as under a flat prior. A sum of bins has that one prior
-    count too, and not one for each bin, which would bias it upwards. That count weighs as the mean
-    bin's for the upper end, but no more than the mean detection for the lower: else an empty bin
-    with little exposure would lift the whole interval above the rate.
+    count too, and not one for each bin, which would bias it upwards. For the upper end that count
+    weighs Σw² / Σw, with w = 1 / E, so that the blindest bins set it. For the lower it weighs no
+    more than the mean detection: else such a bin would lift the whole interval above the rate.
     """
     bins, fine = domain.bins, domain.fine
     exposure = domain.exposure(bins)
@@ -55,7 +55,7 @@ def binned_rates(counts: IntArray, domain: Domain, rng: np.random.Generator) -> 
         n_seen = add(seen * 1.0)
         known = (n_seen > 0) & (np.isclose(n_seen, add(seen * 0 + 1.0)) | (not needs_all))
         summed, n_found = add(found), add(counts * seen)
-        of_any_bin = add(weights) / (n_seen + 1e-300)
+        of_any_bin = add(weights**2) / (add(weights) + 1e-300)
         of_a_detection = np.where(n_found, add(counts * weights) / np.maximum(n_found, 1), np.inf)
         extra = rng.standard_exponential(summed.shape)
         draws = _spliced(

@@ -137,6 +137,8 @@ def fit_occurrence(
     for doubt in notes:
         warn(doubt, FitWarning)
     notes += caveats.assumptions_of(rates, selection, n_detected.sum(), with_twins, verdict)
+    if form is None or "star_mass" not in form.host_properties:
+        notes += caveats.unlike_hosts(selection)
     if form is not None:
         notes += caveats.limits_of_law(terms[""], run.states[0], rates, domain)
     edges = bins.in_units_of(edges)

@@ -270,6 +270,18 @@ def test_two_precise_images_leave_the_mass_as_open_as_a_rejection_sample_does():
     assert np.percentile(draws, points) == pytest.approx(np.percentile(masses, points), rel=0.15)
 
 
+def test_a_known_star_leaves_its_companion_what_the_total_mass_allows():
+    images = wide.images(
+        ORBIT, 0.06 / 0.9, np.linspace(-3000, 3000, 8), 0.1, np.random.default_rng(0)
+    )
+    priors = {"parallax": wide.PARALLAX * u.mas, "star_mass": Normal(0.97 * u.Msun, 0.08 * u.Msun)}
+    samples = ga.sample_posterior(ga.fit_orbit(images, priors=priors), n_samples=800, rng=0).samples
+    masses = np.geomspace(1e-6, 0.4, 2000)  # As the prior has them.
+    weights = np.exp(-0.5 * ((0.96 - masses - 0.97) / 0.08) ** 2)
+    heavy = np.mean(samples["companion_mass"] > 0.01 * u.Msun)
+    assert heavy == pytest.approx(weights[masses > 0.01].sum() / weights.sum(), abs=0.05)
+
+
 def test_of_exact_aliases_the_plausible_one_is_given():
     fit = fit_of_images(np.linspace(-7000, 2000, 12))
     assert fit.orbit.period.to_value(u.yr) == pytest.approx(30, abs=0.5)

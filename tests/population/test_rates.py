@@ -85,6 +85,14 @@ def test_an_empty_bin_with_little_exposure_widens_the_total_upwards_only():
     assert low < rates.total == pytest.approx(0.05) and high > 0.2
 
 
+@pytest.mark.parametrize(("masses", "is_noted"), [([0.5, 1.0], True), ([0.9, 1.0], False)])
+def test_one_rate_for_unlike_stars_gets_a_note(masses, is_noted):
+    hosts = {"star_mass": masses * u.Msun, "n_stars": [500, 500], "probability": [CHANCES] * 2}
+    selection = Selection.from_hosts(hosts, edges=EDGES)
+    rates = fit_occurrence(table([2] * 12, [2] * 12), selection, edges=EDGES, rng=0)
+    assert any("unlike mass" in note for note in rates.notes) == is_noted
+
+
 def test_errors_that_had_no_part_in_the_detection():
     """The chance rises as the cube of the true mass, which is then measured to 30%."""
     rng, edges = np.random.default_rng(0), {"period": [1, 9] * u.yr}

@@ -7,7 +7,7 @@ linear parameters are integrated out, and a draw of them is recorded with each s
 import numpy as np
 
 from gaia_astrom._types import FloatArray
-from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit
+from gaia_astrom.fitting import DETECTION_THRESHOLD, OrbitFit, descend
 from gaia_astrom.inference.sampling.mixture import Mixture
 from gaia_astrom.inference.sampling.target import OrbitTarget
 from gaia_astrom.model import (
@@ -23,6 +23,7 @@ from gaia_astrom.model import (
 
 # No mixture fits many jitters at once. Beyond this number they are moved apart from the states.
 _MOST_JITTERS, _JITTER_SWEEPS = 4, 5
+_MASS_RATIOS = np.geomspace(0.002, 0.5, 9)
 
 
 class ModelTarget(OrbitTarget):
@@ -55,20 +56,49 @@ class ModelTarget(OrbitTarget):
         if not any("depth" in self.places(k) for k in range(self.n_orbits)):
             return super().covariance(minima, centre)
         # On a short arc the elements' covariance is so near singular that it has lost what the
-        # images measure. So the curvature is taken afresh, in units of each coordinate's width.
-        steps, widths = np.array([(axis.step, axis.widest) for axis in self.axes]).T
-        widths = np.where([x.name == "star_mass" for x in self.axes], widths.clip(max=1), widths)
-        states = centre + np.vstack([0 * steps, np.diag(steps), -np.diag(steps)])
+        # images measure.
+        return self._from_curvature(centre, star_mass=1.0)
+
+    def _whitened(self, states: FloatArray) -> FloatArray:
+        """Return a row of residuals for each state, with the best fit's jitters."""
         values = self.best | self.coordinates.values_at(states)
-        left = np.hstack(list(LinearFit(self.model, values).whitened.values()))
+        of_priors = (
+            prior.residual(values[name]) for name, prior, _ in self.model.nonlinear.values()
+        )
+        return np.column_stack([*LinearFit(self.model, values).whitened.values(), *of_priors])
+
+    def _from_curvature(self, centre: FloatArray, **narrower: float) -> FloatArray:
+        """Return the covariance at a state, held to each coordinate's width or a narrower one."""
+        steps = np.array([axis.step for axis in self.axes])
+        widths = np.array([min(x.widest, narrower.get(x.name, np.inf)) for x in self.axes])
+        left = self._whitened(centre + np.vstack([0 * steps, np.diag(steps), -np.diag(steps)]))
         above, below = np.split(left[1:] - left[0], 2)
         slopes = np.nan_to_num(np.where(np.isfinite(above), above, -below)).T * widths / steps
         return np.linalg.inv(slopes.T @ slopes + np.eye(len(steps))) * np.outer(widths, widths)
+
+    def _heavier(self, near: Mixture, k: int) -> Mixture:
+        """Return the first component refitted with ever more of the total mass in companion k.
+
+        That total is all that images measure, and in ln of the companion's mass it is a thin ridge
+        with a sharp bend, which no chain finds from the light end.
+        """
+        size, j, axes = len(self.axes), self.places(k)["log_size"], list(self.axes)
+        centres, scales = (x[[0] * len(_MASS_RATIOS)] for x in (near.centres, near.scales))
+        state = near.centres[:1, :size]
+        for rung, mass in enumerate(np.log(_MASS_RATIOS * self.best["star_mass"])):
+            axes[j] = axes[j]._replace(low=mass, high=mass)
+            state = descend(self._whitened, state, axes, 0.1, 15)[0]
+            centres[rung, :size] = state[0]
+            scales[rung, :size, :size] = self._from_curvature(state[0], **{axes[j].name: 0.3})
+        return Mixture(np.ones(len(centres)), centres, scales, near.angles)
 
     def first_guess(self) -> Mixture:
         """Return the fit's minima with either node ascending, and the priors' whole range."""
         model = self.model
         near = mixture = self.around(self.minima())
+        if model.weighs and not (model.sees_reflex or self.coordinates.by_total):
+            for own in (x for x in model.orbits if x.size not in x.given):
+                mixture = mixture.joined(self._heavier(near, own.k), 0.3)
         for term in (x for x in model.terms if isinstance(x, RelativeTerm)):
             for k in term.companions:
                 mixture = mixture.joined(self._mirrored(near, k, term.mean_angle(k)), 0.3)
