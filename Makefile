@@ -31,6 +31,7 @@ examples: $(VENV)/dev/installed
 	$(VENV)/dev/bin/python -m docs.run_examples $(ARGS)
 
 validate: $(VENV)/dev/installed
+	@$(VENV)/dev/bin/python -m pip install --quiet dynesty
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(VENV)/dev/bin/python -m validation $(ARGS)
 
 clean:
