@@ -1,9 +1,11 @@
 """A Sphinx extension that gives each public name its example, and resolves short references."""
 
 import inspect
+import sys
 from typing import Any
 
 from sphinx.application import Sphinx
+from sphinx.pycode import ModuleAnalyzer
 from sphinx.util import logging
 
 import gaia_astrom as ga
@@ -15,6 +17,14 @@ PUBLIC = {
     for name in getattr(ga, module).__all__
 }
 _TOP_LEVEL = {name: f"{module}.{name}" for module, names in ga._EXPORTS.items() for name in names}
+
+
+def _comment(name: str) -> str:
+    """Return the ``#:`` comment on a constant, from whichever module of its package defines it."""
+    package, _, short = name.rpartition(".")
+    modules = [x for x in list(sys.modules) if x.startswith(package)]
+    comments = (ModuleAnalyzer.for_module(x).find_attr_docs().get(("", short)) for x in modules)
+    return " ".join(next(filter(None, comments)))
 
 
 def _resolve(app: Sphinx, env: Any, node: Any, content: Any) -> Any:
@@ -33,7 +43,12 @@ def setup(app: Sphinx) -> None:
     code = {f"gaia_astrom.{name}": each.code for each in examples() for name in each.names}
     for name in sorted(code.keys() ^ PUBLIC.keys()):
         logging.getLogger(__name__).warning("%s: public, or in examples.py, but not both", name)
-    app.config.autosummary_context = {"examples": code, "public": list(PUBLIC)}
+    comments = {name: _comment(name) for name, each in PUBLIC.items() if not callable(each)}
+    app.config.autosummary_context = {
+        "examples": code,
+        "public": list(PUBLIC),
+        "comments": comments,
+    }
     # Completeness and completeness would be one file on macOS and Windows.
     app.config.autosummary_filename_map = {
         name: f"{name}-class" for name, each in PUBLIC.items() if inspect.isclass(each)

@@ -83,7 +83,7 @@ class Posterior(Signposted):
 
     @property
     def seed(self) -> int | None:
-        """The ``rng`` of `options`: a whole number, even if none or a generator was given."""
+        """The ``rng`` of ``options``: a whole number, even if none or a generator was given."""
         return None if self.options is None else self.options["rng"]
 
     @property
