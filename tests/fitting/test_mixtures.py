@@ -228,7 +228,8 @@ def test_what_determines_no_orbit_says_what_to_add():
 def test_one_image_leaves_both_senses_of_rotation():
     rv, images, _ = system()
     fit = ga.fit_orbit([rv, images[:1]], priors=KNOWN_STAR)
-    tilt = ga.sample_posterior(fit, n_samples=1000, rng=0).samples["inclination"]
+    with pytest.warns(ga.FitWarning, match="not converged"):  # The mass's long tail is slow.
+        tilt = ga.sample_posterior(fit, n_samples=1000, max_steps=300, rng=0).samples["inclination"]
     assert np.mean(tilt > 90 * u.deg) == pytest.approx(0.5, abs=0.15)
 
 

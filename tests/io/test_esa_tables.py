@@ -128,6 +128,12 @@ def test_a_damaged_file_is_read_as_it_would_be_whole_or_is_refused(form, n_files
             assert_same(streamed, intact if by_astropy else whole, f"seed {seed}")
 
 
+def test_a_fits_flag_that_is_neither_true_nor_false_is_refused():
+    content = FILES["fits"]
+    at = max(content.rfind(true * 4) for true in (b"T", b"\1"))
+    assert "neither true nor false" in outcome(content[:at] + b"x" + content[at + 1 :])
+
+
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda x: zipped({"a": x})])
 def test_a_file_that_is_cut_short_yields_nothing(tmp_path, form, pack):

@@ -228,6 +228,9 @@ class BinTable(StreamedTable):
             values = self._stored(data, spec, dtype, spec.repeat).ravel()
             counts = np.full(len(data) // self.width, spec.repeat)
         if spec.letter == "L":  # Older versions of astropy wrote 1 for true in the heap.
+            with decoding("FITS"):
+                if values.tobytes().translate(None, b"TF\0\1"):
+                    raise ValueError("a flag is neither true nor false")
             values = (values == ord("T")) | ((values == 1) & bool(spec.descriptor))
         elif spec.null is not None:
             values = np.ma.array(values, mask=values == spec.null)
