@@ -55,8 +55,7 @@ def large_sky(size: int = 20_000, seed: str = "1") -> Iterator[Figure]:
         rates = fit_occurrence(found, selection, edges=EDGES, law=law, rng=0)
         print(rates)
         ratio = rates.total / population.rate
-        figure = near(f"total of {name} over the truth", ratio, 1, "the aim", slack=0.1)
-        yield figure.known("the manual explains an excess of 9%, beside counting error", 1.1, 1.2)
+        yield near(f"total of {name} over the truth", ratio, 1, "the aim", slack=0.1)
 
 
 def slopes(size: int = 20_000, seed: str = "1") -> Iterator[Figure]:
