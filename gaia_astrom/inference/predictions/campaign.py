@@ -41,7 +41,7 @@ class Campaign(Summarised):
     even_mass_error : Quantity [mass]
         The same for as many dates, spread evenly over those on offer.
     least_mass_error : Quantity [mass]
-        What would be left after any number of perfect velocities.
+        What would typically be left after any number of perfect velocities.
     node_probability : float
         The chance that the velocities pick out the true ascending nodes. It errs on the low side.
     source_id : int or None
