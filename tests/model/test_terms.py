@@ -23,10 +23,10 @@ LONG = (6000.0, 0.3, 200.0, 12.0, 50.0, 100.0, 70.0)
 TWO_NAMES = ["a", "b", "b"] * 10
 
 
-def east_offsets(*orbits):
-    rng = np.random.default_rng(5)
+def east_offsets(*orbits, zero=7, seed=5):
+    rng = np.random.default_rng(seed)
     days = rng.uniform(2000, 4000, 40)
-    east = 7 + sum(orbit_signal(days, np.pi / 2, x) for x in orbits) + rng.normal(0, 0.1, 40)
+    east = zero + sum(orbit_signal(days, np.pi / 2, x) for x in orbits) + rng.normal(0, 0.1, 40)
     return toy_term.EastOffsets(days=days + EPOCH - dense.J2000, east=east, error=np.full(40, 0.06))
 
 
@@ -111,11 +111,16 @@ CASES = {
         {},
         {"east_zero_point": 7, "east_jitter": 0.08},
     ),
-    "toy with velocities": (
+    "two toys with velocities": (
         [PLANET],
-        lambda: [east_offsets(PLANET), star(PLANET), velocities(PLANET)],
+        lambda: [
+            east_offsets(PLANET),
+            star(PLANET),
+            velocities(PLANET),
+            east_offsets(PLANET, zero=-3, seed=6),
+        ],
         {},
-        {"east_zero_point": 7, "rv_offset": 500},
+        {"east_zero_point": 7, "east_zero_point_1": -3, "rv_offset": 500},
     ),
 }
 each_case = pytest.mark.parametrize("case", CASES)

@@ -165,10 +165,11 @@ BY_KIND = {
 }
 
 
-def of_east_offsets(measured, p):
+def of_east_offsets(measured, p, end):
     days = measured.days + J2000 - EPOCH
-    model = p["east_zero_point"] + sum(orbit_signal(days, np.pi / 2, x) for x in orbits_in(p))
-    return stats.norm.logpdf(measured.east, model, np.hypot(measured.error, p["east_jitter"])).sum()
+    zero_point, jitter = p["east_zero_point" + end], p["east_jitter" + end]
+    model = zero_point + sum(orbit_signal(days, np.pi / 2, x) for x in orbits_in(p))
+    return stats.norm.logpdf(measured.east, model, np.hypot(measured.error, jitter)).sum()
 
 
 def log_likelihood(containers, p, jitter=0.0, rv_jitter=0.0):
@@ -187,4 +188,5 @@ def log_likelihood(containers, p, jitter=0.0, rv_jitter=0.0):
     published = zip(of_kind(ga.VelocityOrbit), orbits_in(p), strict=False)
     terms += [of_published(known, orbit, p["parallax"]) for known, orbit in published]
     terms += [BY_KIND[type(each)](each, p) for each in containers if type(each) in BY_KIND]
-    return sum(terms + [of_east_offsets(each, p) for each in of_kind(EastOffsets)])
+    terms += [of_east_offsets(x, p, suffix(k)) for k, x in enumerate(of_kind(EastOffsets))]
+    return sum(terms)

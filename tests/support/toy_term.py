@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom.io.stored.schema import Stored
-from gaia_astrom.model import NoiseModel, Parameter, Term, term_of
+from gaia_astrom.model import NoiseModel, Parameter, Term, numbered, term_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -20,13 +20,17 @@ class EastOffsets:
 
 @term_of(EastOffsets)
 class EastOffsetTerm(Term):
-    name = "east_offsets"
     units = dict.fromkeys(("east_zero_point", "east_jitter"), u.mas)
+    sees_sky, sees_depth = True, False  # A term that predicts velocities has False, True.
 
     def __init__(self, offsets, context):
+        # A fit may have several such containers. Each needs a name, and here its own parameters.
+        self.name = numbered("east_offsets", context.number)
+        jitter = numbered("east_jitter", context.number)
+        zero_point = Parameter(numbered("east_zero_point", context.number))
         self.days, self.data = offsets.days, offsets.east
-        self.noise = NoiseModel(offsets.error, jitter="east_jitter")
-        self.design = {Parameter("east_zero_point"): np.ones(len(offsets.days))}
+        self.noise = NoiseModel(offsets.error, jitter=jitter)
+        self.design = {zero_point: np.ones(len(offsets.days))}
 
     def predict(self, system):
         return system.photocentre_along(self.days, np.full(len(self.days), np.pi / 2))
