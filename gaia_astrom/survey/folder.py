@@ -225,7 +225,7 @@ def read_survey(
     if not manifest["finished"] or manifest["finished"]["n_parts"] != len(files):
         warn(
             f"The survey in {path} is incomplete: it has {sum(x.n_rows for x in counts):,} rows so "
-            "far. To finish it, run the same survey again."
+            "far. To finish it, run the same survey again, with the release that began it."
         )
     import_pyarrow().default_memory_pool().release_unused()  # What reading the inputs left behind.
     needed = chosen | {"detected": schema["detected"]}
