@@ -1,12 +1,9 @@
 """Short tables that results print as, in a terminal or a notebook."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from html import escape
 from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 Rows = Sequence[tuple[str, str]]
 
@@ -59,25 +56,3 @@ class Signposted(Summarised):
             if not is_own and vars(self) and (advice := self._where(name)):
                 raise AttributeError(f"{type(self).__name__} has no attribute {name!r}. {advice}")
             return object.__getattribute__(self, name)  # Raises the usual error.
-
-
-class Container(Summarised):
-    """Measurements, which ``_columns`` lays out as a table."""
-
-    def _columns(self) -> Mapping[str, object]:
-        raise NotImplementedError
-
-    def to_table(self) -> "QTable":
-        """Return a copy of the data as a table.
-
-        Returns
-        -------
-        QTable
-            A row for each measurement, or one for a catalogue's solution. What holds for all rows,
-            such as ``source_id`` and ``ref_epoch``, is in its ``meta``.
-        """
-        from astropy.table import QTable  # Slow to import.
-
-        shared = ("source_id", "hip", "ref_epoch", "origin", "relative_to")
-        meta = {name: x for name in shared if (x := getattr(self, name, None)) is not None}
-        return QTable({name: x for name, x in self._columns().items() if x is not None}, meta=meta)

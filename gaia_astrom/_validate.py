@@ -126,10 +126,10 @@ def non_negative(value: object, unit: u.UnitBase, name: str) -> FloatArray:
     return values
 
 
-def eccentricities(value: object, name: str = "eccentricity") -> FloatArray:
+def eccentricities(value: object) -> FloatArray:
     """Return eccentricities of bound orbits."""
-    values = numbers(value, name)
-    require_all((values >= 0) & (values < 1), values, name, "at least 0 and below 1")
+    values = numbers(value, "eccentricity")
+    require_all((values >= 0) & (values < 1), values, "eccentricity", "at least 0 and below 1")
     return values
 
 
@@ -143,6 +143,13 @@ def scalar(values: Floats, name: str) -> float:
 def number(value: object, name: str) -> float:
     """Return a dimensionless input as one finite float."""
     return scalar(numbers(value, name), name)
+
+
+def checked_probability(value: object) -> float:
+    """Return the argument ``probability``, which must be above 0 and below 1."""
+    share = number(value, "probability")
+    require_all(0 < share < 1, share, "probability", "between 0 and 1, such as 0.95")
+    return share
 
 
 def positive_scalar(value: object, unit: u.UnitBase, name: str) -> float:
@@ -187,6 +194,13 @@ def instance(value: object, kind: type | tuple[type, ...], name: str, hint: str 
         raise DataError(
             f"{name} must be of type {wanted}, got {type(value).__name__}. {hint}".strip()
         )
+
+
+def sky_coordinates(value: object, name: str) -> None:
+    """Raise unless ``value`` is a ``SkyCoord``."""
+    from astropy.coordinates import SkyCoord  # Slow to import, and often not needed.
+
+    instance(value, SkyCoord, name, "Write SkyCoord(ra, dec).")
 
 
 def same_length(**columns: ArrayLike) -> int:

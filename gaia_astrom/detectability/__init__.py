@@ -9,11 +9,11 @@ from gaia_astrom.detectability.trials import monte_carlo
 
 # isort: split
 # For the library's other packages. Only the names in __all__ are public.
+from gaia_astrom._validate import checked_probability as checked_probability
 from gaia_astrom.detectability.grid import RandomOrbits as RandomOrbits
 from gaia_astrom.detectability.grid import checked_axis as checked_axis
 from gaia_astrom.detectability.grid import even_in_log as even_in_log
 from gaia_astrom.detectability.observed import precise_parallax as precise_parallax
-from gaia_astrom.detectability.results import checked_probability as checked_probability
 
 __all__ = [
     "AccelerationMass",

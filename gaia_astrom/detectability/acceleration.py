@@ -14,7 +14,6 @@ from gaia_astrom._types import BoolArray, FloatArray, Seed
 from gaia_astrom.detectability.grid import checked_axis, even_in_log
 from gaia_astrom.detectability.motion_anomaly import anomaly, anomaly_masses
 from gaia_astrom.detectability.observed import measured_parallax, precise_parallax
-from gaia_astrom.detectability.results import checked_probability
 from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting import SingleStarFit
 from gaia_astrom.observation import CatalogueAcceleration, HipparcosGaiaMotions
@@ -93,7 +92,7 @@ class AccelerationMass(Summarised):
         -------
         low, high : Quantity [solMass]
         """
-        level = checked_probability(probability)
+        level = _validate.checked_probability(probability)
         ends, nodes = (
             [(1 - level) / 2, (1 + level) / 2],
             np.linspace(0, 1, self.mass_ratios.shape[-1]),

@@ -8,7 +8,8 @@ from astropy.table import QTable
 
 from gaia_astrom._display import Rows, Summarised, of_source
 from gaia_astrom._types import FloatArray
-from gaia_astrom.detectability.results import checked_probability, last_crossing
+from gaia_astrom._validate import checked_probability
+from gaia_astrom.detectability.results import mass_limits, table_of_cells
 
 _PERIODS_SHOWN = 7
 _LEVEL_SHOWN = 0.9
@@ -73,7 +74,8 @@ class AllowedCompanions(Summarised):
             Interpolated in the grid and never extrapolated: infinite where its heaviest companion
             is not ruled out, as a star's twin never is, and its lightest mass where all are.
         """
-        return self._beyond(1 - self.probability_below, checked_probability(probability), 1)
+        level = checked_probability(probability)
+        return mass_limits(self.companion_mass, 1 - self.probability_below, level)
 
     def interval(self, probability: float = 0.9) -> tuple[u.Quantity, u.Quantity]:
         """Return, for each period, the lightest and the heaviest companion that the RUWE allows.
@@ -92,24 +94,13 @@ class AllowedCompanions(Summarised):
             none is. ``high`` is as in `mass_limit`.
         """
         level = (1 + checked_probability(probability)) / 2
-        return self._beyond(self.probability_below, level, -1), self.mass_limit(level)
-
-    def _beyond(self, shares: FloatArray, level: float, direction: int) -> u.Quantity:
-        """Return the masses above which, or with -1 below which, ``shares`` reach ``level``."""
-        log_mass = direction * np.log(self.companion_mass.value)
-        order = log_mass.argsort()
-        limits = np.array([last_crossing(log_mass[order], row[order], level) for row in shares])
-        return np.exp(direction * limits) * self.companion_mass.unit
+        low = mass_limits(self.companion_mass, self.probability_below, level, -1)
+        return low, self.mass_limit(level)
 
     def to_table(self) -> QTable:
         """Return ``period``, ``companion_mass``, ``probability_below`` and ``p_value`` by cell."""
-        period, mass = np.meshgrid(self.period, self.companion_mass, indexing="ij")
-        columns = {"period": period, "companion_mass": mass}
-        columns |= {name: getattr(self, name) for name in ("probability_below", "p_value")}
-        return QTable(
-            {name: values.ravel() for name, values in columns.items()},
-            meta={"comments": list(self.assumptions)},
-        )
+        maps = {"probability_below": self.probability_below, "p_value": self.p_value}
+        return table_of_cells(self.period, self.companion_mass, self.assumptions, **maps)
 
     def _in_words(self, row: int, low: float, high: float) -> str:
         masses, unit = self.companion_mass.value, self.companion_mass.unit

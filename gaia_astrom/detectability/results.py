@@ -1,5 +1,6 @@
 """The map of detection probability, and the mass limits that follow from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import astropy.units as u
@@ -13,14 +14,7 @@ from gaia_astrom._types import FloatArray
 _PERIODS_SHOWN = 6
 
 
-def checked_probability(probability: float) -> float:
-    """Return a probability strictly between 0 and 1."""
-    level = _validate.number(probability, "probability")
-    _validate.require_all(0 < level < 1, level, "probability", "above 0 and below 1")
-    return level
-
-
-def last_crossing(log_mass: FloatArray, found: FloatArray, probability: float) -> float:
+def _last_crossing(log_mass: FloatArray, found: FloatArray, probability: float) -> float:
     """Return the ``log_mass`` beyond which ``found`` stays at ``probability`` or above."""
     missed = np.flatnonzero(found < probability)
     if not missed.size:
@@ -29,6 +23,25 @@ def last_crossing(log_mass: FloatArray, found: FloatArray, probability: float) -
         return np.inf
     pair = slice(missed[-1], missed[-1] + 2)
     return float(np.interp(probability, found[pair], log_mass[pair]))
+
+
+def mass_limits(
+    masses: u.Quantity, shares: FloatArray, level: float, direction: int = 1
+) -> u.Quantity:
+    """Return for each row the mass above which, or with -1 below which, it reaches ``level``."""
+    log_mass = direction * np.log(masses.value)
+    order = log_mass.argsort()
+    limits = np.array([_last_crossing(log_mass[order], row[order], level) for row in shares])
+    return np.exp(direction * limits) * masses.unit
+
+
+def table_of_cells(
+    periods: u.Quantity, masses: u.Quantity, comments: Sequence[str], **maps: FloatArray
+) -> QTable:
+    """Return maps over period and mass as a table, with a row for each cell."""
+    period, mass = np.meshgrid(periods, masses, indexing="ij")
+    columns = {"period": period, "companion_mass": mass, **maps}
+    return QTable({name: x.ravel() for name, x in columns.items()}, meta={"comments": [*comments]})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -82,20 +95,13 @@ class Completeness(Summarised):
             Interpolated in the grid and never extrapolated: infinite where even its heaviest
             companion is missed too often, and its lightest mass where all are found.
         """
-        level = checked_probability(probability)
-        order = np.argsort(self.companion_mass)
-        log_mass = np.log(self.companion_mass.value[order])
-        limits = [last_crossing(log_mass, row[order], level) for row in self.probability]
-        return np.exp(limits) * self.companion_mass.unit
+        level = _validate.checked_probability(probability)
+        return mass_limits(self.companion_mass, self.probability, level)
 
     def to_table(self) -> QTable:
         """Return a table of ``period``, ``companion_mass`` and ``probability``, a row a cell."""
-        period, mass = np.meshgrid(self.period, self.companion_mass, indexing="ij")
-        columns = {"period": period, "companion_mass": mass, "probability": self.probability}
-        return QTable(
-            {name: values.ravel() for name, values in columns.items()},
-            meta={"comments": list(self.assumptions)},
-        )
+        grid = self.period, self.companion_mass
+        return table_of_cells(*grid, self.assumptions, probability=self.probability)
 
     def _summary(self) -> tuple[str, Rows]:
         limits = self.mass_limit()

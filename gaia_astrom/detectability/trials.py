@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, TypeVar
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
-from astropy.time import Time
 
 from gaia_astrom import _validate, fitting, simulation
 from gaia_astrom._parallel import progress_bar, thread_map
@@ -91,20 +90,6 @@ def recovered(
     return np.array(run_trials(detected, arrays, signal, n_trials, rng, workers, progress))
 
 
-def _table(rows: list[dict[str, Any]]) -> QTable:
-    table = QTable()
-    for name in max(rows, key=len):  # With n_orbits="auto", some rows have more orbits.
-        values = np.array([row.get(name, np.nan) for row in rows])
-        unit = fitting.column_unit(name)
-        if name.startswith("t_periastron") and not name.endswith("_error"):
-            missing = np.isnan(values)
-            dates = np.ma.array(np.nan_to_num(values), mask=missing) if missing.any() else values
-            table[name] = Time(dates, format="jd", scale="tcb")
-        else:
-            table[name] = values if unit is None else values * unit
-    return table
-
-
 def monte_carlo(
     scans: Scans | EpochAstrometry,
     orbit: Orbit | Sequence[Orbit] | None,
@@ -154,7 +139,9 @@ def monte_carlo(
     def row(data: AstrometryArrays) -> dict[str, Any]:
         return fitting.solution_row(fitting.solve(data, settings))
 
-    table = _table(run_trials(row, arrays, lambda _: truth, n_trials, rng, workers, progress))
+    table = fitting.table_of_rows(
+        run_trials(row, arrays, lambda _: truth, n_trials, rng, workers, progress)
+    )
     table.meta["noncentrality"] = float(
         simulation.Unabsorbed(arrays).chi2(simulation.true_positions(arrays, orbit))
     )

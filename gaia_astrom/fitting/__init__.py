@@ -51,6 +51,7 @@ from gaia_astrom.fitting.refit import model_with as model_with
 from gaia_astrom.fitting.refit import refit_with as refit_with
 from gaia_astrom.fitting.results.base import column_unit as column_unit
 from gaia_astrom.fitting.results.base import parameter_columns as parameter_columns
+from gaia_astrom.fitting.results.base import table_of_rows as table_of_rows
 from gaia_astrom.fitting.results.flags import POOR_FIT as POOR_FIT
 from gaia_astrom.fitting.results.flags import is_poor_fit as is_poor_fit
 from gaia_astrom.fitting.results.flags import largest_error_scale as largest_error_scale

@@ -16,7 +16,7 @@ from astropy.units import UnitBase
 from astropy.utils.exceptions import AstropyWarning
 from erfa import ErfaWarning
 
-from gaia_astrom._display import Container
+from gaia_astrom._containers import Container
 from gaia_astrom._types import FilePath
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import limits

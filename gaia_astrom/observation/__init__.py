@@ -22,7 +22,6 @@ from gaia_astrom.observation.catalogue import regular_elements as regular_elemen
 from gaia_astrom.observation.equation import as_orbits as as_orbits
 from gaia_astrom.observation.equation import design_matrix as design_matrix
 from gaia_astrom.observation.equation import project as project
-from gaia_astrom.observation.hipparcos_gaia import MotionArrays as MotionArrays
 from gaia_astrom.observation.nights import Nights as Nights
 from gaia_astrom.observation.nights import number_nights as number_nights
 from gaia_astrom.observation.noise import Noise as Noise
@@ -32,7 +31,6 @@ from gaia_astrom.observation.relative import doubt_of_size as doubt_of_size
 from gaia_astrom.observation.response import Response as Response
 from gaia_astrom.observation.velocities import DEFAULT_INSTRUMENT as DEFAULT_INSTRUMENT
 from gaia_astrom.observation.velocities import METRES_PER_SECOND as METRES_PER_SECOND
-from gaia_astrom.observation.velocities import VelocityArrays as VelocityArrays
 from gaia_astrom.observation.velocity_orbit import VelocityOrbit as VelocityOrbit
 from gaia_astrom.observation.velocity_orbit import elements_as_published as elements_as_published
 

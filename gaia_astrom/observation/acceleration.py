@@ -7,7 +7,8 @@ import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Container, Rows, of_source, with_error
+from gaia_astrom._containers import Container
+from gaia_astrom._display import Rows, of_source, with_error
 from gaia_astrom._time import DAYS_PER_YEAR, days_at
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
@@ -99,8 +100,8 @@ class CatalogueAcceleration(Container):
             response=by_visit(_scan_response(transits, len(vector) + 2)),
         )
 
-    def _columns(self) -> dict[str, Any]:
-        columns: dict[str, Any] = {}
+    def _columns(self) -> dict[str, object]:
+        columns: dict[str, object] = {}
         for j, name in enumerate(self.names):
             unit, error = u.Unit(_UNITS[name]), np.sqrt(self.covariance[j, j])
             columns |= {name: [self.vector[j]] * unit, f"{name}_error": [error] * unit}

@@ -1,6 +1,6 @@
 """One source's epoch astrometry as plain arrays, and the checks that every source passes."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -142,20 +142,3 @@ def warn_of_repeats(days: FloatArray, *values: FloatArray) -> None:
             "earlier ones. They are kept, so they count twice and make errors too small: "
             "remove them unless they are separate measurements."
         )
-
-
-def selected_rows(key: Any, length: int) -> IntArray:
-    """Return the row numbers that an index, slice or mask selects."""
-    if isinstance(key, str):
-        raise DataError(f"Brackets select rows. Columns are attributes: write, say, obs.{key}.")
-    if np.any(np.ma.getmask(key)):
-        raise DataError(
-            "The selection has masked values, so it does not say whether to keep those rows. "
-            "Decide with .filled(False) or .filled(True)."
-        )
-    if isinstance(key, np.ndarray) and key.dtype == bool and key.shape != (length,):
-        raise DataError(f"The mask has shape {key.shape}, but there are {length} rows.")
-    rows = np.atleast_1d(np.arange(length)[key])
-    if rows.size == 0:
-        raise DataError("The selection leaves no rows.")
-    return rows

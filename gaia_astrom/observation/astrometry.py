@@ -1,6 +1,5 @@
 """The along-scan measurements of one source."""
 
-import dataclasses
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,23 +9,23 @@ from astropy.time import Time
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Container, Rows, of_source
+from gaia_astrom._containers import TimeSeries
+from gaia_astrom._display import Rows, of_source
 from gaia_astrom._time import from_days, julian_year, single_day, to_days, warn_if_implausible
-from gaia_astrom._types import BoolArray, RowSelection
+from gaia_astrom._types import BoolArray
 from gaia_astrom.errors import DataError
-from gaia_astrom.observation.arrays import WINDOW_FLAGS, AstrometryArrays, selected_rows
+from gaia_astrom.observation.arrays import WINDOW_FLAGS, AstrometryArrays
 from gaia_astrom.observation.reading import account_rows
 
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
 
-_PER_ROW = ("time", "scan_angle", "parallax_factor", "position", "position_error")
-_OPTIONAL_PER_ROW = ("group", "correlation", "colour_factor", *WINDOW_FLAGS)
+_REQUIRED = ("time", "scan_angle", "parallax_factor", "position", "position_error")
 COLOUR_FACTOR_UNIT = u.mas * u.um
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class EpochAstrometry(Container):
+class EpochAstrometry(TimeSeries):
     """Along-scan measurements of one source.
 
     The arguments become read-only attributes; `replace` makes a changed copy. ``len()``, masks and
@@ -90,6 +89,8 @@ class EpochAstrometry(Container):
     meta: Any = None
     arrays: AstrometryArrays = field(init=False)
 
+    _PER_ROW = (*_REQUIRED, "group", "correlation", "colour_factor", *WINDOW_FLAGS)
+
     def __post_init__(self) -> None:
         arrays = self._convert()
         arrays.check()
@@ -104,20 +105,18 @@ class EpochAstrometry(Container):
             "correlation": arrays.correlation,
             **_gaia_columns(arrays),
         }
-        for name, value in kept.items():
-            object.__setattr__(self, name, None if value is None else _validate.read_only(value))
-        object.__setattr__(self, "arrays", arrays)
-        object.__setattr__(self, "meta", dict(self.meta or {}))
-        if self.ref_epoch is None:
-            object.__setattr__(self, "ref_epoch", from_days(arrays.ref_day))
-        if self.source_id is not None:
-            object.__setattr__(self, "source_id", _validate.source_identifier(self.source_id))
         if self.origin is not None:
-            from astropy.coordinates import SkyCoord  # Slow to import, and often not needed.
-
-            _validate.instance(self.origin, SkyCoord, "origin", "Write SkyCoord(ra, dec).")
+            _validate.sky_coordinates(self.origin, "origin")
             if self.origin.size != 1:
                 raise DataError(f"origin must be a single position, got {self.origin.size}.")
+        source_id = self.source_id
+        vars(self).update(
+            {name: _validate.read_only(x) for name, x in kept.items() if x is not None},
+            ref_epoch=from_days(arrays.ref_day) if self.ref_epoch is None else self.ref_epoch,
+            source_id=None if source_id is None else _validate.source_identifier(source_id),
+            meta=dict(self.meta or {}),
+            arrays=arrays,
+        )
 
     def _convert(self) -> AstrometryArrays:
         days = to_days(self.time)
@@ -178,36 +177,10 @@ class EpochAstrometry(Container):
         }
         return cls(**(arguments | details))
 
-    def replace(self, **changes: Any) -> Self:
-        """Return a copy with some arguments changed.
-
-        Parameters
-        ----------
-        **changes
-            Any arguments of `EpochAstrometry`.
-
-        Returns
-        -------
-        EpochAstrometry
-        """
-        return dataclasses.replace(self, **changes)
-
     @property
     def time_span(self) -> u.Quantity:
         """The time from the first measurement to the last, in days."""
         return np.ptp(self.arrays.days) * u.day
-
-    def __len__(self) -> int:
-        return len(self.arrays.days)
-
-    def __getitem__(self, key: RowSelection) -> Self:
-        rows = selected_rows(key, len(self))
-        return self.replace(
-            **{name: x[rows] for name, x in self._columns().items() if x is not None}
-        )
-
-    def _columns(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*_PER_ROW, *_OPTIONAL_PER_ROW)}
 
     def _summary(self) -> tuple[str, Rows]:
         days, group = self.arrays.days, self.arrays.group
@@ -225,7 +198,7 @@ class EpochAstrometry(Container):
         return f"Epoch astrometry{of_source(self.source_id)}", rows
 
 
-def _gaia_columns(arrays: AstrometryArrays) -> dict[str, Any]:
+def _gaia_columns(arrays: AstrometryArrays) -> dict[str, np.ndarray | None]:
     """Return the colour factor and the flags, as the container holds them."""
     factor = arrays.colour_factor
     flags = {name: getattr(arrays, name) for name in WINDOW_FLAGS}

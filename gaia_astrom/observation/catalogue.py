@@ -9,7 +9,8 @@ import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Container, Rows, of_source, with_error
+from gaia_astrom._containers import Container
+from gaia_astrom._display import Rows, of_source, with_error
 from gaia_astrom._time import DAYS_PER_YEAR, from_days, to_days
 from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.errors import DataError
@@ -138,10 +139,10 @@ class CatalogueOrbit(Container):
             chosen @ self.covariance @ chosen.T,
         )
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> dict[str, object]:
         values = {name: x * _UNITS[name] for name, x in self.values.items()}
         values |= {name: getattr(self.orbit, name) for name in ("t_periastron", "a0", *_ANGLES)}
-        columns: dict[str, Any] = {}
+        columns: dict[str, object] = {}
         for name, value in values.items():
             columns |= {name: [value], f"{name}_error": [self.errors[name]]}
         return columns

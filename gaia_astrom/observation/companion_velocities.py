@@ -1,16 +1,16 @@
 """The radial velocities of a companion."""
 
-import dataclasses
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
 import astropy.units as u
 from astropy.time import Time
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Container, Rows
-from gaia_astrom._types import RowSelection
+from gaia_astrom._containers import TimeSeries
+from gaia_astrom._display import Rows
+from gaia_astrom._types import IntArray
 from gaia_astrom.observation.velocities import RadialVelocities, VelocityArrays
 
 _ZERO_POINTS = {
@@ -18,11 +18,10 @@ _ZERO_POINTS = {
     "star": "the star",
     "barycentre": "the system's barycentre",
 }
-_PER_ROW = ("time", "velocity", "velocity_error", "instrument")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class CompanionVelocities(Container):
+class CompanionVelocities(TimeSeries):
     """Radial velocities of a companion: the second lines of a binary, or a planet's own.
 
     The arguments become read-only attributes. ``len()``, masks and slices work.
@@ -61,31 +60,14 @@ class CompanionVelocities(Container):
     def __post_init__(self) -> None:
         _validate.choice(self.relative_to, _ZERO_POINTS, "relative_to")
         companion = _validate.count(self.companion, "companion", minimum=0)
-        rows = RadialVelocities(**{name: getattr(self, name) for name in (*_PER_ROW, "meta")})
+        columns = {name: getattr(self, name) for name in RadialVelocities._PER_ROW}
+        rows = RadialVelocities(**columns, meta=self.meta)
         vars(self).update(vars(rows), companion=companion, companions=(companion,), _rows=rows)
 
-    def replace(self, **changes: object) -> Self:
-        """Return a copy with some arguments changed.
+    def _arguments_at(self, rows: IntArray) -> dict[str, object]:
+        return self._rows._arguments_at(rows)
 
-        Parameters
-        ----------
-        **changes
-            Any arguments of `CompanionVelocities`.
-
-        Returns
-        -------
-        CompanionVelocities
-        """
-        return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def __getitem__(self, key: RowSelection) -> Self:
-        rows = self._rows[key]
-        return self.replace(**{name: getattr(rows, name) for name in (*_PER_ROW, "meta")})
-
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> dict[str, object]:
         return self._rows._columns() | {"companion": [self.companion] * len(self)}
 
     def _summary(self) -> tuple[str, Rows]:

@@ -1,9 +1,8 @@
 """A star's three proper motions in the Hipparcos–Gaia Catalog of Accelerations."""
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -11,7 +10,8 @@ from astropy.time import Time
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Container, Rows, of_source, with_error
+from gaia_astrom._containers import Container
+from gaia_astrom._display import Rows, of_source, with_error
 from gaia_astrom._time import DAYS_PER_YEAR, days_at, julian_year, to_days
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
@@ -169,20 +169,6 @@ class HipparcosGaiaMotions(Container):
         _validate.require_all(abs(rho) < 1, rho, "correlations", "between -1 and 1")
         return arrays
 
-    def replace(self, **changes: object) -> Self:
-        """Return a copy with some arguments changed.
-
-        Parameters
-        ----------
-        **changes
-            Any arguments of `HipparcosGaiaMotions`.
-
-        Returns
-        -------
-        HipparcosGaiaMotions
-        """
-        return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
-
     @property
     def covariances(self) -> FloatArray:
         """Of the three motions, in (mas/yr)², with the shape (3, 2, 2)."""
@@ -195,7 +181,7 @@ class HipparcosGaiaMotions(Container):
         change = self.arrays.motions[2] - self.arrays.motions[1]
         return float(change @ np.linalg.solve(self.covariances[1:].sum(axis=0), change))
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> dict[str, object]:
         columns = {"mission": ("hipparcos", "hipparcos_gaia", "gaia")}
         for j, name in enumerate(("pm_ra_cosdec", "pm_dec")):
             columns |= {name: self.motions[:, j], f"{name}_error": self.motion_errors[:, j]}

@@ -1,6 +1,5 @@
 """Positions of companions relative to their star, from imaging or interferometry."""
 
-import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -10,16 +9,16 @@ from astropy.time import Time
 from numpy.typing import ArrayLike
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Container, Rows
+from gaia_astrom._containers import TimeSeries
+from gaia_astrom._display import Rows
 from gaia_astrom._time import julian_year, to_days, warn_if_implausible
 from gaia_astrom._types import BoolArray, FloatArray, IntArray, RowSelection
 from gaia_astrom.errors import DataError, warn, withheld_warnings
-from gaia_astrom.observation.arrays import selected_rows, warn_of_repeats
+from gaia_astrom.observation.arrays import warn_of_repeats
 from gaia_astrom.observation.reading import account_rows
 
 _POLAR = ("separation", "position_angle", "separation_error", "position_angle_error")
 _OFFSETS = ("east", "north", "east_error", "north_error")
-_PER_ROW = ("time", *_POLAR, *_OFFSETS, "correlation", "companion")
 
 # In mas. Only the longest interferometers resolve the first, or reach the second within the third.
 _CLOSEST, _FINEST_ERROR, _CLOSE = 1.0, 0.03, 20.0
@@ -51,7 +50,7 @@ class RelativeArrays(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class RelativeAstrometry(Container):
+class RelativeAstrometry(TimeSeries):
     """Positions of one companion or several, relative to their star.
 
     Each row has a separation and an angle, or else two offsets, and is fitted in those
@@ -103,6 +102,8 @@ class RelativeAstrometry(Container):
     companions: tuple[int, ...] = field(init=False)
     arrays: RelativeArrays = field(init=False)
 
+    _PER_ROW = ("time", *_POLAR, *_OFFSETS, "correlation", "companion")
+
     def __post_init__(self) -> None:
         to_days(self.time)
         time = self.time.reshape(1) if self.time.isscalar else self.time
@@ -134,31 +135,9 @@ class RelativeAstrometry(Container):
             arrays=arrays,
         )
 
-    def replace(self, **changes: object) -> Self:
-        """Return a copy with some arguments changed.
-
-        Parameters
-        ----------
-        **changes
-            Any arguments of `RelativeAstrometry`.
-
-        Returns
-        -------
-        RelativeAstrometry
-        """
-        return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
-
-    def __len__(self) -> int:
-        return len(self.arrays.days)
-
     def __getitem__(self, key: RowSelection) -> Self:
-        rows = selected_rows(key, len(self))
-        columns = self._columns()
         with withheld_warnings():  # The rows were judged together.
-            return self.replace(**{name: x[rows] for name, x in columns.items() if x is not None})
-
-    def _columns(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _PER_ROW}
+            return super().__getitem__(key)
 
     def _summary(self) -> tuple[str, Rows]:
         rows, separations = [], _separations(self.arrays.values, self.arrays.polar)

@@ -16,7 +16,7 @@ from gaia_astrom.scanning import ScanArrays, Scans, scanning_law, used_in_dr3
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
 
-_LONGEST_VISIT = 1.0  # Days. The scans within it share a date.
+_MERGED_DAYS = 1.0  # Scans within this time share a date.
 #: More than any star moves between the missions' epochs.
 SAME_STAR = 0.1 * u.deg
 # Gaia returns to any position within this many days, unless a gap intervenes.
@@ -56,10 +56,10 @@ def combined(parts: Sequence[tuple[FloatArray, Response]]) -> Response:
 
 
 def by_visit(response: Response) -> Response:
-    """Merge the scans of each visit at their mean date, so that orbits are solved less often."""
+    """Merge the scans of each day at their mean date, so that orbits are solved less often."""
     starts = [response.days.min()]
     for day in np.sort(response.days):
-        if day - starts[-1] > _LONGEST_VISIT:
+        if day - starts[-1] > _MERGED_DAYS:
             starts.append(day)
     visit = np.searchsorted(starts, response.days, side="right") - 1
     member = visit[:, np.newaxis] == np.arange(len(starts))
@@ -69,9 +69,7 @@ def by_visit(response: Response) -> Response:
 
 def require_position(origin: "SkyCoord") -> None:
     """Raise unless ``origin`` is one position on the sky."""
-    from astropy.coordinates import SkyCoord  # Slow to import, and often not needed.
-
-    _validate.instance(origin, SkyCoord, "origin", "Write SkyCoord(ra, dec).")
+    _validate.sky_coordinates(origin, "origin")
     if not origin.isscalar:
         raise DataError(f"origin must be a single position, got shape {origin.shape}.")
 

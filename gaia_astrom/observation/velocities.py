@@ -1,19 +1,19 @@
 """The radial velocities of one star."""
 
-import dataclasses
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Container, Rows
+from gaia_astrom._containers import TimeSeries
+from gaia_astrom._display import Rows
 from gaia_astrom._time import julian_year, to_days, warn_if_implausible
-from gaia_astrom._types import FloatArray, IntArray, RowSelection
+from gaia_astrom._types import FloatArray, IntArray
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.observation.arrays import selected_rows, warn_of_repeats
+from gaia_astrom.observation.arrays import warn_of_repeats
 from gaia_astrom.observation.reading import account_rows
 
 METRES_PER_SECOND = u.m / u.s
@@ -33,7 +33,7 @@ class VelocityArrays(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class RadialVelocities(Container):
+class RadialVelocities(TimeSeries):
     """Radial velocities of one star, from one instrument or several.
 
     The arguments become read-only attributes. ``len()``, masks and slices work.
@@ -68,6 +68,8 @@ class RadialVelocities(Container):
     instruments: tuple[str, ...] = field(init=False)
     arrays: VelocityArrays = field(init=False)
 
+    _PER_ROW = ("time", "velocity", "velocity_error", "instrument")
+
     def __post_init__(self) -> None:
         days = to_days(self.time)
         velocity = _validate.in_unit(self.velocity, METRES_PER_SECOND, "velocity")
@@ -96,51 +98,32 @@ class RadialVelocities(Container):
             "velocity_error": np.full(len(days), stated.value, dtype=float) << stated.unit,
             "instrument": names,
         }
-        for name, value in kept.items():
-            object.__setattr__(self, name, _validate.read_only(value))
         instruments, index = np.unique(names, return_inverse=True)
-        object.__setattr__(self, "meta", dict(self.meta or {}))
-        object.__setattr__(self, "instruments", tuple(instruments.tolist()))
-        object.__setattr__(self, "arrays", VelocityArrays(days, velocity, error, index))
-
-    def replace(self, **changes: Any) -> Self:
-        """Return a copy with some arguments changed.
-
-        Parameters
-        ----------
-        **changes
-            Any arguments of `RadialVelocities`.
-
-        Returns
-        -------
-        RadialVelocities
-        """
-        return dataclasses.replace(self, **changes)
+        vars(self).update(
+            {name: _validate.read_only(column) for name, column in kept.items()},
+            meta=dict(self.meta or {}),
+            instruments=tuple(instruments.tolist()),
+            arrays=VelocityArrays(days, velocity, error, index),
+        )
 
     @property
     def activity(self) -> dict[str, FloatArray]:
         """The file's activity indices, by its own names: a value or NaN for each velocity.
 
-        They are kept in ``meta["activity"]``, and follow masks and slices. No fit uses them.
+        They are kept in ``meta["activity"]``, and follow masks and slices. A fit uses those that
+        its ``rv_activity`` names.
         """
         kept = self.meta.get("activity")
         indices = kept.items() if isinstance(kept, dict) else ()
         return {name: np.asarray(x) for name, x in indices if np.shape(x) == (len(self),)}
 
-    def __len__(self) -> int:
-        return len(self.arrays.days)
+    def _arguments_at(self, rows: IntArray) -> dict[str, object]:
+        activity = {name: values[rows] for name, values in self.activity.items()}
+        meta = self.meta | ({"activity": activity} if activity else {})
+        return super()._arguments_at(rows) | {"meta": meta}
 
-    def __getitem__(self, key: RowSelection) -> Self:
-        rows = selected_rows(key, len(self))
-        names = ("time", "velocity", "velocity_error", "instrument")
-        meta = dict(self.meta)
-        if activity := self.activity:
-            meta["activity"] = {name: values[rows] for name, values in activity.items()}
-        return self.replace(meta=meta, **{name: getattr(self, name)[rows] for name in names})
-
-    def _columns(self) -> dict[str, Any]:
-        names = ("time", "velocity", "velocity_error", "instrument")
-        columns = {name: getattr(self, name) for name in names}
+    def _columns(self) -> dict[str, object]:
+        columns = super()._columns()
         return columns | {name: x for name, x in self.activity.items() if name not in columns}
 
     def _summary(self) -> tuple[str, Rows]:

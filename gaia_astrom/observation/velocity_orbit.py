@@ -1,14 +1,14 @@
 """A planet's orbit as a paper on its radial velocities gives it."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Container, Rows, with_error
+from gaia_astrom._containers import Container
+from gaia_astrom._display import Rows, with_error
 from gaia_astrom._time import J2000_JD, to_days, warn_if_implausible
 from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.errors import DataError
@@ -94,7 +94,7 @@ class VelocityOrbit(Container):
         own = elements_as_published(self, elements, elements.velocity_amplitude(parallax))
         return np.sum(((own - self.values) / self.sigmas) ** 2, axis=-1)
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> dict[str, object]:
         names = (name + ending for name in _UNITS for ending in ("", "_error"))
         return {name: [getattr(self, name)] for name in names}
 

@@ -35,8 +35,7 @@ class Estimate:
 
     def interval(self, probability: float) -> tuple[FloatArray, FloatArray]:
         """Return central intervals, or for limits those that begin at zero."""
-        share = _validate.number(probability, "probability")
-        _validate.require_all(0 < share < 1, share, "probability", "between 0 and 1, such as 0.95")
+        share = _validate.checked_probability(probability)
         low, high, limit = np.quantile(
             self.draws, [0.5 - share / 2, 0.5 + share / 2, share], axis=0
         )

@@ -4,14 +4,13 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import astropy.units as u
-import numpy as np
 from astropy.time import Time
 
 from gaia_astrom import _validate
-from gaia_astrom._display import Container, Rows
+from gaia_astrom._containers import TimeSeries
+from gaia_astrom._display import Rows
 from gaia_astrom._time import from_days, julian_year, single_day, to_days, warn_if_implausible
-from gaia_astrom._types import FloatArray, RowSelection
-from gaia_astrom.errors import DataError
+from gaia_astrom._types import FloatArray
 
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
@@ -27,7 +26,7 @@ class ScanArrays(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Scans(Container):
+class Scans(TimeSeries):
     """The transits of one star: when it was scanned, in which direction, and from where.
 
     The arguments become read-only attributes. ``len()``, masks and slices work.
@@ -59,6 +58,9 @@ class Scans(Container):
     origin: "SkyCoord | None" = field(default_factory=lambda: None)
     arrays: ScanArrays = field(init=False)
 
+    _PER_ROW = ("time", "scan_angle", "parallax_factor")
+    _MAY_BE_EMPTY = True
+
     def __post_init__(self) -> None:
         days = to_days(self.time)
         angle = _validate.in_unit(self.scan_angle, u.rad, "scan_angle")
@@ -67,9 +69,7 @@ class Scans(Container):
             warn_if_implausible(days)
         ref_day = None if self.ref_epoch is None else single_day(self.ref_epoch, "ref_epoch")
         if self.origin is not None:
-            from astropy.coordinates import SkyCoord  # Slow to import, and often not needed.
-
-            _validate.instance(self.origin, SkyCoord, "origin", "Write SkyCoord(ra, dec).")
+            _validate.sky_coordinates(self.origin, "origin")
         vars(self).update(
             time=_validate.read_only(self.time),
             scan_angle=_validate.read_only(u.Quantity(self.scan_angle, dtype=float)),
@@ -107,24 +107,6 @@ class Scans(Container):
         if name == "arrays" or name not in self.__dataclass_fields__:
             raise AttributeError(f"'Scans' object has no attribute {name!r}")
         return vars(self).setdefault(name, self._build(name))
-
-    def __len__(self) -> int:
-        return len(self.arrays.days)
-
-    def __getitem__(self, key: RowSelection) -> Self:
-        if isinstance(key, np.ndarray) and key.dtype == bool and key.shape != (len(self),):
-            raise DataError(f"The mask has shape {key.shape}, but there are {len(self)} scans.")
-        rows = np.atleast_1d(np.arange(len(self))[key])
-        return type(self)(
-            time=self.time[rows],
-            scan_angle=self.scan_angle[rows],
-            parallax_factor=self.parallax_factor[rows],
-            ref_epoch=self.ref_epoch,
-            origin=self.origin,
-        )
-
-    def _columns(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("time", "scan_angle", "parallax_factor")}
 
     def _summary(self) -> tuple[str, Rows]:
         years, ref_day = julian_year(self.arrays.days), self.arrays.ref_day

@@ -10,6 +10,8 @@ from astropy.time import Time
 from astropy.utils.masked import Masked
 from numpy.typing import ArrayLike
 
+from gaia_astrom.model import is_date
+
 OK = "ok"
 SCREENED = "screened out: a single star fits"
 #: Stands for an unknown source_id. With a null, pandas and astropy would read the whole column as
@@ -30,11 +32,6 @@ class Column(NamedTuple):
 
 Schema = Mapping[str, Column]
 TEXT = Column("string")
-
-
-def is_date(name: str) -> bool:
-    """Say whether a column holds Julian dates (TCB)."""
-    return name.startswith("t_periastron") and not name.endswith("_error")
 
 
 def to_block(rows: Sequence[Row], schema: Schema) -> Block:

@@ -32,7 +32,6 @@ _FOR_JOINT_FITS = (
 _FIT_OPTIONS = tuple(
     field.name for field in fields(FitSettings) if field.name not in _FOR_JOINT_FITS
 )
-_LATER_SWITCHES = ("colour_term", "recalibrate")
 _KINDS = {"b": "bool", "i": "int64", "f": "float64", "U": "string"}
 
 
@@ -51,8 +50,6 @@ class Job:
         """Return all that the rows depend on, as JSON would give it back."""
         described = {name: getattr(self.settings, name) for name in _FIT_OPTIONS}
         described |= vars(ReadOptions(**self.reader_options))
-        # While these are off, a survey that was begun before they existed is the same survey.
-        described = {name: x for name, x in described.items() if x or name not in _LATER_SWITCHES}
         described |= {"vet": self.vet, "prescreen": self.prescreen}
         described["star_masses"] = self.masses and self.masses.digest()
         return dict(json.loads(json.dumps(described, default=_as_json)))

@@ -15,7 +15,8 @@ from astropy.table.meta import get_yaml_from_header
 
 from gaia_astrom.errors import DataError
 from gaia_astrom.io import ZipPiece, atomic_file, decoding, import_pyarrow, naming_file
-from gaia_astrom.survey.columns import Block, Column, Schema, is_date
+from gaia_astrom.model import is_date
+from gaia_astrom.survey.columns import Block, Column, Schema
 from gaia_astrom.survey.inputs import digest
 from gaia_astrom.survey.summary import SurveySummary
 from gaia_astrom.survey.tasks import Task

@@ -141,7 +141,7 @@ def test_mass_limits_are_interpolated_and_never_extrapolated():
     )
     assert result.mass_limit(0.9).value == pytest.approx([10**1.5, np.inf, 1, 10**1.5])
     assert "above the grid" in repr(result)
-    with pytest.raises(ga.DataError, match="below 1"):
+    with pytest.raises(ga.DataError, match="between 0 and 1"):
         result.mass_limit(95)
 
 

@@ -5,7 +5,7 @@ from astropy.coordinates import SkyCoord
 
 import gaia_astrom as ga
 from gaia_astrom.detectability import monte_carlo
-from gaia_astrom.detectability.trials import _table
+from gaia_astrom.fitting import table_of_rows
 from gaia_astrom.orbits.orbit import Elements
 from tests.support import detection_trials as check
 
@@ -36,7 +36,7 @@ def test_trials_depend_on_the_seed_and_not_on_the_threads():
 
 
 def test_rows_with_fewer_orbits_are_filled():
-    table = _table([{"a0": 1.0}, {"a0": 2.0, "a0_1": 3.0, "t_periastron_1": 2457000.0}])
+    table = table_of_rows([{"a0": 1.0}, {"a0": 2.0, "a0_1": 3.0, "t_periastron_1": 2457000.0}])
     assert table["t_periastron_1"].mask.tolist() == [True, False]
     assert np.isnan(table["a0_1"][0])
 

@@ -27,6 +27,8 @@ def test_scans_keep_what_they_are_given():
     assert "transits  0" in repr(scans[:0])
     with pytest.raises(ga.DataError, match="mask has shape"):
         scans[np.array([True])]
+    with pytest.raises(ga.DataError, match="masked values"):
+        scans[np.ma.array([True, True, False], mask=[False, True, False])]
 
 
 def test_scans_of_the_law_behave_like_any_others():

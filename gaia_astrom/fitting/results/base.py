@@ -13,7 +13,7 @@ from gaia_astrom._display import Signposted, of_source
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.space_motion import reference_set
 from gaia_astrom.fitting.results.formal_errors import Errors
-from gaia_astrom.model import ORBIT_UNITS, unit_of
+from gaia_astrom.model import ORBIT_UNITS, is_date, unit_of
 from gaia_astrom.observation import ASTROMETRIC_UNITS, AstrometricParameters, EpochAstrometry
 
 if TYPE_CHECKING:
@@ -39,6 +39,22 @@ def parameter_columns(names: Sequence[str], values: FloatArray, errors: FloatArr
     for name, value, error in zip(names, values.tolist(), errors.tolist(), strict=True):
         row[name], row[f"{name}_error"] = value, error
     return row
+
+
+def table_of_rows(rows: Sequence[Row]) -> "QTable":
+    """Return rows as a table with units. What a row lacks is NaN, or a masked date."""
+    from astropy.table import QTable
+
+    columns = {}
+    for name in max(rows, key=len):  # With n_orbits="auto", some rows have more orbits.
+        values, unit = np.array([row.get(name, np.nan) for row in rows]), column_unit(name)
+        if is_date(name):
+            missing = np.isnan(values)
+            dates = np.ma.array(np.nan_to_num(values), mask=missing) if missing.any() else values
+            columns[name] = Time(dates, format="jd", scale="tcb")
+        else:
+            columns[name] = values if unit is None else values << unit
+    return QTable(columns, copy=False)
 
 
 def jitter_quantity(jitter: tuple[float, ...]) -> u.Quantity:
@@ -127,15 +143,9 @@ class Fit(Signposted):
             Each parameter and its ``_error``, then the statistics of the fit. ``source_id`` comes
             first, and is masked if the data have none.
         """
-        from astropy.table import MaskedColumn, QTable
+        from astropy.table import MaskedColumn
 
-        unknown = self.source_id is None
-        identifier = np.array([self.source_id or 0], dtype=np.int64)
-        columns = {"source_id": MaskedColumn(identifier, mask=[unknown])}
-        for name, value in self._row().items():
-            values, unit = np.array([value]), column_unit(name)
-            if name.startswith("t_periastron") and not name.endswith("_error"):
-                columns[name] = Time(values, format="jd", scale="tcb")
-            else:
-                columns[name] = values if unit is None else u.Quantity(values, unit)
-        return QTable(columns, copy=False)
+        table = table_of_rows([self._row()])
+        identifier = MaskedColumn([self.source_id or 0], mask=[self.source_id is None], dtype="i8")
+        table.add_column(identifier, index=0, name="source_id")
+        return table

@@ -8,6 +8,7 @@ from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.fitting.results.solution import Solution
 from gaia_astrom.model import System, numbered
+from gaia_astrom.observation import propagate
 from gaia_astrom.orbits import plain
 
 
@@ -35,10 +36,12 @@ def mass_parameters(solution: Solution, k: int) -> tuple[FloatArray, FloatArray]
 
 def flux_ratio(solution: Solution, k: int, inside: float) -> tuple[float, float]:
     """Return the value and the error of `OrbitFit.flux_ratio`."""
-    values, covariance = mass_parameters(solution, k)
-    a0, parallax, period, ratio = (values * (1 + 1e-6 * np.vstack([np.zeros(4), np.eye(4)]))).T
-    q = dark_mass(a0 / parallax / ratio, period, inside) / inside
-    # The ratio is 1 - S (1 + q) / (q (1 + S)), as in `plain.photocentre_axis`.
-    flux = q * (1 - ratio) / (1 + q * ratio)
-    slopes = (flux[1:] - flux[0]) / (1e-6 * values)
-    return float(flux[0]), float(np.sqrt(slopes @ covariance @ slopes))
+
+    def flux(values: FloatArray) -> FloatArray:
+        a0, parallax, period, ratio = values
+        q = dark_mass(a0 / parallax / ratio, period, inside) / inside
+        # The ratio is 1 - S (1 + q) / (q (1 + S)), as in `plain.photocentre_axis`.
+        return np.array([q * (1 - ratio) / (1 + q * ratio)])
+
+    value, variance = propagate(flux, *mass_parameters(solution, k))
+    return value.item(), np.sqrt(variance).item()

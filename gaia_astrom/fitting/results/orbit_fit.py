@@ -24,9 +24,9 @@ from gaia_astrom.fitting.results.fitted_model import FittedModel
 from gaia_astrom.fitting.results.formal_errors import Errors
 from gaia_astrom.fitting.results.periodogram import Periodogram
 from gaia_astrom.fitting.results.printing import (
+    constrained_rows,
     is_constrained,
     orbit_rows,
-    parameter_rows,
     quality_rows,
 )
 from gaia_astrom.fitting.results.robust_noise import RobustNoise
@@ -48,6 +48,7 @@ from gaia_astrom.observation import (
     EpochAstrometry,
     RadialVelocities,
     VelocityOrbit,
+    propagate,
 )
 from gaia_astrom.orbits import Elements, Orbit, plain
 from gaia_astrom.priors import Known
@@ -214,7 +215,7 @@ class OrbitFit(Fit):
     @cached_property
     def model(self) -> FittedModel:
         """The likelihood and the prior as functions of the parameters, for other samplers."""
-        return FittedModel(model_of(self), self.solution.named_values)
+        return FittedModel(self._model, self.solution.named_values)
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -363,18 +364,17 @@ class OrbitFit(Fit):
         if not (self.seen_in_astrometry[first] and self.seen_in_astrometry[second]):
             warn(f"The mutual inclination is {_UNSEEN_PAIR}. See seen_in_astrometry.", FitWarning)
         names = [numbered(x, k) for x in ("inclination", "node_angle") for k in (first, second)]
-        rows = [self.parameter_names.index(name) for name in names]
         settled = self.nodes_settled[first] and self.nodes_settled[second]
-        turn = 0.0 if settled else np.array([0, np.pi])
+        turns = [0.0] if settled else [0.0, np.pi]
 
-        def angle(x: FloatArray) -> FloatArray:
-            return plain.mutual_inclination(x[0], x[1], x[2] - x[3] + turn)
+        def angles(x: FloatArray) -> FloatArray:
+            return np.degrees(
+                [plain.mutual_inclination(x[0], x[1], x[2] - x[3] + t) for t in turns]
+            )
 
-        values, step = self.solution.values[rows], 1e-6
-        slopes = np.array([angle(values + step * x) - angle(values) for x in np.eye(4)]) / step
-        errors = np.sqrt(np.sum(slopes * (self.covariance[np.ix_(rows, rows)] @ slopes), axis=0))
-        order = () if settled else np.argsort(angle(values))
-        return np.degrees(angle(values))[order] * u.deg, errors[order] * u.deg
+        values, covariance = propagate(angles, *self.solution.select(*names))
+        order = 0 if settled else values.argsort()
+        return values[order] * u.deg, np.sqrt(covariance.diagonal())[order] * u.deg
 
     @cached_property
     def velocities(self) -> VelocityFit | None:
@@ -463,8 +463,7 @@ class OrbitFit(Fit):
         from gaia_astrom.fitting.general.mass_limit import MassLimit
 
         inside = self._mass_inside(star_mass, index)
-        share = _validate.number(probability, "probability")
-        _validate.require_all(0 < share < 1, share, "probability", "between 0 and 1")
+        share = _validate.checked_probability(probability)
         if self._model.weighs or {"a0", "companion_mass"} & set(self._model.orbits[index].given):
             raise DataError(
                 "With a companion's own data, or a prior on its size, use "
@@ -531,7 +530,7 @@ class OrbitFit(Fit):
         """For each orbit, whether its size is measured; None if it may be no orbit at all."""
         found = [chance < DETECTION_THRESHOLD for chance in self.false_alarm_probabilities]
         weighed: list[bool | None] = []
-        for own, seen in zip(model_of(self).orbits, self.seen_in_astrometry, strict=True):
+        for own, seen in zip(self._model.orbits, self.seen_in_astrometry, strict=True):
             has_speed = own.size == "amplitude" and (
                 own.published is not None or own.size in own.given
             )
@@ -601,7 +600,7 @@ class OrbitFit(Fit):
             self._weighed if self.velocities or "upper_limit_only" in self.flags else None,
         )
         rows += [] if self.velocities is None else self.velocities._summary()[1]
-        rows += parameter_rows(self.solution, self.solution.linear_names[2:])
+        rows += constrained_rows(self.solution, self.solution.linear_names[2:])
         for pair in combinations(range(self.solution.n_orbits if self._model.on_sky else 0), 2):
             text = _UNSEEN_PAIR
             if all(self.seen_in_astrometry[k] for k in pair):

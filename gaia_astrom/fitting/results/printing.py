@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
-from gaia_astrom.fitting.results import formal_errors
 from gaia_astrom.fitting.results.flags import FLAGS
+from gaia_astrom.fitting.results.formal_errors import parameter_rows
 from gaia_astrom.fitting.results.solution import Solution
 from gaia_astrom.fitting.settings import FitSettings
 from gaia_astrom.model import numbered, reporting_transform, unit_of, unnumbered
@@ -24,7 +24,7 @@ _WHOLE_RANGE |= {"arg_periastron": 360, "node_angle": 360}
 
 
 def is_constrained(solution: Solution, name: str) -> bool:
-    """Say whether the formal error of a period or a size describes it; of all else, say so."""
+    """Say whether a parameter's formal error describes it. Only a period's or a size's may not."""
     stem, k = unnumbered(name)
     if stem not in ("period", *_SIZES):
         return True
@@ -42,12 +42,12 @@ def is_constrained(solution: Solution, name: str) -> bool:
     return share < _LOOSE
 
 
-def parameter_rows(solution: Solution, names: Sequence[str]) -> list[tuple[str, str]]:
+def constrained_rows(solution: Solution, names: Sequence[str]) -> list[tuple[str, str]]:
     """Return some parameters with their errors, or a word on why there are none."""
     values, covariance = solution.select(*names)
     factors, offsets = reporting_transform(tuple(names))
     values, errors = values * factors + offsets, np.sqrt(covariance.diagonal()) * factors
-    rows = formal_errors.parameter_rows(names, values, errors)
+    rows = parameter_rows(names, values, errors)
     for j, (name, value) in enumerate(zip(names, values, strict=True)):
         is_open = errors[j] > _WHOLE_RANGE.get(unnumbered(name)[0], math.inf)
         if is_open or not is_constrained(solution, name):
@@ -61,7 +61,7 @@ def orbit_rows(
 ) -> list[tuple[str, str]]:
     """Return the orbits' rows and the priors'. If ``weighed`` is given, only those have a size."""
     names = solution.names[len(solution.linear_names) :]
-    rows = parameter_rows(solution, [x for x in names if not x.startswith(("rv_off", "rv_act"))])
+    rows = constrained_rows(solution, [x for x in names if not x.startswith(("rv_off", "rv_act"))])
     given = dict(settings.priors)
     withheld = {
         numbered(x, k) for k, each in enumerate(weighed or ()) if not each for x in _FROM_THE_SKY

@@ -11,7 +11,7 @@ from astropy.time import Time
 from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, with_error
 from gaia_astrom._time import DAYS_PER_YEAR, to_days
-from gaia_astrom._types import FloatArray, IntArray
+from gaia_astrom._types import IntArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting.results.periodogram import Periodogram
 from gaia_astrom.fitting.results.printing import is_constrained
@@ -42,23 +42,22 @@ class VelocityFit(Summarised):
     def _part(self) -> VelocitySolution:
         return self.solution.velocity_part
 
-    @cached_property
-    def _extras(self) -> dict[str, tuple[float, float]]:
-        names, errors = self.solution.extra_names, np.sqrt(self.solution.covariance.diagonal())
-        start = len(errors) - len(names)
-        return {x: (self.solution.values[j], errors[j]) for j, x in enumerate(names, start)}
+    def _estimate(self, stem: str, number: int = 0) -> tuple[float, float]:
+        """Return a parameter's value and its error."""
+        value, variance = self.solution.select(numbered(stem, number))
+        return value.item(), np.sqrt(variance).item()
 
     @property
     def instruments(self) -> tuple[str, ...]:
         """Their names, in the order of the parameters ``rv_offset``, ``rv_offset_1`` and so on."""
         return () if self.rv is None else self.rv.instruments
 
+    @property
+    def _offsets(self) -> list[tuple[float, float]]:
+        return [self._estimate("rv_offset", j) for j in range(len(self.instruments))]
+
     def _by_instrument(self, values: Sequence[float]) -> dict[str, u.Quantity]:
         return {x: v * METRES_PER_SECOND for x, v in zip(self.instruments, values, strict=True)}
-
-    def _offsets(self, column: int) -> list[float]:
-        names = (numbered("rv_offset", j) for j in range(len(self.instruments)))
-        return [self._extras[name][column] for name in names]
 
     @property
     def amplitudes(self) -> u.Quantity:
@@ -83,12 +82,12 @@ class VelocityFit(Summarised):
     @property
     def offsets(self) -> dict[str, u.Quantity]:
         """The barycentre's velocity on each instrument's scale, by name."""
-        return self._by_instrument(self._offsets(0))
+        return self._by_instrument([value for value, _ in self._offsets])
 
     @property
     def offset_errors(self) -> dict[str, u.Quantity]:
         """The formal errors of `offsets`."""
-        return self._by_instrument(self._offsets(1))
+        return self._by_instrument([error for _, error in self._offsets])
 
     @property
     def jitters(self) -> dict[str, u.Quantity]:
@@ -98,7 +97,8 @@ class VelocityFit(Summarised):
     @property
     def trend(self) -> u.Quantity:
         """In m/s a year; zero unless it was fitted. Its error is ``errors["rv_trend"]``."""
-        return self._extras.get("rv_trend", (0.0,))[0] * METRES_PER_SECOND / u.yr
+        slope = self._estimate("rv_trend")[0] if "rv_trend" in self.solution.names else 0.0
+        return slope * METRES_PER_SECOND / u.yr
 
     @cached_property
     def activity_slopes(self) -> dict[tuple[str, str], u.Quantity]:
@@ -107,7 +107,7 @@ class VelocityFit(Summarised):
         They are the parameters ``rv_activity``, ``rv_activity_1`` and so on, in this order.
         """
         keys = () if self.rv is None else activity_columns(self.rv, self.settings)
-        slopes = (self._extras[numbered("rv_activity", j)][0] for j in range(len(keys)))
+        slopes = (self._estimate("rv_activity", j)[0] for j in range(len(keys)))
         return {key: x * METRES_PER_SECOND for key, x in zip(keys, slopes, strict=True)}
 
     @property
@@ -143,11 +143,6 @@ class VelocityFit(Summarised):
         """The velocities' share of the fit's Δχ², with their stated errors."""
         return self._part.delta_chi2
 
-    def _curve(self, days: FloatArray) -> FloatArray:
-        system = System(self.solution.named_values, self.solution.n_orbits)
-        drift = self.trend.value * (days - to_days(self.ref_epoch)) / DAYS_PER_YEAR
-        return system.star_velocity(np.ravel(days)).reshape(np.shape(days)) + drift
-
     def predict(self, time: Time, *, instrument: str | None = None) -> u.Quantity:
         """Return the best fit's velocity, with any trend.
 
@@ -162,7 +157,10 @@ class VelocityFit(Summarised):
         -------
         Quantity [m / s]
         """
-        velocity = self._curve(to_days(time)) * METRES_PER_SECOND
+        days, system = to_days(time), System(self.solution.named_values, self.solution.n_orbits)
+        drift = self.trend.value * (days - to_days(self.ref_epoch)) / DAYS_PER_YEAR
+        curve = system.star_velocity(np.ravel(days)).reshape(np.shape(days))
+        velocity = (curve + drift) * METRES_PER_SECOND
         if instrument is None:
             return velocity
         _validate.choice(instrument, self.instruments, "instrument")
@@ -175,9 +173,8 @@ class VelocityFit(Summarised):
             return np.empty(0) * METRES_PER_SECOND
         (days, velocity, _, _), values = self.rv.arrays, self.solution.named_values
         left = velocity - System(values, self.solution.n_orbits).star_velocity(days)[0]
-        for name, column in velocity_design(
-            self.rv, to_days(self.ref_epoch), self.settings
-        ).items():
+        design = velocity_design(self.rv, to_days(self.ref_epoch), self.settings)
+        for name, column in design.items():
             left -= values[name] * column
         return left << METRES_PER_SECOND
 
@@ -197,11 +194,11 @@ class VelocityFit(Summarised):
             rows.append((numbered("rv_amplitude", k), speed))
             rows.append((numbered("node", k), f"{verdict} (ln odds {part.node_log_odds[k]:.3g})"))
         for j, (name, left) in enumerate(self.residuals_by_instrument.items()):
-            offset = with_error(*self._extras[numbered("rv_offset", j)], METRES_PER_SECOND)
+            offset = with_error(*self._estimate("rv_offset", j), METRES_PER_SECOND)
             text = f"{offset} for {name}: {len(left)} points, jitter {part.jitter[j]:.3g} m / s"
             rows.append((numbered("rv_offset", j), text))
         for j, (index, name) in enumerate(self.activity_slopes):
-            slope = with_error(*self._extras[numbered("rv_activity", j)], METRES_PER_SECOND)
+            slope = with_error(*self._estimate("rv_activity", j), METRES_PER_SECOND)
             rows.append((numbered("rv_activity", j), f"{slope} for a unit of {index} in {name}"))
         if self.rv is not None and (self.settings.rv_night or self.outliers.size):
             nights = Nights(self.rv.arrays, self.settings.rv_night, self.outliers).arrays.days
