@@ -10,13 +10,13 @@ import numpy as np
 from gaia_astrom._types import FloatArray
 from gaia_astrom.inference.comparison.integrand import Integrand
 from gaia_astrom.inference.sampling.chains import Chains
-from gaia_astrom.inference.sampling.mixture import Mixture
+from gaia_astrom.inference.sampling.mixture import Mixture, levelled
 from gaia_astrom.model import in_batches
 
 _WARM_ROUNDS, _WARM_STEPS = 5, 9
 _FIRST_DRAWS, _GROWTH = 15_000, 1.3
 _DEFENSIVE_SHARE = 0.15  # Of the draws come from the first guess, which covers lost modes.
-_MAX_COMPONENTS, _NEW_COMPONENTS, _FITTED_POINTS, _EM_STEPS, _LEVELLED = 40, 6, 5000, 3, 30
+_NEW_COMPONENTS, _FITTED_POINTS, _LEVELLED = 6, 5000, 30
 # Effective numbers of draws: the one to stop at, and the least that says what the error is.
 _GOAL, _FEWEST = 1000, 50
 # An unbiased estimate is more than 20 times too high at most once in 20 (Markov's inequality).
@@ -118,12 +118,7 @@ def _refitted(
     mixture: Mixture, states: FloatArray, log_weights: FloatArray, rng: np.random.Generator
 ) -> Mixture:
     """Fit weighted draws, with new components at the heaviest, whose weights are levelled."""
-    heaviest = _heaviest(log_weights)
-    weights = np.exp(np.minimum(log_weights - log_weights[heaviest[:_LEVELLED][-1]], 0))
-    weights /= weights.sum()
+    weights = levelled(log_weights, _LEVELLED)
     points = states[rng.choice(len(states), _FITTED_POINTS, p=weights)]
-    worth = 1 / (1 + _FITTED_POINTS * weights @ weights)
-    mixture = mixture.seeded(states[heaviest[:_NEW_COMPONENTS]])
-    for _ in range(_EM_STEPS):
-        mixture = mixture.refitted(points, worth, _MAX_COMPONENTS)
-    return mixture
+    worth = 1 / (1 + _FITTED_POINTS * float(weights @ weights))
+    return mixture.adapted(states[_heaviest(log_weights)[:_NEW_COMPONENTS]], points, worth)

@@ -15,14 +15,14 @@ from gaia_astrom._parallel import steps_if_slow
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.inference.sampling import diagnostics
-from gaia_astrom.inference.sampling.mixture import Mixture
+from gaia_astrom.inference.sampling.mixture import Mixture, levelled
 from gaia_astrom.inference.sampling.target import OrbitTarget
 
 N_CHAINS = 400
 
 _FIRST_DRAWS, _BEST_DRAWS = 8000, 100
 _DEFENSIVE_SHARE = 0.1  # Of the jumps still come from the first guess, which covers lost modes.
-_MAX_COMPONENTS, _NEW_COMPONENTS, _FITTED_POINTS, _EM_STEPS = 40, 4, 2400, 3
+_NEW_COMPONENTS, _FITTED_POINTS = 4, 2400
 _WARM_ROUNDS, _WARM_STEPS = 3, 6
 _LEAST_KEPT = 20
 _WALK_EVERY = 3
@@ -63,14 +63,11 @@ class Chains:
 
     def _resample(self, log_weights: FloatArray, size: int) -> np.ndarray:
         """Choose rows by weight, with the largest weights levelled so that none takes over."""
-        rows = np.flatnonzero(np.isfinite(log_weights))
-        if not len(rows):
+        if not np.isfinite(log_weights).any():
             raise DataError(
                 "The sampler found no orbit within the priors. Widen period_range or a0_range."
             )
-        level = np.sort(log_weights[rows])[-_BEST_DRAWS:][0]
-        weights = np.exp(np.minimum(log_weights[rows] - level, 0))
-        return self.rng.choice(rows, size, p=weights / weights.sum())
+        return self.rng.choice(len(log_weights), size, p=levelled(log_weights, _BEST_DRAWS))
 
     def advance(self, n_kept: int, thinning: int) -> FloatArray:
         """Take ``n_kept * thinning`` steps; return the records kept, and refit the mixture."""
@@ -113,10 +110,9 @@ class Chains:
         visited, excess = self.visited[::-stride], self.excess[::-stride].ravel()
         points = visited.reshape(len(excess), -1)
         n_distinct = N_CHAINS + np.count_nonzero(np.diff(visited[..., 0], axis=0))
-        mixture = self.fitted.seeded(points[self._resample(excess, _NEW_COMPONENTS)])
-        for _ in range(_EM_STEPS):
-            mixture = mixture.refitted(points, n_distinct / len(points), _MAX_COMPONENTS)
-        self.fitted, self.proposal = mixture, mixture.joined(self.guess, _DEFENSIVE_SHARE)
+        seeds = points[self._resample(excess, _NEW_COMPONENTS)]
+        self.fitted = self.fitted.adapted(seeds, points, n_distinct / len(points))
+        self.proposal = self.fitted.joined(self.guess, _DEFENSIVE_SHARE)
 
 
 def run_chains(

@@ -10,6 +10,15 @@ import numpy as np
 from gaia_astrom._types import FloatArray, IntArray
 
 _DEGREES_OF_FREEDOM = 8
+_MAX_COMPONENTS, _EM_STEPS = 40, 3
+
+
+def levelled(log_weights: FloatArray, n_heaviest: int) -> FloatArray:
+    """Return weights that sum to 1, with so many of the heaviest made equal: none takes over."""
+    finite = np.isfinite(log_weights)
+    level = np.sort(log_weights[finite])[-n_heaviest:][0]
+    weights = np.exp(np.minimum(np.where(finite, log_weights, -np.inf) - level, 0))
+    return weights / weights.sum()
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +94,14 @@ class Mixture:
         size, nu = self.centres.shape[1], _DEGREES_OF_FREEDOM
         return math.lgamma((nu + size) / 2) - math.lgamma(nu / 2) - size / 2 * math.log(nu * np.pi)
 
-    def seeded(self, points: FloatArray) -> Self:
-        """Return this mixture with a new, narrower component at each point."""
-        parents = self.evaluate(points)[1].argmax(axis=0)
-        new = type(self)(np.ones(len(points)), points, self.scales[parents] / 4)
-        return self.joined(new, len(points) / (len(self.weights) + len(points)))
+    def adapted(self, seeds: FloatArray, points: FloatArray, worth: float) -> Self:
+        """Return this mixture with a new, narrower component at each seed, and then `refitted`."""
+        parents = self.evaluate(seeds)[1].argmax(axis=0)
+        new = type(self)(np.ones(len(seeds)), seeds, self.scales[parents] / 4)
+        mixture = self.joined(new, len(seeds) / (len(self.weights) + len(seeds)))
+        for _ in range(_EM_STEPS):
+            mixture = mixture.refitted(points, worth, _MAX_COMPONENTS)
+        return mixture
 
     def refitted(self, points: FloatArray, worth: float, limit: int) -> Self:
         """Take a step of expectation–maximisation, keeping at most ``limit`` components.
