@@ -54,42 +54,58 @@ def carried_out(
     return (high - low) / 2 / middle, right.mean() > 0.5
 
 
-def trial(seed: int) -> tuple[float, ...]:
+def trial(seed: int, fewest: int, most: int, *, and_even: bool) -> tuple[float, ...]:
     rng = np.random.default_rng([19, seed])
     fit, truth, nights = candidate(rng)
     posterior = ga.sample_posterior(fit, n_samples=2000, rng=rng, **HOST)
-    n_dates, error = rng.integers(6, 16), 10 ** rng.uniform(0.3, 1.2) * SPEED
+    n_dates, error = rng.integers(fewest, most + 1), 10 ** rng.uniform(0.3, 1.2) * SPEED
     plan = ga.inference.plan_campaign(
         posterior, nights, n_dates, velocity_error=error, jitter=error, rng=rng
     )
     even = nights[np.linspace(0, len(nights) - 1, n_dates).round().astype(int)]
     planned, settled = carried_out(fit, truth, plan.time, error, rng)
-    today, promised = (float(x / plan.mass) for x in (plan.present_mass_error, plan.mass_error))
-    evenly = carried_out(fit, truth, even, error, rng)[0]
-    return today, promised, planned, evenly, plan.node_probability, settled
+    errors = plan.present_mass_error, plan.mass_error, *plan.mass_error_range
+    evenly = carried_out(fit, truth, even, error, rng)[0] if and_even else np.nan
+    shares = (float(x / plan.mass) for x in errors)
+    return *shares, planned, evenly, plan.node_probability, settled
+
+
+def trials(seeds: range, fewest: int, most: int, *, and_even: bool = False) -> np.ndarray:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ga.FitWarning)  # Every candidate counts, warned of or not.
+        return np.transpose([trial(seed, fewest, most, and_even=and_even) for seed in seeds])
+
+
+def promises(columns: np.ndarray) -> Iterator[Figure]:
+    foretold = np.isfinite(columns[1])
+    _, promised, low, high, planned, *_ = columns[:, foretold]
+    ratio, inside = promised / planned, np.mean((low <= planned) & (planned <= high))
+    print(f"{np.sum(~foretold)} not foretold")
+    print("promised over obtained: 5, 16, 84, 95%", np.quantile(ratio, [0.05, 0.16, 0.84, 0.95]))
+    yield near("promised over obtained, median", np.median(ratio), 1, "for a proposal", slack=0.25)
+    yield at_least("share within 25%", np.mean(abs(ratio - 1) < 0.25), 0.5, "most candidates")
+    yield near("share within the range", inside, 0.8, "as stated", error=0.4 / len(ratio) ** 0.5)
 
 
 def campaigns(size: int = 100) -> Iterator[Figure]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ga.FitWarning)  # Every candidate counts, warned of or not.
-        trials = np.array([trial(seed) for seed in range(size)])
-    today, promised, planned, even, chance, settled = trials.T
+    columns = trials(range(size), 6, 15, and_even=True)
+    today, promised, _, _, planned, even, chance, settled = columns
     medians = np.nanmedian([today, promised, planned, even], axis=1)
     print(
         "median errors: {:.2%} today, {:.2%} promised, {:.2%} planned, {:.2%} even".format(*medians)
     )
-    print(
-        f"the plan is better for {np.sum(planned < even)}; {np.isnan(promised).sum()} not foretold"
-    )
+    print(f"the plan is better for {np.sum(planned < even)}")
     yield at_most("planned over even, median", np.median(planned / even), 1, "or why plan")
-    ratio = (promised / planned)[np.isfinite(promised)]
-    print("promised over obtained: 5, 16, 84, 95%", np.quantile(ratio, [0.05, 0.16, 0.84, 0.95]))
-    yield near("promised over obtained, median", np.median(ratio), 1, "for a proposal", slack=0.25)
-    yield at_least("share within 25%", np.mean(abs(ratio - 1) < 0.25), 0.5, "most candidates")
+    yield from promises(columns)
     spread = np.sqrt(np.sum(chance * (1 - chance)) + 1)
     reason = f"{chance.sum():.1f} promised"
     yield near("true nodes found", settled.sum(), chance.sum(), reason, error=spread)
 
 
+def short_campaigns(size: int = 40) -> Iterator[Figure]:
+    """So few velocities that they hardly tell the jitter from the orbit."""
+    yield from promises(trials(range(1000, 1000 + size), 3, 5))
+
+
 if __name__ == "__main__":
-    sys.exit(run_checks(__doc__, {"campaigns": campaigns}))
+    sys.exit(run_checks(__doc__, {"campaigns": campaigns, "short_campaigns": short_campaigns}))

@@ -1,7 +1,7 @@
 """The dates on which several velocities together would weigh a companion best."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import astropy.units as u
 import numpy as np
@@ -11,16 +11,20 @@ from gaia_astrom import _validate
 from gaia_astrom._display import Rows, Summarised, of_source
 from gaia_astrom._types import FloatArray, IntArray, Seed
 from gaia_astrom.errors import DataError, FitWarning, warn
+from gaia_astrom.inference.intervals import ONE_SIGMA, central_interval
 from gaia_astrom.inference.masses.plain import HEAVIEST_BROWN_DWARF
 from gaia_astrom.inference.predictions import tables
 from gaia_astrom.inference.predictions.branches import Branch, branches
 from gaia_astrom.inference.predictions.design import Companion, Design, elements_of
 from gaia_astrom.inference.predictions.draws import FitOrPosterior, draws_of
+from gaia_astrom.inference.predictions.outcomes import Scatter, simulated_errors
 from gaia_astrom.observation import METRES_PER_SECOND
 
 # The promise is for other orbits than those that chose the dates, which it would flatter.
 _TRUTHS_TO_CHOOSE, _TRUTHS_TO_JUDGE = 100, 400
 _WIDEST_LOG_MASS = 0.3
+_TINY = 1e-30
+_WORST_MISS = 2.0  # The factor by which the linear model may miss today's error.
 _LONGEST_TAILS = 1.5  # A standard deviation over half the 68% interval, which is 1 for a Gaussian.
 
 
@@ -28,7 +32,8 @@ _LONGEST_TAILS = 1.5  # A standard deviation over half the 68% interval, which i
 class Campaign(Summarised):
     """The dates that `plan_campaign` chose, and what to expect of them.
 
-    Errors are half of a 68% interval, and include that of the star's mass.
+    Errors are half of a 68% interval, and include that of the star's mass. Those to expect are
+    of `sample_posterior` after a new fit of all the data, which finds the jitter, as by default.
 
     Attributes
     ----------
@@ -37,9 +42,11 @@ class Campaign(Summarised):
     mass, present_mass_error : Quantity [mass]
         The companion's median mass today, and its error.
     mass_error : Quantity [mass]
-        The error to expect after the campaign. It is NaN if that cannot be foretold.
+        The median error to expect after the campaign. It is NaN if that cannot be foretold.
+    mass_error_range : Quantity [mass]
+        The two errors between which about four campaigns in five end.
     even_mass_error : Quantity [mass]
-        The same for as many dates, spread evenly over those on offer.
+        The median for as many dates, spread evenly over those on offer.
     least_mass_error : Quantity [mass]
         What would typically be left after any number of perfect velocities.
     node_probability : float
@@ -52,6 +59,7 @@ class Campaign(Summarised):
     mass: u.Quantity
     present_mass_error: u.Quantity
     mass_error: u.Quantity
+    mass_error_range: u.Quantity = field(default_factory=lambda: [math.nan] * 2 * u.Msun)
     even_mass_error: u.Quantity
     least_mass_error: u.Quantity
     node_probability: float
@@ -62,11 +70,13 @@ class Campaign(Summarised):
             share = float(error / self.mass)
             return "cannot be foretold" if math.isnan(share) else f"{error:.3g} ({share:.1%})"
 
+        low, high = self.mass_error_range
         is_vague = self.present_mass_error > _WIDEST_LOG_MASS * self.mass
         rows = [
             ("mass", f"{self.mass:.4g}" + ", only a median of vague draws" * bool(is_vague)),
             ("error today", text(self.present_mass_error)),
             ("error to expect", text(self.mass_error)),
+            *[("in four of five", f"{text(low)} to {text(high)}")] * bool(np.isfinite(low)),
             ("with even dates", text(self.even_mass_error)),
             ("with perfect velocities", text(self.least_mass_error)),
             ("chance to settle the node", f"{self.node_probability:.0%}"),
@@ -103,11 +113,11 @@ def plan_campaign(
     velocity_error : Quantity [speed]
         The error of each.
     jitter : Quantity [speed], optional
-        The star's own scatter, which is added in quadrature. By default it is the fit's for
-        ``instrument``, or for the one that was used last; without velocities, zero.
+        The star's own scatter, which is added in quadrature. By default it is drawn from the
+        posterior of ``instrument``, or of the one that was used last; without velocities, zero.
     instrument : str, optional
-        One of the fit's, whose zero point the velocities share. By default the instrument is new,
-        and its zero point is unknown.
+        One of the fit's, whose zero point and jitter the velocities share. By default the
+        instrument is new, and both have to be found.
     min_gap : Quantity [time], optional
         The least time between two dates. Within a few days, a star's jitter does not average out.
     star_mass, star_mass_error : Quantity [mass], optional
@@ -130,17 +140,17 @@ def plan_campaign(
     n_dates = _validate.count(n_dates, "n_dates")
     if n_dates == 1 and instrument is None:
         raise DataError("One velocity only sets a new instrument's zero point. Raise n_dates.")
-    noise = _validate.positive_scalar(velocity_error, METRES_PER_SECOND, "velocity_error")
+    error = _validate.positive_scalar(velocity_error, METRES_PER_SECOND, "velocity_error")
     gap = _validate.non_negative_scalar(min_gap, u.day, "min_gap")
     even, generator = _evenly(days, n_dates, gap), _validate.generator(rng)
     draws = draws_of(result, generator, index)
     if jitter is not None:
-        noise = math.hypot(
-            noise, _validate.non_negative_scalar(jitter, METRES_PER_SECOND, "jitter")
-        )
-    elif (like := instrument or draws.last_instrument) is not None:
-        noise = math.hypot(noise, draws.jitter(like))
-    found = branches(draws)
+        true = np.array([_validate.non_negative_scalar(jitter, METRES_PER_SECOND, "jitter")])
+    else:
+        like = instrument or draws.last_instrument
+        true = np.zeros(1) if like is None else draws.jitter(like)
+    scatter = Scatter.of(error, true, None if instrument is None else draws.jitter(instrument))
+    noise, found = scatter.typical, branches(draws)
     host = star_mass, star_mass_error
     masses = [Companion(index, *x.draws.masses(index, *host, 0, generator)) for x in found]
 
@@ -154,15 +164,20 @@ def plan_campaign(
     chosen = design(_TRUTHS_TO_CHOOSE, days).improved(even, days, gap)
     chosen = chosen[np.argsort(days[chosen])]
     judge, rows = design(_TRUTHS_TO_JUDGE, days[np.append(chosen, even)]), np.arange(n_dates)
-    errors = [judge.error(rows), judge.error(rows + n_dates), np.median(judge.floor) ** 0.5]
     every = np.concatenate([each.mass for each in masses])
-    present = np.ptp(np.quantile(np.log(every), [0.1587, 0.8413])) / 2
-    errors = [min(x, present) for x in errors]  # They are approximate, and data cannot harm.
-    if not _is_near_gaussian(found[0], np.log(every)):
-        errors = [math.nan] * 3
+    present = np.ptp(central_interval(np.log(every), ONE_SIGMA)) / 2
+    linear = np.median(judge.variance_today) ** 0.5
+    is_sound = present / _WORST_MISS < linear < present * _WORST_MISS
+    if is_sound and _is_near_gaussian(found[0], np.log(every)):
+        after = [simulated_errors(judge, x, scatter, generator) for x in (rows, rows + n_dates)]
+        variances = np.maximum([*np.square(after), judge.floor], _TINY)
+        # The linear model only approximates today's precision, so take from it just the gain.
+        errors = (present**-2 + (1 / variances - 1 / judge.variance_today).clip(0)) ** -0.5
+    else:
+        errors = np.full((3, 1), math.nan)
         warn(
-            "The mass or a period is too poorly known to foretell the error, and these dates may "
-            "be no better than others. Take a few velocities, fit them, and plan again.",
+            "The orbit is too poorly known to foretell the error, and these dates may be no "
+            "better than others. Take a few velocities, fit them, and plan again.",
             FitWarning,
         )
     median = np.median(every) * u.Msun
@@ -171,9 +186,10 @@ def plan_campaign(
         time=time[chosen],
         mass=mass,
         present_mass_error=present * mass,
-        mass_error=errors[0] * mass,
-        even_mass_error=errors[1] * mass,
-        least_mass_error=errors[2] * mass,
+        mass_error=np.median(errors[0]) * mass,
+        mass_error_range=np.quantile(errors[0], [0.1, 0.9]) * mass,
+        even_mass_error=np.median(errors[1]) * mass,
+        least_mass_error=np.median(errors[2]) * mass,
         node_probability=_node_probability(found, days[chosen], noise, instrument, generator),
         source_id=draws.fit.source_id,
     )

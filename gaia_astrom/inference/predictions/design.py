@@ -140,25 +140,20 @@ class Design(NamedTuple):
         slopes[..., -2] = zero_point  # In the place of those two.
         return cls(slopes[:, :-1, :-1], slopes[:, -1, :-1], floor)
 
-    def _covariance(self, rows: IntArray) -> np.ndarray:
-        chosen = self.slopes[:, rows]
-        return np.linalg.inv(np.eye(chosen.shape[-1]) + chosen.mT @ chosen)
-
-    def _variance(self, covariance: FloatArray) -> FloatArray:
-        return self.floor + np.einsum("si,sij,sj->s", self.mass, covariance, self.mass)
-
-    def error(self, rows: IntArray) -> float:
-        """Return the median error of ln of the mass, after velocities on these dates."""
-        return float(np.median(np.sqrt(self._variance(self._covariance(rows)))))
+    @property
+    def variance_today(self) -> FloatArray:
+        """That of ln of the mass, without new velocities."""
+        return self.floor + np.sum(self.mass**2, axis=1)
 
     def error_with_each(self, rows: IntArray) -> FloatArray:
-        """Return its mean, with each date added in turn (Sherman and Morrison's formula)."""
-        covariance = self._covariance(rows)
-        pulls = self.slopes @ covariance
+        """Return the mean error of ln of the mass after these dates and each other one in turn."""
+        chosen = self.slopes[:, rows]
+        covariance = np.linalg.inv(np.eye(chosen.shape[-1]) + chosen.mT @ chosen)
+        variance = self.floor + np.einsum("si,sij,sj->s", self.mass, covariance, self.mass)
+        pulls = self.slopes @ covariance  # Sherman and Morrison's formula.
         gain = np.einsum("sti,si->st", pulls, self.mass) ** 2
         gain /= 1 + np.einsum("sti,sti->st", pulls, self.slopes)
-        variance = self._variance(covariance)[:, np.newaxis] - gain
-        return np.sqrt(np.maximum(variance, 0)).mean(axis=0)
+        return np.sqrt(np.maximum(variance[:, np.newaxis] - gain, 0)).mean(axis=0)
 
     def improved(self, start: IntArray, days: FloatArray, gap: float) -> IntArray:
         """Exchange each date for the best that keeps ``gap`` from the others, until none moves."""

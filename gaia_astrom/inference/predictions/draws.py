@@ -82,11 +82,12 @@ class Draws(NamedTuple):
         _validate.choice(instrument, self.fit.rv.instruments, "instrument")
         return self.fit.rv.instruments.index(instrument)
 
-    def jitter(self, instrument: str) -> float:
-        """Return the fit's jitter of an instrument, in m/s."""
+    def jitter(self, instrument: str) -> FloatArray:
+        """Return the draws of an instrument's jitter in m/s, which are all alike if it is fixed."""
         number, fitted = self._instrument_number(instrument), self.fit.solution.velocities
         assert fitted is not None
-        return fitted.jitter[number]
+        fixed = np.full(self.size, fitted.jitter[number])
+        return self.terms.get(numbered("rv_jitter", number), fixed)
 
     def offset(self, instrument: str) -> FloatArray:
         """Return the draws of an instrument's zero point, in m/s."""
@@ -177,7 +178,8 @@ def draws_of(result: FitOrPosterior, rng: Seed, index: int | None = None) -> Dra
             f"An interval needs at least {_FEWEST_DRAWS} draws, and the posterior has "
             f"{len(samples)}. Sample it again with a larger n_samples."
         )
-    names = (*fit.solution.extra_names, *{"star_mass"}.intersection(samples.colnames))
+    others = (x for x in samples.colnames if x.startswith(("star_mass", "rv_jitter")))
+    names = (*fit.solution.extra_names, *others)
     terms = {name: u.Quantity(samples[name]).value for name in names}
     if (
         "parallax" not in fit.parameter_names

@@ -40,7 +40,7 @@ def rank_velocity_dates(
     time : Time
         The barycentric dates on which the star could be observed.
     velocity_error : Quantity [speed]
-        The error of one velocity. The fit's jitter for the instrument is added to it; for a pair,
+        The error of one velocity. The instrument's median jitter is added to it; for a pair,
         include the star's jitter yourself.
     instrument : str, optional
         One of the fit's instruments; by default the one that was used last.
@@ -77,7 +77,9 @@ def rank_velocity_dates(
             return np.vstack([each.draws.velocity(block, instrument) for each in found]).T
 
         zero = 0 if partner is None else velocity(np.array([partner]))
-        error = np.hypot(noise, noise if instrument is None else draws.jitter(instrument))
+        error = np.hypot(
+            noise, noise if instrument is None else np.median(draws.jitter(instrument))
+        )
 
         def assess(block: FloatArray) -> list[FloatArray]:
             values = velocity(block) - zero

@@ -66,17 +66,33 @@ def test_bad_sites_and_limits_name_their_cause(change, message):
         observable_times(**{"star": STAR, "site": SITE, "time_range": DATES[:2]} | change)
 
 
-def test_the_dates_and_the_error_are_those_of_the_best_linear_regression():
+def test_the_dates_are_those_of_the_best_linear_regression():
     posterior, time = circular(0.05), DATES[:24:2]
     plan = plan_campaign(posterior, time, 4, jitter=20 * SPEED, **OPTIONS)
     curve = orbit(eccentricity=0.0).radial_velocity(time, PARALLAX).value
     spreads = {rows: curve[list(rows)].var() for rows in combinations(range(12), 4)}
     best = max(spreads, key=spreads.get)  # The mean of the velocities goes to the zero point.
     assert plan.time.jd == pytest.approx(time[list(best)].jd, abs=1e-6)
-    today = posterior.samples["a0"].value.std()
-    expected = (today**-2 + 4 * spreads[best] / (10**2 + 20**2)) ** -0.5
-    assert float(plan.mass_error / plan.mass) == pytest.approx(expected, rel=0.04)  # m ∝ a0^1.02.
     assert plan.node_probability == 1
+
+
+@pytest.mark.parametrize("n_dates", [3, 12])
+def test_the_error_is_that_of_a_direct_sum_over_the_size_and_the_jitter(n_dates):
+    plan = plan_campaign(circular(0.05), DATES, n_dates, jitter=20 * SPEED, **OPTIONS)
+    curve = orbit(eccentricity=0.0).radial_velocity(plan.time, PARALLAX).value
+    rng, sizes = np.random.default_rng(1), np.linspace(-0.2, 0.2, 401)
+    jitters, widths = np.geomspace(0.1, 1e4, 60)[:, None], []
+    variance = 10**2 + jitters**2
+    for _ in range(400):
+        data = rng.normal(rng.normal(0, 0.05) * curve, np.hypot(10, 20))
+        squares = n_dates * np.var(data - np.outer(sizes, curve), axis=1)  # About a free offset.
+        density = np.exp(-squares / variance / 2 - (sizes / 0.05) ** 2 / 2)
+        density *= jitters * variance ** (-n_dates / 2)  # With the default prior on the jitter.
+        share = density.sum(axis=0).cumsum() / density.sum()
+        widths.append(1.02 * np.ptp(np.interp([0.1587, 0.8413], share, sizes)) / 2)  # m ∝ a0^1.02.
+    assert float(plan.mass_error / plan.mass) == pytest.approx(np.median(widths), rel=0.06)
+    ends = (plan.mass_error_range / plan.mass).to_value(u.one)
+    assert ends == pytest.approx(np.quantile(widths, [0.1, 0.9]), rel=0.1)
 
 
 def test_velocities_that_tell_nothing_promise_nothing():
@@ -94,7 +110,7 @@ def test_the_promise_is_kept_and_a_second_campaign_shares_the_zero_point():
     rv = ga.RadialVelocities(
         time=plan.time, velocity=velocity, velocity_error=10 * SPEED, instrument=["A"] * 6
     )
-    fit = ga.fit_orbit(astrometric().fit.obs, rv=rv, rv_jitter=0)
+    fit = ga.fit_orbit(astrometric().fit.obs, rv=rv)
     joint = ga.sample_posterior(fit, n_samples=800, rng=0, **HOST)
     obtained = joint.samples["companion_mass"].std().to_value(u.Mjup)
     assert plan.mass_error.to_value(u.Mjup) == pytest.approx(obtained, rel=0.25)
@@ -112,13 +128,17 @@ def test_dates_keep_their_distance_and_print():
 
 @pytest.mark.parametrize(
     "columns",
-    [{"a0": np.geomspace(0.3, 3, 1000) * u.mas}, {"period": ([400] * 900 + [90] * 100) * u.day}],
+    [
+        {"a0": np.geomspace(0.3, 3, 1000) * u.mas},
+        {"period": ([400] * 900 + [90] * 100) * u.day},
+        {"a0": np.append(np.linspace(0.98, 1.02, 950), [1.5] * 50) * u.mas},
+    ],
 )
-def test_a_vague_mass_or_a_rival_period_gets_no_promise(columns):
+def test_a_vague_mass_or_a_rival_gets_no_promise(columns):
     with pytest.warns(ga.FitWarning, match="too poorly known"):
         plan = plan_campaign(with_draws(astrometric(), **columns), DATES, 4, **OPTIONS)
     assert np.isnan(plan.mass_error) and "cannot be foretold" in repr(plan)
-    assert ("vague draws" in repr(plan)) == ("a0" in columns)
+    assert ("vague draws" in repr(plan)) == (plan.present_mass_error > 0.3 * plan.mass)
 
 
 def test_useless_velocities_do_not_widen_the_error():

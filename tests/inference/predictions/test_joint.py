@@ -101,7 +101,7 @@ def test_the_next_velocity_is_on_the_latest_instrument_and_best_where_least_know
     table = rank_velocity_dates(joint(), DATES, velocity_error=5 * SPEED)
     assert set(table["instrument"]) == {"new"}
     assert table["node_probability"] == pytest.approx(1)
-    noise = np.hypot(5 * SPEED, joint().fit.velocities.jitters["new"])
+    noise = np.hypot(5 * SPEED, joint().median(("rv_jitter", "new")))
     gaussian = np.log2(1 + (table["velocity_spread"] / noise).value ** 2) / 2
     assert table["information"].value == pytest.approx(gaussian, rel=0.1)
 
