@@ -281,7 +281,9 @@ print(ga.fit_orbit(obs, priors={"eccentricity": ga.priors.Beta(1.1, 3.1)}))
 
 # %% inference.sample_posterior inference.Posterior
 posterior = ga.sample_posterior(fit, star_mass=0.644 * u.Msun, n_samples=1000, rng=1)
-print(posterior.converged, posterior.median("period"), posterior.interval("companion_mass"))
+print(posterior)
+low, high = posterior.interval("companion_mass", 0.9)
+print(f"{low.to(u.Mjup):.1f} to {high.to(u.Mjup):.1f}")
 
 # %% inference.Priors
 print(posterior.priors)

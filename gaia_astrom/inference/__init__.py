@@ -23,7 +23,6 @@ from gaia_astrom.model import Density, Priors
 # For the library's other packages. Only the names in __all__ are public.
 from gaia_astrom.inference.intervals import ONE_SIGMA as ONE_SIGMA
 from gaia_astrom.inference.intervals import central_interval as central_interval
-from gaia_astrom.inference.intervals import with_interval as with_interval
 from gaia_astrom.inference.masses.estimate import Host as Host
 from gaia_astrom.inference.masses.estimate import estimate_mass as estimate_mass
 from gaia_astrom.inference.masses.measured import measure_mass_function as measure_mass_function

@@ -8,7 +8,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable, Row
+from astropy.table import QTable
 from astropy.time import Time
 
 from gaia_astrom import _validate
@@ -17,35 +17,25 @@ from gaia_astrom._time import DAYS_PER_YEAR, J2000_JD, from_days, to_days
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import Name, OrbitFit, labelled, model_of, parameter_name, weighed_orbits
-from gaia_astrom.inference.intervals import ONE_SIGMA, central_interval, with_interval
-from gaia_astrom.inference.masses.plain import HEAVIEST_BROWN_DWARF
+from gaia_astrom.inference.intervals import ONE_SIGMA, central_interval
+from gaia_astrom.inference.quoting.judgement import Judgement
+from gaia_astrom.inference.quoting.symbols import OF_AN_ORBIT
 from gaia_astrom.inference.sampling.diagnostics import LARGEST_R_HAT
 from gaia_astrom.inference.sampling.wrapping import continuous
 from gaia_astrom.model import ORBIT_UNITS, Priors, numbered
-from gaia_astrom.orbits import Orbit, plain
+from gaia_astrom.orbits import Orbit
 
 _MODE_GAP = 0.25  # A gap between draws of this many cycles over the time span separates modes.
 _LEAST_MODE_SHOWN = 0.01
-_NEAR_EDGE = 0.9
-_UNCONSTRAINED = 5.0  # The ratio of the ends of an interval that is no measurement.
-_DERIVED = ("amplitude", "companion_mass", "minimum_mass", "semimajor_axis")
-
-
-def _as_text(row: Row) -> str:
-    """Write a row of a summary, with a planet's mass in Jupiter's."""
-    numbers, unit = np.array([row["median"], row["low"], row["high"]]), row["unit"]
-    if row["name"].startswith(_DERIVED[1:3]) and numbers[0] < HEAVIEST_BROWN_DWARF:
-        numbers, unit = numbers / plain.JUPITER_MASS, str(u.Mjup)
-    if numbers[2] - numbers[1] <= 1e-14 * abs(numbers[0]):
-        return f"{numbers[0]:.12g} {unit}".rstrip() + " (fixed)"
-    if row["name"].startswith(("a0", *_DERIVED)) and numbers[2] > _UNCONSTRAINED * numbers[1]:
-        return f"not constrained: the 68% interval is {numbers[1]:.2g} to {numbers[2]:.2g} {unit}"
-    return with_interval(numbers[0], numbers[1], numbers[2], unit)
+_NEED_A_MASS = ("companion_mass", "minimum_mass", "semimajor_axis")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Posterior(Signposted):
     """The result of `sample_posterior`.
+
+    It prints what `gaia_astrom.io.to_table` gives: a limit, a range, modes or "not constrained"
+    where the data hold no value. `median`, `interval` and `summary` are plain quantiles.
 
     Methods take a column's name, such as ``"period"``; orbit k's is ``("period", k)``, and
     an instrument's is ``("rv_offset", name)`` or ``("rv_jitter", name)``.
@@ -259,27 +249,31 @@ class Posterior(Signposted):
         key = "companion_mass" if name == "mass" else name
         if key in self.samples.colnames:
             return f"See posterior.median({key!r}), .interval({key!r}) and .samples[{key!r}]."
-        if key in _DERIVED[1:]:
+        if key in _NEED_A_MASS:
             return "Masses need the star's: sample_posterior(fit, star_mass=...)."
         return f"It is posterior.fit.{name}." if hasattr(type(self.fit), name) else None
 
     def _summary(self) -> tuple[str, Rows]:
+        judged, orbits = Judgement(self), range(len(self.fit.orbits))
+        first = [numbered(stem, k) for k in orbits for stem in OF_AN_ORBIT]
         rows = [
-            (labelled(row["name"], self._instruments), _as_text(row))
-            for row in self.summary()
-            if not row["name"].endswith(("ra_offset", "dec_offset"))
+            (labelled(name, self._instruments), judged.in_words(name))
+            for name in dict.fromkeys([*first, *self.samples.colnames])
+            if name in self.samples.colnames and not name.endswith(("ra_offset", "dec_offset"))
         ]
-        rows.sort(key=lambda row: not row[0].startswith((*ORBIT_UNITS, *_DERIVED)))
-        for k in range(len(self.fit.orbits)):
+        for k in orbits:
             modes = [m for m in self.period_modes(k) if m["probability"] >= _LEAST_MODE_SHOWN]
+            if weighed_orbits(self.fit)[k] is None:
+                periods = judged.periods_covered(k)
+                rows.append(("note", f"orbit {k} is NOT detected: its limits are for {periods}"))
+                continue
             if len(modes) > 1:
                 text = ", ".join(f"{m['period']:.5g} ({m['probability']:.0%})" for m in modes[:4])
                 rows.append((numbered("period_modes", k), text + ", ..." * (len(modes) > 4)))
-            name = numbered("period", k)
-            longest = np.inf if name in self.fit.priors else self.priors.period_range[1]
-            first, last = np.quantile(self._columns[name], [0.01, 0.99])
-            if last > _NEAR_EDGE * longest and longest - last < last - first:
-                rows.append(("note", f"{name} reaches the end of period_range, so depends on it"))
+            if judged.kind("period", k).endswith("limit"):
+                name = numbered("period", k)
+                end = "its prior" if name in self.fit.priors else "period_range"
+                rows.append(("note", f"{name} reaches the end of {end}, so depends on it"))
             if (a0 := numbered("a0", k)) in self._columns and not weighed_orbits(self.fit)[k]:
                 why = "detected in the astrometry"
                 why = "weighed by its positions" if self.fit.seen_in_astrometry[k] else why

@@ -9,7 +9,7 @@ from gaia_astrom import _validate
 from gaia_astrom._extras import require
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
-from gaia_astrom.fitting import Name, model_of
+from gaia_astrom.fitting import Name
 from gaia_astrom.inference import ONE_SIGMA, Judgement, Posterior, central_interval
 from gaia_astrom.model import is_date, unnumbered
 from gaia_astrom.plot import style
@@ -62,10 +62,10 @@ def corner(
     """
     _validate.instance(posterior, Posterior, "posterior", "sample_posterior(fit) gives one.")
     pairs = require("corner", extra="plot", purpose="A corner plot")
-    names = _default_names(posterior) if names is None else names
+    judged = Judgement(posterior)
+    names = _default_names(judged) if names is None else names
     if isinstance(names, str) or not isinstance(names, Sized) or not len(names):
         raise DataError('names is empty or no list. Give some, such as ["period", "a0"].')
-    judged = Judgement(posterior)
     shown = [column_of(judged, name) for name in names]
     labels, columns, marks = zip(*map(_as_drawn, shown), strict=True)
     size = len(labels)
@@ -100,7 +100,7 @@ def corner(
         panel.tick_params(axis="x", labelrotation=60)
         if row == column:
             panel.set_yticks([])
-            value = "\nor ".join(shown[row].values) or "Not constrained"
+            value = "\nor ".join(shown[row].values)
             panel.set_title(value, fontsize="small", pad=4)
     for panel in panels[np.triu_indices(size, 1)]:
         panel.set_visible(False)
@@ -113,19 +113,17 @@ def corner(
     return figure
 
 
-def _default_names(posterior: Posterior) -> list[str]:
-    orbits, names = model_of(posterior.fit).orbits, []
+def _default_names(judged: Judgement) -> list[str]:
+    orbits, names = judged.model.orbits, []
     for own in orbits:
-        mass = mass_name(posterior, own.k)
+        mass = mass_name(judged, own.k)
         stems = _OF_EACH if len(orbits) > 1 else _WITH_A_MASS if mass else None
         names += [x for x in own.names if stems is None or unnumbered(x)[0] in stems]
         names += [mass] if mass else []
     if len(orbits) == 1 and mass:
-        names += ["semimajor_axis"] + ["star_mass"] * (
-            model_of(posterior.fit).weighs and mass != "total_mass"
-        )
-    names = [name for name in names if name in posterior.samples.colnames]
-    return [name for name in names if np.ptp(posterior.to_array([name]))] or names
+        names += ["semimajor_axis"] + ["star_mass"] * (judged.model.weighs and mass != "total_mass")
+    names = [name for name in names if name in judged.draws]
+    return [name for name in names if np.ptp(judged.draws[name])] or names
 
 
 def _as_drawn(column: Column) -> tuple[str, FloatArray, FloatArray]:

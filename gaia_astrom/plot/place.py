@@ -9,7 +9,7 @@ from astropy.time import Time
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit
-from gaia_astrom.inference import ONE_SIGMA, Posterior, angle_quantiles, position_draws
+from gaia_astrom.inference import ONE_SIGMA, Estimate, Posterior, angle_quantiles, position_draws
 from gaia_astrom.orbits import Elements
 from gaia_astrom.plot import style
 from gaia_astrom.plot.companions import draw_positions, has_positions, measured_positions
@@ -89,11 +89,17 @@ def predicted_position(
 
 
 def _in_words(east: FloatArray, north: FloatArray) -> str:
-    words = style.interval(*np.quantile(np.hypot(east, north), _QUANTILES)) + " mas"
+    words = _written(*np.quantile(np.hypot(east, north), _QUANTILES)) + " mas"
     angle, low, high = angle_quantiles(np.arctan2(east, north), _QUANTILES)
     if high - low > _WIDEST_ANGLE:
         return f"{words}, direction not constrained"
-    return f"{words} at {style.interval(angle, low, high)} deg"
+    return f"{words} at {_written(angle, low, high)} deg"
+
+
+def _written(value: float, low: float, high: float) -> str:
+    if high - low <= 1e-12 * value:
+        return f"{value:.8g}"
+    return Estimate("measured", value, low, high).written().replace("-", "−")
 
 
 def _cloud(ax: "Axes", places: FloatArray, colour: str) -> None:

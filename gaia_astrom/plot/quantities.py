@@ -8,7 +8,7 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting import Name, labelled, parameter_name, weighed_orbits
-from gaia_astrom.inference import OF_AN_ORBIT, OF_THE_STAR, Estimate, Judgement, Posterior
+from gaia_astrom.inference import OF_AN_ORBIT, OF_THE_STAR, Estimate, Judgement
 from gaia_astrom.model import is_date, numbered, unnumbered
 from gaia_astrom.plot import style
 
@@ -34,20 +34,13 @@ class Column(NamedTuple):
 
     @property
     def values(self) -> list[str]:
-        """The value, limit or range of each mode, with its unit; none if it is unconstrained."""
-        notes = {"upper_limit": " (95%)", "lower_limit": " (95%)", "range": " (90%)"}
-        return [
-            f"{x._replace(mode='').written(latex=True)} {style.unit_name(self.unit)}".rstrip()
-            + (f" (p = {x.share:.2f})" if x.mode else notes.get(x.kind, ""))
-            for x in self.estimates
-            if x.kind != "unconstrained"
-        ]
+        """The value, limit or range of each mode, with its unit."""
+        return [x.in_words(style.unit_name(self.unit), latex=True) for x in self.estimates]
 
     def in_words(self) -> str:
         """Return such as ``P = 571 ± 2 d``."""
-        is_stated = self.values and not self.estimates[0].kind.endswith("limit")
-        text = " or ".join(self.values) or "not constrained"
-        return f"{self.symbol} {'= ' if is_stated else ''}{text}"
+        is_stated = self.estimates[0].kind in ("measured", "fixed", "range")
+        return f"{self.symbol} {'= ' * is_stated}{' or '.join(self.values)}"
 
 
 def column_of(judged: Judgement, name: Name) -> Column:
@@ -58,7 +51,7 @@ def column_of(judged: Judgement, name: Name) -> Column:
     stem, k = unnumbered(key)
     symbol = _SYMBOLS.get(stem, stem.replace("_", " ").replace("rv ", "RV "))
     if labelled(key, instruments) != key:
-        symbol += f" [{instruments[k]}]".replace("$", r"\$")
+        symbol += f"\n[{instruments[k]}]".replace("$", r"\$")
     elif k or (stem in OF_AN_ORBIT and len(judged.fit.orbits) > 1):
         symbol += f" [{k}]"
     draws, estimates = judged.unwrapped.get(key, judged.draws[key]), judged.estimates[key]
@@ -73,12 +66,12 @@ def column_of(judged: Judgement, name: Name) -> Column:
     return Column(stem, symbol, unit, scale * draws, [x.scaled(scale) for x in estimates])
 
 
-def mass_name(posterior: Posterior, k: int) -> str | None:
+def mass_name(judged: Judgement, k: int) -> str | None:
     """Return the column that best gives the mass in orbit k, leaving out what is only a prior's."""
-    weighed = weighed_orbits(posterior.fit)[k]
-    if "total_mass_only" in posterior.fit.flags and not weighed:
+    weighed = weighed_orbits(judged.fit)[k]
+    if "total_mass_only" in judged.fit.flags and not weighed:
         stem = "total_mass"
     else:
         stem = "companion_mass" if weighed else "minimum_mass"
     names = (numbered(x, k) for x in (stem, "minimum_mass") if weighed is not None)
-    return next((name for name in names if name in posterior.samples.colnames), None)
+    return next((name for name in names if name in judged.draws), None)

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from gaia_astrom._extras import require
 from gaia_astrom.errors import DataError
-from gaia_astrom.inference import with_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,16 +115,6 @@ def unit_name(unit: u.UnitBase | str | None) -> str:
 def label(name: str, unit: u.UnitBase | str | None = None) -> str:
     """Return an axis label such as ``Period (d)``."""
     return f"{name} ({text})" if (text := unit_name(unit)) else name
-
-
-def interval(value: float, low: float, high: float) -> str:
-    """Write a value and the distances to its bounds."""
-    if high - low <= 1e-12 * abs(value):
-        return f"{value:.8g}"
-    middle, up, down = with_interval(value, low, high).split()
-    if up[1:] == down[1:]:
-        return f"{middle} ± {up[1:]}".replace("-", "−")
-    return f"{middle} {up} {down}".replace("-", "−")
 
 
 def legend(ax: "Axes", entries: Sequence[Entry], **options: Any) -> None:

@@ -49,7 +49,7 @@ def _orbit(result: OrbitFit | Judgement, fit: OrbitFit, k: int) -> list[str]:
             words.append(_element(result, "$K$", "amplitude", k))
         seen = fit.seen_in_astrometry[k]
         words.append("companion's mass not measured" if seen else "not seen in the astrometry")
-    if isinstance(result, Judgement) and (name := mass_name(result.posterior, k)):
+    if isinstance(result, Judgement) and (name := mass_name(result, k)):
         mass = column_of(result, name)
         words.append(mass._replace(symbol=mass.symbol.partition(" [")[0]).in_words())
     return words

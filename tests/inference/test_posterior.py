@@ -86,7 +86,6 @@ def test_modes_have_the_weights_of_direct_integration():
     posterior = ga.sample_posterior(fit, rng=0, eccentricity_prior=(1, 1e4))
     modes = posterior.period_modes()
     assert sorted(modes["period"][:2].value) == pytest.approx([150, 300], rel=0.02)
-    assert "period_modes" in str(posterior)
 
     arrays, rng = fit.obs.arrays, np.random.default_rng(0)
     periods, evidence = np.geomspace(120, 500, 1500), []

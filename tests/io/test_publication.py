@@ -146,6 +146,12 @@ def test_what_follows_the_period_to_its_edge_is_a_limit_too():
     assert "reaches an end of its prior" in texts["notes"]
 
 
+def test_a_printed_posterior_has_each_mode():
+    text = str(with_draws(period=(np.where(EVEN < 0.7, 600, 250) + 2 * Z) * u.day))
+    assert re.search(r"period +600\.\d .* d \(p = 0.70\) or 2[45].* d \(p = 0.30\)", text)
+    assert "period_modes" in text
+
+
 def test_a_round_orbit_keeps_its_phase():
     omega, conjunction = 360 * EVEN, 2457950 + 2 * Z
     time = Time(conjunction - 500 * (90 - omega) / 360, format="jd", scale="tcb")
@@ -162,6 +168,23 @@ def test_an_undetected_orbit_gives_only_limits():
         limit = ga.companion_mass(posterior).upper_limit().to_value(u.Mjup)
     assert table[table["name"] == "companion_mass"]["high"][0] == pytest.approx(limit)
     assert "no orbit is detected" in said(posterior)["notes"]
+    printed = dict(line.split(None, 1) for line in str(posterior).splitlines()[1:])
+    assert printed["companion_mass"] == f"{said(posterior)['companion_mass']} jupiterMass (95%)"
+    assert printed["period"] == printed["inclination"] == "not constrained"
+    assert "period_modes" not in printed
+
+
+def test_limits_beside_another_orbit_say_which_periods_they_are_for():
+    with warnings.catch_warnings(action="ignore"):
+        fit = ga.fit_orbit(made.simulated(rng=1), n_orbits=2, **made.PERIODS)
+        posterior = ga.sample_posterior(fit, n_samples=400, max_steps=40, rng=1)
+        texts = said(posterior)["notes"], str(posterior)
+    assert fit.false_alarm_probabilities[1] > 1e-3
+    for text in texts:  # The draws stay on one side of the detected orbit, unlike the prior.
+        ends = np.array(
+            re.search(r"limits are [a-z ]+([\d.]+) to ([\d.]+) d", text).groups(), float
+        )
+        assert abs(ends / made.ORBIT.period.to_value(u.day) - 1).min() < 0.06
 
 
 def test_an_orbit_that_only_velocities_show():
@@ -180,6 +203,7 @@ def test_an_open_arc_agrees_with_the_printed_posterior():
     texts = said(posterior)
     assert "reaches the end of period_range" in str(posterior) and texts["period unit"] == "yr"
     assert texts["period"][0] == texts["companion_mass"][0] == ">"
+    assert f"{texts['period']} yr (95%)" in str(posterior)
     with warnings.catch_warnings(action="ignore"):
         assert ga.companion_mass(posterior).interval(0.9)[1] == np.inf * u.Msun
 

@@ -219,7 +219,7 @@ def test_a_figure_gives_a_limit_where_the_table_does():
     assert table[table["name"] == "eccentricity"]["text"][0] == "< 0.095"
     assert "$e$ $< 0.095$ (95%)" in plot.title.title(posterior)
     axes = plot.corner(posterior, names=["eccentricity", "arg_periastron"]).axes
-    assert [ax.get_title() for ax in axes[::3]] == ["$< 0.095$ (95%)", "Not constrained"]
+    assert [ax.get_title() for ax in axes[::3]] == ["$< 0.095$ (95%)", "not constrained"]
     assert [line.get_xdata()[0] for line in axes[0].lines] == pytest.approx([0.095])
 
 

@@ -1,16 +1,17 @@
 """Where only the end of a prior bounds a posterior's draws."""
 
 import math
+from typing import Protocol
 
 import numpy as np
+from astropy.table import QTable
 
 from gaia_astrom._kernels.constants import MAX_ECCENTRICITY
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
-from gaia_astrom.fitting import model_of, weighed_orbits
-from gaia_astrom.inference.posterior import Posterior
+from gaia_astrom.fitting import OrbitFit, model_of, weighed_orbits
 from gaia_astrom.inference.quoting.estimates import LIMIT
-from gaia_astrom.model import Density, densities_of, numbered, unnumbered
+from gaia_astrom.model import Density, Priors, densities_of, numbered, unnumbered
 
 #: The angles that wrap.
 ANGLES = ("arg_periastron", "node_angle")
@@ -18,10 +19,29 @@ _AT_EDGE = 0.05  # Of the 95% interval's width. A Gaussian that is cut at 1.5 σ
 _FACE_ON_RATIO = 0.01  # Below this, the star's own orbit is as large as its prior lets it be.
 
 
+class Drawn(Protocol):
+    """What is judged of a `Posterior`, which cannot be imported here since it prints the result."""
+
+    @property
+    def fit(self) -> OrbitFit:
+        """What was sampled."""
+
+    @property
+    def priors(self) -> Priors:
+        """What was assumed."""
+
+    @property
+    def samples(self) -> QTable:
+        """The draws."""
+
+    def to_array(self) -> FloatArray:
+        """Return the draws as plain numbers, with no jump at a wrap."""
+
+
 class Ends:
     """A posterior's draws and priors by name, and where the draws reach a prior's end."""
 
-    def __init__(self, posterior: Posterior) -> None:
+    def __init__(self, posterior: Drawn) -> None:
         self.fit, self.model = posterior.fit, model_of(posterior.fit, posterior.priors)
         self.priors = {x.name: x for x in posterior.priors.densities or densities_of(self.model)}
         self.draws = dict(zip(posterior.samples.colnames, posterior.to_array().T, strict=True))

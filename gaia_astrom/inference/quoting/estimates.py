@@ -11,6 +11,7 @@ from gaia_astrom.inference.intervals import ONE_SIGMA, central_interval
 
 #: The share of the draws that a limit holds for. A range lies between two such limits.
 LIMIT = 0.95
+_NOTES = {"upper_limit": "95%", "lower_limit": "95%", "range": "90%", "fixed": "fixed"}
 
 
 class Estimate(NamedTuple):
@@ -48,6 +49,22 @@ class Estimate(NamedTuple):
         return self._replace(value=value, low=low, high=high, width=self.width * factor)
 
     def written(self, *, latex: bool = False) -> str:
+        """Return a table's cell, whose unit and probability are said elsewhere."""
+        if self.kind == "unconstrained":
+            return self.kind
+        text = self._numbers(latex)
+        if self.mode:
+            text += f" ({self.mode}: {self.share:.0%})".replace("%", r"\%" if latex else "%")
+        return text + " (fixed)" * (self.kind == "fixed")
+
+    def in_words(self, unit: str, *, latex: bool = False) -> str:
+        """Return the statement as it stands alone, in print or in a figure."""
+        if self.kind == "unconstrained":
+            return "not constrained"
+        note = f"p = {self.share:.2f}" if self.mode else _NOTES.get(self.kind)
+        return f"{self._numbers(latex)} {unit}".rstrip() + f" ({note})" * bool(note)
+
+    def _numbers(self, latex: bool) -> str:
         """Return the rounded numbers. Limits are rounded outwards, so that they stay true."""
         match self.kind:
             case "measured":
@@ -58,15 +75,10 @@ class Estimate(NamedTuple):
                 text = f"< {self._end(self.high, ROUND_CEILING)}"
             case "lower_limit":
                 text = f"> {self._end(self.low, ROUND_FLOOR)}"
-            case "range":
+            case _:
                 ends = self._end(self.low, ROUND_FLOOR), self._end(self.high, ROUND_CEILING)
                 text = ("$ to $" if latex else " to ").join(ends)
-            case _:
-                return "unconstrained"
-        text = f"${text}$" if latex else text
-        if self.mode:
-            text += f" ({self.mode}: {self.share:.0%})".replace("%", r"\%" if latex else "%")
-        return text + " (fixed)" * (self.kind == "fixed")
+        return f"${text}$" if latex else text
 
     def _end(self, value: float, direction: str) -> str:
         return _rounded(value, _second_digit(min(abs(value), self.width) or self.width), direction)

@@ -8,10 +8,9 @@ import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR, J2000_JD
 from gaia_astrom._types import BoolArray, FloatArray, Floats
-from gaia_astrom.fitting import DETECTION_THRESHOLD, model_of, weighed_orbits
+from gaia_astrom.fitting import DETECTION_THRESHOLD, weighed_orbits
 from gaia_astrom.inference.masses.plain import HEAVIEST_BROWN_DWARF
-from gaia_astrom.inference.posterior import Posterior
-from gaia_astrom.inference.quoting.ends import ANGLES, Ends
+from gaia_astrom.inference.quoting.ends import ANGLES, Drawn, Ends
 from gaia_astrom.inference.quoting.estimates import LIMIT, Estimate
 from gaia_astrom.inference.quoting.modes import cut_where_empty, find_modes
 from gaia_astrom.inference.quoting.symbols import OF_AN_ORBIT
@@ -43,10 +42,9 @@ class Judgement:
     `unwrapped` has the draws of angles and dates on the line on which they were judged.
     """
 
-    def __init__(self, posterior: Posterior) -> None:
-        self.posterior, self.fit = posterior, posterior.fit
-        self.model = model_of(self.fit, posterior.priors)
+    def __init__(self, posterior: Drawn) -> None:
         self._ends = Ends(posterior)
+        self.fit, self.model = self._ends.fit, self._ends.model
         self.priors, self.draws = self._ends.priors, dict(self._ends.draws)
         self.unwrapped: dict[str, FloatArray] = {}
         self._modes: list[BoolArray] = []
@@ -59,6 +57,22 @@ class Judgement:
     def kind(self, stem: str, k: int) -> str:
         """Return the kind of statement about a quantity of orbit k."""
         return self.estimates[numbered(stem, k)][0].kind
+
+    def in_words(self, name: str) -> str:
+        """Return all that may be said of a quantity, with its unit."""
+        own, unit = self.units(name)
+        label = "JD (TCB)" if is_date(name) else str(unit)
+        return " or ".join(x.scaled(own.to(unit)).in_words(label) for x in self.estimates[name])
+
+    def periods_covered(self, k: int) -> str:
+        """Return the periods that an undetected orbit's limits are for.
+
+        They are not all of its prior's if there are other orbits, since periods keep their order.
+        """
+        periods = self.draws[numbered("period", k)]
+        low, high = periods.min(), periods.max()
+        span = Estimate("range", low=low, high=high, width=high - low)
+        return f"{span.written() if high > low else f'{low:g}'} d"
 
     def units(self, name: str) -> tuple[u.UnitBase, u.UnitBase]:
         """Return the unit of the draws, and that in which they are quoted."""

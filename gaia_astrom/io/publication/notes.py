@@ -29,15 +29,15 @@ def not_converged(posterior: Posterior) -> str:
     return "" if posterior.converged else text
 
 
-def notes_on(judged: Judgement, companions: Sequence[str]) -> list[str]:
+def notes_on(posterior: Posterior, judged: Judgement, companions: Sequence[str]) -> list[str]:
     """Return the notes as plain text."""
     notes = [
-        not_converged(judged.posterior),
+        not_converged(posterior),
         *_statements(judged),
         *(note for k, name in enumerate(companions) for note in _of_orbit(judged, k, name)),
         *(f"Caution: {FLAGS[x].partition(';')[0]}." for x in _DOUBTS if x in judged.fit.flags),
         *_conventions(judged),
-        *_method(judged),
+        *_method(posterior, judged),
     ]
     return list(dict.fromkeys(filter(None, notes)))
 
@@ -53,7 +53,8 @@ def _statements(judged: Judgement) -> Iterator[str]:
 def _of_orbit(judged: Judgement, k: int, name: str) -> Iterator[str]:
     own, fit, weighed = judged.model.orbits[k], judged.fit, weighed_orbits(judged.fit)[k]
     if weighed is None:
-        yield f"{name}: no orbit is detected. Its limits are averages over the prior on the period."
+        periods = judged.periods_covered(k)
+        yield f"{name}: no orbit is detected. Its limits are averages over periods of {periods}."
         return
     if own.on_sky and not weighed:
         yield f"{name}: the data do not show the size of the star's orbit on the sky."
@@ -94,10 +95,12 @@ def _conventions(judged: Judgement) -> Iterator[str]:
         yield "Companions are taken to be dark."
     if model.n_orbits > 1:
         yield "Each companion orbits the barycentre of all that is inside it."
+    if sum(not own.is_known for own in model.orbits) > 1:
+        yield "The periods keep their order, which cuts their priors."
 
 
-def _method(judged: Judgement) -> Iterator[str]:
-    posterior, fit = judged.posterior, judged.fit
+def _method(posterior: Posterior, judged: Judgement) -> Iterator[str]:
+    fit = judged.fit
     forms = {prior.form for prior in judged.priors.values()}
     yield "Quantities without a prior are derived. A prior is in the unit of its row."
     yield from (f"{text}." for form, text in DEFINITIONS.items() if form in forms)

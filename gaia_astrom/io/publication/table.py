@@ -51,7 +51,7 @@ def rows_and_notes(
     if not posterior.converged:
         warn(f"{not_converged(posterior)} Sample again with a larger max_steps.", FitWarning)
     judged = Judgement(posterior)
-    return list(_rows(judged, names)), notes_on(judged, names)
+    return list(_rows(judged, names)), notes_on(posterior, judged, names)
 
 
 def _checked_names(companions: Sequence[str] | str | None, n_orbits: int) -> list[str]:
