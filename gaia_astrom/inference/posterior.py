@@ -262,16 +262,16 @@ class Posterior(Signposted):
             if name in self.samples.colnames and not name.endswith(("ra_offset", "dec_offset"))
         ]
         for k in orbits:
-            modes = [m for m in self.period_modes(k) if m["probability"] >= _LEAST_MODE_SHOWN]
             if weighed_orbits(self.fit)[k] is None:
                 periods = judged.periods_covered(k)
                 rows.append(("note", f"orbit {k} is NOT detected: its limits are for {periods}"))
                 continue
-            if len(modes) > 1:
+            name = numbered("period", k)
+            modes = [m for m in self.period_modes(k) if m["probability"] >= _LEAST_MODE_SHOWN]
+            if len(modes) > len(judged.estimates[name]):  # Some are too slight for its row.
                 text = ", ".join(f"{m['period']:.5g} ({m['probability']:.0%})" for m in modes[:4])
                 rows.append((numbered("period_modes", k), text + ", ..." * (len(modes) > 4)))
             if judged.kind("period", k).endswith("limit"):
-                name = numbered("period", k)
                 end = "its prior" if name in self.fit.priors else "period_range"
                 rows.append(("note", f"{name} reaches the end of {end}, so depends on it"))
             if (a0 := numbered("a0", k)) in self._columns and not weighed_orbits(self.fit)[k]:

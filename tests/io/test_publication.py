@@ -147,9 +147,11 @@ def test_what_follows_the_period_to_its_edge_is_a_limit_too():
 
 
 def test_a_printed_posterior_has_each_mode():
-    text = str(with_draws(period=(np.where(EVEN < 0.7, 600, 250) + 2 * Z) * u.day))
+    text = str(
+        with_draws(period=(np.select([EVEN < 0.7, EVEN < 0.98], [600, 250], 150) + 2 * Z) * u.day)
+    )
     assert re.search(r"period +600\.\d .* d \(p = 0.70\) or 2[45].* d \(p = 0.30\)", text)
-    assert "period_modes" in text
+    assert re.search(r"period_modes .* 1[45][\d.]+ d \(2%\)", text)
 
 
 def test_a_round_orbit_keeps_its_phase():
