@@ -21,7 +21,7 @@ from gaia_astrom.orbits import plain
 
 # Sets of trial orbits, as (e, number of phases): the more eccentric, the briefer the periastron.
 _TRIAL_SETS = (((0.3, 8), (0.55, 20), (0.78, 36)), ((0.7, 16), (0.88, 48)), ((0.95, 64),))
-_EXHAUSTIVE_PEAKS = 12
+_EXHAUSTIVE_PEAKS, _MOST_VALLEY_STEPS = 12, 40
 _LONGEST_GROUP = 0.002  # In cycles of the fastest orbit: far longer than a transit.
 _FRINGED = 2.0  # The time span over the effective one, beyond which peaks are split.
 _ARC_SHAPES = [(0.3, -2.0), (0.3, 0.0), (0.3, 2.0), (0.7, -0.7), (0.7, 0.7), (0.7, np.pi)]
@@ -79,6 +79,29 @@ def polish(
     orbits = np.array(orbits[..., :3], ndmin=2, order="C")
     value = refine.polish(projection.data, orbits, settings.limits(projection.span), tolerance)
     return orbits, value
+
+
+def along_valley(
+    projection: Projection, settings: FitSettings, minimum: FloatArray, step: float, rise: float
+) -> FloatArray:
+    """Return the best (f, e, M₀) at frequencies ``step`` apart, up to a ``rise`` above a minimum.
+
+    On a partial arc this valley bends, and reaches far beyond the period's formal error.
+    """
+    lowest, highest, *others = settings.limits(projection.span)
+    rows = [minimum[:3]]
+    for move in (-step, step):
+        orbit = np.array(minimum[:3], ndmin=2)
+        for _ in range(_MOST_VALLEY_STEPS):
+            orbit = orbit + move * np.array([1, 0, -2 * np.pi * projection.weighted_centre])
+            frequency = float(orbit[0, 0])
+            if not lowest <= frequency <= highest:
+                break
+            value = refine.polish(projection.data, orbit, (frequency, frequency, *others), ROUGH)
+            if value > minimum[3] + rise:
+                break
+            rows.append(orbit[0])
+    return np.array(rows)
 
 
 def search(projection: Projection, settings: FitSettings, effort: int = 1) -> FloatArray:

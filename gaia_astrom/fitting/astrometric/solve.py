@@ -24,7 +24,7 @@ from gaia_astrom.observation import AstrometryArrays
 
 # A rival is at least a hundredth as likely as the best fit, and half a cycle over the span from it.
 _RIVAL_MARGIN = 2 * math.log(100)
-_RIVAL_CYCLES = 0.5
+RIVAL_CYCLES = 0.5
 
 
 def solve(
@@ -101,10 +101,13 @@ def _with_stated_errors(fit: Attempt, settings: FitSettings) -> tuple[Projection
 
 
 def distinct_rivals(
-    candidates: list[Candidate], span: float, variance: float, most: int | None = None
+    candidates: list[Candidate], nearest: float, variance: float, most: int | None = None
 ) -> tuple[list[int], FloatArray]:
-    """Return which candidates, at other periods, rival the first, and how much worse they are."""
-    least, nearest = candidates[0][1], _RIVAL_CYCLES / span
+    """Return which candidates rival the first, and how much worse they are.
+
+    Frequencies within ``nearest`` of each other are one.
+    """
+    least = candidates[0][1]
     places: list[int] = []
     seen: list[list[float]] = []
     for place, (orbits, value) in enumerate(candidates):
@@ -124,7 +127,8 @@ def distinct_rivals(
 def _rivals(
     problem: Problem, best: Minimum, variance: float, most: int | None
 ) -> tuple[FloatArray, FloatArray]:
-    places, excess = distinct_rivals(best.candidates, best.projection.span, variance, most)
+    nearest = RIVAL_CYCLES / best.projection.span
+    places, excess = distinct_rivals(best.candidates, nearest, variance, most)
     if not places:
         return np.empty((0, len(best.orbits), 7)), excess
     rivals = np.array([best.candidates[place][0] for place in places])

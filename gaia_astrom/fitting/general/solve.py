@@ -91,8 +91,9 @@ def _search(
             wanted, (*[0.0] * len(known), *chances), most, velocity_dof
         ):
             fewer = search.minima[0].values
+            last = blind is not None and n + 1 == blind.n_orbits == len(order)
             search.add_orbit(
-                [_assigned(model, blind)] if blind and n + 1 == blind.n_orbits == len(order) else []
+                [_assigned(model, blind, x) for x in _minima_of(blind)] if blind and last else []
             )
             if n >= len(known):
                 latest = evidence_of(data, search.model, search.minima[0].values, n, fewer)
@@ -104,9 +105,9 @@ def _search(
     return best
 
 
-def _assigned(model: Model, blind: Solution) -> Values:
+def _assigned(model: Model, blind: Solution, orbits: list[Elements]) -> Values:
     """Return a blind fit's orbits, each numbered as the known orbit that is nearest in period."""
-    left, numbers = dict(enumerate(blind.orbits)), {}
+    left, numbers = dict(enumerate(orbits)), {}
     for own in sorted(model.orbits, key=lambda own: "period" not in own.given):
         if own.published is not None or "period" in own.given:
             period = (
@@ -117,5 +118,5 @@ def _assigned(model: Model, blind: Solution) -> Values:
             found = next(iter(left))
         numbers[found] = own.k
         del left[found]
-    values = renumbered(blind.named_values, numbers)
+    values = renumbered(model.with_orbits(blind.named_values, orbits), numbers)
     return {name: values[name] for own in model.orbits for name in own.names if name in values}

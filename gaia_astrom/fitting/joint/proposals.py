@@ -12,7 +12,7 @@ from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric import false_alarms
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Projection
-from gaia_astrom.fitting.astrometric.search import peaks, screen, search
+from gaia_astrom.fitting.astrometric.search import along_valley, peaks, screen, search
 from gaia_astrom.fitting.joint import evidence
 from gaia_astrom.fitting.joint.compiled import CompiledModel, Trial
 from gaia_astrom.fitting.joint.evidence import Evidence, Rest
@@ -21,9 +21,9 @@ from gaia_astrom.fitting.joint.velocity_search import VelocitySeries
 from gaia_astrom.fitting.settings import MAX_ORBITS, MAX_VELOCITY_ORBITS
 
 _ASTROMETRIC_MINIMA, _VELOCITY_MINIMA, _COMBINED_PEAKS = 4, 16, 4
-# Frequencies near the astrometry's are tried this many cycles apart at the farthest velocity, up to
-# so many on either side, and the best few are refined.
-_CYCLE_STEP, _MOST_STEPS, _CYCLE_COUNTS = 0.15, 16, 4
+# Frequencies near the astrometry's are tried this many cycles apart at the farthest velocity, or
+# so many to a formal error if that is wider. Without a detection, only the best few are refined.
+_CYCLE_STEP, _STEPS_TO_AN_ERROR, _CYCLE_COUNTS = 0.15, 4, 4
 # From this eccentricity on, so many other times of periastron are tried, and so many refined.
 _ECCENTRIC, _NEARBY, _NEARBY_REFINED = 0.5, 16, 4
 _MARGIN = 15.0  # In -2 ln L: how much worse than one set's best a proposal may be.
@@ -159,9 +159,12 @@ def _search_for_one_more(
         for rank, row in enumerate(close)
         for shape in (cycle_counts(projection, series, row, variance) if rank == 0 else [row[:3]])
     ]
-    starts.sort(key=lambda start: start[1])
-    starts = starts[: _CYCLE_COUNTS + len(close) - 1]
-    trials = [compiled.descend(state, jitter) for state, _ in starts]
+    on_sky = _detected(compiled, projection, minima[0])
+    if not on_sky:
+        starts = sorted(starts, key=lambda start: start[1])[: _CYCLE_COUNTS + len(close) - 1]
+    # A large jitter lets the positions lead the way, but can also be a minimum of its own.
+    jitters = (jitter, 0 * jitter) if on_sky and series.is_free and jitter.any() else (jitter,)
+    trials = [compiled.descend(state, each) for state, _ in starts for each in jitters]
 
     frequencies, falls = series.screen(projection.span)
     shapes, proven = [], None
@@ -174,7 +177,7 @@ def _search_for_one_more(
         worst = least * math.exp(_MARGIN / (series.dof - 5))
         shapes = [shape for shape, chi2 in own[:_VELOCITY_MINIMA] if chi2 <= worst]
     # A few velocities fit almost any period, so they may not overrule a detection on the sky.
-    if proven is None and _detected(compiled, projection, minima[0]):
+    if proven is None and on_sky:
         return trials, None
     if series.dof > 2:
         left = np.maximum(1 - falls / (series.chi2 + 1e-300), 1e-12)
@@ -200,11 +203,7 @@ def cycle_counts(
     """Return shapes near an astrometric minimum, for each phase that far velocities may have."""
     gain = max((projection.chi2 - minimum[3]) / variance, 1.0)
     centre, spread = projection.weighted_centre, projection.effective_span / math.sqrt(12)
-    reach = 4 / (2 * math.pi * spread * math.sqrt(gain))  # Four errors of the frequency.
-    n_steps = min(int(reach * abs(series.years - centre).max() / _CYCLE_STEP), _MOST_STEPS)
-    shapes = np.tile(minimum[:3], (2 * n_steps + 1, 1))
-    shapes[:, 0] += reach / max(n_steps, 1) * np.arange(-n_steps, n_steps + 1)
-    lowest, highest = series.settings.frequency_range
-    shapes[:, 0] = shapes[:, 0].clip(lowest, highest)
-    shapes[:, 2] -= 2 * np.pi * centre * (shapes[:, 0] - minimum[0])
-    return shapes
+    error = 1 / (2 * math.pi * spread * math.sqrt(gain))  # Of the frequency, for a whole orbit.
+    step = max(_CYCLE_STEP / abs(series.years - centre).max(), error / _STEPS_TO_AN_ERROR)
+    rise = min(_MARGIN, gain / 2) * variance  # A peak of noise ends at half its height.
+    return along_valley(projection, series.settings, minimum, step, rise)
