@@ -22,9 +22,10 @@ from gaia_astrom.fitting.results.solution import Solution, split_orbits
 from gaia_astrom.fitting.settings import FitSettings
 from gaia_astrom.observation import AstrometryArrays
 
-# A rival is at least a hundredth as likely as the best fit, and half a cycle over the span from it.
+# A rival is at least a hundredth as likely as the best fit, and so many cycles over the span from
+# it. Arcs of two kinds of data, years apart, have minima that lie closer than those of one arc.
 _RIVAL_MARGIN = 2 * math.log(100)
-RIVAL_CYCLES = 0.5
+_RIVAL_CYCLES, JOINT_RIVAL_CYCLES = 0.5, 0.1
 
 
 def solve(
@@ -105,7 +106,7 @@ def distinct_rivals(
 ) -> tuple[list[int], FloatArray]:
     """Return which candidates rival the first, and how much worse they are.
 
-    Frequencies within ``nearest`` of each other are one.
+    Frequencies within ``nearest`` of each other count as one.
     """
     least = candidates[0][1]
     places: list[int] = []
@@ -127,7 +128,7 @@ def distinct_rivals(
 def _rivals(
     problem: Problem, best: Minimum, variance: float, most: int | None
 ) -> tuple[FloatArray, FloatArray]:
-    nearest = RIVAL_CYCLES / best.projection.span
+    nearest = _RIVAL_CYCLES / best.projection.span
     places, excess = distinct_rivals(best.candidates, nearest, variance, most)
     if not places:
         return np.empty((0, len(best.orbits), 7)), excess

@@ -10,6 +10,7 @@ from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Problem
+from gaia_astrom.fitting.astrometric.solve import JOINT_RIVAL_CYCLES, distinct_rivals
 from gaia_astrom.fitting.general.ellipses import without_linear
 from gaia_astrom.fitting.general.least_squares import ROUGH, Estimate, LeastSquares
 from gaia_astrom.fitting.general.rest import Searchable, plain_orbit
@@ -157,7 +158,7 @@ class Description:
         chances = tuple(blind.get(k, x.probability) for k, x in enumerate(self.evidence))
         elements = tuple(name for own in model.orbits for name in own.names)
         candidates = [(data.shapes(x.values, self.numbers), x.objective) for x in self.minima]
-        places, excess = agreement.joint_rivals(candidates, fit, model.phase_span, self.variance)
+        places, excess = distinct_rivals(candidates, JOINT_RIVAL_CYCLES / model.phase_span, self.variance)
         rivals = np.array([model.reported_orbits(self.minima[j].values) for j in places])
         jitters = [
             name for name in model.jitters if unnumbered(name)[0] not in ("jitter", "rv_jitter")

@@ -8,9 +8,8 @@ import numpy as np
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
-from gaia_astrom.fitting.astrometric.multiple import Candidate
 from gaia_astrom.fitting.astrometric.problem import Problem, Projection
-from gaia_astrom.fitting.astrometric.solve import RIVAL_CYCLES, distinct_rivals, solve
+from gaia_astrom.fitting.astrometric.solve import solve
 from gaia_astrom.fitting.general.least_squares import Estimate
 from gaia_astrom.fitting.joint.evidence import Evidence
 from gaia_astrom.fitting.joint.velocity_search import VelocitySeries
@@ -25,7 +24,6 @@ from gaia_astrom.orbits import Elements
 TIES_BROKEN, ORBIT_DISPLACED = 23.0, 35.0
 # A jitter is remarked on if it exceeds both so many stated errors and this share of K.
 _SCATTER_ERRORS, _SCATTER_SHARE = 5.0, 0.25
-_RIVAL_ERRORS = 4.0  # Formal errors put a rival nearer than three of them, so this is another.
 
 
 def solve_alone(whole: Problem, settings: FitSettings) -> Solution:
@@ -72,21 +70,6 @@ def astrometric_gains(
     displaced = max(alone.false_alarm_probabilities) < DETECTION_THRESHOLD and loss > allowed
     gain = alone.delta_log_likelihood - loss / 2
     return alone.single_star_chi2 - stated, float(gain), bool(displaced)
-
-
-def joint_rivals(
-    candidates: list[Candidate], fit: Estimate, span: float, variance: float
-) -> tuple[list[int], FloatArray]:
-    """Return `distinct_rivals`, with nearer ones too if they lie beyond the formal errors.
-
-    Two short arcs, years apart, give minima that differ by much less than a cycle in all.
-    """
-    places = [fit.names.index(numbered("period", k)) for k in range(len(candidates[0][0]))]
-    periods, errors = fit.values[places], np.sqrt(variance * fit.covariance.diagonal()[places])
-    nearest = (_RIVAL_ERRORS * DAYS_PER_YEAR * errors / periods**2).clip(1e-9, RIVAL_CYCLES / span)
-    nearest = nearest[np.argsort(-periods), np.newaxis]
-    scaled = [(np.sort(shapes[:, :1], axis=0) / nearest, value) for shapes, value in candidates]
-    return distinct_rivals(scaled, 1.0, variance)
 
 
 def node_bound(fit: Estimate, k: int) -> float:

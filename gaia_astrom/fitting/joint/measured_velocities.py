@@ -11,6 +11,7 @@ from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
 from gaia_astrom.fitting.astrometric.jitter import settle_jitter
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Problem
+from gaia_astrom.fitting.astrometric.solve import JOINT_RIVAL_CYCLES, distinct_rivals
 from gaia_astrom.fitting.general.least_squares import (
     EXACT,
     Estimate,
@@ -45,6 +46,7 @@ def solve_with_velocities(whole: Problem, rv: RadialVelocities, settings: FitSet
     found = find_orbits(compiled, shapes, (problem.n_epochs - problem.n_free - 1) // 7)
     best = compiled.descend(*found.trials[0][:2], _TOLERANCE)
     n_linear, n_orbits = len(problem.names), len(best.state)
+    rivals, rival_excess = _rivals(compiled, found, agreement.excess_variance(alone))
     if settings.jitter == "fit":
         jitter, compiled, best = _fit_jitter(problem, rv, series, jitter, best)
 
@@ -53,7 +55,6 @@ def solve_with_velocities(whole: Problem, rv: RadialVelocities, settings: FitSet
         squares = LeastSquares(squares.model, squares.descend({}, EXACT)[0], times[0])
     fit, evidence = squares.estimate(), _evidence_beside_the_others(compiled, best, found)
     orbits = split_orbits(fit.values, n_linear, n_orbits)
-    rivals, rival_excess = _rivals(compiled, found, fit, agreement.excess_variance(alone))
     delta_chi2, gain, displaced = agreement.astrometric_gains(
         whole, alone, orbits, compiled.projection, fit.chi2["astrometry"] + fit.prior_chi2
     )
@@ -158,10 +159,10 @@ def _fit_jitter(
 
 
 def _rivals(
-    compiled: CompiledModel, found: Minima, fit: Estimate, variance: float
+    compiled: CompiledModel, found: Minima, variance: float
 ) -> tuple[FloatArray, FloatArray]:
     candidates = [(trial.shapes, trial.deviance) for trial in found.trials]
-    places, excess = agreement.joint_rivals(candidates, fit, compiled.span, variance)
+    places, excess = distinct_rivals(candidates, JOINT_RIVAL_CYCLES / compiled.span, variance)
     elements = [compiled.elements(found.trials[place]) for place in places]
     return np.array(elements).reshape(-1, len(found.trials[0].state), 7), excess
 

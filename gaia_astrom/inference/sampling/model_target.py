@@ -96,10 +96,9 @@ class ModelTarget(OrbitTarget):
         """Return the fit's minima with either node ascending, and the priors' whole range."""
         model = self.model
         near = mixture = self.around(self.minima())
-        if any(isinstance(x, RelativeTerm) for x in model.terms):
-            size = len(self.axes)  # An alias of images is another ellipse, with its own errors.
-            for centre, scale in zip(near.centres[1:-1], near.scales[1:-1], strict=True):
-                scale[:size, :size] = self._from_curvature(centre[:size])
+        size = len(self.axes)  # A rival is another ellipse, with its own errors.
+        for centre, scale in zip(near.centres[1:-1], near.scales[1:-1], strict=True):
+            scale[:size, :size] = self._from_curvature(centre[:size])
         if model.weighs and not (model.sees_reflex or self.coordinates.by_total):
             for own in (x for x in model.orbits if x.size not in x.given):
                 mixture = mixture.joined(self._heavier(near, own.k), 0.3)
