@@ -59,13 +59,15 @@ class Solver:
         return found._replace(anchor=self.anchor) if self.anchor else found
 
     def _search(self, problem: Problem, settings: FitSettings) -> Solution:
+        if settings in self._compiled:
+            return self._compiled[settings]
         if self.data.rv is None:
-            return solve(problem, settings)
-        from gaia_astrom.fitting.joint.measured_velocities import solve_with_velocities
+            found = solve(problem, settings)
+        else:
+            from gaia_astrom.fitting.joint.measured_velocities import solve_with_velocities
 
-        if settings not in self._compiled:
-            self._compiled[settings] = solve_with_velocities(problem, self.data.rv, settings)
-        return self._compiled[settings]
+            found = solve_with_velocities(problem, self.data.rv, settings)
+        return self._compiled.setdefault(settings, found)
 
     def solve_exactly(self, settings: FitSettings, linearise: Callable[..., Problem]) -> Solution:
         """Return the same, with the space motion linearised about the result if that matters.

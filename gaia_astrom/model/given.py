@@ -12,7 +12,7 @@ from gaia_astrom import _validate, priors
 from gaia_astrom._time import single_day, warn_if_implausible
 from gaia_astrom._types import FloatArray, Floats
 from gaia_astrom.errors import DataError
-from gaia_astrom.model.parameters import is_date, unit_of
+from gaia_astrom.model.parameters import inner_unit, is_date, unit_of
 from gaia_astrom.model.priors import Prior
 
 _ONE_SIGMA = np.array([0.1587, 0.8413])
@@ -72,8 +72,12 @@ class Given(Prior, ABC):
     def log_slope(self, value: FloatArray) -> FloatArray:
         return self.default.log_slope(value)
 
-    def reach(self, value: float) -> float:
+    @cached_property
+    def _reach(self) -> float:
         return float(np.ptp(self.coordinate(self.quantile(_ONE_SIGMA))))
+
+    def reach(self, value: float) -> float:
+        return self._reach
 
 
 class Fixed(Given):
@@ -187,10 +191,10 @@ def log_beta_shape(shapes: tuple[float, float], value: FloatArray) -> FloatArray
 
 def as_given(name: str, known: priors.Known, default: Prior) -> Given:
     """Return a user's prior in the units of `Values`, within the bounds of the default one."""
-    label, unit = f"The prior on {name}", u.rad if unit_of(name) == u.deg else unit_of(name)
+    label, unit = f"The prior on {name}", inner_unit(name)
 
     def amount(value: object) -> float:
-        if unit == u.one:
+        if not unit.bases:
             return _validate.number(value, label)
         if isinstance(value, int | float) and value == 0:
             return 0.0
@@ -206,7 +210,7 @@ def as_given(name: str, known: priors.Known, default: Prior) -> Given:
         kind = Flat if isinstance(known, priors.Uniform) else LogFlat
         given = kind(place(known.low), place(known.high))
     elif isinstance(known, priors.Beta):
-        if unit != u.one:
+        if unit.bases:
             raise DataError(f"{label} is a Beta, which suits only a pure number such as e.")
         given = BetaShaped(0.0, 1.0, a=float(known.a), b=float(known.b))
     elif isinstance(known, tuple | list):

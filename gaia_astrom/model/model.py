@@ -219,6 +219,16 @@ class Model:
             total = np.where(is_orbit & ~np.isnan(total), total, -np.inf)
         return total
 
+    def under_priors(
+        self, values: Values, bases: Sequence[Values] = ()
+    ) -> dict[str, tuple[Prior, FloatArray]]:
+        """Return by name the nonlinear quantities whose priors enter a fit, each with its prior."""
+        found = {name: (prior, values[name]) for name, prior, _ in self.nonlinear.values()}
+        for own in (own for own in self.orbits if own.given):
+            basis = bases[own.k] if bases else own.basis(values)
+            found |= {numbered(stem, own.k): (x, basis[stem]) for stem, x in own.given.items()}
+        return found
+
     def log_prior(self, values: Values) -> FloatArray:
         """Return ln of the prior density of the orbits, and of the other parameters given."""
         total = sum(orbit.log_prior(values) for orbit in self.orbits)

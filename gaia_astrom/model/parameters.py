@@ -71,6 +71,12 @@ def unit_of(name: str) -> u.UnitBase:
 
 
 @cache
+def inner_unit(name: str) -> u.UnitBase:
+    """Return the unit of a parameter's `Values`."""
+    return u.rad if unit_of(name) == u.deg else unit_of(name)
+
+
+@cache
 def element_names(k: int) -> tuple[str, ...]:
     """Return the names of orbit k's seven elements."""
     return tuple(numbered(name, k) for name in ORBIT_UNITS)
@@ -78,8 +84,8 @@ def element_names(k: int) -> tuple[str, ...]:
 
 def orbit_in(values: Values, k: int) -> Elements:
     """Return the elements of orbit k, with NaN for any that velocities alone do not have."""
-    unknown = np.full(np.shape(values[numbered("period", k)]), np.nan)
-    return Elements(*(values.get(name, unknown) for name in element_names(k)))
+    names = element_names(k)
+    return Elements(*[values[x] if x in values else np.nan * values[names[0]] for x in names])
 
 
 def by_name(orbits: Sequence[Elements]) -> dict[str, FloatArray]:

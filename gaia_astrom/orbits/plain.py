@@ -26,10 +26,10 @@ JUPITER_MASS = float(u.Mjup.to(u.Msun))
 
 def _sine_and_cosine(mean_anomaly: Floats, ecc: Floats) -> FloatArray:
     """Return sin E and cos E, along a new first axis."""
-    mean, ecc = (np.array(x, float, order="C") for x in np.broadcast_arrays(mean_anomaly, ecc))
-    both = np.empty((2, mean.size))
-    solve_many(mean.ravel(), ecc.ravel(), both)
-    return both.reshape(2, *mean.shape)
+    given, both = np.empty((2, 2, *np.broadcast(mean_anomaly, ecc).shape))
+    given[0], given[1] = mean_anomaly, ecc
+    solve_many(given[0].ravel(), given[1].ravel(), both.reshape(2, -1))
+    return both
 
 
 def eccentric_anomaly(mean_anomaly: Floats, ecc: Floats) -> Broadcast:

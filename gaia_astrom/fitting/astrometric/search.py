@@ -88,7 +88,7 @@ def along_valley(
 
     On a partial arc this valley bends, and reaches far beyond the period's formal error.
     """
-    lowest, highest, *others = settings.limits(projection.span)
+    limits, (lowest, highest) = settings.limits(projection.span), settings.frequency_range
     rows = [minimum[:3]]
     for move in (-step, step):
         orbit = np.array(minimum[:3], ndmin=2)
@@ -97,8 +97,8 @@ def along_valley(
             frequency = float(orbit[0, 0])
             if not lowest <= frequency <= highest:
                 break
-            value = refine.polish(projection.data, orbit, (frequency, frequency, *others), ROUGH)
-            if value > minimum[3] + rise:
+            held = (frequency, frequency, *limits[2:])
+            if refine.polish(projection.data, orbit, held, ROUGH) > minimum[3] + rise:
                 break
             rows.append(orbit[0])
     return np.array(rows)

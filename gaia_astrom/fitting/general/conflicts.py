@@ -7,7 +7,6 @@ import numpy as np
 
 from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
-from gaia_astrom.fitting.general.least_squares import LeastSquares
 from gaia_astrom.fitting.joint.agreement import fitted_rows
 from gaia_astrom.fitting.modelling import (
     Data,
@@ -29,7 +28,7 @@ def _misfit(data: Data, settings: FitSettings, solution: Solution) -> float:
     if data.problem is not None:
         data = data._replace(problem=fitted_rows(data.problem, solution))
     model, values = build_model(data, settings, solution.n_orbits), solution.named_values
-    under = LeastSquares(model, values, data.ref_day).under_priors(values)
+    under = model.under_priors(values)
     under |= {name: (prior, values[name]) for name, prior, _ in model.linear.values()}
     priors = (under[name] for name, _ in settings.priors if name in under)
     chi2 = sum(prior.residual(x).item() ** 2 for prior, x in priors if isinstance(prior, Gaussian))

@@ -31,9 +31,9 @@ def descend(
     low, high, nudge, widest = np.reshape(
         [(x.low, x.high, x.step, x.widest) for x in axes], (-1, 4)
     ).T
-    states = states.clip(low, high)
+    states = within(states, axes)
     left = residuals(states)
-    costs, damping = _cost(left), np.full(len(states), _FIRST_DAMPING)
+    costs, damping = cost(left), np.full(len(states), _FIRST_DAMPING)
     moving = np.flatnonzero(np.isfinite(costs) & (len(axes) > 0))
     for step in range(n_steps):
         if not moving.size:
@@ -48,8 +48,9 @@ def descend(
         steps = _steps(slopes * free[..., np.newaxis], downhill * free, dampings)
         trials = (here[:, np.newaxis] + steps * widest).clip(low, high)
         tried = _each(residuals, trials)
-        best = np.arange(len(moving)), _cost(tried).argmin(axis=1)
-        gain = costs[moving] - _cost(tried[best])
+        reached = cost(tried)
+        best = np.arange(len(moving)), reached.argmin(axis=1)
+        gain = costs[moving] - reached[best]
         better = moving[gain > 0]
         states[better], left[better] = trials[best][gain > 0], tried[best][gain > 0]
         costs[better] -= gain[gain > 0]
@@ -63,8 +64,14 @@ def descend(
     return states, costs
 
 
-def _cost(residuals: FloatArray) -> FloatArray:
-    return np.nan_to_num(np.sum(residuals**2, axis=-1), nan=np.inf, posinf=np.inf)
+def within(states: FloatArray, axes: Sequence[Coordinate]) -> FloatArray:
+    """Return the nearest states that the axes allow."""
+    return states.clip([x.low for x in axes], [x.high for x in axes])
+
+
+def cost(residuals: FloatArray) -> FloatArray:
+    """Return the sums of squares, which are infinite for what is no orbit."""
+    return np.fmin(np.sum(residuals**2, axis=-1), np.inf)
 
 
 def _each(residuals: Residuals, states: FloatArray) -> FloatArray:
@@ -75,9 +82,9 @@ def _steps(slopes: FloatArray, downhill: FloatArray, dampings: FloatArray) -> Fl
     """Return a step for each start and each of its dampings, in units of ``widest``."""
     normal = slopes @ slopes.mT
     # Adding one holds back a coordinate that the data hardly feel.
-    scale = (normal.diagonal(axis1=1, axis2=2) + 1) ** -0.5
-    sizes, axes = np.linalg.eigh(normal * scale[:, np.newaxis] * scale[..., np.newaxis])
-    along = (downhill * scale)[:, np.newaxis] @ axes
-    damped = along / (sizes.clip(0)[:, np.newaxis] + dampings[..., np.newaxis])
-    steps = damped @ axes.mT * scale[:, np.newaxis]
+    stiffness = (normal + 1) * np.eye(normal.shape[-1])
+    damped = (
+        normal[:, np.newaxis] + dampings[..., np.newaxis, np.newaxis] * stiffness[:, np.newaxis]
+    )
+    steps = np.linalg.solve(damped, downhill[:, np.newaxis, :, np.newaxis])[..., 0]
     return steps / np.maximum(abs(steps).max(axis=-1, keepdims=True) / _LONGEST_STEP, 1)

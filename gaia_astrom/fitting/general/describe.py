@@ -158,7 +158,9 @@ class Description:
         chances = tuple(blind.get(k, x.probability) for k, x in enumerate(self.evidence))
         elements = tuple(name for own in model.orbits for name in own.names)
         candidates = [(data.shapes(x.values, self.numbers), x.objective) for x in self.minima]
-        places, excess = distinct_rivals(candidates, JOINT_RIVAL_CYCLES / model.phase_span, self.variance)
+        places, excess = distinct_rivals(
+            candidates, JOINT_RIVAL_CYCLES / model.phase_span, self.variance
+        )
         rivals = np.array([model.reported_orbits(self.minima[j].values) for j in places])
         jitters = [
             name for name in model.jitters if unnumbered(name)[0] not in ("jitter", "rv_jitter")
@@ -271,7 +273,7 @@ class Description:
 
     def _at_end_of_prior(self) -> bool:
         """Say whether the fit stops at an end of a user's prior that the quantity does not have."""
-        for name, (prior, value) in self.squares.under_priors(self.best).items():
+        for name, (prior, value) in self.model.under_priors(self.best).items():
             stem, k = unnumbered(name)
             if name not in dict(self.model.priors.given) or not isinstance(prior, Given):
                 continue

@@ -16,7 +16,6 @@ from gaia_astrom.model import (
     Given,
     LinearFit,
     Model,
-    Prior,
     System,
     Values,
     in_batches,
@@ -66,7 +65,9 @@ def joined(several: Sequence[Values]) -> dict[str, FloatArray]:
     """Return the trials of several sets of values as one set, with the first one's names."""
     sizes = [max(map(len, values.values())) for values in several]
     return {
-        name: np.concatenate([np.resize(x[name], n) for x, n in zip(several, sizes, strict=True)])
+        name: np.concatenate(
+            [x[name].repeat(n // len(x[name])) for x, n in zip(several, sizes, strict=True)]
+        )
         for name in several[0]
     }
 
@@ -88,21 +89,11 @@ class LeastSquares:
         """Return the best linear parameters, and the residuals, at rows of states."""
         return LinearFit(self.model, self.near | self.coordinates.values_at(states))
 
-    def under_priors(
-        self, values: Values, bases: Sequence[Values] = ()
-    ) -> dict[str, tuple[Prior, FloatArray]]:
-        """Return by name the nonlinear quantities whose priors enter a fit, each with its prior."""
-        found = {name: (prior, values[name]) for name, prior, _ in self.model.nonlinear.values()}
-        for own in (own for own in self.model.orbits if own.given):
-            basis = bases[own.k] if bases else own.basis(values)
-            found |= {numbered(stem, own.k): (x, basis[stem]) for stem, x in own.given.items()}
-        return found
-
     def _residuals(self, states: FloatArray, *, eccentricity_prior: bool = True) -> FloatArray:
         """Return a row for each state: the data's whitened residuals, then the priors'."""
         model, (values, bases) = self.model, self.coordinates.with_bases(states)
         columns = [self._linear.left_by(self.near | values, len(states))]
-        columns += [prior.residual(x) for prior, x in self.under_priors(values, bases).values()]
+        columns += [prior.residual(x) for prior, x in model.under_priors(values, bases).values()]
         for own in model.orbits if eccentricity_prior else ():
             if own.published or "eccentricity" in own.given:
                 continue
@@ -128,6 +119,15 @@ class LeastSquares:
         """Return the slopes at `_around`'s states. At the edge of bound orbits, none is known."""
         slopes = self._slopes(self._residuals(states, eccentricity_prior=False))
         return np.where(np.isfinite(slopes).all(axis=0), slopes, 0.0)
+
+    def costs_at(self, trials: Values) -> tuple[Values, FloatArray]:
+        """Return trials moved to where the priors allow them, and `descend`'s cost there."""
+        states = descent.within(
+            self.coordinates.locate({**self.near, **trials}), self.coordinates.axes
+        )
+        costs = descent.cost(in_batches(self._residuals, states))
+        with np.errstate(all="ignore"):
+            return self.near | self.coordinates.values_at(states), costs
 
     def descend(
         self, starts: Values, tolerance: float, n_steps: int = 100, held: Collection[str] = ()
@@ -205,7 +205,7 @@ class LeastSquares:
         errors = np.array(list(rows.values()))
 
         chi2 = {name: float(np.sum(left**2)) for name, left in fit.whitened.items()}
-        priors = self.under_priors(values).values()
+        priors = model.under_priors(values).values()
         pulls = [prior.residual(x).item() for prior, x in priors if isinstance(prior, Gaussian)]
         prior_chi2 = chi2.pop("priors") + sum(x**2 for x in pulls)
         n_priors = len(pulls) + sum(isinstance(x.prior, Gaussian) for x in model.linear.values())

@@ -77,7 +77,7 @@ class MassLimit:
         days = model.days if self.measured or self.data.rv is None else self.data.rv.arrays.days
         middle, prior = float(days.min() + days.max()) / 2, own.priors["period"]
         squares, held = LeastSquares(model, values, middle), [numbered("log_frequency", self.k)]
-        self.least, step = min(self.least, squares.descend({}, ROUGH, 0)[1].item()), _FIRST_STEP
+        self.least, step = min(self.least, squares.costs_at({})[1].item()), _FIRST_STEP
         with steps_if_slow("periods") as progress:
             while True:
                 orbit, factor = (

@@ -111,8 +111,12 @@ class Search:
         self.data, self.order = data, list(order)
         self.minima, self.n_orbits = [Minimum(near, math.inf)], 0
 
-    def add_orbit(self, also: Sequence[Values] = ()) -> None:
-        """Fit one more orbit. ``also`` are further starts for all, as users number the orbits."""
+    def add_orbit(self, also: Sequence[Values], jitters: Values) -> None:
+        """Fit one more orbit.
+
+        ``also`` are further starts for all, as users number the orbits, and ``jitters`` any
+        guesses at what they will leave.
+        """
         if self.n_orbits == len(self.order):
             self.order.append(self.n_orbits)
         self.n_orbits += 1
@@ -124,7 +128,7 @@ class Search:
         )
         starts = self._best_starts(model.completed(self.minima[0].values), self.n_orbits - 1)
         starts += [{**starts[0], **renumbered(values, places)} for values in also]
-        self._refine(starts)
+        self._refine([{**start, **jitters} for start in starts])
         # An earlier orbit may be an alias of two, or have been misled by one that was missing.
         for k in range(self.n_orbits if self.n_orbits > 1 else 0):
             if starts := self._best_starts(self.minima[0].values, k, self.minima[0].objective):
@@ -146,7 +150,7 @@ class Search:
             else x[:1]
             for name, x in trials.items()
         }
-        trials, costs = LeastSquares(model, trial(trials, 0), epoch).descend(trials, ROUGH, 0)
+        trials, costs = LeastSquares(model, trial(trials, 0), epoch).costs_at(trials)
         rows = list(islice(_distinct(model, trials, costs, [k], epoch), _STARTS * _WIDER))
         if not is_explored(model):  # Beyond the first few, only those at further periods.
             cycles = _landmarks(trials, k, epoch)[0][rows] * model.phase_span
@@ -183,5 +187,5 @@ def polished(model: Model, minima: Sequence[Minimum], epoch: float) -> list[Mini
         return [best]
     others = joined([each.values for each in minima[1:]])
     others = {name: x for name, x in others.items() if name not in model.jitters}
-    values, costs = LeastSquares(model, best.values, epoch).descend(others, ROUGH, 0)
+    values, costs = LeastSquares(model, best.values, epoch).costs_at(others)
     return [best, *(Minimum(trial(values, j), costs[j]) for j in costs.argsort())]

@@ -91,10 +91,11 @@ def _search(
             wanted, (*[0.0] * len(known), *chances), most, velocity_dof
         ):
             fewer = search.minima[0].values
-            last = blind is not None and n + 1 == blind.n_orbits == len(order)
-            search.add_orbit(
-                [_assigned(model, blind, x) for x in _minima_of(blind)] if blind and last else []
-            )
+            if blind is not None and n + 1 == blind.n_orbits == len(order):
+                also = [_assigned(model, blind, orbits) for orbits in _minima_of(blind)]
+                search.add_orbit(also, _jitters_of(model, blind))
+            else:
+                search.add_orbit([], {})
             if n >= len(known):
                 latest = evidence_of(data, search.model, search.minima[0].values, n, fewer)
                 chances = with_next_orbit(chances, latest.probability)
@@ -120,3 +121,10 @@ def _assigned(model: Model, blind: Solution, orbits: list[Elements]) -> Values:
         del left[found]
     values = renumbered(model.with_orbits(blind.named_values, orbits), numbers)
     return {name: values[name] for own in model.orbits for name in own.names if name in values}
+
+
+def _jitters_of(model: Model, blind: Solution) -> Values:
+    """Return a blind fit's jitters, within the priors."""
+    values = blind.named_values
+    known = (each for each in model.jitters.values() if each.name in values)
+    return {name: values[name].clip(prior.low, prior.high) for name, prior, _ in known}
