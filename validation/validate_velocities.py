@@ -10,6 +10,8 @@ import numpy as np
 import gaia_astrom as ga
 from gaia_astrom.orbits.orbit import Elements
 from tests.support.check_runner import run_checks
+from tests.support.known_planets import two_arcs
+from tests.support.plain_velocities import degrees_apart
 from tests.support.planet_pairs import periods, planet, recovered
 from tests.support.stars import ERROR, MOTION, observe, random_cadence, random_orbit
 from tests.support.tolerances import (
@@ -133,6 +135,32 @@ def few_velocities(size: int = 200) -> Iterator[Figure]:
         yield figure.known("down to 84%, as the jitter is held fixed", least, figure.high)
 
 
+def partial_orbits(size: int = 300) -> Iterator[Figure]:
+    """Take periods of 0.85 to 2.2 spans, with a short arc of velocities from years away."""
+    counts, ranks = Counter(), []
+    for seed in range(1000, 1000 + size):
+        obs, rv, (period, _, _, a0, _, _, node) = two_arcs(seed)
+        fit = ga.fit_orbit(obs, rv=rv)
+        counts["settled"] += fit.node_settled
+        counts["wrongly"] += fit.node_settled and degrees_apart(fit.orbit.node_angle, node) > 90
+        far = abs(fit.orbit.period.value - period) > 4 * fit.errors["period"].value
+        counts["silent"] += far and set(fit.flags) <= {"node_ambiguous"}
+        if seed % 3 == 0:
+            posterior = ga.sample_posterior(fit, n_samples=1000, rng=seed)
+            days, sizes = posterior.to_array(["period", "a0"]).T
+            masses = sizes / days ** (2 / 3) < a0 / period ** (2 / 3)
+            ranks.append([np.mean(days < period), np.mean(masses)])
+            counts["converged"] += posterior.converged
+    print(f"{counts['converged']} of {len(ranks)} posteriors converged")
+    yield wrong_nodes(counts["wrongly"], counts["settled"])
+    label = "periods four errors off, with no flag on them"
+    yield counted(label, counts["silent"], size, (0, 0.01), "rivals are kept to 100 to 1")
+    for name, own in zip(("period", "mass"), np.transpose(ranks), strict=True):
+        for share in (0.68, 0.95):
+            held, label = np.sum(abs(own - 0.5) < share / 2), f"{name} in its {share:.0%} interval"
+            yield counted(label, held, len(own), (share, 1), "nominal, or more for wider priors")
+
+
 def two_planets(size: int = 60) -> Iterator[Figure]:
     """Fit with ``n_orbits="auto"``, 5, 12 or 40 velocities, and λ of 200 to 2,000."""
     rng, counts = np.random.default_rng(3), Counter()
@@ -184,6 +212,7 @@ CHECKS = {
     "false_alarms": false_alarms,
     "search": blind_search,
     "few": few_velocities,
+    "partial": partial_orbits,
     "two_planets": two_planets,
     "published": published_orbits,
 }

@@ -11,6 +11,7 @@ from scipy.optimize import least_squares
 
 import gaia_astrom as ga
 from gaia_astrom.fitting import FLAGS
+from tests.support.known_planets import two_arcs
 from tests.support.plain_missions import missions
 from tests.support.plain_model import EPOCH, PLANET, STAR, model, star
 from tests.support.plain_velocities import (
@@ -415,3 +416,14 @@ def test_a_period_that_may_exceed_the_span_is_flagged(laps, flagged):
     assert fit.orbit.period.value < np.ptp(days_of(rv))
     assert ("period_near_span" in fit.flags) == flagged
     assert (ga.vet(fit).checks["flags"].verdict == "warn") == flagged
+
+
+@pytest.mark.parametrize("priors", [None, {"eccentricity": ga.priors.Uniform(0, 0.9)}])
+@pytest.mark.parametrize("seed", [0, 57, 101, 124, 212, 217])
+def test_a_partial_orbit_keeps_every_count_of_cycles_to_far_velocities(seed, priors):
+    obs, rv, (period, *_, node) = two_arcs(seed)
+    fit = ga.fit_orbit(obs, rv=rv, priors=priors)
+    found = [fit.orbit, *(each.orbits[0] for each in fit.alternatives)]
+    cycles = [abs(1 / x.period.value - 1 / period) * abs(days_of(rv)).max() for x in found]
+    assert min(cycles) < 0.2
+    assert not fit.node_settled or degrees_apart(fit.orbit.node_angle, node) < 90

@@ -57,6 +57,14 @@ class Trial(NamedTuple):
         turn = np.angle(self.amplitude(joint.P)) - np.angle(self.amplitude(joint.V))
         return self.state[:, joint.SENSE] * turn
 
+    def integrated(self, k: int) -> float:
+        """Return -2 ln of the posterior weight, with priors on orbit k's period and a0.
+
+        Those that are uniform in their logarithms have a density of about 1 / (f³ |P|⁴) in a state.
+        """
+        size = abs(self.amplitude(joint.P)[k]) + 1e-12
+        return self.deviance + self.volume + 6 * math.log(self.state[k, 0]) + 8 * math.log(size)
+
     def curves(self, years: FloatArray) -> FloatArray:
         """Return the velocities due to each orbit, one row for each."""
         frequency, ecc, phase = self.state[:, :3, np.newaxis].transpose(1, 0, 2)

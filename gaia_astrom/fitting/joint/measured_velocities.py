@@ -195,7 +195,7 @@ def _node_log_odds(
     for other in (compiled.flipped(best, k), *found.trials):
         apart = abs(other.state[:, 0] - best.state[k, 0]) * compiled.projection.span
         if apart.min() < 1 and math.cos(other.nodes[apart.argmin()] - best.nodes[k]) < 0:
-            odds = min(odds, (other.deviance + other.volume - best.deviance - best.volume) / 2)
+            odds = min(odds, (other.integrated(int(apart.argmin())) - best.integrated(k)) / 2)
     return max(float(odds), 0.0) / agreement.excess_variance(alone)
 
 
