@@ -48,7 +48,8 @@ def without_epochs(size: int = 500) -> Iterator[Figure]:
             yield at_most(f"error of HG at {years} yr", errors[:, 1].max(), 0.01, "1% of a mass")
 
 
-def merged_visits(size: int = 500) -> Iterator[Figure]:
+def merged_visits() -> Iterator[Figure]:
+    size = 500  # Always: the limits allow nothing for the chance of a smaller sample.
     pairs = []
     for row in real_rows():
         centres = (to_days(x) for x in (row.hipparcos_epochs, row.gaia_epochs))
