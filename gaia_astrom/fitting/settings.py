@@ -12,13 +12,14 @@ from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
+from gaia_astrom.observation import METRES_PER_SECOND
 from gaia_astrom.priors import Known
 
 MAX_FREQUENCIES = 2_000_000
 MAX_ORBITS, MAX_VELOCITY_ORBITS = 3, 8
 DEFAULT_PRIOR = (1.0, 3.0)
 _DEFAULT_PERIODS = (10.0, 62.5 * DAYS_PER_YEAR)
-_KM_PER_SECOND, _METRES_PER_SECOND = u.km / u.s, u.m / u.s
+_KM_PER_SECOND = u.km / u.s
 
 #: The paper's search, 0.016 to 1.6 cycles a year at every frequency: ``fit_orbit(obs, **PAPER)``.
 PAPER: dict[str, Any] = {
@@ -109,7 +110,7 @@ class FitSettings:
         _validate.choice(noise, ("gaussian", "robust"), "noise")
         if noise == "robust" and any(checked_jitter(jitter)):
             raise DataError('noise="robust" fits the scale of the errors itself. Leave jitter out.')
-        density = _validate.scalar(_validate.numbers(oversample, "oversample"), "oversample")
+        density = _validate.number(oversample, "oversample")
         if density < 1:
             raise DataError(f"oversample must be at least 1, got {density:g}. The default is 20.")
         return cls(
@@ -122,7 +123,7 @@ class FitSettings:
             outliers=outliers,
             radial_velocity=checked_velocity(radial_velocity),
             frame_prior=checked_frame_prior(frame_prior),
-            rv_jitter=checked_jitter(rv_jitter, "rv_jitter", _METRES_PER_SECOND),
+            rv_jitter=checked_jitter(rv_jitter, "rv_jitter", METRES_PER_SECOND),
             rv_trend=bool(rv_trend),
             rv_amplitude=rv_amplitude,
             colour_term=bool(colour_term),
@@ -171,7 +172,7 @@ def _period_range(period_range: object) -> tuple[float, float]:
     if period_range is None:
         return _DEFAULT_PERIODS
     shortest, longest = (
-        _validate.scalar(_validate.positive(period, u.day, "period_range"), "period_range")
+        _validate.positive_scalar(period, u.day, "period_range")
         for period in _pair(period_range, "period_range", "(10 * u.day, 20 * u.yr)")
     )
     if shortest >= longest:
@@ -224,8 +225,7 @@ def checked_frame_prior(prior: object) -> tuple[float, float] | None:
     if prior is None:
         return None
     offset, spin = _pair(prior, "frame_prior", "(0.6 * u.mas, 0.25 * u.mas / u.yr)")
-    first, second = "The offset in frame_prior", "The spin in frame_prior"
     return (
-        _validate.scalar(_validate.positive(offset, u.mas, first), first),
-        _validate.scalar(_validate.positive(spin, u.mas / u.yr, second), second),
+        _validate.positive_scalar(offset, u.mas, "The offset in frame_prior"),
+        _validate.positive_scalar(spin, u.mas / u.yr, "The spin in frame_prior"),
     )
