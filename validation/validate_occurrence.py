@@ -16,7 +16,14 @@ from gaia_astrom.occurrence import Selection
 from gaia_astrom.population import find_candidates, fit_occurrence, selection_function
 from tests.support import legacy_survey
 from tests.support.check_runner import run_checks
-from tests.support.planet_sky import MASS_EDGES, PERIOD_EDGES, Population, draw_stars, observe
+from tests.support.planet_sky import (
+    MASS_EDGES,
+    PERIOD_EDGES,
+    Population,
+    draw_stars,
+    observe,
+    within_edges,
+)
 from tests.support.real_files import DATA
 from tests.support.tolerances import Figure, at_most, counted, near
 
@@ -47,15 +54,20 @@ def _survey(truth: QTable, seed: int) -> tuple[QTable, Selection]:
     return found, selection_function(observe(truth, seed), **cells, **options, n_injections=6000)
 
 
-def large_sky(size: int = 20_000, seed: str = "1") -> Iterator[Figure]:
-    """Give every star the same rate, as bins assume."""
-    population = Population(rate=0.06)
-    found, selection = _survey(draw_stars(size, population, int(seed), FARTHEST), int(seed))
+def large_sky(size: int = 20_000, seed: str = "11", distance: str = "50") -> Iterator[Figure]:
+    """Give every star the same rate, as bins assume.
+
+    The sky has about 20,000 such dwarfs within 50 pc. The truth is this sky's own number of
+    planets. Both keep the counting error well under the 10% that is allowed.
+    """
+    truth = draw_stars(size, Population(rate=0.06), int(seed), float(distance))
+    found, selection = _survey(truth, int(seed))
+    true = within_edges(truth).mean()
+    print(f"The sky has {true:.4f} planets a star, for a mean of 0.06")
     for name, law in ("bins", None), ("a law", "power"):
         rates = fit_occurrence(found, selection, edges=EDGES, law=law, rng=0)
         print(rates)
-        ratio = rates.total / population.rate
-        yield near(f"total of {name} over the truth", ratio, 1, "the aim", slack=0.1)
+        yield near(f"total of {name} over the truth", rates.total / true, 1, "the aim", slack=0.1)
 
 
 def slopes(size: int = 20_000, seed: str = "1") -> Iterator[Figure]:
@@ -140,4 +152,4 @@ CHECKS = {
 
 
 if __name__ == "__main__":
-    sys.exit(run_checks(__doc__, CHECKS, seed="of the sky"))
+    sys.exit(run_checks(__doc__, CHECKS, seed="of the sky", distance="of large_sky, in pc"))

@@ -12,21 +12,14 @@ _LEAST_ECCENTRICITY = 0.003
 _RIDGE = 1e-13
 
 
-def _size_gradient(orbits: Elements) -> FloatArray:
-    """Return the derivatives of ln a0 by A, B, F and G, a row for each orbit."""
-    # 2 a0 = |(A + G, B - F)| + |(A - G, B + F)|, and those vectors point along ω + Ω and Ω - ω.
-    plus, minus = (orbits.node_angle + sign * orbits.arg_periastron for sign in (1, -1))
-    cosines, sines = np.cos([plus, minus]), np.sin([plus, minus])
-    slopes = [cosines.sum(axis=0), sines.sum(axis=0), sines[1] - sines[0], cosines[0] - cosines[1]]
-    return (np.array(slopes) / (2 * orbits.a0)).T
-
-
 def precision(cadences: Cadences, orbits: Elements, cadence: IntArray) -> FloatArray:
     """Return the larger of each orbit's two fractional errors: of its period, and of its size."""
     orbits = orbits._replace(eccentricity=np.maximum(orbits.eccentricity, _LEAST_ECCENTRICITY))
     fisher = cadences.information(orbits, cadence)
     gradients = np.zeros((*fisher.shape[:2], 2))
-    gradients[:, 0, 0], gradients[:, 3:, 1] = 1, _size_gradient(orbits)
+    # The gradient of ln a0 by A, B, F and G is those of the same orbit seen edge-on, over a0².
+    edge_on = orbits._replace(a0=1 / orbits.a0, inclination=np.pi / 2).thiele_innes()
+    gradients[:, 0, 0], gradients[:, 3:, 1] = 1, np.transpose(edge_on)
 
     scale = np.sqrt(np.diagonal(fisher, axis1=1, axis2=2))[..., None]
     fisher = fisher / scale / scale.swapaxes(1, 2) + _RIDGE * np.eye(fisher.shape[1])

@@ -1,7 +1,7 @@
 """The transits that a catalogue had of many stars, and its linear fits to them."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -30,26 +30,21 @@ class Sky:
     """
 
     def __init__(self, coord: "SkyCoord | Scans", mission: Mission) -> None:
-        self._mission, self._coord = mission, coord
-        self.number = np.zeros((), dtype=np.int64)
-        if isinstance(coord, Scans):
-            return
-        self._scans = scanning_law(coord, mission=mission)
-        if not coord.isscalar:
-            places = self._scans._ra + 1j * self._scans._dec
+        self._ref_day = mission._ref_day
+        self._has_gaps = mission.name == "dr3" and not isinstance(coord, Scans)
+        scans: Any = coord if isinstance(coord, Scans) else scanning_law(coord, mission=mission)
+        if isinstance(scans, Scans):
+            self._scans, self.number = [scans], np.zeros((), dtype=np.int64)
+        else:
+            places = scans._ra + 1j * scans._dec
             _, first, number = np.unique(places, return_index=True, return_inverse=True)
-            self._scans, self.number = self._scans[first], number.reshape(coord.shape)
+            self._scans, self.number = scans[first], number.reshape(np.shape(coord))
 
     def transits(self, number: int) -> ScanArrays:
         """Return the transits of one distinct position, in order of time, less known gaps."""
-        if isinstance(self._coord, Scans):
-            days, angle, factor, ref_day = self._coord.arrays
-            order = days.argsort()
-            ref_day = self._mission._ref_day if ref_day is None else ref_day
-            return ScanArrays(days[order], angle[order], factor[order], ref_day)
-        scans = self._scans if self._coord.isscalar else self._scans[number]
-        days, angle, factor, ref_day = scans.arrays
-        used = used_in_dr3(days) if self._mission.name == "dr3" else slice(None)
+        days, angle, factor, ref_day = self._scans[number].arrays
+        used = used_in_dr3(days) if self._has_gaps else days.argsort()
+        ref_day = self._ref_day if ref_day is None else ref_day
         return ScanArrays(days[used], angle[used], factor[used], ref_day)
 
     def in_batches(self, number: IntArray) -> Iterator[tuple[IntArray, "ScanStack"]]:
@@ -58,7 +53,7 @@ class Sky:
         for start in range(0, len(order), _ROWS_SORTED):
             rows = order[start : start + _ROWS_SORTED]
             places, star = np.unique(number[rows], return_inverse=True)
-            found = [self.transits(place) for place in places]
+            found = [self.transits(place) for place in places.tolist()]
             # Stars with about as many transits go together, so that little is padding.
             by_count = np.array([len(each.days) for each in found])[star].argsort(kind="stable")
             for batch in np.array_split(by_count, -(-len(rows) // _ROWS_AT_ONCE)):

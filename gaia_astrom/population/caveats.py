@@ -93,7 +93,10 @@ def assumptions_of(
         notes.append("Twin binaries that look like planets are counted. See follow_up and twins.")
     share = (selection.n_with_signal - n_detected) / selection.n_stars
     if share > 0.01:
-        notes.append(f"{share:.0%} of the stars show some other signal, which can hide a planet's.")
+        notes.append(
+            f"{share:.0%} of the stars show some other signal. A binary's hides planets, so rates "
+            "are per star without a close stellar companion."
+        )
     return notes
 
 

@@ -56,7 +56,8 @@ def selection_function(
 
     Each star's own scans, parallax and measured noise give λ for random orbits. The chance at a
     given λ and period is calibrated by injecting orbits into the data of some of the stars, and
-    searching and vetting those. A star with a signal counts at the noise that its orbit leaves.
+    searching and vetting those. A star with a signal counts at the noise that its orbit leaves. An
+    orbit too heavy for both a brown dwarf and the grid counts as noise itself: it hides others.
 
     Parameters
     ----------

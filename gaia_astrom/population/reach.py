@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gaia_astrom._types import FloatArray, IntArray
-from gaia_astrom.inference import star_mass_draws
+from gaia_astrom.inference import HEAVIEST_BROWN_DWARF, star_mass_draws
 from gaia_astrom.occurrence import Plane, centres, subdivided
+from gaia_astrom.orbits import plain
 from gaia_astrom.population.stars import Eccentricity, QuietStar, size_factor
 
 #: No orbit is recovered below this λ.
@@ -21,7 +22,7 @@ LEVELS = np.arange(-16.0, 28.0, 0.2)
 
 _WIDEST_PERIOD_CELL = 0.2  # In the logarithm, as are the next.
 _MASS_CLASS, _METALLICITY_CLASS = 0.15, 0.1
-_ORBITS_A_STAR = 160
+_ORBITS_A_STAR = 40  # At least. Over 500 stars or more, the injections' error is far the larger.
 _STEP = 1e-4  # Sums of whole numbers do not depend on the order in which workers finish.
 
 
@@ -41,6 +42,8 @@ class Grid:
         self.plane, self.eccentricity = plane, eccentricity
         self.periods = subdivided(plane.x, _WIDEST_PERIOD_CELL)
         self.n_periods = len(self.periods) - 1
+        #: In solar masses. A heavier companion is a star, and not one of those that are counted.
+        self.heaviest = max(HEAVIEST_BROWN_DWARF, np.exp(plane.y[-1]) * plain.JUPITER_MASS)
 
     def reach(
         self, star: QuietStar, metallicity: float, rng: np.random.Generator, repeats: int = 1

@@ -47,12 +47,11 @@ def measure_selection(
 
 def _histograms(census: Census, grid: Grid, rng: np.random.Generator) -> Histograms:
     """Return those of the census or, if it has few stars, new ones with more orbits for each."""
-    repeats = N_KEPT // census.n_stars
-    if repeats < 2:
+    if census.n_stars > N_KEPT:
         return census.histograms
-    histograms = Histograms()
+    histograms, repeats = Histograms(), min(4 * N_KEPT // census.n_stars, 200)
     for _, star, reach in census.kept:
-        histograms.add_star(grid.reach(star, reach.metallicity, rng, min(repeats, 50)), grid)
+        histograms.add_star(grid.reach(star, reach.metallicity, rng, repeats), grid)
     return histograms
 
 

@@ -88,12 +88,18 @@ class Searched:
         prior = 1 - 2 / 3 * mass / (star + mass)  # d ln a0 / d ln m: the prior is flat in ln a0.
         return np.array([function.periods[rows], mass, prior])
 
-    def quiet(self) -> "QuietStar":
-        """Take out any detected orbit, and measure the noise that is left."""
+    def needs_more_than(self, companion_mass: float) -> bool:
+        """Say whether a signal is too large for a dark companion of so many solar masses."""
+        orbit, parallax = self.solution.orbits[0], self.solution.linear[2]
+        axis = plain.photocentre_axis(self.host.mass, companion_mass, orbit.period / DAYS_PER_YEAR)
+        return self.has_signal and bool(orbit.a0 > parallax * axis)
+
+    def quiet(self, *, keep_orbit: bool) -> "QuietStar":
+        """Take out any detected orbit, unless it is to count as noise, and measure the noise."""
         problem, solution = self.problem, self.solution
         robust, linear = RobustProblem(problem, solution.jitter), solution.single_star_values
         position = problem.arrays.position
-        if self.has_signal:
+        if self.has_signal and not keep_orbit:
             noise = robust.unbiased_about(robust.stated.shapes_of(solution.orbits))
             own = solution.values[: len(linear)]
             if own[2] ** 2 > _PRECISE_PARALLAX**2 * solution.covariance[2, 2]:
@@ -108,7 +114,7 @@ class Searched:
 
 
 class QuietStar(NamedTuple):
-    """A star's own data without any orbit, its parallax in mas, and its scans with their noise."""
+    """A star's data as `Searched.quiet` leaves them, its parallax in mas, and its noise."""
 
     record: SourceRecord
     host: Host

@@ -18,7 +18,15 @@ from gaia_astrom.population import (
 from gaia_astrom.population.census import Search
 from gaia_astrom.population.reach import LEVELS, Grid
 from gaia_astrom.survey import Runner
-from tests.support.planet_sky import MASS_EDGES, PERIOD_EDGES, Population, draw_stars, observe
+from tests.support.planet_sky import (
+    MASS_EDGES,
+    PERIOD_EDGES,
+    Population,
+    draw_stars,
+    observe,
+    within_edges,
+)
+from tests.support.untidy_sky import Star, separation
 
 EDGES = {"period": PERIOD_EDGES, "companion_mass": MASS_EDGES}
 GRID = {"period_edges": PERIOD_EDGES, "mass_edges": MASS_EDGES, "progress": False}
@@ -37,11 +45,7 @@ def test_the_loop_closes(sky):
         rates = infer_occurrence(
             iter(stars), stars=truth, **GRID, n_injections=100, follow_up={999: "twin"}, rng=0
         )
-    inside = (truth["kind"] == "planet") & (
-        abs(np.log(truth["years"] / 1.5**0.5)) < np.log(5 / 1.5**0.5)
-    )
-    inside &= (truth["jupiters"] > 2) & (truth["jupiters"] < 16)
-    assert rates.total == pytest.approx(inside.mean(), abs=0.04)
+    assert rates.total == pytest.approx(within_edges(truth).mean(), abs=0.04)
     assert rates.rate.shape == (3, 3)
     found = rates.candidates
     true = truth["jupiters"][found["source_id"] - 1]
@@ -101,6 +105,24 @@ def test_the_noise_is_measured_and_not_taken_from_the_errors(few):
     assert wrong.probability.mean() == pytest.approx(stated.probability.mean(), abs=0.04)
 
 
+def test_a_stellar_companion_hides_planets_unless_it_is_on_the_grid(sky):
+    """Half of the stars get one of 0.3 solar masses, beside which no planet could be found."""
+    truth = sky[1][sky[1]["kind"] == "neither"][:6]
+    stars = [sky[0][each - 1] for each in truth["source_id"]]
+    for k, (obs, row) in enumerate(zip(stars[:3], truth, strict=False)):
+        scans, total = (obs.time.jyear, obs.scan_angle.to_value(u.rad)), row["true_star"] + 0.3
+        star = Star(*scans, row["true_star"], 1000 / row["parsecs"], None, np.random.default_rng(k))
+        shift = 0.3 / total * separation(star, total, 500) * u.mas
+        stars[k] = obs.replace(position=obs.position + shift)
+    easy = GRID | {"period_edges": [2, 4] * u.yr, "mass_edges": [12, 16] * u.Mjup}
+    found = selection_function(stars, stars=truth, **easy, n_injections=100, rng=0)
+    assert found.probability.item() == pytest.approx(0.5, abs=0.1)
+
+    wide = Grid(Plane.checked(EDGES | {"companion_mass": [12, 1000] * u.Mjup}), None)
+    search = replace(Search.checked(truth, {}, None, 0, False), grid=wide, with_candidates=False)
+    assert min(x.reach.share for x in search.run(stars, Runner(1, None, False)).kept) > 0.9
+
+
 def test_the_classes_of_host_keep_the_stars_mean_and_variance(few):
     _, options, selection = few
     classes = selection.host_classes(("star_mass", "metallicity"))
@@ -119,7 +141,7 @@ def test_the_error_of_a_stars_mass_blurs_its_reach(sky):
     star = search.run(sources[:1], Runner(1, None, False)).kept[0].star
     for error in (0, 0.1 * star.host.mass):
         unsure = star._replace(host=star.host._replace(error=error))
-        places.append(grid.reach(unsure, 0.0, np.random.default_rng(0), 10).places)
+        places.append(grid.reach(unsure, 0.0, np.random.default_rng(0), 40).places)
     shifts = np.diff(places, axis=0) * np.diff(LEVELS)[0]
     assert np.var(shifts) == pytest.approx((2 / 15) ** 2 + 0.2**2 / 6, rel=0.15)
 

@@ -1,8 +1,9 @@
 """A mock survey with a known number of planets per star, and untidy noise.
 
-As in ``untidy_sky.py``, only the scanning law is the library's. A star has a planet, a twin, a
-fainter stellar companion or none. Its errors are misjudged by an amount that depends on its
-magnitude, some transits are outliers, and some stars' visits share an error.
+As in ``untidy_sky.py``, only the scanning law is the library's. A star has a planet, a twin or
+neither, and regardless of that it may have a fainter stellar companion. Its errors are misjudged by
+an amount that depends on its magnitude, some transits are outliers, and some stars' visits share an
+error.
 """
 
 from collections.abc import Iterator
@@ -52,11 +53,9 @@ def draw_stars(n_stars: int, population: Population, seed: int, farthest=120.0) 
     years, more_periods = _power_law(PERIOD_EDGES.value, population.period_slope, n_stars, rng)
     jupiters, more_masses = _power_law(MASS_EDGES.value, population.mass_slope, n_stars, rng)
     planets = population.rate * more_periods * more_masses * mass**population.star_mass_slope
-    edges = planets + np.cumsum([0, population.twins, population.binaries])[:, None]
+    edges = planets + np.array([[0], [population.twins]])
     assert edges.max() < 1
-    kind = np.array(["planet", "twin", "binary", "single"])[
-        (rng.random(n_stars) > edges).sum(axis=0)
-    ]
+    kind = np.array(["planet", "twin", "neither"])[(rng.random(n_stars) > edges).sum(axis=0)]
     return QTable(
         {
             "source_id": np.arange(1, n_stars + 1),
@@ -67,14 +66,21 @@ def draw_stars(n_stars: int, population: Population, seed: int, farthest=120.0) 
             "years": np.where(kind == "twin", 0.1 * 100 ** rng.random(n_stars), years),
             "jupiters": jupiters,
             "parsecs": farthest * rng.uniform(0.002, 1, n_stars) ** (1 / 3),
+            "is_binary": rng.random(n_stars) < population.binaries,
         }
     )
 
 
+def within_edges(truth: QTable) -> np.ndarray:
+    """Say which stars have a planet within the edges."""
+    inside = truth["kind"] == "planet"
+    for name, edges in ("years", PERIOD_EDGES.value), ("jupiters", MASS_EDGES.value):
+        inside &= (truth[name] > edges[0]) & (truth[name] < edges[-1])
+    return inside
+
+
 def _signal(star: Star, row) -> np.ndarray:
-    if row["kind"] == "binary":
-        return luminous_binary(star).shift
-    if row["kind"] == "single":
+    if row["kind"] == "neither":
         return np.zeros(len(star.years))
     ratio = (
         star.rng.uniform(0.96, 1)
@@ -99,9 +105,7 @@ def observe(truth: QTable, seed: int) -> Iterator[ga.EpochAstrometry]:
     """Yield DR4's measurements of each star."""
     rng = np.random.default_rng([seed, 1])
     for first in range(0, len(truth), 500):
-        rows = truth["source_id", "true_star", "kind", "years", "jupiters", "parsecs"][
-            first : first + 500
-        ]
+        rows = truth[first : first + 500]
         ra, dec = rng.uniform(0, 2 * np.pi, len(rows)), np.arcsin(rng.uniform(-1, 1, len(rows)))
         cadences = ga.scanning_law(SkyCoord(ra, dec, unit="rad"), dead_time=0.15, rng=rng)
         for row, scans in zip(rows.as_array(), cadences, strict=True):
@@ -116,6 +120,8 @@ def observe(truth: QTable, seed: int) -> Iterator[ga.EpochAstrometry]:
                 star.along(*rng.normal(0, 4 * star.parallax, (2, 1)) * years)
                 + star.parallax * factor
             )
+            if row["is_binary"]:
+                position += luminous_binary(star).shift
             yield ga.EpochAstrometry(
                 time=scans.time,
                 scan_angle=scans.scan_angle,
