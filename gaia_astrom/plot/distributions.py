@@ -134,7 +134,8 @@ def _as_drawn(column: Column) -> tuple[str, FloatArray, FloatArray]:
     if column.is_size and high > _WIDE * low > 0:
         unit = style.unit_name(column.unit)
         return rf"$\log_{{10}}$({column.symbol} / {unit})", np.log10(column.draws), np.log10(marks)
-    label = style.label(column.symbol, column.unit)
+    symbol, *instrument = column.symbol.split("\n")
+    label = "\n".join([style.label(symbol, column.unit), *instrument])
     return label.replace(" (", "\n(") if is_date(column.stem) else label, column.draws, marks
 
 

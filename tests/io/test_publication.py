@@ -160,6 +160,7 @@ def test_a_round_orbit_keeps_its_phase():
     columns = {"period": (500 + Z / 1e4) * u.day, "eccentricity": abs(Z) / 1e5}
     texts = said(with_draws(arg_periastron=omega * u.deg, t_periastron=time, **columns))
     assert (texts["t_periastron"], texts["t_conjunction"]) == ("unconstrained", "2457950.0 ± 2.0")
+    assert "behind the star" in texts["notes"]  # Astrometry cannot tell the two conjunctions apart.
 
 
 def test_an_undetected_orbit_gives_only_limits():

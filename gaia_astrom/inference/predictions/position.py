@@ -17,12 +17,23 @@ from gaia_astrom.orbits import Elements
 _STEP = 2 * np.pi / 240
 
 
-def _relative_orbit(draws: Draws, index: int, axis: FloatArray) -> Elements:
-    """Return the companion's orbit about all inside it, given its semimajor axis in au."""
+def _relative_orbit(
+    result: FitOrPosterior,
+    star_mass: u.Quantity | None,
+    star_mass_error: u.Quantity | None,
+    flux_ratio: float,
+    index: int,
+    rng: Seed,
+) -> tuple[Draws, Elements]:
+    """Return the draws, and in each the companion's orbit about all that is inside it."""
+    generator = _validate.generator(rng)
+    draws = draws_of(result, generator, index)
+    axis = draws.relative_axis(index, star_mass, star_mass_error, flux_ratio, generator)
     if "parallax" not in draws.fit.parameter_names:
         raise DataError("A position on the sky needs astrometry, and this fit has none.")
     star = draws.orbits[index]
-    return star._replace(a0=axis * draws.parallax, arg_periastron=star.arg_periastron + np.pi)
+    omega = star.arg_periastron + np.pi
+    return draws, star._replace(a0=axis * draws.parallax, arg_periastron=omega)
 
 
 def _from_star(draws: Draws, orbit: Elements, days: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -93,10 +104,7 @@ def predict_position(
     """
     time, days = tables.checked_dates(time)
     levels = tables.checked_levels(probability)
-    generator = _validate.generator(rng)
-    draws = draws_of(result, generator, index)
-    axis = draws.relative_axis(index, star_mass, star_mass_error, flux_ratio, generator)
-    orbit = _relative_orbit(draws, index, axis)
+    draws, orbit = _relative_orbit(result, star_mass, star_mass_error, flux_ratio, index, rng)
 
     def quantiles(block: FloatArray) -> list[FloatArray]:
         east, north = (x.T for x in _from_star(draws, orbit, block[:, np.newaxis]))
@@ -123,10 +131,7 @@ def position_draws(
 ) -> tuple[Time, Elements, FloatArray]:
     """Return the dates, each draw's relative orbit, and offsets of shape (2, dates, draws)."""
     time, days = tables.checked_dates(time)
-    generator = _validate.generator(rng)
-    draws = draws_of(result, generator, index)
-    axis = draws.relative_axis(index, star_mass, star_mass_error, flux_ratio, generator)
-    orbit = _relative_orbit(draws, index, axis)
+    draws, orbit = _relative_orbit(result, star_mass, star_mass_error, flux_ratio, index, rng)
     return time, orbit, np.array(_from_star(draws, orbit, days[:, np.newaxis]))
 
 
@@ -181,10 +186,7 @@ def predict_elongations(
     """
     span = tables.checked_range(time_range)
     levels = tables.checked_levels(probability)
-    generator = _validate.generator(rng)
-    draws = draws_of(result, generator, index)
-    axis = draws.relative_axis(index, star_mass, star_mass_error, flux_ratio, generator)
-    orbit = _relative_orbit(draws, index, axis)
+    draws, orbit = _relative_orbit(result, star_mass, star_mass_error, flux_ratio, index, rng)
 
     peaks = _elongations(orbit)
     angles = np.arctan2(*orbit.offsets(peaks))

@@ -7,7 +7,7 @@ from gaia_astrom._time import julian_year
 from gaia_astrom._version import __version__
 from gaia_astrom.fitting import FLAGS, weighed_orbits
 from gaia_astrom.inference import Judgement, Posterior
-from gaia_astrom.model import DEFINITIONS
+from gaia_astrom.model import DEFINITIONS, numbered
 
 # The flags that a posterior does not make up for.
 _DOUBTS = (
@@ -67,6 +67,8 @@ def _of_orbit(judged: Judgement, k: int, name: str) -> Iterator[str]:
     if own.on_sky and fit.seen_in_astrometry[k] and own.node_turn == math.pi:
         turned = "Ω+180°, half a period later," if own.circular else "(ω+180°, Ω+180°)"
         yield f"{name}: the data do not tell which node ascends, so {turned} fits equally well."
+        if numbered("t_conjunction", k) in judged.draws.keys() - fit.priors.keys():
+            yield f"{name}: it may then be behind the star at the time of conjunction."
 
 
 def _conventions(judged: Judgement) -> Iterator[str]:
