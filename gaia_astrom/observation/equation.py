@@ -96,5 +96,5 @@ def along_scan(
         years = (days - _validate.scalar(ref_day, "ref_epoch")) / DAYS_PER_YEAR
         position += astrometry.vector @ design_matrix(years, angle, scans.parallax_factor)
     for each in as_orbits(orbit):
-        position += project(*each.elements.offsets(days), angle)
+        position += project(*each._on_sky.offsets(days), angle)
     return position << u.mas

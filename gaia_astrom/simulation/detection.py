@@ -96,7 +96,7 @@ def noncentrality(
         arrays, error = template.unit_template(scans), template.transit_error(g_mag, accuracy)
     if isinstance(orbit, Orbit):
         _validate.broadcast_shape(orbit=orbit.elements.period, g_mag=error)
-        result = noncentralities(arrays, orbit.elements, workers) / error**2
+        result = noncentralities(arrays, orbit._on_sky, workers) / error**2
     else:
         result = Unabsorbed(arrays).chi2(true_positions(arrays, orbit)) / error**2
     return result if np.ndim(result) else float(result)
@@ -164,7 +164,7 @@ def signal_to_noise(
     """
     template.check_noise_options(g_mag, position_error, accuracy, required=True)
     if isinstance(signature, Orbit):
-        size = signature.elements.a0
+        size = signature._on_sky.a0
     else:
         size = _validate.non_negative(signature, u.mas, "signature")
     if g_mag is None:

@@ -248,3 +248,18 @@ def test_degrees_labelled_as_radians_warn():
     scans = ga.Scans(time=SCANS.time, scan_angle=angle, parallax_factor=SCANS.parallax_factor)
     with pytest.warns(ga.DataWarning, match="degrees"):
         ga.noncentrality(scans, ORBIT, g_mag=12)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda orbit: ga.simulate(SCANS, orbit=orbit, g_mag=10),
+        lambda orbit: ga.noncentrality(SCANS, orbit, g_mag=10),
+        lambda orbit: signal_to_noise(orbit, g_mag=10),
+        lambda orbit: ga.detectability.monte_carlo(SCANS, orbit, g_mag=10, n_trials=1),
+    ],
+)
+def test_an_orbit_from_velocities_alone_is_refused_and_not_counted_as_missed(use):
+    orbit = ga.Orbit.from_elements(Elements(400, 0.1, 6400, np.nan, np.nan, 1, np.nan))
+    with pytest.raises(ga.DataError, match="no size on the sky"):
+        use(orbit)
