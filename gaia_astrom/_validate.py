@@ -239,6 +239,11 @@ def source_identifier(value: object) -> int:
     return int(value)
 
 
+def optional_identifier(value: object) -> int | None:
+    """Return the same, or None for none."""
+    return None if value is None else source_identifier(value)
+
+
 def read_only(value: Any) -> Any:
     """Return a copy of an array, `Quantity` or `Time` that cannot be changed in place."""
     copy = value.copy()

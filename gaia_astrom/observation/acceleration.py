@@ -90,11 +90,11 @@ class CatalogueAcceleration(Container):
                 "correlations."
             )
         require_position(self.origin)
-        source_id, transits = self.source_id, dr3_transits(self.origin, self.scans)
+        transits = dr3_transits(self.origin, self.scans)
         vars(self).update(
             vector=_validate.read_only(vector),
             covariance=_validate.read_only(covariance),
-            source_id=None if source_id is None else _validate.source_identifier(source_id),
+            source_id=_validate.optional_identifier(self.source_id),
             meta=dict(self.meta or {}),
             names=tuple(_UNITS)[: len(vector)],
             response=by_visit(_scan_response(transits, len(vector) + 2)),

@@ -109,11 +109,10 @@ class EpochAstrometry(TimeSeries):
             _validate.sky_coordinates(self.origin, "origin")
             if self.origin.size != 1:
                 raise DataError(f"origin must be a single position, got {self.origin.size}.")
-        source_id = self.source_id
         vars(self).update(
             {name: _validate.read_only(x) for name, x in kept.items() if x is not None},
             ref_epoch=from_days(arrays.ref_day) if self.ref_epoch is None else self.ref_epoch,
-            source_id=None if source_id is None else _validate.source_identifier(source_id),
+            source_id=_validate.optional_identifier(self.source_id),
             meta=dict(self.meta or {}),
             arrays=arrays,
         )

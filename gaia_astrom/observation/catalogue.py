@@ -90,7 +90,7 @@ class CatalogueOrbit(Container):
     errors: dict[str, u.Quantity] = field(init=False)
 
     def __post_init__(self) -> None:
-        names, given, source_id = tuple(self.parameter_names), set(self.values), self.source_id
+        names, given = tuple(self.parameter_names), set(self.values)
         if not _REQUIRED.keys() | set(names) <= given <= _UNITS.keys():
             raise DataError(
                 f"values must hold {', '.join(_REQUIRED)} and all of parameter_names, and besides "
@@ -108,7 +108,7 @@ class CatalogueOrbit(Container):
             values=values,
             parameter_names=names,
             covariance=_validate.read_only(covariance),
-            source_id=None if source_id is None else _validate.source_identifier(source_id),
+            source_id=_validate.optional_identifier(self.source_id),
             meta=dict(self.meta or {}),
             orbit=_orbit(values, self.ref_epoch),
             astrometry=AstrometricParameters.from_vector([values[x] for x in ASTROMETRIC_UNITS]),

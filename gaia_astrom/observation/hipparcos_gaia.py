@@ -128,7 +128,6 @@ class HipparcosGaiaMotions(Container):
         hip = None if self.hip is None else _validate.count(self.hip, "hip")
         epochs = _checked_epochs(self.hipparcos, hip, self.origin)
         transits = dr3_transits(self.origin, self.scans)
-        source_id = self.source_id
         vars(self).update(
             motions=_validate.read_only(arrays.motions << MAS_PER_YEAR),
             motion_errors=_validate.read_only(arrays.errors << MAS_PER_YEAR),
@@ -139,7 +138,7 @@ class HipparcosGaiaMotions(Container):
             parallax=_validate.read_only(arrays.parallax * u.mas),
             parallax_error=_validate.read_only(arrays.parallax_error * u.mas),
             hip=hip,
-            source_id=None if source_id is None else _validate.source_identifier(source_id),
+            source_id=_validate.optional_identifier(self.source_id),
             hipparcos=epochs,
             meta=dict(self.meta or {}),
             arrays=arrays,

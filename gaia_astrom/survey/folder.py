@@ -21,7 +21,6 @@ from gaia_astrom.errors import DataError, warn
 from gaia_astrom.io import import_pyarrow, warn_of_ending
 from gaia_astrom.survey import parts
 from gaia_astrom.survey.columns import Block, Column, to_table
-from gaia_astrom.survey.job import default_settings
 from gaia_astrom.survey.manifest import (
     MANIFEST,
     Manifest,
@@ -95,8 +94,7 @@ class OutputFolder:
                 f"may differ from those of {wanted['library_version']}. It can still be "
                 f"read. {_START_AFRESH}"
             )
-        # An option that is newer than the folder had its default there.
-        if changes := _differences(default_settings() | stored["settings"], wanted["settings"]):
+        if changes := _differences(stored["settings"], wanted["settings"]):
             raise DataError(
                 f"{self.path} holds a survey with other settings: {changes}. To continue it, "
                 f"repeat the first call. {_START_AFRESH}"

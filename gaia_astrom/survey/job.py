@@ -55,11 +55,6 @@ class Job:
         return dict(json.loads(json.dumps(described, default=_as_json)))
 
 
-def default_settings() -> dict[str, Any]:
-    """Return what `Job.describe` gives for a survey with no options."""
-    return make_job({}, vet=False, prescreen=False, star_masses=None).describe()
-
-
 def restore_options(described: dict[str, Any]) -> tuple[FitSettings, dict[str, Any]]:
     """Return the fit's settings and the reader's options from what `Job.describe` gave."""
     settings: Any = {

@@ -165,14 +165,12 @@ def test_other_versions_and_foreign_parts_are_refused(stars, tmp_path, monkeypat
         read_survey(tmp_path / "a")
 
 
-def test_an_option_that_is_newer_than_the_folder_must_have_its_default(stars, tmp_path):
-    table = survey(stars[:2], tmp_path)
+def test_a_folder_with_more_or_fewer_options_is_not_added_to(stars, tmp_path):
+    survey(stars[:2], tmp_path)
     settings = read_manifest(tmp_path)["settings"]
-    del settings["oversample"]
-    edit_manifest(tmp_path, settings=settings)
-    require_equal(survey(stars[:2], tmp_path), table)
-    with pytest.raises(ga.DataError, match=r"oversample was 20\.0 and is 10\.0"):
-        survey(stars[:2], tmp_path, oversample=10)
+    edit_manifest(tmp_path, settings={x: settings[x] for x in settings if x != "oversample"})
+    with pytest.raises(ga.DataError, match=r"oversample was None and is 20\.0"):
+        survey(stars[:2], tmp_path)
     edit_manifest(tmp_path, settings=settings | {"withdrawn": 3})
     with pytest.raises(ga.DataError, match="withdrawn was 3"):
         survey(stars[:2], tmp_path)

@@ -84,7 +84,7 @@ def read_nss(
     """
     tables = [_open(each, columns, units, release, orders) for each in table_documents(source)]
     ids = np.unique(np.ma.concatenate([table.ids for table in tables]).compressed()).tolist()
-    wanted = None if source_id is None else _validate.source_identifier(source_id)
+    wanted = _validate.optional_identifier(source_id)
     with naming_file(tables[0].name if len(tables) == 1 else "The files"):
         if len(ids) > 1 if wanted is None else wanted not in ids:
             absent = "" if wanted is None else f"There is no source {wanted}. "

@@ -82,7 +82,7 @@ def read_astrometry(
         level=level, format=format, columns=columns, units=units, time_format=time_format,
         time_scale=time_scale, catalogue=catalogue, recalibrate=recalibrate,
     )  # fmt: skip
-    chosen = None if source_id is None else _validate.source_identifier(source_id)
+    chosen = _validate.optional_identifier(source_id)
     seen: dict[int | None, None] = {}
 
     def wanted(each: int | None) -> bool:
