@@ -11,6 +11,7 @@ from gaia_astrom.population.candidates import Candidates, cell_numbers
 from gaia_astrom.population.domain import Domain
 from gaia_astrom.population.estimates import LEAST_EXPOSURE, Rates, whole
 from gaia_astrom.population.law_terms import LawTerm
+from gaia_astrom.population.reach import is_stellar
 from gaia_astrom.population.sampler import Run
 
 _INJECTIONS_PER_DETECTION = 4  # Farr (2019).
@@ -79,10 +80,10 @@ def doubts_about(rates: Rates, n_detected: FloatArray, domain: Domain, run: Run)
 
 
 def assumptions_of(
-    rates: Rates, selection: Selection, n_detected: float, with_twins: bool, verdict: np.ndarray
+    rates: Rates, domain: Domain, n_detected: FloatArray, with_twins: bool, verdict: np.ndarray
 ) -> list[str]:
     """Return what any rates leave out or take for granted."""
-    notes = []
+    notes, selection = [], domain.selection
     if n_masked := np.isnan(rates.estimates["bins"].value).sum():
         notes.append(
             f"The total leaves out {n_masked} of the bins: there the survey is all but blind."
@@ -91,11 +92,17 @@ def assumptions_of(
         notes.append("With no follow-up, only their assumed shapes tell planets from twins.")
     if selection.search and not with_twins:
         notes.append("Twin binaries that look like planets are counted. See follow_up and twins.")
-    share = (selection.n_with_signal - n_detected) / selection.n_stars
-    if share > 0.01:
+    stellar = is_stellar(domain.bins.y)
+    if selection.search and stellar[-1]:
         notes.append(
-            f"{share:.0%} of the stars show some other signal. A binary's hides planets, so rates "
-            "are per star without a close stellar companion."
+            "Companions are taken to be dark. A luminous star moves the photocentre less, so it is "
+            "counted at a lower mass than its own."
+        )
+    share = (selection.n_with_signal - n_detected[:, ~stellar[1:]].sum()) / selection.n_stars
+    if share > 0.01 and not stellar[0]:
+        notes.append(
+            f"{share:.0%} of the stars show some other signal. A binary's hides planets and brown "
+            "dwarfs, so their rates are per star without a close stellar companion."
         )
     return notes
 

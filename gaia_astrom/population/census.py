@@ -180,13 +180,8 @@ class Search:
             draws = star.draws(np.random.default_rng([self.seed, record.source_id, 1]))
             found = Found(record.source_id, chance, host.mass, host.metallicity, draws)
         if self.grid is not None:
-            # A star's pull would hide a planet's, so it counts as noise. Nothing is injected there:
-            # the search would find the binary, and that would pass for a recovery.
-            is_binary = star.needs_more_than(self.grid.heaviest)
-            rng = np.random.default_rng([self.seed, record.source_id])
-            quiet = star.quiet(keep_orbit=is_binary)
+            rng, quiet = np.random.default_rng([self.seed, record.source_id]), star.quiet()
             reach = self.grid.reach(quiet, host.metallicity, rng)
-            reach = reach._replace(share=0.0) if is_binary else reach
             kept = Kept(rng.standard_exponential() / max(reach.share, 1e-12), quiet, reach)
         return Entry(record.source_id, has_signal=star.has_signal, found=found, kept=kept)
 

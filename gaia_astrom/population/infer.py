@@ -56,8 +56,8 @@ def selection_function(
 
     Each star's own scans, parallax and measured noise give λ for random orbits. The chance at a
     given λ and period is calibrated by injecting orbits into the data of some of the stars, and
-    searching and vetting those. A star with a signal counts at the noise that its orbit leaves. An
-    orbit too heavy for both a brown dwarf and the grid counts as noise itself: it hides others.
+    searching and vetting those. A star with a signal counts at the noise that its orbit leaves. For
+    planets and brown dwarfs, a binary's orbit or an open arc counts as noise itself: it hides them.
 
     Parameters
     ----------

@@ -136,7 +136,7 @@ def fit_occurrence(
     notes = caveats.doubts_about(rates, n_detected, domain, run)
     for doubt in notes:
         warn(doubt, FitWarning)
-    notes += caveats.assumptions_of(rates, selection, n_detected.sum(), with_twins, verdict)
+    notes += caveats.assumptions_of(rates, domain, n_detected, with_twins, verdict)
     if form is None or "star_mass" not in form.host_properties:
         notes += caveats.unlike_hosts(selection)
     if form is not None:

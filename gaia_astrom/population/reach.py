@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaia_astrom._types import FloatArray, IntArray
+from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.inference import HEAVIEST_BROWN_DWARF, star_mass_draws
-from gaia_astrom.occurrence import Plane, centres, subdivided
+from gaia_astrom.occurrence import SAME_EDGE, Plane, centres, subdivided
 from gaia_astrom.orbits import plain
 from gaia_astrom.population.stars import Eccentricity, QuietStar, size_factor
 
@@ -26,8 +26,16 @@ _ORBITS_A_STAR = 40  # At least. Over 500 stars or more, the injections' error i
 _STEP = 1e-4  # Sums of whole numbers do not depend on the order in which workers finish.
 
 
+def is_stellar(log_masses: FloatArray) -> BoolArray:
+    """Say which logarithms of Jupiter masses are beyond a brown dwarf's."""
+    return log_masses > np.log(HEAVIEST_BROWN_DWARF / plain.JUPITER_MASS) + SAME_EDGE
+
+
 class Reach(NamedTuple):
-    """One star's flat places in the histogram, and the share of the grid that it could show."""
+    """One star's flat places in the histogram, and the share of the grid that it could show.
+
+    The first row of places is for companions as heavy as stars, and the second for lighter ones.
+    """
 
     star_mass: float
     metallicity: float
@@ -42,8 +50,6 @@ class Grid:
         self.plane, self.eccentricity = plane, eccentricity
         self.periods = subdivided(plane.x, _WIDEST_PERIOD_CELL)
         self.n_periods = len(self.periods) - 1
-        #: In solar masses. A heavier companion is a star, and not one of those that are counted.
-        self.heaviest = max(HEAVIEST_BROWN_DWARF, np.exp(plane.y[-1]) * plain.JUPITER_MASS)
 
     def reach(
         self, star: QuietStar, metallicity: float, rng: np.random.Generator, repeats: int = 1
@@ -58,8 +64,8 @@ class Grid:
         found = np.log(star.noncentralities(orbits) * (star.host.mass / masses) ** (4 / 3) + 1e-300)
         level = (np.searchsorted(LEVELS, found) - 1).clip(0, len(LEVELS) - 2)
         low, high = 2 * np.log(size_factor(np.exp(self.plane.y[[0, -1]]), star.host.mass))
-        seen = ((found + high - np.log(LEAST_NONCENTRALITY)) / (high - low)).clip(0, 1)
-        places = cells * (len(LEVELS) - 1) + level
+        seen = ((found[0] + high - np.log(LEAST_NONCENTRALITY)) / (high - low)).clip(0, 1)
+        places = cells * (len(LEVELS) - 1) + level[[0, -1]]
         return Reach(star.host.mass, metallicity, places, float(seen @ widths / widths.sum()))
 
 
@@ -86,10 +92,10 @@ class HostClass:
         """The standard deviations of those."""
         return np.sqrt(np.maximum(self.sums[3:] / self.n_stars * _STEP**2 - self.means**2, 0))
 
-    def shares(self) -> FloatArray:
-        """Return the share of each period's orbits at each of `levels`."""
-        counts = self.counts.reshape(-1, len(LEVELS) - 1)
-        return counts / counts.sum(axis=1, keepdims=True)
+    def shares(self, log_masses: FloatArray) -> FloatArray:
+        """Return the share of a period's orbits at each of `levels`, by mass, period and level."""
+        counts = self.counts.reshape(2, -1, len(LEVELS) - 1)
+        return (counts / counts.sum(axis=2, keepdims=True))[np.where(is_stellar(log_masses), 0, 1)]
 
     def levels(self, log_masses: FloatArray) -> FloatArray:
         """Return ln λ: a row for each level of the histogram, and a column for each mass."""
@@ -104,7 +110,7 @@ class Histograms:
 
     def _class(self, key: tuple[int, int], size: int) -> HostClass:
         if key not in self.classes:
-            self.classes[key] = HostClass(np.zeros(5, np.int64), np.zeros(size, np.int64))
+            self.classes[key] = HostClass(np.zeros(5, np.int64), np.zeros((2, size), np.int64))
         return self.classes[key]
 
     def add_star(self, reach: Reach, grid: Grid) -> None:
@@ -114,11 +120,12 @@ class Histograms:
         own = self._class(key, grid.n_periods * (len(LEVELS) - 1))
         steps = round(mass / _STEP), round(iron / _STEP)
         own.sums += 1, *steps, *np.square(steps)
-        np.add.at(own.counts, reach.places, 1)
+        for counts, places in zip(own.counts, reach.places, strict=True):
+            np.add.at(counts, places, 1)
 
     def add(self, other: "Histograms") -> None:
         """Count the stars of another part of the survey."""
         for key, theirs in other.classes.items():
-            own = self._class(key, len(theirs.counts))
+            own = self._class(key, theirs.counts.shape[1])
             own.sums += theirs.sums
             own.counts += theirs.counts

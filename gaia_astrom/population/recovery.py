@@ -22,6 +22,7 @@ _PERIOD_KNOT_SPACING = 0.25
 # and in their slope with λ.
 _STEP_IN_PERIOD, _STEP_IN_BOTH, _BEND_IN_LEVEL = 1.5, 0.6, 2.0
 _TRIES = 400
+_MOST_CYCLES = 0.5  # By which the orbit that is found may drift from the injected one.
 
 
 class Injection(NamedTuple):
@@ -51,7 +52,7 @@ def plan_injections(
         orbits = star.random_orbits(days, grid.eccentricity, rng)
         masses = np.exp(rng.uniform(y[0], y[-1], (len(days), 8)))
         factors = size_factor(masses, star.host.mass)
-        levels = star.noncentralities(orbits)[:, None] * factors**2
+        levels = star.noncentralities(orbits)[0, :, None] * factors**2
         for row, column in rng.permutation(np.argwhere(levels > LEAST_NONCENTRALITY))[:wanted]:
             orbit = Elements(*(np.asarray(each)[row] for each in orbits))
             orbit = orbit._replace(a0=orbit.a0 * factors[row, column])
@@ -67,7 +68,7 @@ def recovered(
     def records() -> Iterator[SourceRecord]:
         for number, (star, orbit, _) in enumerate(injections):
             record = star.with_orbit(orbit)
-            yield record._replace(meta=record.meta | {"injection": (number, star.host)})
+            yield record._replace(meta=record.meta | {"injection": (number, star.host, orbit)})
 
     chances = np.ones(len(injections))
     for part in runner.map(records(), {}, _Trial(search.settings), list, unit="injections"):
@@ -81,9 +82,15 @@ class _Trial:
     settings: FitSettings
 
     def __call__(self, record: SourceRecord) -> tuple[int, float]:
-        number, host = record.meta["injection"]
-        chance = guarded(lambda x: Searched.of(x, host, self.settings).vetted(), record)[0]
-        return number, 1.0 if chance is None else chance
+        chance = guarded(self._chance, record)[0]
+        return record.meta["injection"][0], 1.0 if chance is None else chance
+
+    def _chance(self, record: SourceRecord) -> float:
+        _, host, orbit = record.meta["injection"]
+        star = Searched.of(record, host, self.settings)
+        # The star may have a second companion of its own, and to find that is no recovery.
+        drift = abs(1 / star.solution.orbits[0].period - 1 / orbit.period)
+        return star.vetted() if drift * np.ptp(star.problem.arrays.days) < _MOST_CYCLES else 1.0
 
 
 def _tents(values: FloatArray, knots: FloatArray) -> FloatArray:

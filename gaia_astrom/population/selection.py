@@ -66,5 +66,5 @@ def _means(hosts: HostClass, curve: RecoveryCurve | None, grid: Grid) -> FloatAr
     values = np.broadcast_arrays(
         chance, chance * (1 - chance), levels > np.log(LEAST_NONCENTRALITY)
     )
-    means = np.einsum("pl,kplm->kpm", hosts.shares(), np.array(values))
+    means = np.einsum("mpl,kplm->kpm", hosts.shares(centres(fine.y)), np.array(values))
     return fine.sum_into(plane, means * fine.areas) / plane.areas

@@ -19,7 +19,13 @@ from gaia_astrom.fitting import (
     RobustProblem,
     Solution,
 )
-from gaia_astrom.inference import Host, measure_mass_function, star_mass_draws, vet
+from gaia_astrom.inference import (
+    HEAVIEST_BROWN_DWARF,
+    Host,
+    measure_mass_function,
+    star_mass_draws,
+    vet,
+)
 from gaia_astrom.io import SourceRecord
 from gaia_astrom.observation import AstrometryArrays
 from gaia_astrom.occurrence import BetaEccentricity
@@ -88,18 +94,22 @@ class Searched:
         prior = 1 - 2 / 3 * mass / (star + mass)  # d ln a0 / d ln m: the prior is flat in ln a0.
         return np.array([function.periods[rows], mass, prior])
 
-    def needs_more_than(self, companion_mass: float) -> bool:
-        """Say whether a signal is too large for a dark companion of so many solar masses."""
+    @property
+    def may_be_binary(self) -> bool:
+        """Whether a signal is too large for a brown dwarf, or an arc that a star could draw."""
+        if not self.has_signal:
+            return False
         orbit, parallax = self.solution.orbits[0], self.solution.linear[2]
-        axis = plain.photocentre_axis(self.host.mass, companion_mass, orbit.period / DAYS_PER_YEAR)
-        return self.has_signal and bool(orbit.a0 > parallax * axis)
+        years = orbit.period / DAYS_PER_YEAR
+        largest = parallax * plain.photocentre_axis(self.host.mass, HEAVIEST_BROWN_DWARF, years)
+        return bool(orbit.a0 > largest) or "period_beyond_span" in self.solution.flags
 
-    def quiet(self, *, keep_orbit: bool) -> "QuietStar":
-        """Take out any detected orbit, unless it is to count as noise, and measure the noise."""
+    def quiet(self) -> "QuietStar":
+        """Take out any detected orbit, and measure the noise that is left."""
         problem, solution = self.problem, self.solution
         robust, linear = RobustProblem(problem, solution.jitter), solution.single_star_values
         position = problem.arrays.position
-        if self.has_signal and not keep_orbit:
+        if self.has_signal:
             noise = robust.unbiased_about(robust.stated.shapes_of(solution.orbits))
             own = solution.values[: len(linear)]
             if own[2] ** 2 > _PRECISE_PARALLAX**2 * solution.covariance[2, 2]:
@@ -109,17 +119,19 @@ class Searched:
             noise = robust.fit_noise().noise
         arrays = problem.arrays._replace(position=position)
         record = self.record._replace(arrays=arrays, stored=None, doubts=(), unusual=False)
-        measured = robust.problem.reweighted(noise).arrays
+        noises = [noise, robust.fit_noise().noise] if self.may_be_binary else [noise]
+        measured = [robust.problem.reweighted(each).arrays for each in noises]
         return QuietStar(record, self.host, max(float(linear[2]), 0.0), measured)
 
 
 class QuietStar(NamedTuple):
-    """A star's data as `Searched.quiet` leaves them, its parallax in mas, and its noise."""
+    """A star's own data without any orbit, its parallax in mas, and its scans with their noise."""
 
     record: SourceRecord
     host: Host
     parallax: float
-    measured: AstrometryArrays
+    #: A binary has a second, in which its orbit counts as noise: that is what hides its planets.
+    measured: list[AstrometryArrays]
 
     def random_orbits(
         self, days: FloatArray, eccentricity: Eccentricity, rng: np.random.Generator
@@ -128,19 +140,20 @@ class QuietStar(NamedTuple):
         years, mass = days / DAYS_PER_YEAR, self.host.mass
         a0 = self.parallax * plain.semimajor_axis(mass, years) * plain.JUPITER_MASS / mass
         return RandomOrbits.draw(len(days), eccentricity, rng).elements(
-            years, a0, self.measured.ref_day
+            years, a0, self.measured[0].ref_day
         )
 
     def noncentralities(self, orbits: Elements) -> FloatArray:
-        """Return λ under the measured noise."""
-        scans = Unabsorbed(self.measured)
-        return scans.chi2(scans.signals(orbits))
+        """Return λ, with a row for each measured noise."""
+        scans = [Unabsorbed(each) for each in self.measured]
+        signals = scans[0].signals(orbits)
+        return np.array([each.chi2(signals) for each in scans])
 
     def copy(self) -> "QuietStar":
         """Return the star with arrays of its own, so that those of its whole file can be freed."""
-        rows = np.arange(len(self.measured.days))
+        rows = np.arange(len(self.measured[0].days))
         record = self.record._replace(arrays=self.record.check().take(rows), labels=None)
-        return self._replace(record=record, measured=self.measured.take(rows))
+        return self._replace(record=record, measured=[each.take(rows) for each in self.measured])
 
     def with_orbit(self, orbit: Elements) -> SourceRecord:
         """Return the data with a companion injected."""

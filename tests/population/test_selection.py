@@ -9,6 +9,7 @@ from astropy.table import QTable
 
 import gaia_astrom as ga
 from gaia_astrom.occurrence import Plane, Selection
+from gaia_astrom.orbits import Elements
 from gaia_astrom.population import (
     find_candidates,
     fit_occurrence,
@@ -17,6 +18,7 @@ from gaia_astrom.population import (
 )
 from gaia_astrom.population.census import Search
 from gaia_astrom.population.reach import LEVELS, Grid
+from gaia_astrom.population.recovery import Injection, recovered
 from gaia_astrom.survey import Runner
 from tests.support.planet_sky import (
     MASS_EDGES,
@@ -105,22 +107,36 @@ def test_the_noise_is_measured_and_not_taken_from_the_errors(few):
     assert wrong.probability.mean() == pytest.approx(stated.probability.mean(), abs=0.04)
 
 
-def test_a_stellar_companion_hides_planets_unless_it_is_on_the_grid(sky):
-    """Half of the stars get one of 0.3 solar masses, beside which no planet could be found."""
-    truth = sky[1][sky[1]["kind"] == "neither"][:6]
-    stars = [sky[0][each - 1] for each in truth["source_id"]]
-    for k, (obs, row) in enumerate(zip(stars[:3], truth, strict=False)):
-        scans, total = (obs.time.jyear, obs.scan_angle.to_value(u.rad)), row["true_star"] + 0.3
-        star = Star(*scans, row["true_star"], 1000 / row["parsecs"], None, np.random.default_rng(k))
-        shift = 0.3 / total * separation(star, total, 500) * u.mas
-        stars[k] = obs.replace(position=obs.position + shift)
-    easy = GRID | {"period_edges": [2, 4] * u.yr, "mass_edges": [12, 16] * u.Mjup}
-    found = selection_function(stars, stars=truth, **easy, n_injections=100, rng=0)
-    assert found.probability.item() == pytest.approx(0.5, abs=0.1)
+def with_companions(sky, n_stars, companions):
+    """Return single stars with companions of so many solar masses and days, and their rows."""
+    truth, stars = sky[1][sky[1]["kind"] == "neither"][:n_stars], []
+    for k, row in enumerate(truth):
+        obs, rng = sky[0][row["source_id"] - 1], np.random.default_rng(k)
+        scans = obs.time.jyear, obs.scan_angle.to_value(u.rad)
+        star = Star(*scans, row["true_star"], 1000 / row["parsecs"], None, rng)
+        shift = sum(m / (star.mass + m) * separation(star, star.mass + m, p) for m, p in companions)
+        stars.append(obs.replace(position=obs.position + shift * u.mas))
+    return stars, truth
 
-    wide = Grid(Plane.checked(EDGES | {"companion_mass": [12, 1000] * u.Mjup}), None)
-    search = replace(Search.checked(truth, {}, None, 0, False), grid=wide, with_candidates=False)
-    assert min(x.reach.share for x in search.run(stars, Runner(1, None, False)).kept) > 0.9
+
+def test_a_binary_hides_planets_but_not_itself(sky):
+    """An orbit of 40 years is fitted by a shorter one of a lighter companion, and still hides."""
+    stars, truth = with_companions(sky, 6, [(0.3, 500)])
+    stars[3:] = with_companions(sky, 6, [(0.3, 40 * 365)])[0][3:]
+    edges = {"period_edges": [1, 2] * u.yr, "mass_edges": [3, 6, 200, 600] * u.Mjup}
+    rates = infer_occurrence(stars, stars=truth, **GRID | edges, n_injections=100, rng=0)
+    assert rates.completeness[0, [0, 2]] == pytest.approx([0, 1], abs=0.1)
+    assert rates.n_detected[0, 2] == pytest.approx(3)
+    assert "taken to be dark" in str(rates) and "100% of the stars show some other" in str(rates)
+
+
+def test_a_stars_own_second_planet_is_no_recovery(sky):
+    stars, truth = with_companions(sky, 4, [(0.03, 900), (0.02, 230)])
+    search = Search.checked(truth, {}, None, 0, False)
+    search = replace(search, grid=Grid(Plane.checked(EDGES), None), with_candidates=False)
+    runner, nothing = Runner(1, None, False), Elements(100.0, 0.0, 0.0, 1e-9, 1.0, 1.0, 1.0)
+    injections = [Injection(x.star, nothing, 0.0) for x in search.run(stars, runner).kept]
+    assert not recovered(injections, search, 1e-3, runner).any()
 
 
 def test_the_classes_of_host_keep_the_stars_mean_and_variance(few):
