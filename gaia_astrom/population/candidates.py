@@ -100,7 +100,8 @@ def _log_draws(table: QTable, name: str, rng: np.random.Generator) -> FloatArray
     unit = AXIS_UNITS[name]
     values = _in_rows(_validate.positive(table_column(table, name, _WHAT), unit, name))
     if (of_error := f"{name}_error") not in table.keys():  # noqa: SIM118
-        other_spelling = re.compile(rf"{name}_(e|sig|std|unc).*|(e|err|sig|sigma)_{name}", re.I)
+        word = f"({name}|{name.split('_')[-1]})"  # As in radius_error for companion_radius.
+        other_spelling = re.compile(rf"{word}_(e|sig|std|unc).*|(e|err|sig|sigma)_{word}", re.I)
         for column in filter(other_spelling.fullmatch, table.keys()):
             raise DataError(
                 f"The candidates' {column!r} looks like an error. Name one standard deviation "

@@ -128,7 +128,8 @@ class Search:
         if chance is not None:
             name = "false_alarm_probability"
             chance = _validate.number(chance, name)
-            _validate.require_all(0 < chance <= DETECTION_THRESHOLD, chance, name, "0.001 or less")
+            allowed = "positive, and 0.001 or less"
+            _validate.require_all(0 < chance <= DETECTION_THRESHOLD, chance, name, allowed)
         masses = StarMasses.read(stars, with_metallicity=by_metallicity)
         seed = int(_validate.generator(rng).integers(2**63))
         return cls(masses, settings, reader_options, chance, seed)

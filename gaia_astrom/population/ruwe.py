@@ -17,7 +17,7 @@ from gaia_astrom.detectability import (
     even_in_log,
     precise_parallax,
 )
-from gaia_astrom.errors import DataError
+from gaia_astrom.errors import DataError, warn
 from gaia_astrom.forecast import absolute_magnitude
 from gaia_astrom.inference import GAIA_DR3, HEAVIEST_BROWN_DWARF
 from gaia_astrom.io import ColumnChoice, Readable, SourceRow, UnitChoice, read_source_row
@@ -46,7 +46,7 @@ _KINDS = {
     "main-sequence": "one companion, on the main sequence as the star is, and no heavier",
 }
 _G_RANGE = (4.5, 21.5)
-_MOST_ABOVE_MAIN_SEQUENCE = 2.0  # In magnitudes: 0.75 for a twin, and the rest for age.
+_MOST_OFF_MAIN_SEQUENCE = 2.0  # In magnitudes: 0.75 for a twin, and the rest for age.
 # In mas: the separations at which a companion's pull is tabulated. Beyond, it has none.
 _SEPARATIONS = np.linspace(-270, 270, 2161)
 
@@ -221,12 +221,25 @@ def _require_modelled(row: SourceRow, mass: float, companion: str, accuracy: Acc
             "be read. Brighter stars saturate, and have one of 2 to 4 with no companion; fainter "
             "ones have none. To go on with a noise of your own, pass accuracy."
         )
+    if companion == "dark":
+        return
+    if absolute_magnitude(0.999 * mass) == absolute_magnitude(mass):
+        raise DataError(
+            f"A star_mass of {mass:.3g} solar masses is beyond the library's main sequence. "
+            'Use companion="dark", or give predict_catalogue your own flux ratios.'
+        )
     excess = absolute_magnitude(mass) - (row.g_mag + 5 * np.log10(row.parallax / 100))
-    if companion == "main-sequence" and excess > _MOST_ABOVE_MAIN_SEQUENCE:
+    if excess > _MOST_OFF_MAIN_SEQUENCE:
         raise DataError(
             f"The star is {excess:.1f} mag brighter than a dwarf of {mass:.3g} solar masses, so it "
             "is not on the main sequence. Beside a giant, a dwarf is all but dark: use "
             'companion="dark".'
+        )
+    if excess < -_MOST_OFF_MAIN_SEQUENCE:
+        warn(
+            f"The star is {-excess:.1f} mag fainter than a dwarf of {mass:.3g} solar masses. "
+            "Unless dust dims it, it is not on the main sequence, and these limits do not hold: a "
+            "dwarf would outshine a white dwarf."
         )
 
 
@@ -240,11 +253,6 @@ def _axis(given: u.Quantity | None, default: u.Quantity, name: str) -> u.Quantit
 
 def _flux_ratios(star_mass: float, masses: FloatArray) -> FloatArray:
     """Return the G flux of main-sequence companions over the star's. Brown dwarfs have none."""
-    if absolute_magnitude(0.999 * star_mass) == absolute_magnitude(star_mass):
-        raise DataError(
-            f"A star_mass of {star_mass:.3g} solar masses is beyond the library's main sequence. "
-            'Use companion="dark", or give predict_catalogue your own flux ratios.'
-        )
     allowed = f"at most the star's {star_mass:.3g} solar masses, for the star to be the brighter"
     _validate.require_all(masses <= star_mass * (1 + 1e-9), masses, "companion_mass", allowed)
     fainter = np.maximum(absolute_magnitude(masses) - absolute_magnitude(star_mass), 0)

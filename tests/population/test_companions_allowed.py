@@ -159,3 +159,9 @@ def test_the_result_is_kept_and_drawn(tmp_path):
 def test_bad_input_names_its_cause(star, arguments, message):
     with pytest.raises(ga.DataError, match=message):
         companions_allowed(star, **(STAR | arguments))
+
+
+def test_a_white_dwarf_is_not_taken_for_a_dwarf_unawares():
+    star = {"g_mag": 15, "parallax": 25 * u.mas, "star_mass": 0.6 * u.Msun, "period": 2 * u.yr}
+    with pytest.warns(ga.DataWarning, match="4.0 mag fainter"):
+        companions_allowed(SkyCoord(45, 30, unit="deg"), ruwe=2, companion="main-sequence", **star)

@@ -108,7 +108,7 @@ def test_errors_that_had_no_part_in_the_detection():
     assert fit_occurrence(found, selection, **options).rate[0] == pytest.approx(1 / 6, rel=0.1)
     wrong = fit_occurrence(found, selection, independent_errors=False, **options)
     assert wrong.rate[0, 0] != pytest.approx(1 / 6, rel=0.2)
-    found.rename_column("companion_mass_error", "companion_mass_err")
+    found.rename_column("companion_mass_error", "mass_err")
     with pytest.raises(ga.DataError, match="looks like an error"):
         fit_occurrence(found, selection, **options)
 
