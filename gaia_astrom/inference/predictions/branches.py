@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaia_astrom._types import FloatArray, IntArray
 from gaia_astrom.fitting import model_of
 from gaia_astrom.inference.predictions.draws import Draws
 from gaia_astrom.orbits import Elements
@@ -57,3 +58,10 @@ def branches(draws: Draws, indices: Sequence[int] | None = None) -> list[Branch]
             share = own.mean() * 0.5 ** np.sum(ambiguous & folded[:, 0])
             found.append(Branch(share, nodes, draws._replace(orbits=orbits).take(own)))
     return sorted(found, key=lambda branch: -branch.probability)
+
+
+def pooled(found: Sequence[Branch]) -> tuple[IntArray, FloatArray]:
+    """Return the branch and the probability of each draw, with the branches laid end to end."""
+    branch = np.repeat(np.arange(len(found)), [each.draws.size for each in found])
+    weights = np.array([each.probability / each.draws.size for each in found])[branch]
+    return branch, weights / weights.sum()

@@ -1,7 +1,7 @@
 """The dates on which several velocities together would weigh a companion best."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import astropy.units as u
 import numpy as np
@@ -14,9 +14,9 @@ from gaia_astrom.errors import DataError, FitWarning, warn
 from gaia_astrom.inference.intervals import ONE_SIGMA, central_interval
 from gaia_astrom.inference.masses.plain import HEAVIEST_BROWN_DWARF
 from gaia_astrom.inference.predictions import tables
-from gaia_astrom.inference.predictions.branches import Branch, branches
+from gaia_astrom.inference.predictions.branches import Branch, branches, pooled
 from gaia_astrom.inference.predictions.design import Companion, Design, elements_of
-from gaia_astrom.inference.predictions.draws import FitOrPosterior, draws_of
+from gaia_astrom.inference.predictions.draws import Draws, FitOrPosterior, draws_of
 from gaia_astrom.inference.predictions.outcomes import Scatter, simulated_errors
 from gaia_astrom.observation import METRES_PER_SECOND
 
@@ -26,6 +26,7 @@ _WIDEST_LOG_MASS = 0.3
 _TINY = 1e-30
 _WORST_MISS = 2.0  # The factor by which the linear model may miss today's error.
 _LONGEST_TAILS = 1.5  # A standard deviation over half the 68% interval, which is 1 for a Gaussian.
+_WIDEST_PHASE = math.pi / 2  # A standard deviation beyond which a velocity's very sign is in doubt.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -49,6 +50,8 @@ class Campaign(Summarised):
         The median for as many dates, spread evenly over those on offer.
     least_mass_error : Quantity [mass]
         What would typically be left after any number of perfect velocities.
+    jitter : Quantity [speed]
+        The star's own scatter that was assumed; the median, if it came from the posterior.
     node_probability : float
         The chance that the velocities pick out the true ascending nodes. It errs on the low side.
     source_id : int or None
@@ -59,9 +62,10 @@ class Campaign(Summarised):
     mass: u.Quantity
     present_mass_error: u.Quantity
     mass_error: u.Quantity
-    mass_error_range: u.Quantity = field(default_factory=lambda: [math.nan] * 2 * u.Msun)
+    mass_error_range: u.Quantity
     even_mass_error: u.Quantity
     least_mass_error: u.Quantity
+    jitter: u.Quantity
     node_probability: float
     source_id: int | None
 
@@ -79,6 +83,7 @@ class Campaign(Summarised):
             *[("in four of five", f"{text(low)} to {text(high)}")] * bool(np.isfinite(low)),
             ("with even dates", text(self.even_mass_error)),
             ("with perfect velocities", text(self.least_mass_error)),
+            ("jitter assumed", f"{self.jitter:.3g}"),
             ("chance to settle the node", f"{self.node_probability:.0%}"),
         ]
         dates = (f"{date[:16]} {self.time.scale.upper()}" for date in self.time.iso)
@@ -115,6 +120,7 @@ def plan_campaign(
     jitter : Quantity [speed], optional
         The star's own scatter, which is added in quadrature. By default it is drawn from the
         posterior of ``instrument``, or of the one that was used last; without velocities, zero.
+        A few velocities hardly bound it, so give it if you know better.
     instrument : str, optional
         One of the fit's, whose zero point and jitter the velocities share. By default the
         instrument is new, and both have to be found.
@@ -168,7 +174,7 @@ def plan_campaign(
     present = np.ptp(central_interval(np.log(every), ONE_SIGMA)) / 2
     linear = np.median(judge.variance_today) ** 0.5
     is_sound = present / _WORST_MISS < linear < present * _WORST_MISS
-    if is_sound and _is_near_gaussian(found[0], np.log(every)):
+    if is_sound and _is_near_gaussian(found[0].draws, np.log(every), days[chosen].mean()):
         after = [simulated_errors(judge, x, scatter, generator) for x in (rows, rows + n_dates)]
         variances = np.maximum([*np.square(after), judge.floor], _TINY)
         # The linear model only approximates today's precision, so take from it just the gain.
@@ -190,6 +196,7 @@ def plan_campaign(
         mass_error_range=np.quantile(errors[0], [0.1, 0.9]) * mass,
         even_mass_error=np.median(errors[1]) * mass,
         least_mass_error=np.median(errors[2]) * mass,
+        jitter=np.median(true) * METRES_PER_SECOND,
         node_probability=_node_probability(found, days[chosen], noise, instrument, generator),
         source_id=draws.fit.source_id,
     )
@@ -214,11 +221,13 @@ def _truths(found: list[Branch], size: int, rng: np.random.Generator) -> list[In
     return [rng.integers(x.draws.size, size=math.ceil(size * x.probability)) for x in found]
 
 
-def _is_near_gaussian(branch: Branch, log_mass: FloatArray) -> bool:
-    """Say whether the mass is known well enough, and each period has one compact peak."""
-    rates = elements_of(branch.draws)[:, ::5]
+def _is_near_gaussian(draws: Draws, log_mass: FloatArray, day: float) -> bool:
+    """Say whether the mass is known well enough, and each orbit's period and its phase that day."""
+    elements = elements_of(draws)
+    rates, longitudes = elements[:, ::5], elements[:, 3::5]
     low, middle, high = np.quantile(rates, [0.16, 0.5, 0.84], axis=0)
     compact = rates.std(axis=0) <= _LONGEST_TAILS * (high - low) / 2 + 1e-9 * middle
+    compact &= np.std(longitudes + rates * (day - draws.middle_day), axis=0) < _WIDEST_PHASE
     return bool(log_mass.std() < _WIDEST_LOG_MASS and compact.all())
 
 
@@ -233,13 +242,11 @@ def _node_probability(
     curves = np.vstack([each.draws.velocity(days, instrument) for each in found]) / noise
     if instrument is None:
         curves -= curves.mean(axis=1, keepdims=True)
-    branch = np.repeat(np.arange(len(found)), [each.draws.size for each in found])
-    weights = np.array([each.probability / each.draws.size for each in found])[branch]
-    truths = rng.choice(len(curves), _TRUTHS_TO_JUDGE, p=weights / weights.sum())
-    right = 0
+    branch, weights = pooled(found)
+    truths = rng.choice(len(curves), _TRUTHS_TO_JUDGE, p=weights)
+    right, squares = 0, np.einsum("ij,ij->i", curves, curves)
     for row in truths:
-        log_ratio = curves @ (curves[row] + rng.standard_normal(len(days)))
-        log_ratio -= np.einsum("ij,ij->i", curves, curves) / 2
+        log_ratio = curves @ (curves[row] + rng.standard_normal(len(days))) - squares / 2
         log_ratio[row] = -np.inf
         odds = np.bincount(branch, weights * np.exp(log_ratio - log_ratio.max()))
         right += odds.argmax() == branch[row]

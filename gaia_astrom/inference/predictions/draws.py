@@ -19,6 +19,7 @@ from gaia_astrom.fitting import (
 from gaia_astrom.inference.masses.plain import star_mass_draws
 from gaia_astrom.inference.misfit import refuse_other_masses, warn_of_misfit
 from gaia_astrom.inference.posterior import Posterior
+from gaia_astrom.inference.sampling.derived import checked_star_mass
 from gaia_astrom.inference.sampling.sample import sample_posterior
 from gaia_astrom.model import System, by_name, numbered
 from gaia_astrom.orbits import Elements, checked_flux_ratio, plain
@@ -108,15 +109,11 @@ class Draws(NamedTuple):
         self, mass: u.Quantity | None, error: u.Quantity | None, rng: np.random.Generator
     ) -> FloatArray:
         """Return the star's mass in each draw: as given, or else the posterior's own."""
-        if mass is None and "star_mass" in self.terms:
-            return self.terms["star_mass"]
-        if mass is None:
+        if (given := checked_star_mass(self.fit, mass, error)) is not None:
+            return star_mass_draws(*given, self.size, rng)
+        if "star_mass" not in self.terms:
             raise DataError("Give star_mass, such as star_mass=0.9 * u.Msun.")
-        star = _validate.positive_scalar(mass, u.Msun, "star_mass")
-        spread = _validate.non_negative_scalar(
-            0 if error is None else error, u.Msun, "star_mass_error"
-        )
-        return star_mass_draws(star, spread, self.size, rng)
+        return self.terms["star_mass"]
 
     def relative_axis(
         self,
@@ -181,9 +178,8 @@ def draws_of(result: FitOrPosterior, rng: Seed, index: int | None = None) -> Dra
     others = (x for x in samples.colnames if x.startswith(("star_mass", "rv_jitter")))
     names = (*fit.solution.extra_names, *others)
     terms = {name: u.Quantity(samples[name]).value for name in names}
-    if (
-        "parallax" not in fit.parameter_names
-    ):  # Then sizes are in au, as if the parallax were 1 mas.
+    if "parallax" not in fit.parameter_names:
+        # Then sizes are in au, as if the parallax were 1 mas.
         speeds = (samples[numbered("amplitude", k)].value for k in range(len(fit.orbits)))
         orbits = tuple(map(_orbit_in_au, (orbit.elements for orbit in posterior.orbits), speeds))
         return Draws(fit, orbits, np.ones(len(samples)), terms)

@@ -12,7 +12,7 @@ from gaia_astrom._time import single_day, warn_if_implausible
 from gaia_astrom._types import FloatArray, Seed
 from gaia_astrom.errors import DataError
 from gaia_astrom.inference.predictions import tables
-from gaia_astrom.inference.predictions.branches import branches
+from gaia_astrom.inference.predictions.branches import branches, pooled
 from gaia_astrom.inference.predictions.draws import FitOrPosterior, draws_of
 from gaia_astrom.inference.predictions.information import expected_gain
 from gaia_astrom.observation import METRES_PER_SECOND
@@ -64,9 +64,7 @@ def rank_velocity_dates(
         raise DataError("Give instrument or paired_with, not both: either one sets the zero point.")
     draws = draws_of(result, rng)
     found = branches(draws)
-    branch = np.repeat(np.arange(len(found)), [each.draws.size for each in found])
-    weights = np.array([each.probability / each.draws.size for each in found])[branch]
-    weights /= weights.sum()
+    branch, weights = pooled(found)
     if paired_with is None and instrument is None:
         instrument = draws.last_instrument
 

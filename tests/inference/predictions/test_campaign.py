@@ -124,6 +124,13 @@ def test_dates_keep_their_distance_and_print():
     plan = plan_campaign(astrometric(), DATES[::-1], 6, min_gap=50 * u.day, **OPTIONS)
     assert np.diff(plan.time.jd).min() >= 50
     assert "source 42" in repr(plan) and plan.time[-1].iso[:16] in repr(plan)
+    assert plan.jitter == 0 * SPEED and "jitter assumed" in repr(plan)
+
+
+def test_an_error_of_the_stars_mass_is_not_ignored():
+    posterior = with_draws(astrometric(), star_mass=0.8 * u.Msun)
+    with pytest.raises(ga.DataError, match="star_mass_error needs star_mass"):
+        plan_campaign(posterior, DATES, 4, velocity_error=1 * SPEED, star_mass_error=0.1 * u.Msun)
 
 
 @pytest.mark.parametrize(
@@ -131,6 +138,7 @@ def test_dates_keep_their_distance_and_print():
     [
         {"a0": np.geomspace(0.3, 3, 1000) * u.mas},
         {"period": ([400] * 900 + [90] * 100) * u.day},
+        {"period": np.linspace(370, 430, 1000) * u.day},  # One peak, but two cycles by then.
         {"a0": np.append(np.linspace(0.98, 1.02, 950), [1.5] * 50) * u.mas},
     ],
 )
