@@ -31,8 +31,10 @@ from gaia_astrom.inference.masses.plain import HEAVIEST_PLANET as HEAVIEST_PLANE
 from gaia_astrom.inference.masses.plain import star_mass_draws as star_mass_draws
 from gaia_astrom.inference.predictions.position import position_draws as position_draws
 from gaia_astrom.inference.predictions.tables import angle_quantiles as angle_quantiles
+from gaia_astrom.inference.quoting.ends import ANGLES as ANGLES
 from gaia_astrom.inference.quoting.estimates import Estimate as Estimate
 from gaia_astrom.inference.quoting.judgement import Judgement as Judgement
+from gaia_astrom.inference.quoting.remarks import remarks_on as remarks_on
 from gaia_astrom.inference.quoting.symbols import OF_AN_ORBIT as OF_AN_ORBIT
 from gaia_astrom.inference.quoting.symbols import OF_THE_DATA as OF_THE_DATA
 from gaia_astrom.inference.quoting.symbols import OF_THE_STAR as OF_THE_STAR

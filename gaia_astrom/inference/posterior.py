@@ -19,14 +19,14 @@ from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import Name, OrbitFit, labelled, model_of, parameter_name, weighed_orbits
 from gaia_astrom.inference.intervals import ONE_SIGMA, central_interval
 from gaia_astrom.inference.quoting.judgement import Judgement
+from gaia_astrom.inference.quoting.modes import separate_periods
+from gaia_astrom.inference.quoting.remarks import remarks_on
 from gaia_astrom.inference.quoting.symbols import OF_AN_ORBIT
 from gaia_astrom.inference.sampling.diagnostics import LARGEST_R_HAT
 from gaia_astrom.inference.sampling.wrapping import continuous
 from gaia_astrom.model import ORBIT_UNITS, Priors, numbered
 from gaia_astrom.orbits import Orbit
 
-_MODE_GAP = 0.25  # A gap between draws of this many cycles over the time span separates modes.
-_LEAST_MODE_SHOWN = 0.01
 _NEED_A_MASS = ("companion_mass", "minimum_mass", "semimajor_axis")
 
 
@@ -203,10 +203,8 @@ class Posterior(Signposted):
         QTable
             Each mode's median ``period``, ``shortest``, ``longest`` and ``probability``.
         """
-        periods = np.sort(self._columns[self._key(("period", index))])
-        span = model_of(self.fit).phase_span * DAYS_PER_YEAR
-        gaps = -np.diff(span / periods) > _MODE_GAP
-        modes = sorted(np.split(periods, np.flatnonzero(gaps) + 1), key=len, reverse=True)
+        periods = self._columns[self._key(("period", index))]
+        modes = separate_periods(periods, model_of(self.fit).phase_span * DAYS_PER_YEAR)
         rows = [(np.median(mode), mode[0], mode[-1], len(mode) / len(periods)) for mode in modes]
         names = ("period", "shortest", "longest", "probability")
         return QTable(rows=rows, names=names, units=dict.fromkeys(names[:3], u.day))
@@ -259,25 +257,12 @@ class Posterior(Signposted):
         rows = [
             (labelled(name, self._instruments), judged.in_words(name))
             for name in dict.fromkeys([*first, *self.samples.colnames])
-            if name in self.samples.colnames and not name.endswith(("ra_offset", "dec_offset"))
+            if name in judged.draws and not name.endswith(("ra_offset", "dec_offset"))
         ]
         for k in orbits:
-            if weighed_orbits(self.fit)[k] is None:
-                periods = judged.periods_covered(k)
-                rows.append(("note", f"orbit {k} is NOT detected: its limits are for {periods}"))
-                continue
-            name = numbered("period", k)
-            modes = [m for m in self.period_modes(k) if m["probability"] >= _LEAST_MODE_SHOWN]
-            if len(modes) > len(judged.estimates[name]):  # Some are too slight for its row.
-                text = ", ".join(f"{m['period']:.5g} ({m['probability']:.0%})" for m in modes[:4])
-                rows.append((numbered("period_modes", k), text + ", ..." * (len(modes) > 4)))
-            if judged.kind("period", k).endswith("limit"):
-                end = "its prior" if name in self.fit.priors else "period_range"
-                rows.append(("note", f"{name} reaches the end of {end}, so depends on it"))
-            if (a0 := numbered("a0", k)) in self._columns and not weighed_orbits(self.fit)[k]:
-                why = "detected in the astrometry"
-                why = "weighed by its positions" if self.fit.seen_in_astrometry[k] else why
-                rows.append(("note", f"NOT {why}: {a0} is only bounded above"))
+            is_noise = weighed_orbits(self.fit)[k] is None
+            label = f"orbit {k} NOT detected" if is_noise else numbered("note", k)
+            rows += [(label, remark) for remark in remarks_on(judged, k, "period_range")]
         verdict = "converged" if self.converged else "NOT converged"
         rows.append(("effective_sample_size", f"{min(self.effective_sample_size.values()):.0f}"))
         rows.append(("r_hat", f"{max(self.r_hat.values()):.3f} ({verdict})"))

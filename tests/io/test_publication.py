@@ -147,20 +147,22 @@ def test_what_follows_the_period_to_its_edge_is_a_limit_too():
 
 
 def test_a_printed_posterior_has_each_mode():
-    text = str(
-        with_draws(period=(np.select([EVEN < 0.7, EVEN < 0.98], [600, 250], 150) + 2 * Z) * u.day)
-    )
-    assert re.search(r"period +600\.\d .* d \(p = 0.70\) or 2[45].* d \(p = 0.30\)", text)
-    assert re.search(r"period_modes .* 1[45][\d.]+ d \(2%\)", text)
+    period = np.select([EVEN < 0.7, EVEN < 0.98], [600, 250], 150) + 2 * Z
+    posterior = with_draws(period=period * u.day)
+    assert re.search(r"period +600\.\d .* d \(p = 0.70\) or 2[45].* d \(p = 0.30\)", str(posterior))
+    for text in (str(posterior), said(posterior)["notes"]):  # And those too slight for a row.
+        assert re.search(r"period may be .* 1[45][\d.]+ d \(2%\)", text)
 
 
 def test_a_round_orbit_keeps_its_phase():
     omega, conjunction = 360 * EVEN, 2457950 + 2 * Z
     time = Time(conjunction - 500 * (90 - omega) / 360, format="jd", scale="tcb")
     columns = {"period": (500 + Z / 1e4) * u.day, "eccentricity": abs(Z) / 1e5}
-    texts = said(with_draws(arg_periastron=omega * u.deg, t_periastron=time, **columns))
+    posterior = with_draws(arg_periastron=omega * u.deg, t_periastron=time, **columns)
+    texts = said(posterior)
     assert (texts["t_periastron"], texts["t_conjunction"]) == ("unconstrained", "2457950.0 ± 2.0")
     assert "behind the star" in texts["notes"]  # Astrometry cannot tell the two conjunctions apart.
+    assert "2457950.0 ± 2.0 JD" in str(posterior) and "behind the star" in str(posterior)
 
 
 def test_an_undetected_orbit_gives_only_limits():
@@ -174,7 +176,7 @@ def test_an_undetected_orbit_gives_only_limits():
     printed = dict(line.split(None, 1) for line in str(posterior).splitlines()[1:])
     assert printed["companion_mass"] == f"{said(posterior)['companion_mass']} jupiterMass (95%)"
     assert printed["period"] == printed["inclination"] == "not constrained"
-    assert "period_modes" not in printed
+    assert "period may be" not in str(posterior)
 
 
 def test_limits_beside_another_orbit_say_which_periods_they_are_for():
@@ -204,7 +206,7 @@ def test_an_open_arc_agrees_with_the_printed_posterior():
     orbit = dataclasses.replace(made.ORBIT, period=80 * u.yr, a0=40 * u.mas)
     posterior = sampled(made.simulated(orbit=orbit, rng=16))
     texts = said(posterior)
-    assert "reaches the end of period_range" in str(posterior) and texts["period unit"] == "yr"
+    assert "reaches an end of period_range" in str(posterior) and texts["period unit"] == "yr"
     assert texts["period"][0] == texts["companion_mass"][0] == ">"
     assert f"{texts['period']} yr (95%)" in str(posterior)
     with warnings.catch_warnings(action="ignore"):
@@ -224,7 +226,7 @@ def test_a_narrow_range_of_period_does_not_open_the_mass():
     posterior = dataclasses.replace(posterior, priors=narrow)
     assert said(posterior)["companion_mass"] == "1.00 ± 0.10"
     assert ga.companion_mass(posterior, star_mass=1 * u.Msun).unbounded_share == 0
-    assert "reaches the end" not in str(posterior)
+    assert "reaches an end" not in str(posterior)
 
 
 def test_images_alone_set_no_limit_on_the_companion():

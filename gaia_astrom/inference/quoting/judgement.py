@@ -64,16 +64,6 @@ class Judgement:
         label = "JD (TCB)" if is_date(name) else str(unit)
         return " or ".join(x.scaled(own.to(unit)).in_words(label) for x in self.estimates[name])
 
-    def periods_covered(self, k: int) -> str:
-        """Return the periods that an undetected orbit's limits are for.
-
-        They are not all of its prior's if there are other orbits, since periods keep their order.
-        """
-        periods = self.draws[numbered("period", k)]
-        low, high = periods.min(), periods.max()
-        span = Estimate("range", low=low, high=high, width=high - low)
-        return f"{span.written() if high > low else f'{low:g}'} d"
-
     def units(self, name: str) -> tuple[u.UnitBase, u.UnitBase]:
         """Return the unit of the draws, and that in which they are quoted."""
 

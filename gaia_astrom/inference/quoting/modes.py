@@ -9,6 +9,7 @@ from gaia_astrom._types import BoolArray, FloatArray, Floats
 _BINS = 30
 _LEAST_SHARE = 0.05  # A lesser peak hardly moves a 68% interval.
 _DEPTH, _SIGNIFICANCE = 1 / 3, 4.0  # Of a valley: over the lower peak, and in standard errors.
+_PERIOD_GAP = 0.25  # A gap between draws of this many cycles over the time span separates periods.
 
 
 def cut_where_empty(draws: FloatArray, turn: Floats) -> FloatArray:
@@ -26,6 +27,13 @@ def find_modes(draws: FloatArray) -> list[BoolArray]:
     valleys = _valleys(draws, _LEAST_SHARE * len(draws))
     places = np.searchsorted(valleys, draws)
     return [places == j for j in range(len(valleys) + 1)]
+
+
+def separate_periods(periods: FloatArray, span: float) -> list[FloatArray]:
+    """Return the sorted draws in each range of period, however few they are, likeliest first."""
+    periods = np.sort(periods)
+    gaps = -np.diff(span / periods) > _PERIOD_GAP
+    return sorted(np.split(periods, np.flatnonzero(gaps) + 1), key=len, reverse=True)
 
 
 def _valleys(draws: FloatArray, fewest: float) -> list[float]:

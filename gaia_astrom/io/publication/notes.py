@@ -1,13 +1,12 @@
 """The sentences beneath a table: how to read it, its conventions, and any reasons for doubt."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 from gaia_astrom._time import julian_year
 from gaia_astrom._version import __version__
-from gaia_astrom.fitting import FLAGS, weighed_orbits
-from gaia_astrom.inference import Judgement, Posterior
-from gaia_astrom.model import DEFINITIONS, numbered
+from gaia_astrom.fitting import FLAGS
+from gaia_astrom.inference import Judgement, Posterior, remarks_on
+from gaia_astrom.model import DEFINITIONS
 
 # The flags that a posterior does not make up for.
 _DOUBTS = (
@@ -34,7 +33,7 @@ def notes_on(posterior: Posterior, judged: Judgement, companions: Sequence[str])
     notes = [
         not_converged(posterior),
         *_statements(judged),
-        *(note for k, name in enumerate(companions) for note in _of_orbit(judged, k, name)),
+        *(f"{name}: {x}" for k, name in enumerate(companions) for x in remarks_on(judged, k)),
         *(f"Caution: {FLAGS[x].partition(';')[0]}." for x in _DOUBTS if x in judged.fit.flags),
         *_conventions(judged),
         *_method(posterior, judged),
@@ -48,27 +47,6 @@ def _statements(judged: Judgement) -> Iterator[str]:
     yield from (_KINDS.get(x.kind, "") for x in estimates)
     if any(x.mode for x in estimates):
         yield "Separate modes are given with their probabilities; those of one letter go together."
-
-
-def _of_orbit(judged: Judgement, k: int, name: str) -> Iterator[str]:
-    own, fit, weighed = judged.model.orbits[k], judged.fit, weighed_orbits(judged.fit)[k]
-    if weighed is None:
-        periods = judged.periods_covered(k)
-        yield f"{name}: no orbit is detected. Its limits are averages over periods of {periods}."
-        return
-    if own.on_sky and not weighed:
-        yield f"{name}: the data do not show the size of the star's orbit on the sky."
-    if judged.kind("period", k).endswith("limit"):
-        yield f"{name}: the period reaches an end of its prior, on which all elements then depend."
-    if own.circular:
-        yield f"{name}: the orbit is circular, and its time of periastron is that of conjunction."
-    if own.published:
-        yield f"{name}: the Normal priors and the fixed values are a published velocity orbit."
-    if own.on_sky and fit.seen_in_astrometry[k] and own.node_turn == math.pi:
-        turned = "Ω+180°, half a period later," if own.circular else "(ω+180°, Ω+180°)"
-        yield f"{name}: the data do not tell which node ascends, so {turned} fits equally well."
-        if numbered("t_conjunction", k) in judged.draws.keys() - fit.priors.keys():
-            yield f"{name}: it may then be behind the star at the time of conjunction."
 
 
 def _conventions(judged: Judgement) -> Iterator[str]:
