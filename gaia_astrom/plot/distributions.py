@@ -10,10 +10,10 @@ from gaia_astrom._extras import require
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import Name
-from gaia_astrom.inference import ONE_SIGMA, Judgement, Posterior, central_interval
+from gaia_astrom.inference import ANGLES, ONE_SIGMA, Judgement, Posterior, central_interval
 from gaia_astrom.model import is_date, unnumbered
 from gaia_astrom.plot import style
-from gaia_astrom.plot.quantities import TURNING, Column, column_of, mass_name
+from gaia_astrom.plot.quantities import Column, column_of, mass_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,14 +24,7 @@ _WIDE = 20.0  # A period or a size that spans this factor is drawn by its logari
 _CONTOURS = (ONE_SIGMA, 0.95)
 _PANEL_INCHES = 1.45
 _OF_EACH = ("period", "eccentricity", "a0", "amplitude", "inclination")
-_WITH_A_MASS = (
-    "period",
-    "eccentricity",
-    "amplitude",
-    "inclination",
-    "arg_periastron",
-    "node_angle",
-)
+_WITH_A_MASS = ("period", "eccentricity", "amplitude", "inclination", *ANGLES)
 
 
 def corner(
@@ -94,14 +87,15 @@ def corner(
         panel.locator_params(nbins=4, prune="both")
         panel.ticklabel_format(useOffset=False, style="plain")
         for axis, each in ((panel.xaxis, shown[column]), (panel.yaxis, shown[row])):
-            if each.stem in TURNING:
+            if each.stem in ANGLES:
                 style.angle_ticks(axis)
         panel.tick_params(labelsize="small", labelbottom=row == size - 1, labelleft=column == 0)
         panel.tick_params(axis="x", labelrotation=60)
         if row == column:
             panel.set_yticks([])
-            value = "\nor ".join(shown[row].values)
-            panel.set_title(value, fontsize="small", pad=4)
+            values = shown[row].values
+            font = "small" if len(values) == 1 else "xx-small"  # Modes carry their probabilities.
+            panel.set_title("\nor ".join(values), fontsize=font, pad=4)
     for panel in panels[np.triu_indices(size, 1)]:
         panel.set_visible(False)
     figure = panels[0, 0].figure

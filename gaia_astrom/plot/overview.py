@@ -21,13 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
 
-_WIDTH, _STRIP_HEIGHT, _SKY_HEIGHT, _CURVE_HEIGHT, _LONE_HEIGHT = (
-    11.5,
-    2.0,
-    4.4,
-    2.8,
-    2.1,
-)  # Inches.
+# In inches.
+_WIDTH, _STRIP_HEIGHT, _SKY_HEIGHT, _CURVE_HEIGHT, _LONE_HEIGHT = 11.5, 2.0, 4.4, 2.8, 2.1
 _VELOCITY_PERIODOGRAM = partial(periodogram, of="velocities")
 _POSITION_RESIDUALS = (
     partial(positions, show="separation", residuals=True),

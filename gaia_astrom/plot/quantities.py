@@ -8,13 +8,11 @@ import numpy as np
 from gaia_astrom import _validate
 from gaia_astrom._types import FloatArray
 from gaia_astrom.fitting import Name, labelled, parameter_name, weighed_orbits
-from gaia_astrom.inference import OF_AN_ORBIT, OF_THE_STAR, Estimate, Judgement
+from gaia_astrom.inference import ANGLES, OF_AN_ORBIT, OF_THE_STAR, Estimate, Judgement
 from gaia_astrom.model import is_date, numbered, unnumbered
 from gaia_astrom.plot import style
 
 _SYMBOLS = {stem: f"${symbol}$" for stem, (_, symbol) in (OF_AN_ORBIT | OF_THE_STAR).items()}
-#: The angles that wrap.
-TURNING = ("arg_periastron", "node_angle")
 _SIZES = ("period", "a0", "amplitude", "companion_mass", "minimum_mass", "semimajor_axis")
 
 
@@ -55,8 +53,9 @@ def column_of(judged: Judgement, name: Name) -> Column:
     elif k or (stem in OF_AN_ORBIT and len(judged.fit.orbits) > 1):
         symbol += f" [{k}]"
     draws, estimates = judged.unwrapped.get(key, judged.draws[key]), judged.estimates[key]
-    if stem in TURNING and estimates[0].kind == "unconstrained":
-        draws = judged.draws[key] % 360
+    if stem in ANGLES and estimates[0].kind == "unconstrained":
+        draws = judged.draws[key]
+        draws = draws % 360 if np.ptp(draws) > 180 else draws  # Half a turn would fall in two.
     if is_date(key):
         zero = np.median(draws).round(-2)
         estimates = [x.scaled(1, zero) for x in estimates]

@@ -1,5 +1,6 @@
 """What the summary says of a fit in words."""
 
+import re
 import textwrap
 
 import astropy.units as u
@@ -13,7 +14,8 @@ from gaia_astrom.plot.quantities import column_of, mass_name
 from gaia_astrom.plot.sky import is_detected
 
 _SMALLEST_SHOWN = 1e-10
-_TITLE_LETTERS, _MOST_IN_A_LINE = 130, 5
+_TITLE_LETTERS = 140
+_TAKES_NO_ROOM = re.compile(r"_\{-[\d.]+\}|\\[a-z]{2,}|[$^_{}]")  # A lower error, and TeX's markup.
 
 
 def _assumed_noise(fit: OrbitFit) -> str:
@@ -55,6 +57,16 @@ def _orbit(result: OrbitFit | Judgement, fit: OrbitFit, k: int) -> list[str]:
     return words
 
 
+def _in_lines(words: list[str]) -> list[str]:
+    """Join statements into lines that fit the figure."""
+    lines = words[:1]
+    for each in words[1:]:
+        longer = f"{lines[-1]},   {each}"
+        fits = len(_TAKES_NO_ROOM.sub("", longer)) <= _TITLE_LETTERS
+        lines[-1:] = [longer] if fits else [lines[-1], each]
+    return lines
+
+
 def title(result: OrbitFit | Posterior) -> str:
     """Return the star's name, a line for each orbit, and the quality of the fit."""
     fit = result.fit if isinstance(result, Posterior) else result
@@ -78,8 +90,7 @@ def title(result: OrbitFit | Posterior) -> str:
         odds = f"false-alarm probability {odds} {_assumed_noise(fit)}"
         identified = model_of(fit).orbits[k].identified
         words = [*_orbit(judged, fit, k), *[odds] * (not identified)]
-        parts = [words] if len(words) <= _MOST_IN_A_LINE else [words[:-1], words[-1:]]
-        lines += map(",   ".join, parts)
+        lines += _in_lines(words)
     flags = f"flags: {', '.join(fit.flags)}" if fit.flags else "no flags"
     quality = f"$\\chi^2$ = {fit.chi2:,.1f} for {fit.dof} degrees of freedom"
     if fit.noise is not None:

@@ -198,7 +198,9 @@ def massive(**columns):
 def test_the_summary_quotes_a_posterior_and_says_if_it_has_not_converged():
     rivals = np.where(np.arange(1001) % 3, 400, 250) + np.linspace(-1, 1, 1001)
     posterior = dataclasses.replace(massive(period=rivals * u.day), r_hat={"period": 1.3})
-    title = plot.summary(posterior).get_suptitle()
+    figure = plot.summary(posterior)
+    title = figure.get_suptitle()
+    assert figure.texts[0].get_window_extent().width < figure.bbox.width
     assert r"= $10.00 \pm 0.68$ $M_\mathrm{J}$" in title
     assert r"$P$ = $400.00 \pm 0.68$ d (p = 0.67) or $250.00 \pm 0.68$ d (p = 0.33)" in title
     assert "not converged" in title
@@ -221,6 +223,11 @@ def test_a_figure_gives_a_limit_where_the_table_does():
     axes = plot.corner(posterior, names=["eccentricity", "arg_periastron"]).axes
     assert [ax.get_title() for ax in axes[::3]] == ["$< 0.095$ (95%)", "not constrained"]
     assert [line.get_xdata()[0] for line in axes[0].lines] == pytest.approx([0.095])
+
+
+def test_a_free_node_that_is_known_modulo_half_a_turn_is_drawn_in_one_piece():
+    posterior = massive(node_angle=np.linspace(0, 179.9, 1001) * u.deg)
+    assert np.ptp(plot.corner(posterior, names=["node_angle"]).axes[0].get_xlim()) < 181
 
 
 def test_a_corner_has_natural_units_and_cuts_no_mode_in_two():
