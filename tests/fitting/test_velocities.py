@@ -314,6 +314,13 @@ def test_velocities_that_contradict_the_astrometry(wrong):
         fit.mass_upper_limit(star_mass=1 * u.Msun)
 
 
+@pytest.mark.parametrize("wrong", [changed(a0=2000.0), changed(omega=70.0)])
+def test_a_prior_hides_no_contradiction(wrong):
+    rv = velocities(wrong, days=(-1000, 1000))
+    fit = ga.fit_orbit(star(PLANET, error=0.3), rv=rv, priors={"star_mass": 1 * u.Msun})
+    assert "velocities_disagree" in fit.flags and not fit.node_settled
+
+
 def test_scatter_is_flagged_whether_or_not_the_jitter_is_fitted(fit):
     rv = velocities(PLANET, scatter=600)
     assert "velocity_scatter" in ga.fit_orbit(fit.obs, rv=rv).flags
@@ -427,3 +434,17 @@ def test_a_partial_orbit_keeps_every_count_of_cycles_to_far_velocities(seed, pri
     cycles = [abs(1 / x.period.value - 1 / period) * abs(days_of(rv)).max() for x in found]
     assert min(cycles) < 0.2
     assert not fit.node_settled or degrees_apart(fit.orbit.node_angle, node) < 90
+
+
+@pytest.mark.parametrize("priors", [None, {"eccentricity": ga.priors.Uniform(0, 0.9)}])
+def test_a_brief_periastron_parts_periods_that_are_close(priors):
+    obs, rv, (period, *_) = two_arcs(699, ecc=0.75)
+    fit = ga.fit_orbit(obs, rv=rv, priors=priors)
+    assert min(abs(x.orbit.period.value - period) for x in (fit, *fit.alternatives)) < 20
+
+
+def test_no_node_is_settled_while_the_period_is_open():
+    obs, rv, (*_, node) = two_arcs(72, ecc=0.75)
+    fit = ga.fit_orbit(obs, rv=rv)
+    assert degrees_apart(fit.orbit.node_angle, node) > 90
+    assert "node_ambiguous" in fit.flags and not fit.node_settled

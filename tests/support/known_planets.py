@@ -217,11 +217,11 @@ def quiet_velocities(seed, kind):
     return rv.replace(velocity=rv.velocity + jumps * SPEED)
 
 
-def two_arcs(seed):
+def two_arcs(seed, ecc=None):
     """Return positions that cover part of an orbit, a few velocities from years away, and it."""
     rng = np.random.default_rng([2400, seed])
     period, a0 = 1700 * 2.6 ** rng.random(), 5 * ERROR * 8 ** rng.random()
-    orbit = random_orbit(rng, period, a0)
+    orbit = random_orbit(rng, period, a0, ecc)
     first = rng.uniform(2700, 4200) if seed % 4 else rng.uniform(-6400, -2000)
     days = np.sort(first + rng.uniform(100, 900) * rng.random(rng.integers(4, 16)))
     rv = measured(rng, [orbit], days, error=amplitude(orbit) / 5 / 10 ** rng.random())

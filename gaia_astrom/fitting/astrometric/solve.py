@@ -22,10 +22,9 @@ from gaia_astrom.fitting.results.solution import Solution, split_orbits
 from gaia_astrom.fitting.settings import FitSettings
 from gaia_astrom.observation import AstrometryArrays
 
-# A rival is at least a hundredth as likely as the best fit, and so many cycles over the span from
-# it. Arcs of two kinds of data, years apart, have minima that lie closer than those of one arc.
+# A rival is at least a hundredth as likely as the best fit, and so many cycles from it in the span.
 _RIVAL_MARGIN = 2 * math.log(100)
-_RIVAL_CYCLES, JOINT_RIVAL_CYCLES = 0.5, 0.1
+_RIVAL_CYCLES = 0.5
 
 
 def solve(
@@ -99,6 +98,14 @@ def _with_stated_errors(fit: Attempt, settings: FitSettings) -> tuple[Projection
     stated = fit.problem.project()
     orbits = polish(stated, settings, fit.best.orbits)[0]
     return stated, describe_orbits(fit.problem, stated, orbits).chi2
+
+
+def joint_resolution(eccentricity: float) -> float:
+    """Return how few cycles over the span can part two minima of arcs that lie years apart.
+
+    The briefer the periastron, the less it takes to move that past a measurement.
+    """
+    return min(max(0.2 * (1 - eccentricity) ** 1.5, 0.025), 0.1)
 
 
 def distinct_rivals(

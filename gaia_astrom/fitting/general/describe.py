@@ -10,7 +10,7 @@ from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Problem
-from gaia_astrom.fitting.astrometric.solve import JOINT_RIVAL_CYCLES, distinct_rivals
+from gaia_astrom.fitting.astrometric.solve import distinct_rivals, joint_resolution
 from gaia_astrom.fitting.general.ellipses import without_linear
 from gaia_astrom.fitting.general.least_squares import ROUGH, Estimate, LeastSquares
 from gaia_astrom.fitting.general.rest import Searchable, plain_orbit
@@ -135,6 +135,16 @@ def _as_fitted(found: Evidence, data: Searchable, rest: Rest, values: Values, k:
     return found
 
 
+def _still_disagree(blind: Solution | None, found: Solution) -> bool:
+    """Say whether the blind fit, which tests more, found a contradiction that this one shares."""
+    return (
+        blind is not None
+        and "velocities_disagree" in blind.flags
+        and blind.n_orbits == found.n_orbits
+        and found.delta_log_likelihood < blind.delta_log_likelihood + agreement.TIES_BROKEN / 2
+    )
+
+
 class Description:
     """The best of a model's minima. ``alone`` is the fit of any epoch astrometry by itself."""
 
@@ -152,15 +162,16 @@ class Description:
         self.evidence = [evidence_of(data, model, self.best, k) for k in self.numbers]
         self.variance = 1.0 if alone is None else agreement.excess_variance(alone)
 
-    def solution(self, whole: Problem | None, blind: dict[int, float]) -> Solution:
-        """Return the result. ``blind`` has the false-alarm probabilities that a search found."""
+    def solution(
+        self, whole: Problem | None, searched: dict[int, float], blind: Solution | None
+    ) -> Solution:
+        """Return the result. ``searched`` has the false-alarm probabilities that a search found."""
         model, fit, data = self.model, self.fit, self.data
-        chances = tuple(blind.get(k, x.probability) for k, x in enumerate(self.evidence))
+        chances = tuple(searched.get(k, x.probability) for k, x in enumerate(self.evidence))
         elements = tuple(name for own in model.orbits for name in own.names)
         candidates = [(data.shapes(x.values, self.numbers), x.objective) for x in self.minima]
-        places, excess = distinct_rivals(
-            candidates, JOINT_RIVAL_CYCLES / model.phase_span, self.variance
-        )
+        nearest = joint_resolution(candidates[0][0][:, 1].max()) / model.phase_span
+        places, excess = distinct_rivals(candidates, nearest, self.variance)
         rivals = np.array([model.reported_orbits(self.minima[j].values) for j in places])
         jitters = [
             name for name in model.jitters if unnumbered(name)[0] not in ("jitter", "rv_jitter")
@@ -225,6 +236,7 @@ class Description:
         )
         if model.sees_depth:
             solution = self._with_velocities(solution, odds, raised)
+            raised["velocities_disagree"] |= _still_disagree(blind, solution)
         # A companion's own data show no other orbit.
         spans = []
         for k, each in enumerate(self.evidence):

@@ -11,6 +11,7 @@ import numpy as np
 
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
+from gaia_astrom.fitting.astrometric.solve import joint_resolution
 from gaia_astrom.fitting.general.least_squares import EXACT, ROUGH, LeastSquares, joined, trial
 from gaia_astrom.fitting.general.rest import Searchable
 from gaia_astrom.fitting.general.starts import is_explored, starts_for
@@ -53,7 +54,9 @@ def refine(model: Model, starts: Values, epoch: float, tolerance: float) -> list
         moving = {name: x for name, x in starts.items() if name not in model.jitters}
         values, costs = LeastSquares(model, near, epoch).descend(moving, tolerance, n_steps)
         margin = _KEPT_MARGIN * max(1.0, costs.min() / model.n_measurements)
-        rows = _distinct(model, values, costs, range(model.n_orbits), epoch)
+        numbers = range(model.n_orbits)
+        ecc = max(orbit_in(values, k).eccentricity[costs.argmin()] for k in numbers)
+        rows = _distinct(model, values, costs, numbers, epoch, joint_resolution(ecc))
         minima = [
             Minimum(trial(values, j), costs[j]) for j in rows if costs[j] < costs.min() + margin
         ]
@@ -86,7 +89,12 @@ def _landmarks(values: Values, k: int, epoch: float) -> tuple[FloatArray, FloatA
 
 
 def _distinct(
-    model: Model, values: Values, costs: FloatArray, numbers: Sequence[int], epoch: float
+    model: Model,
+    values: Values,
+    costs: FloatArray,
+    numbers: Sequence[int],
+    epoch: float,
+    cycles: float = _SAME_CYCLES,
 ) -> Iterator[int]:
     """Yield rows, best first, in which some of these orbits differ from those of all before."""
     left, marks = costs.argsort(), [_landmarks(values, k, epoch) for k in numbers]
@@ -94,7 +102,7 @@ def _distinct(
         yield (row := int(left[0]))
         differs = np.zeros(len(left), dtype=bool)
         for frequency, angles in marks:
-            differs |= abs(frequency[left] - frequency[row]) * model.phase_span > _SAME_CYCLES
+            differs |= abs(frequency[left] - frequency[row]) * model.phase_span > cycles
             turned = np.cos(angles[:, left] - angles[:, [row]]) < math.cos(_SAME_ANGLE)
             differs |= turned.any(axis=0)
         left = left[differs & np.isfinite(costs[left])]

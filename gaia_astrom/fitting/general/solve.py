@@ -44,7 +44,7 @@ def solve_in_model(data: Data, settings: FitSettings, blind: Solution | None = N
         minima, chances, n_orbits = _search(searchable, model, blind)
         model = build_model(data, settings, n_orbits)
     minima = polished(model, minima, searchable.middle_day)
-    return Description(searchable, model, minima, alone).solution(whole, chances)
+    return Description(searchable, model, minima, alone).solution(whole, chances, blind)
 
 
 def _minima_of(blind: Solution) -> list[list[Elements]]:

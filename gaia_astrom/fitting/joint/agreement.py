@@ -14,6 +14,7 @@ from gaia_astrom.fitting.general.least_squares import Estimate
 from gaia_astrom.fitting.joint.evidence import Evidence
 from gaia_astrom.fitting.joint.velocity_search import VelocitySeries
 from gaia_astrom.fitting.results.flags import flags_of, is_poor_fit, orbit_flags
+from gaia_astrom.fitting.results.printing import is_constrained
 from gaia_astrom.fitting.results.solution import Solution, VelocitySolution
 from gaia_astrom.fitting.settings import MAX_ORBITS, FitSettings
 from gaia_astrom.model import numbered
@@ -120,7 +121,13 @@ def with_flags(
     part = solution.velocities
     flags["period_near_one_year"] &= bool(solution.linear_names)  # Only epochs confuse the two.
     if part is not None and "a0" in solution.names:
-        if raised["velocities_disagree"]:  # Odds between two models that both fail mean nothing.
-            part = part._replace(node_log_odds=(0.0,) * solution.n_orbits)
+        # Odds mean nothing between two models that both fail. Nor do they at one point of a long
+        # valley in period, along which the node turns unless further data hold it.
+        flagged, odds = solution._replace(flags=flags_of(flags)), list(part.node_log_odds)
+        for k in range(solution.n_orbits):
+            held = solution.other_chi2 or is_constrained(flagged, numbered("period", k))
+            if raised["velocities_disagree"] or not held:
+                odds[k] = 0.0
+        part = part._replace(node_log_odds=tuple(odds))
         flags["node_ambiguous"] = not all(part.nodes_settled)
     return solution._replace(flags=flags_of(flags | raised), velocities=part)

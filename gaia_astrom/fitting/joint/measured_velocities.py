@@ -11,7 +11,7 @@ from gaia_astrom.fitting.astrometric.false_alarms import DETECTION_THRESHOLD
 from gaia_astrom.fitting.astrometric.jitter import settle_jitter
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Problem
-from gaia_astrom.fitting.astrometric.solve import JOINT_RIVAL_CYCLES, distinct_rivals
+from gaia_astrom.fitting.astrometric.solve import distinct_rivals, joint_resolution
 from gaia_astrom.fitting.general.least_squares import (
     EXACT,
     Estimate,
@@ -162,7 +162,8 @@ def _rivals(
     compiled: CompiledModel, found: Minima, variance: float
 ) -> tuple[FloatArray, FloatArray]:
     candidates = [(trial.shapes, trial.deviance) for trial in found.trials]
-    places, excess = distinct_rivals(candidates, JOINT_RIVAL_CYCLES / compiled.span, variance)
+    nearest = joint_resolution(found.trials[0].shapes[:, 1].max()) / compiled.span
+    places, excess = distinct_rivals(candidates, nearest, variance)
     elements = [compiled.elements(found.trials[place]) for place in places]
     return np.array(elements).reshape(-1, len(found.trials[0].state), 7), excess
 

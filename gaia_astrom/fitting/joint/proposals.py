@@ -13,6 +13,7 @@ from gaia_astrom.fitting.astrometric import false_alarms
 from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Projection
 from gaia_astrom.fitting.astrometric.search import along_valley, peaks, screen, search
+from gaia_astrom.fitting.astrometric.solve import joint_resolution
 from gaia_astrom.fitting.joint import evidence
 from gaia_astrom.fitting.joint.compiled import CompiledModel, Trial
 from gaia_astrom.fitting.joint.evidence import Evidence, Rest
@@ -21,9 +22,9 @@ from gaia_astrom.fitting.joint.velocity_search import VelocitySeries
 from gaia_astrom.fitting.settings import MAX_ORBITS, MAX_VELOCITY_ORBITS
 
 _ASTROMETRIC_MINIMA, _VELOCITY_MINIMA, _COMBINED_PEAKS = 4, 16, 4
-# Frequencies near the astrometry's are tried this many cycles apart at the farthest velocity, or
+# Frequencies near the astrometry's are tried so many resolutions apart at the farthest velocity, or
 # so many to a formal error if that is wider. Without a detection, only the best few are refined.
-_CYCLE_STEP, _STEPS_TO_AN_ERROR, _CYCLE_COUNTS = 0.15, 4, 4
+_STEP, _STEPS_TO_AN_ERROR, _CYCLE_COUNTS = 1.5, 4, 4
 # From this eccentricity on, so many other times of periastron are tried, and so many refined.
 _ECCENTRIC, _NEARBY, _NEARBY_REFINED = 0.5, 16, 4
 _MARGIN = 15.0  # In -2 ln L: how much worse than one set's best a proposal may be.
@@ -204,6 +205,7 @@ def cycle_counts(
     gain = max((projection.chi2 - minimum[3]) / variance, 1.0)
     centre, spread = projection.weighted_centre, projection.effective_span / math.sqrt(12)
     error = 1 / (2 * math.pi * spread * math.sqrt(gain))  # Of the frequency, for a whole orbit.
-    step = max(_CYCLE_STEP / abs(series.years - centre).max(), error / _STEPS_TO_AN_ERROR)
+    cycles = _STEP * joint_resolution(minimum[1])
+    step = max(cycles / abs(series.years - centre).max(), error / _STEPS_TO_AN_ERROR)
     rise = min(_MARGIN, gain / 2) * variance  # A peak of noise ends at half its height.
     return along_valley(projection, series.settings, minimum, step, rise)
