@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaia_astrom._time import from_days
+from gaia_astrom._validate import describe_rows
 from gaia_astrom.errors import DataError, warn
 from gaia_astrom.fitting.settings import MAX_VELOCITY_ORBITS, FitSettings
 from gaia_astrom.model import activity_columns, velocity_design
@@ -159,7 +160,8 @@ def check_velocities(rv: RadialVelocities, settings: FitSettings, *, alone: bool
             f"{n_epochs}. Add velocities, or give one name to instruments that share a zero point."
         )
     design = nights.mean(np.array([*velocity_design(rv, days.mean(), settings).values()]))
-    varying = {index for index, _ in activity_columns(rv, settings)}
+    slopes = activity_columns(rv, settings)
+    varying = {index for index, _ in slopes}
     if set(settings.rv_activity) - varying or (
         varying and np.linalg.matrix_rank(design.T / abs(design).max(axis=1), 1e-8) < len(design)
     ):
@@ -167,6 +169,13 @@ def check_velocities(rv: RadialVelocities, settings: FitSettings, *, alone: bool
             f"The slopes with {', '.join(settings.rv_activity)} cannot all be fitted: an index is "
             "constant, repeats another, or has too few values. Leave it out of rv_activity."
         )
+    for index, name in slopes:
+        own = rv.arrays.instrument == rv.instruments.index(name)
+        if (absent := own & ~np.isfinite(np.asarray(rv.activity[index], dtype=float))).any():
+            warn(
+                f"{name!r} has no value of {index} in {describe_rows(absent)} (from 0). Their "
+                "activity stays in, and can pass for an orbit: leave those velocities out."
+            )
     needed = len(design) + 5 * (settings.n_orbits if isinstance(settings.n_orbits, int) else 1)
     needed -= len(settings.priors)
     if alone and n_epochs <= needed:
