@@ -443,6 +443,14 @@ def test_a_brief_periastron_parts_periods_that_are_close(priors):
     assert min(abs(x.orbit.period.value - period) for x in (fit, *fit.alternatives)) < 20
 
 
+def test_an_arc_that_ranks_below_noise_is_followed_to_the_velocities():
+    obs, rv, (period, *_) = two_arcs(339, ecc=0.75)
+    assert ga.fit_orbit(obs).orbit.period.value < 100
+    fit = ga.fit_orbit(obs, rv=rv)
+    assert fit.orbit.period.value == pytest.approx(period, rel=0.05)
+    assert "velocities_disagree" not in fit.flags
+
+
 def test_no_node_is_settled_while_the_period_is_open():
     obs, rv, (*_, node) = two_arcs(72, ecc=0.75)
     fit = ga.fit_orbit(obs, rv=rv)

@@ -27,6 +27,7 @@ _ASTROMETRIC_MINIMA, _VELOCITY_MINIMA, _COMBINED_PEAKS = 4, 16, 4
 _STEP, _STEPS_TO_AN_ERROR, _CYCLE_COUNTS = 1.5, 4, 4
 # From this eccentricity on, so many other times of periastron are tried, and so many refined.
 _ECCENTRIC, _NEARBY, _NEARBY_REFINED = 0.5, 16, 4
+_ARC = 1.5  # In cycles over the positions' span: with fewer, the period may be much longer.
 _MARGIN = 15.0  # In -2 ln L: how much worse than one set's best a proposal may be.
 
 
@@ -154,7 +155,8 @@ def _search_for_one_more(
     settings, jitter = compiled.settings, series.search_jitter
     minima = search(projection, settings)
     variance = max(1.0, minima[0, 3] / max(projection.dof - 7, 1))
-    close = minima[minima[:, 3] < minima[0, 3] + _MARGIN * variance][:_ASTROMETRIC_MINIMA]
+    close = minima[minima[:, 3] < minima[0, 3] + _MARGIN * variance]
+    arcs, close = close[close[:, 0] * projection.span < _ARC], close[:_ASTROMETRIC_MINIMA]
     starts = [
         compiled.start(np.vstack([known, shape]), jitter)
         for rank, row in enumerate(close)
@@ -177,6 +179,10 @@ def _search_for_one_more(
             proven = least
         worst = least * math.exp(_MARGIN / (series.dof - 5))
         shapes = [shape for shape, chi2 in own[:_VELOCITY_MINIMA] if chi2 <= worst]
+    # In few scans an arc can rank below its aliases, or below noise.
+    if len(arcs) and (arcs[0, 3] > minima[0, 3] if on_sky else proven is not None):
+        along = cycle_counts(projection, series, arcs[0], variance)
+        trials += [_descend_from(compiled, np.vstack([known, shape]), jitter) for shape in along]
     # A few velocities fit almost any period, so they may not overrule a detection on the sky.
     if proven is None and on_sky:
         return trials, None
