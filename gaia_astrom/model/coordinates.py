@@ -62,15 +62,13 @@ class Coordinates:
             return PublishedCoordinates(own, own.published)
         terms = [x for x in self.model.terms if own.k in x.companions or not x.companions]
         images = [x.arrays for x in terms if isinstance(x, RelativeTerm)]
+        if not images or own.given.keys() - {"companion_mass"}:
+            return RegularCoordinates(own, epoch, self._periods[own.k])
         days = [x.days[x.companion == own.k] for x in images]
         span = np.ptp(
             np.concatenate([*days, *(x.days for x in terms if not isinstance(x, RelativeTerm))])
         )
-        if (
-            not images
-            or own.given.keys() - {"companion_mass"}
-            or span > _SHORT_ARC * self._periods[own.k]
-        ):
+        if span > _SHORT_ARC * self._periods[own.k]:
             return RegularCoordinates(own, epoch, self._periods[own.k])
         weights = np.concatenate([x.errors[x.companion == own.k, 0] ** -2.0 for x in images])
         gravity = self._gravity(own.k, [x.basis(near) for x in self.model.orbits], near)

@@ -244,6 +244,7 @@ class Model:
 
 def in_batches(function: Callable[[FloatArray], FloatArray], trials: FloatArray) -> FloatArray:
     """Apply a function to rows of trials, a few hundred at a time. Overflow is no error."""
-    batches = np.array_split(trials, max(math.ceil(len(trials) / _BATCH), 1))
+    n_batches = math.ceil(len(trials) / _BATCH)
+    batches = np.array_split(trials, n_batches) if n_batches > 1 else [trials]
     with np.errstate(all="ignore"):  # Far from the posterior, zero density is the answer.
         return np.concatenate([function(batch) for batch in batches])

@@ -12,7 +12,7 @@ from gaia_astrom.fitting.astrometric.multiple import project_out_orbits
 from gaia_astrom.fitting.astrometric.problem import Problem
 from gaia_astrom.fitting.astrometric.solve import distinct_rivals, joint_resolution
 from gaia_astrom.fitting.general.ellipses import without_linear
-from gaia_astrom.fitting.general.least_squares import ROUGH, Estimate, LeastSquares
+from gaia_astrom.fitting.general.least_squares import Estimate, LeastSquares
 from gaia_astrom.fitting.general.rest import Searchable, plain_orbit
 from gaia_astrom.fitting.general.search import Minimum
 from gaia_astrom.fitting.general.starts import is_explored
@@ -388,7 +388,7 @@ class Description:
         mirror = {**self.best, **own.named(own.turned(plain_orbit(self.best, k), math.pi))}
         if any(term.noise.restricted for term in model.terms):
             mirror |= LeastSquares(model, mirror, self.data.middle_day).refitted_jitters()
-        values, cost = LeastSquares(model, mirror, self.data.middle_day).descend({}, ROUGH, 0)
+        values, cost = LeastSquares(model, mirror, self.data.middle_day).costs_at({})
         if np.cos(values[node] - self.best[node]) < 0:
             rises.append(
                 deviance(model, Minimum(values, cost[0])) - deviance(model, self.minima[0])

@@ -42,7 +42,8 @@ def solve_in_model(data: Data, settings: FitSettings, blind: Solution | None = N
         chances = dict(enumerate(blind.false_alarm_probabilities))
     else:
         minima, chances, n_orbits = _search(searchable, model, blind)
-        model = build_model(data, settings, n_orbits)
+        if n_orbits != model.n_orbits or data.problem is not whole:
+            model = build_model(data, settings, n_orbits)
     minima = polished(model, minima, searchable.middle_day)
     return Description(searchable, model, minima, alone).solution(whole, chances, blind)
 

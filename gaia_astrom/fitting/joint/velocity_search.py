@@ -140,7 +140,8 @@ class VelocitySeries:
         _, _, error, instrument = self.nights.arrays
         weight = 1 / np.hypot(error, jitter[instrument])
         basis = self.design * weight
-        offsets, others = np.split(basis, [len(self.counts)])  # Views. No two offsets overlap.
+        n_offsets = len(self.counts)
+        offsets, others = basis[:n_offsets], basis[n_offsets:]  # Views. No two offsets overlap.
         offsets /= np.sqrt((offsets**2).sum(axis=1, keepdims=True))
         if len(others):
             others[:] = np.linalg.qr((others - others @ offsets.T @ offsets).T).Q.T
