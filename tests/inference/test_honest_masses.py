@@ -122,5 +122,7 @@ def test_the_star_s_mass_is_given_once():
     assert ga.companion_mass(fit).mass.value == pytest.approx(known.mass(PLANET), rel=0.05)
     with pytest.raises(ga.DataError, match="leave star_mass out"):
         ga.sample_posterior(fit, **SUN)
+    with pytest.raises(ga.DataError, match="star_mass_error needs star_mass"):
+        ga.companion_mass(fit, star_mass_error=0.3 * u.Msun)
     with pytest.raises(ga.DataError, match="Give star_mass"):
         ga.companion_mass(ga.fit_orbit(fit.obs))

@@ -19,6 +19,7 @@ from gaia_astrom.inference.masses.plain import (
     HEAVIEST_BROWN_DWARF,
     amrf_class,
     amrf_limits,
+    given_star_mass,
     mass_inside,
     mass_interval,
     star_mass_draws,
@@ -272,14 +273,12 @@ def _star(
     rng: Seed,
 ) -> tuple[float, float, FloatArray]:
     """Return the star's mass, its error and draws of it: as given, or else the posterior's."""
-    if mass is None and isinstance(source, Posterior) and "star_mass" in source.samples.colnames:
+    if (given := given_star_mass(mass, error)) is not None:
+        return *given, star_mass_draws(*given, size, rng)
+    if isinstance(source, Posterior) and "star_mass" in source.samples.colnames:
         draws = source.to_array(["star_mass"])[:, 0]
         return float(np.median(draws)), float(draws.std()), draws
-    if mass is None:
-        raise DataError("Give star_mass, such as star_mass=0.9 * u.Msun.")
-    star = _validate.positive_scalar(mass, u.Msun, "star_mass")
-    spread = _validate.non_negative_scalar(0 if error is None else error, u.Msun, "star_mass_error")
-    return star, spread, star_mass_draws(star, spread, size, rng)
+    raise DataError("Give star_mass, such as star_mass=0.9 * u.Msun.")
 
 
 def _with_inner_companions(

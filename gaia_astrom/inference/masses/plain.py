@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+import astropy.units as u
 import numpy as np
 
 from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import Broadcast, FloatArray, Floats, Seed
+from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import Solution, masses_inside
 from gaia_astrom.inference.intervals import central_interval
 from gaia_astrom.model import System, numbered
@@ -110,6 +112,18 @@ def _normal_quantiles(size: int, above: float = -np.inf) -> FloatArray:
     from scipy.special import ndtr, ndtri
 
     return _validate.read_only(-ndtri(ndtr(-above) * (np.arange(size, 0, -1) - 0.5) / size))
+
+
+def given_star_mass(
+    mass: u.Quantity | None, error: u.Quantity | None
+) -> tuple[float, float] | None:
+    """Return a user's ``star_mass`` and ``star_mass_error`` in solar masses, if there are any."""
+    if mass is None:
+        if error is not None:
+            raise DataError("star_mass_error needs star_mass.")
+        return None
+    spread = _validate.non_negative_scalar(0 if error is None else error, u.Msun, "star_mass_error")
+    return _validate.positive_scalar(mass, u.Msun, "star_mass"), spread
 
 
 def star_mass_draws(mass: float, error: float, size: int, rng: Seed = 0) -> FloatArray:

@@ -3,12 +3,11 @@
 import astropy.units as u
 import numpy as np
 
-from gaia_astrom import _validate
 from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import OrbitFit, masses_inside, model_of, weighed_orbits
-from gaia_astrom.inference.masses.plain import star_mass_draws
+from gaia_astrom.inference.masses.plain import given_star_mass, star_mass_draws
 from gaia_astrom.model import System, Values, numbered
 from gaia_astrom.orbits import plain
 
@@ -16,10 +15,8 @@ from gaia_astrom.orbits import plain
 def checked_star_mass(
     fit: OrbitFit, mass: u.Quantity | None, error: u.Quantity | None
 ) -> tuple[float, float] | None:
-    """Return the star's mass and its error in solar masses, if they are given."""
-    if mass is None:
-        if error is not None:
-            raise DataError("star_mass_error needs star_mass.")
+    """Return what `given_star_mass` does, unless the fit cannot take a mass."""
+    if (given := given_star_mass(mass, error)) is None:
         return None
     if "star_mass" in fit.parameter_names:
         raise DataError(
@@ -31,8 +28,7 @@ def checked_star_mass(
             'A mass needs the whole parallax, but this fit has the flag "corrections_only". Read '
             "its data again with their catalogue solution, or leave star_mass out."
         )
-    spread = _validate.non_negative_scalar(0 if error is None else error, u.Msun, "star_mass_error")
-    return _validate.positive_scalar(mass, u.Msun, "star_mass"), spread
+    return given
 
 
 def derived_columns(
