@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import astropy.units as u
 import numpy as np
@@ -191,6 +191,10 @@ def log_beta_shape(shapes: tuple[float, float], value: FloatArray) -> FloatArray
 
 def as_given(name: str, known: priors.Known, default: Prior) -> Given:
     """Return a user's prior in the units of `Values`, within the bounds of the default one."""
+    return (_converted if priors.is_fixed(known) else _remembered)(name, known, default)
+
+
+def _converted(name: str, known: priors.Known, default: Prior) -> Given:
     label, unit = f"The prior on {name}", inner_unit(name)
 
     def amount(value: object) -> float:
@@ -231,3 +235,7 @@ def as_given(name: str, known: priors.Known, default: Prior) -> Given:
             + "{:g} to {:g}. Check the numbers and their unit.".format(*ends)
         )
     return cut
+
+
+# A fit builds several models from its own copies of the distributions.
+_remembered = lru_cache(maxsize=64)(_converted)
