@@ -53,6 +53,8 @@ class Model:
         self, terms: Sequence[Term], n_orbits: int, priors: Priors, ref_day: float
     ) -> None:
         self.terms, self.n_orbits, self.priors, self.ref_day = terms, n_orbits, priors, ref_day
+        if len({term.name for term in terms}) < len(terms):
+            raise ValueError("Two terms have one name. Use numbered(name, context.number).")
         self.published = {k: orbit for term in terms for k, orbit in term.published.items()}
         self.on_sky = any(term.sees_sky for term in terms)
         self.sees_depth = any(term.sees_depth for term in terms)

@@ -149,12 +149,11 @@ def test_activity_is_fitted_for_each_instrument():
     assert len(fit.orbits) == 1 and fit.velocities.residuals.std().value < 3.5
     joint = ga.fit_orbit(star(SMALL), rv=fit.rv, rv_activity="s")
     assert joint.velocities.activity_slopes["s", "a"].value == pytest.approx(20, abs=2.5)
-    with pytest.warns(ga.DataWarning, match="'b' has no value of s in row 3"):
-        ga.fit_orbit(rv, rv_activity={"s": np.where(np.arange(60) == 3, np.nan, index)})
     for activity, message in (
         ("h", "indices are"),
         ({"s": [1.0]}, "shape"),
         ({"s": [1] * 60}, "constant"),
+        ({"s": np.where(np.arange(60) == 3, np.nan, index)}, "'b' has no value of s in row 3"),
     ):
         with pytest.raises(ga.DataError, match=message):
             ga.fit_orbit(rv, rv_activity=activity)

@@ -160,6 +160,12 @@ def test_every_term_has_a_case():
     assert {type(each) for case in CASES for each in CASES[case][1]()} >= set(TERMS)
 
 
+def test_two_terms_cannot_share_a_name(monkeypatch):
+    monkeypatch.setattr(toy_term, "numbered", lambda name, _: name)
+    with pytest.raises(ValueError, match="Two terms have one name"):
+        ga.fit_orbit([star(PLANET), east_offsets(PLANET), east_offsets(PLANET, seed=6)])
+
+
 @each_case
 def test_the_likelihood_is_the_dense_one(case):
     fit = fitted(case)[0]

@@ -172,9 +172,9 @@ def check_velocities(rv: RadialVelocities, settings: FitSettings, *, alone: bool
     for index, name in slopes:
         own = rv.arrays.instrument == rv.instruments.index(name)
         if (absent := own & ~np.isfinite(np.asarray(rv.activity[index], dtype=float))).any():
-            warn(
+            raise DataError(
                 f"{name!r} has no value of {index} in {describe_rows(absent)} (from 0). Their "
-                "activity stays in, and can pass for an orbit: leave those velocities out."
+                "activity would stay in, and can pass for an orbit. Leave those velocities out."
             )
     needed = len(design) + 5 * (settings.n_orbits if isinstance(settings.n_orbits, int) else 1)
     needed -= len(settings.priors)

@@ -15,7 +15,7 @@ from gaia_astrom.observation import METRES_PER_SECOND, Nights, RadialVelocities
 def activity_columns(rv: RadialVelocities, options: Options) -> dict[tuple[str, str], FloatArray]:
     """Return each index less its mean, by its name and each instrument in which it varies.
 
-    An instrument has its own scale of an index. A velocity without a value gets no correction.
+    An instrument has its own scale of an index. One without values has no column.
     """
     columns = {}
     for index in options.rv_activity:
