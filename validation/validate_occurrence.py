@@ -68,6 +68,9 @@ def large_sky(size: int = 20_000, seed: str = "11", distance: str = "50") -> Ite
         rates = fit_occurrence(found, selection, edges=EDGES, law=law, rng=0)
         print(rates)
         yield near(f"total of {name} over the truth", rates.total / true, 1, "the aim", slack=0.1)
+        planets = found[truth["kind"][found["source_id"] - 1] == "planet"]
+        pure = fit_occurrence(planets, selection, edges=EDGES, law=law, rng=0)
+        print(f"Without the binaries that pass for planets: {pure.total / true:.3f}")
 
 
 def slopes(size: int = 20_000, seed: str = "1") -> Iterator[Figure]:

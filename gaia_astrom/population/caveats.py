@@ -38,7 +38,8 @@ def require_same_search(candidates: QTable, selection: Selection) -> None:
     if search and search != selection.search:
         raise DataError(
             f"The candidates were found by {search}, but the selection is that of "
-            f"{selection.search}. Give both the same stars and options."
+            f"{selection.search}. Give both the same stars and options, and leave out any star "
+            "that failed in only one."
         )
 
 

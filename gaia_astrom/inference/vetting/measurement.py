@@ -161,7 +161,9 @@ def parallax(case: Case) -> Check:
     """Fail an orbit whose parallax is not measured, and warn of one too poor to give a mass."""
     if "corrections_only" in case.fit.flags:
         return skip("the data lack the whole parallax")
-    value, error = case.robust_estimate("parallax")
+    # Near one year, the fit can lose a parallax that the refit with robust noise keeps.
+    own = case.parallax, case.error("parallax")
+    value, error = case.robust_estimate("parallax") if case.has_parallax else own
     found = f"The parallax, {value:.3g} ± {error:.2g} mas,"
     if value < 3 * error:
         message = f"{found} is not measured, so the orbit has no size in au and gives no mass."

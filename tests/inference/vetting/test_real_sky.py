@@ -1,5 +1,7 @@
 """What `vet` makes of untidy stars: which true orbits it keeps, and what it calls the rest."""
 
+from dataclasses import replace
+
 import astropy.units as u
 import numpy as np
 import pytest
@@ -103,6 +105,13 @@ def test_no_orbit_passes_with_a_size_that_the_parallax_has_absorbed():
 
 def test_an_orbit_without_a_parallax_fails():
     assert vetted(star(orbit(), astrometry=None)).failed == ("parallax",)
+
+
+def test_a_negative_parallax_fails_although_the_robust_refit_finds_the_true_one():
+    fit = ga.fit_orbit(star(orbit()))
+    values = fit.solution.values * np.where(np.arange(len(fit.solution.values)) == 2, -1, 1)
+    assert ga.vet(fit).passed
+    assert "parallax" in ga.vet(replace(fit, solution=fit.solution._replace(values=values))).failed
 
 
 def test_a_real_star_that_is_disturbed_for_one_season_fails(prerelease_file):
