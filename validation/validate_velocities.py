@@ -87,7 +87,7 @@ def blind_search(size: int = 200) -> Iterator[Figure]:
     cases = {
         "astrometry only": (4, 0.1, 20, (1995, 2025), 0.995, 0.005),
         "velocities only": (0.05, 10, 40, (1995, 2025), 1, 0),
-        "both, decades apart": (4, 20, 12, (1995, 2000), 0.99, 0.01),
+        "both, decades apart": (4, 20, 12, (1995, 2000), 0.995, 0.005),
         "both, weakly": (0.8, 1.7, 40, (2015, 2025), 0.435, 0),
     }
     for name, (a0, strength, n_points, years, found, wrong) in cases.items():
@@ -110,7 +110,7 @@ def few_velocities(size: int = 200) -> Iterator[Figure]:
     """Take a0 of 4 errors, K of 30, a jitter of 1, and velocities 5 to 7 years after the data."""
     rng = np.random.default_rng(2)
     # The manual's share of settled nodes, and its median ratio of the period's errors.
-    manual = {2: (0.21, 0.75), 3: (0.66, 0.56), 4: (0.85, 0.44), 5: (0.93, 0.41), 30: (1, 0.22)}
+    manual = {2: (0.21, 0.75), 3: (0.66, 0.56), 4: (0.84, 0.44), 5: (0.93, 0.41), 30: (1, 0.22)}
     for n_points, (settled, gain) in manual.items():
         counts, gains, scaled = Counter(), [], []
         for _ in range(size):
