@@ -15,7 +15,7 @@ from tests.support.plain_model import star
 from tests.support.tolerances import Figure, counted, same_distribution
 
 
-def coverage(size: int = 300) -> Iterator[Figure]:
+def coverage(size: int = 900) -> Iterator[Figure]:
     """Draw the truth from the priors: its rank among the draws must then be uniform."""
     ranks, n_converged = defaultdict(list), 0
     for seed in range(size):
