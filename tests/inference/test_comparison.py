@@ -51,7 +51,7 @@ def test_a_weak_signal_with_jitter_and_a_size_prior_matches_a_direct_sum():
     rv, periods, sizes = velocities(changed(a0=0.015), n=20), (100, 2000), (1, 100)
     fit = ga.fit_orbit(rv, period_range=periods * u.day)
     prior = ga.priors.LogUniform(*sizes * SPEED)
-    result = compare_models(fit, max_orbits=1, size_prior=prior, **QUICK)
+    result = compare_models(fit, max_orbits=1, size_prior=prior, rng=0)
     step = 0.15  # The jitter's prior is uniform in asinh(jitter / error), from 0 to 12.
     stars = [PlainStar(rv, periods, sizes, 0, 10 * np.sinh(x)) for x in np.arange(0.5, 14) * step]
     none = np.array([each.log_single() for each in stars]) + np.log(step / 12 / 1e7)
