@@ -2,25 +2,27 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from gaia_astrom._types import BoolArray, FloatArray
 from gaia_astrom.fitting import FitSettings
 from gaia_astrom.io import SourceRecord
-from gaia_astrom.occurrence import subdivided
+from gaia_astrom.occurrence import centres
 from gaia_astrom.orbits import Elements
 from gaia_astrom.population.census import N_KEPT, Kept, Search
 from gaia_astrom.population.reach import LEAST_NONCENTRALITY, Grid
 from gaia_astrom.population.stars import QuietStar, Searched, size_factor
 from gaia_astrom.survey import Runner, guarded
 
+if TYPE_CHECKING:
+    from scipy.sparse import sparray
+
 _LEVEL_KNOTS = np.log([LEAST_NONCENTRALITY, 25, 40, 60, 90, 140, 250, 600, 2e3, 1e4, 1e5, 1e7])
-_PERIOD_KNOT_SPACING = 0.25
-# How far the log-odds are expected to change from knot to knot: with the period, with both at once,
-# and in their slope with λ.
-_STEP_IN_PERIOD, _STEP_IN_BOTH, _BEND_IN_LEVEL = 1.5, 0.6, 2.0
+# How far the log-odds are expected to change over a unit of ln P, how far their step from knot to
+# knot is, and how far that step is from one knot to the next.
+_STEP_IN_PERIOD, _STEP_IN_BOTH, _BEND_IN_LEVEL = 6.0, 1.2, 2.0
 _TRIES = 400
 _MOST_CYCLES = 0.5  # By which the orbit that is found may drift from the injected one.
 
@@ -93,55 +95,57 @@ class _Trial:
         return star.vetted() if drift * np.ptp(star.problem.arrays.days) < _MOST_CYCLES else 1.0
 
 
-def _tents(values: FloatArray, knots: FloatArray) -> FloatArray:
-    """Return the weights of linear interpolation, along a new last axis."""
-    place = np.interp(values, knots, np.arange(len(knots)))
-    return (1 - abs(place[..., None] - np.arange(len(knots)))).clip(0)
-
-
 class RecoveryCurve(NamedTuple):
-    """Log-odds on a table of knots in ln P and ln λ."""
+    """Log-odds: a row for each of the grid's cells of period, at knots in ln λ.
 
-    periods: FloatArray
+    Each cell has its own, as it has its own histogram of λ. A curve that was smooth in the period
+    would blur the dip at one year, and the fall where orbits outlast the data.
+    """
+
     log_odds: FloatArray
 
     @classmethod
     def fitted(cls, injections: Sequence[Injection], found: BoolArray, grid: Grid) -> Self:
         """Make a logistic regression, with a penalty on roughness."""
+        from scipy import sparse
+        from scipy.sparse.linalg import spsolve
         from scipy.special import expit
 
-        knots = subdivided(grid.plane.x[[0, -1]], _PERIOD_KNOT_SPACING)
-        shape = len(knots), len(_LEVEL_KNOTS)
+        n_levels, precision = len(_LEVEL_KNOTS), _roughness(centres(grid.periods))
         period, level = np.log([(x.orbit.period, x.noncentrality) for x in injections]).T
-        design = _tents(period, knots)[:, :, None] * _tents(level, _LEVEL_KNOTS)[:, None]
-        design, precision = design.reshape(len(found), -1), _roughness(*shape)
-        log_odds = np.zeros(design.shape[1])
+        knots, rows = np.arange(n_levels), np.arange(len(found)).repeat(n_levels)
+        tents = (1 - abs(np.interp(level, _LEVEL_KNOTS, knots)[:, None] - knots)).clip(0)
+        columns = n_levels * np.searchsorted(grid.periods[1:-1], period)[:, None] + knots
+        log_odds = np.zeros(grid.n_periods * n_levels)
+        shape = len(found), len(log_odds)
+        design = sparse.csr_array((tents.ravel(), (rows, columns.ravel())), shape)
         for _ in range(100):
             chance = expit(design @ log_odds)
             curvature = (design.T * (chance * (1 - chance))) @ design + precision
-            step = np.linalg.solve(curvature, (found - chance) @ design - precision @ log_odds)
+            step = spsolve(curvature.tocsc(), (found - chance) @ design - precision @ log_odds)
             log_odds += step / max(1, abs(step).max() / 4)
             if abs(step).max() < 1e-4:
                 break
-        return cls(knots, log_odds.reshape(shape))
+        return cls(log_odds.reshape(-1, n_levels))
 
-    def __call__(self, log_periods: FloatArray, levels: FloatArray) -> FloatArray:
-        """Return the chance for each period, at each of an array of ln λ."""
+    def __call__(self, levels: FloatArray) -> FloatArray:
+        """Return the chance in each cell of period, at each of an array of ln λ."""
         from scipy.special import expit
 
-        rows = _tents(log_periods, self.periods) @ self.log_odds
-        chances = expit([np.interp(levels, _LEVEL_KNOTS, row) for row in rows])
+        chances = expit([np.interp(levels, _LEVEL_KNOTS, row) for row in self.log_odds])
         return chances * (levels > _LEVEL_KNOTS[0])
 
 
-def _roughness(n_periods: int, n_levels: int) -> FloatArray:
-    def squared(size: int, order: int) -> FloatArray:
-        differences = np.diff(np.eye(size), order, axis=0)
-        return differences.T @ differences
+def _roughness(log_periods: FloatArray) -> "sparray":
+    """Return the precision of a prior under which the log-odds walk at random in ln P."""
+    from scipy.sparse import identity, kron
 
+    periods, levels = np.eye(len(log_periods)), np.eye(len(_LEVEL_KNOTS))
+    walk = np.diff(periods, axis=0) / np.sqrt(np.diff(log_periods))[:, None]
+    slope, bend = np.diff(levels, axis=0), np.diff(levels, 2, axis=0)
     return (
-        np.kron(squared(n_periods, 1), np.eye(n_levels) / n_levels) / _STEP_IN_PERIOD**2
-        + np.kron(squared(n_periods, 1), squared(n_levels, 1)) / _STEP_IN_BOTH**2
-        + np.kron(np.eye(n_periods) / n_periods, squared(n_levels, 2)) / _BEND_IN_LEVEL**2
-        + 1e-5 * np.eye(n_periods * n_levels)  # In case all or none are recovered.
+        kron(walk.T @ walk, levels / len(levels)) / _STEP_IN_PERIOD**2
+        + kron(walk.T @ walk, slope.T @ slope) / _STEP_IN_BOTH**2
+        + kron(periods / len(periods), bend.T @ bend) / _BEND_IN_LEVEL**2
+        + 1e-5 * identity(len(periods) * len(levels))  # In case all or none are recovered.
     )

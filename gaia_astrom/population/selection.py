@@ -62,7 +62,7 @@ def _means(hosts: HostClass, curve: RecoveryCurve | None, grid: Grid) -> FloatAr
         return np.zeros((3, *plane.shape))
     fine = plane._replace(x=grid.periods, y=subdivided(plane.y, _WIDEST_MASS_CELL))
     levels = hosts.levels(centres(fine.y))
-    chance = curve(centres(fine.x), levels)
+    chance = curve(levels)
     values = np.broadcast_arrays(
         chance, chance * (1 - chance), levels > np.log(LEAST_NONCENTRALITY)
     )

@@ -18,7 +18,7 @@ from gaia_astrom.population import (
 )
 from gaia_astrom.population.census import Search
 from gaia_astrom.population.reach import LEVELS, Grid
-from gaia_astrom.population.recovery import Injection, recovered
+from gaia_astrom.population.recovery import Injection, RecoveryCurve, recovered
 from gaia_astrom.survey import Runner
 from tests.support.planet_sky import (
     MASS_EDGES,
@@ -137,6 +137,20 @@ def test_a_stars_own_second_planet_is_no_recovery(sky):
     runner, nothing = Runner(1, None, False), Elements(100.0, 0.0, 0.0, 1e-9, 1.0, 1.0, 1.0)
     injections = [Injection(x.star, nothing, 0.0) for x in search.run(stars, runner).kept]
     assert not recovered(injections, search, 1e-3, runner).any()
+
+
+def test_the_chance_of_recovery_keeps_a_narrow_dip_and_a_cliff():
+    edges = EDGES | {"period": np.geomspace(0.37, 7.4, 16) * u.yr}
+    rng, grid = np.random.default_rng(0), Grid(Plane.checked(edges), None)
+    true = np.r_[[0.9] * 4, 0.4, [0.9] * 8, 0.3, 0.02]
+    cells = np.arange(15).repeat(300)
+    days = np.exp(grid.periods[cells] + 0.19 * rng.random(len(cells)))
+    injections = [
+        Injection(None, Elements(period, *[0.0] * 6), rng.uniform(100, 1000)) for period in days
+    ]
+    found = np.tile(np.arange(300) / 300, 15) < true[cells]
+    chances = RecoveryCurve.fitted(injections, found, grid)(np.log(np.linspace(100, 1000)))
+    assert chances.mean(axis=1) == pytest.approx(true, abs=0.02)
 
 
 def test_the_classes_of_host_keep_the_stars_mean_and_variance(few):
