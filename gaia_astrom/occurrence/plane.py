@@ -77,6 +77,14 @@ class Plane(NamedTuple):
         """Share out what each cell holds among other bins. A variance takes ``power=2``."""
         return shares(bins.x, self.x) ** power @ values @ shares(bins.y, self.y).T ** power
 
+    def mean_chance(self, bins: "Plane", chances: FloatArray) -> FloatArray:
+        """Return the mean in other bins of a chance that slopes within these cells.
+
+        Each cell keeps its own mean. The cells are along the last two axes.
+        """
+        along_x = _sloping_means(bins.x, self.x, chances.swapaxes(-1, -2)).swapaxes(-1, -2)
+        return _sloping_means(bins.y, self.y, along_x)
+
 
 def _checked_axis(edges: u.Quantity, name: str) -> FloatArray:
     axis = np.log(_validate.positive(edges, AXIS_UNITS[name], f"The edges of {name}"))
@@ -100,7 +108,28 @@ def subdivided(edges: FloatArray, widest: float) -> FloatArray:
 
 def shares(bins: FloatArray, cells: FloatArray) -> FloatArray:
     """Return the share of each cell (a column) that lies in each bin (a row)."""
-    return np.diff(np.clip((bins[:, None] - cells[:-1]) / np.diff(cells), 0, 1), axis=0)
+    return np.diff(_shares_below(bins, cells), axis=0)
+
+
+def _shares_below(values: FloatArray, cells: FloatArray) -> FloatArray:
+    return np.clip((values[:, None] - cells[:-1]) / np.diff(cells), 0, 1)
+
+
+def _sloping_means(bins: FloatArray, cells: FloatArray, chances: FloatArray) -> FloatArray:
+    """Return means along the last axis, of a straight line in each cell.
+
+    A line never passes a neighbour's mean (van Leer 1977), or 0 or 1. So a step stays a step.
+    """
+    widths, rise = np.diff(cells), np.zeros(chances.shape)
+    if len(widths) > 1:
+        steps = np.diff(chances)[..., np.r_[0, : len(widths) - 1, -1]]
+        before, after = steps[..., :-1], steps[..., 1:]
+        room = np.min([abs(before), abs(after), chances, 1 - chances], axis=0)
+        most = 2 * room * (before * after > 0)
+        rise = np.clip(np.gradient(chances, centres(cells), axis=-1) * widths, -most, most)
+    below = _shares_below(bins, cells)
+    level, tilt = np.diff([below, below * (below - 1) / 2], axis=1) * widths
+    return ((chances @ level.T + rise @ tilt.T) / np.diff(bins)).clip(0, 1)
 
 
 def range_text(edges: u.Quantity, index: int | None = None) -> str:

@@ -244,6 +244,8 @@ class Selection(Summarised):
     def completeness(self, edges: Edges) -> FloatArray:
         """Return the mean probability in other bins, for companions spread evenly in the logs.
 
+        Within a cell, the probability slopes as the neighbouring cells suggest.
+
         Parameters
         ----------
         edges : dict of Quantity
@@ -253,8 +255,7 @@ class Selection(Summarised):
         -------
         ndarray
         """
-        bins = self.checked_bins(edges)
-        return self.plane.sum_into(bins, self.probability * self.plane.areas) / bins.areas
+        return self.plane.mean_chance(self.checked_bins(edges), self.probability)
 
     def _summary(self) -> tuple[str, Rows]:
         rows = [(name, f"{len(x) - 1} cells, {range_text(x)}") for name, x in self.edges.items()]

@@ -9,7 +9,7 @@ from astropy.table import QTable
 from gaia_astrom import _validate
 from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.errors import DataError, warn
-from gaia_astrom.occurrence import AXIS_UNITS, Plane, Selection, host_properties, table_column
+from gaia_astrom.occurrence import AXIS_UNITS, Plane, host_properties, table_column
 
 VERDICTS = ("planet", "twin", "")
 
@@ -61,9 +61,9 @@ class Candidates(NamedTuple):
             )
         return cls(x, y, weight, hosts, verdict)
 
-    def given_detection(self, selection: Selection) -> Self:
+    def given_detection(self, cells: Plane, chances: FloatArray) -> Self:
         """Weigh each draw by its chance of detection, for errors that had no part in that."""
-        chance = selection.probability.flat[cell_numbers(selection.plane, self.x, self.y)]
+        chance = chances.flat[cell_numbers(cells, self.x, self.y)]
         return self._replace(weight=self.weight * np.maximum(chance, _LEAST_CHANCE))
 
     @property

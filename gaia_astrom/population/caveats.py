@@ -69,8 +69,8 @@ def doubts_about(rates: Rates, n_detected: FloatArray, domain: Domain, run: Run)
     grain = np.max(domain.graininess(rates.density, domain.bins) * (n_detected >= 1))
     if grain > _MOST_GRAINY:
         doubts.append(
-            "The selection is too coarsely sampled: its change within a cell may move a rate by "
-            f"{min(grain, 1):.0%}, which the intervals leave out. Give it narrower cells."
+            "The selection is too coarsely sampled: its slope within cells, which is a guess, "
+            f"moves a rate by {grain:.0%}. The intervals leave that out. Give it narrower cells."
         )
     if run.r_hat > _LARGEST_R_HAT:
         doubts.append(
@@ -126,7 +126,7 @@ def limits_of_law(term: LawTerm, states: FloatArray, rates: Rates, domain: Domai
     """Say what the data do not measure of the planets' law."""
     notes, fine = [], domain.fine
     planets = rates.density * fine.areas
-    exposure = domain.selection.n_stars * domain.on_fine(domain.selection.probability)
+    exposure = domain.selection.n_stars * domain.chance
     if (share := planets[exposure < LEAST_EXPOSURE].sum() / planets.sum()) > _MOST_EXTRAPOLATED:
         notes.append(f"{share:.0%} of the total is extrapolated to where the survey is blind.")
     at_ends = np.mean(abs(states - 0.5) > 0.5 - _END_OF_PRIOR, axis=0)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gaia_astrom._types import BoolArray, FloatArray
-from gaia_astrom.occurrence import SAME_EDGE, Plane, Selection, centres
+from gaia_astrom.occurrence import SAME_EDGE, Plane, Selection
 
 #: In the logarithm. Candidates scatter across the outer edges too, so rates are fitted this far
 #: beyond them.
@@ -24,16 +24,8 @@ class Domain:
         )
         x, y = _merged(self.all_bins.x, grid.x), _merged(self.all_bins.y, grid.y)
         self.fine = bins._replace(x=x, y=y).refined(_WIDEST_CELL)
-        self._cells = np.ix_(
-            *(
-                (np.searchsorted(coarse, centres(fine)) - 1).clip(0, len(coarse) - 2)
-                for coarse, fine in zip(grid[1:], self.fine[1:], strict=True)
-            )
-        )
-
-    def on_fine(self, values: FloatArray) -> FloatArray:
-        """Return values of the selection's cells in each fine cell, along the last two axes."""
-        return values[..., self._cells[0], self._cells[1]]
+        #: The mean chance of detection in each fine cell.
+        self.chance = grid.mean_chance(self.fine, selection.probability)
 
     def inside(self, plane: Plane) -> BoolArray:
         """Say which cells of a plane are within the user's edges."""
@@ -41,9 +33,8 @@ class Domain:
 
     def exposure(self, plane: Plane) -> FloatArray:
         """Return the detections that one companion per star, spread over a bin, would give."""
-        grid, selection = self.selection.plane, self.selection
-        found = grid.sum_into(plane, selection.probability * grid.areas)
-        return selection.n_stars * found / plane.areas
+        selection = self.selection
+        return selection.n_stars * selection.plane.mean_chance(plane, selection.probability)
 
     def exposure_error(self, density: FloatArray, plane: Plane) -> FloatArray:
         """Return the fractional counting error of the detections that each bin should have."""
@@ -58,19 +49,13 @@ class Domain:
         return np.sqrt(variance) / np.maximum(found, 1e-300)
 
     def graininess(self, density: FloatArray, plane: Plane) -> FloatArray:
-        """Return the share by which a bin's detections change if the selection slopes in cells."""
-        grid, chance = self.selection.plane, self.selection.probability
-        change = np.zeros(self.fine.shape)
-        for axis, (coarse, fine) in enumerate(zip(grid[1:], self.fine[1:], strict=True)):
-            if len(coarse) > 2:
-                slope = self.on_fine(np.gradient(chance, centres(coarse), axis=axis))
-                offset = centres(fine) - centres(coarse)[self._cells[axis].ravel()]
-                change += slope * np.expand_dims(offset, 1 - axis)
-        planets = density * self.fine.areas
-        shift, found = (
-            self.fine.sum_into(plane, planets * x) for x in (change, self.on_fine(chance))
+        """Return the share of a bin's detections that rests on the slopes within cells."""
+        grid, fine = self.selection.plane, self.fine
+        level = grid.sum_into(fine, self.selection.probability * grid.areas)
+        sloping, flat = (
+            fine.sum_into(plane, density * x) for x in (self.chance * fine.areas, level)
         )
-        return abs(shift) / np.maximum(found, 1e-300)
+        return abs(sloping - flat) / np.maximum(flat, 1e-300)
 
 
 def _with_margin(edges: FloatArray, grid: FloatArray) -> FloatArray:

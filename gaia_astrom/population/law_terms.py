@@ -113,7 +113,8 @@ class LawTerm:
         x, y = np.exp(centres(fine.x))[self._rows], np.exp(centres(fine.y))[self._columns]
         self._at_cells = dict(zip(law.axes, (x, y), strict=True))
         self._at_cells |= {name: x[:, None, None] for name, x in classes.properties.items()}
-        found = classes.n_stars[:, None, None] * domain.on_fine(classes.probability) * fine.areas
+        chance = domain.selection.plane.mean_chance(fine, classes.probability)
+        found = classes.n_stars[:, None, None] * chance * fine.areas
         self._found, self._shape = found[:, self._rows, self._columns], fine.shape
         self._host_shares = classes.n_stars / classes.n_stars.sum()
 

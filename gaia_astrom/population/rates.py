@@ -106,9 +106,9 @@ def fit_occurrence(
     if independent_errors is None:
         independent_errors = not selection.search
     domain = Domain(bins, selection)
-    points = Points.on(
-        domain.fine, given.given_detection(selection) if independent_errors else given
-    )
+    if independent_errors:
+        given = given.given_detection(domain.fine, domain.chance)
+    points = Points.on(domain.fine, given)
     verdict = given.verdict[points.kept]
     if twins is not None and not twins and "twin" in verdict:
         raise DataError("Follow-up found twins, so twins=False would count others as planets.")

@@ -258,6 +258,33 @@ def test_bins_that_cut_through_wide_cells_warn():
         fit_occurrence(table([2] * 9, [1.2] * 9), COARSE, edges=edges, rng=0)
 
 
+def test_an_edge_may_cut_a_cell_where_the_chance_falls():
+    """The chance falls evenly in ln P, to 0 at 27 yr. Planets are spread evenly, 1 a star."""
+    edges = {"period": [1, 2, 20] * u.yr, "companion_mass": [1, 16] * u.Mjup}
+    chances = np.tile((np.arange(12, 0, -1)[:, None] - 0.5) / 12, 16)
+    selection = Selection(edges=WIDE, probability=chances, n_stars=3000)
+    years = 20 ** ((np.arange(3000) + 0.5) / 3000)
+    years = years[np.diff(np.floor(np.cumsum(np.log(27 / years) / np.log(81))), prepend=0) > 0]
+    found = table(years, 16 ** np.random.default_rng(0).random(len(years)))
+    last = edges | {"period": [20, 25] * u.yr}
+    assert selection.completeness(last) == pytest.approx(np.log(27 / 500**0.5) / np.log(81))
+    rates = fit_occurrence(found, selection, edges=edges, rng=0)
+    assert rates.rate[:, 0] == pytest.approx(np.log([2, 10]) / np.log(20), rel=0.003)
+    law = fit_occurrence(found, selection, edges=edges, law="power", rng=0)
+    assert law.samples["period_slope"].mean() == pytest.approx(0, abs=0.005)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_slopes_keep_each_cells_mean_and_every_step(seed):
+    rng, plane = np.random.default_rng(seed), PERFECT.plane
+    fine, chances = plane.refined(0.1), rng.random(plane.shape) ** 4
+    sloping = plane.mean_chance(fine, chances)
+    assert fine.sum_into(plane, sloping * fine.areas) == pytest.approx(chances * plane.areas)
+    steps = np.kron(rng.random((6, 8)), np.ones((2, 2)))
+    level = plane.sum_into(fine, steps * plane.areas) / fine.areas
+    assert plane.mean_chance(fine, steps) == pytest.approx(level)
+
+
 def test_the_plots_show_the_rates(counted, sloped):
     ax = ga.plot.occurrence(counted)
     assert ax.lines[0].get_ydata()[0] == pytest.approx(100 * 0.06 / np.log(3))
