@@ -64,7 +64,8 @@ class Grid:
         found = np.log(star.noncentralities(orbits) * (star.host.mass / masses) ** (4 / 3) + 1e-300)
         level = (np.searchsorted(LEVELS, found) - 1).clip(0, len(LEVELS) - 2)
         low, high = 2 * np.log(size_factor(np.exp(self.plane.y[[0, -1]]), star.host.mass))
-        seen = ((found[0] + high - np.log(LEAST_NONCENTRALITY)) / (high - low)).clip(0, 1)
+        loudest = found[0 if is_stellar(self.plane.y)[-1] else -1]  # A binary shows few planets.
+        seen = ((loudest + high - np.log(LEAST_NONCENTRALITY)) / (high - low)).clip(0, 1)
         places = cells * (len(LEVELS) - 1) + level[[0, -1]]
         return Reach(star.host.mass, metallicity, places, float(seen @ widths / widths.sum()))
 
