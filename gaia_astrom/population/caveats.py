@@ -16,7 +16,7 @@ from gaia_astrom.population.sampler import Run
 
 _INJECTIONS_PER_DETECTION = 4  # Farr (2019).
 _LARGEST_R_HAT = 1.1
-_MOST_GRAINY = 0.05
+_MOST_GRAINY, _NEARLY_A_CELL = 0.05, 0.9
 _ALIKE_HOSTS = 0.15  # The standard deviation of ln of their masses.
 # Counting error leaves a few detections in cells where no injection was recovered.
 _FEW_UNSEEN, _SHARE_UNSEEN = 2, 0.1
@@ -56,7 +56,9 @@ def require_detectable(candidates: Candidates, selection: Selection, bins: Plane
         )
 
 
-def doubts_about(rates: Rates, n_detected: FloatArray, domain: Domain, run: Run) -> list[str]:
+def doubts_about(
+    rates: Rates, n_detected: FloatArray, domain: Domain, run: Run, *, is_law: bool
+) -> list[str]:
     """Return the warnings."""
     doubts, everything = [], whole(domain.bins)
     error = domain.exposure_error(rates.density, everything).item()
@@ -72,12 +74,28 @@ def doubts_about(rates: Rates, n_detected: FloatArray, domain: Domain, run: Run)
             "The selection is too coarsely sampled: its slope within cells, which is a guess, "
             f"moves a rate by {grain:.0%}. The intervals leave that out. Give it narrower cells."
         )
+    elif names := _unresolved(domain, is_law):
+        asked = "the law spans under two cells" if is_law else "a bin is narrower than its cell"
+        doubts.append(
+            f"The selection is too coarsely sampled: in {' and '.join(names)}, {asked}, and any "
+            "dip or fall within a cell is unknown. Give it narrower cells."
+        )
     if run.r_hat > _LARGEST_R_HAT:
         doubts.append(
             f"The chains have not converged (r_hat {run.r_hat:.2f}), so the intervals may be too "
             "narrow. Narrow the priors, or follow up more candidates."
         )
     return doubts
+
+
+def _unresolved(domain: Domain, is_law: bool) -> list[str]:
+    """Return the axes on which a fit asks for more detail than the selection has."""
+    asked, grid, names = domain.bins, domain.selection.plane, []
+    for name, bins, cells in zip(grid.names, asked[1:], grid[1:], strict=True):
+        n_cells = np.diff(np.interp(bins, cells, np.arange(len(cells))))
+        if (n_cells.sum() / 2 if is_law else n_cells.min()) < _NEARLY_A_CELL:
+            names.append(name)
+    return names if domain.selection.probability.min() < 1 else []  # A mean of 1 hides nothing.
 
 
 def assumptions_of(

@@ -67,8 +67,8 @@ def selection_function(
         ``source_id`` and ``star_mass``, as `~gaia_astrom.io.read_star_masses` reads them. The
         sample is the stars that are in both; any others are left out, with a warning.
     period_edges, mass_edges : Quantity
-        Of the cells. For `fit_occurrence`, make them about 20% wide, and reach a factor of 3 beyond
-        its bins.
+        Of the cells. For `fit_occurrence`, make them at most 20% wide, put an edge at each of its
+        bins', and reach a factor of 3 beyond those.
     rng : int or Generator, optional
         The seed. The result does not depend on the workers.
     eccentricity : float, array_like or BetaEccentricity, optional

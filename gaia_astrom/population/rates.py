@@ -133,7 +133,7 @@ def fit_occurrence(
     else:
         rates, best = laws[""], _best_parameters(terms[""], run, laws[""], domain)
         n_detected = _counted(points, run.membership[:, steps.bins.shape[1]], rates, domain)
-    notes = caveats.doubts_about(rates, n_detected, domain, run)
+    notes = caveats.doubts_about(rates, n_detected, domain, run, is_law=form is not None)
     for doubt in notes:
         warn(doubt, FitWarning)
     notes += caveats.assumptions_of(rates, domain, n_detected, with_twins, verdict)

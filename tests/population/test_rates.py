@@ -258,6 +258,22 @@ def test_bins_that_cut_through_wide_cells_warn():
         fit_occurrence(table([2] * 9, [1.2] * 9), COARSE, edges=edges, rng=0)
 
 
+@pytest.mark.parametrize(
+    ("years", "law", "said"),
+    [
+        ([0.97, 1.03], None, "in period, a bin is narrower"),
+        ([0.7, 1.4], "power", "in companion_mass, the law spans"),
+    ],
+)
+def test_more_detail_than_the_cells_have_warns(years, law, said):
+    """Neither a dip nor a lone cell has a slope, so there is none to move a rate."""
+    cells = {"period": [0.7, 0.9, 1.1, 1.4] * u.yr, "companion_mass": [1, 16] * u.Mjup}
+    selection = Selection(edges=cells, probability=[[0.9], [0.6], [0.9]], n_stars=100)
+    edges = cells | {"period": years * u.yr}
+    with pytest.warns(ga.FitWarning, match=said):
+        fit_occurrence(table([1] * 9, [4] * 9), selection, edges=edges, law=law, rng=0)
+
+
 def test_an_edge_may_cut_a_cell_where_the_chance_falls():
     """The chance falls evenly in ln P, to 0 at 27 yr. Planets are spread evenly, 1 a star."""
     edges = {"period": [1, 2, 20] * u.yr, "companion_mass": [1, 16] * u.Mjup}
