@@ -12,7 +12,7 @@ import numpy as np
 from astropy.table import QTable
 
 import gaia_astrom as ga
-from gaia_astrom.occurrence import Selection
+from gaia_astrom.occurrence import OccurrenceRates, Selection
 from gaia_astrom.population import find_candidates, fit_occurrence, selection_function
 from tests.support import legacy_survey
 from tests.support.check_runner import run_checks
@@ -28,6 +28,10 @@ from tests.support.real_files import DATA
 from tests.support.tolerances import Figure, at_most, counted, near
 
 EDGES = {"period": PERIOD_EDGES, "companion_mass": MASS_EDGES}
+CELLS = {
+    "period_edges": np.geomspace(0.1, 15, 26) * u.yr,
+    "mass_edges": np.geomspace(0.6, 50, 23) * u.Mjup,
+}
 FARTHEST = 80.0  # Parsecs.
 
 
@@ -47,11 +51,17 @@ def california() -> Iterator[Figure]:
 
 
 def _survey(truth: QTable, seed: int) -> tuple[QTable, Selection]:
-    cells = {"period_edges": np.geomspace(0.1, 15, 26) * u.yr}
-    cells["mass_edges"] = np.geomspace(0.6, 50, 23) * u.Mjup
     options = {"stars": truth, "rng": seed, "progress": False}
     found = find_candidates(observe(truth, seed), **options)
-    return found, selection_function(observe(truth, seed), **cells, **options, n_injections=6000)
+    return found, selection_function(observe(truth, seed), **CELLS, **options, n_injections=6000)
+
+
+def _slopes_of(law: OccurrenceRates, population: Population) -> Iterator[Figure]:
+    names = "period_slope", "companion_mass_slope", "star_mass_slope"
+    for name, value in zip(names, population[1:4], strict=True):
+        if name in law.samples.colnames:
+            draws = law.samples[name]
+            yield near(name, np.median(draws), value, "its own error", error=np.std(draws))
 
 
 def large_sky(size: int = 20_000, seed: str = "11", distance: str = "50") -> Iterator[Figure]:
@@ -83,10 +93,27 @@ def slopes(size: int = 20_000, seed: str = "1") -> Iterator[Figure]:
     law = fit_occurrence(found, selection, edges=EDGES, law="power", depends_on="star_mass", rng=0)
     print(law, f"Bins give {bins.total / expected:.2f} of the true total", sep="\n")
     yield near("total of the law over the truth", law.total / expected, 1, "the aim", slack=0.1)
-    names = "period_slope", "companion_mass_slope", "star_mass_slope"
-    for name, value in zip(names, population[1:4], strict=True):
-        draws = law.samples[name]
-        yield near(name, np.median(draws), value, "its own error", error=np.std(draws))
+    yield from _slopes_of(law, population)
+
+
+def dense_sky(size: int = 12_000, seed: str = "201") -> Iterator[Figure]:
+    """Give every star a planet, so that a bias too small for the other skies would show.
+
+    The selection is that of the same stars without their planets, and none is a binary.
+    """
+    population = Population(rate=0, binaries=0)
+    truth = draw_stars(size, population, int(seed), 50)
+    options = {"stars": truth, "rng": int(seed), "progress": False}
+    bare = observe(truth, int(seed) + 1000)
+    selection = selection_function(bare, **CELLS, **options, n_injections=size)
+    truth["kind"] = "planet"
+    found = find_candidates(observe(truth, int(seed)), **options)
+    for name, law in ("bins", None), ("a law", "power"):
+        rates = fit_occurrence(found, selection, edges=EDGES, law=law, rng=0)
+        ratio = rates.total / within_edges(truth).mean()
+        yield near(f"total of {name} over the truth", ratio, 1, "the aim", slack=0.1)
+    print(rates)
+    yield from _slopes_of(rates, population)
 
 
 def small_skies(size: int = 40, seed: str = "100") -> Iterator[Figure]:
@@ -132,9 +159,19 @@ def twins(size: int = 8000, seed: str = "2") -> Iterator[Figure]:
 
 
 def fast_selection(size: int = 1000, seed: str = "3") -> Iterator[Figure]:
-    """Hold it to a survey in which the mock sky's own generator gives every star a planet."""
-    periods, rng = np.r_[PERIOD_EDGES.value, 8], np.random.default_rng(int(seed))
-    truth = draw_stars(size, Population(rate=0, binaries=0), int(seed), FARTHEST)
+    yield _against_recovery(np.r_[PERIOD_EDGES.value, 8], size, int(seed))
+
+
+def narrow_cells(size: int = 2000, seed: str = "4") -> Iterator[Figure]:
+    """Follow the dip at one year, and the fall where orbits outlast the data."""
+    for periods in [0.75, 0.92, 1.08, 1.3], [4, 4.8, 5.4, 6.5]:
+        yield _against_recovery(np.array(periods), size, int(seed))
+
+
+def _against_recovery(periods: np.ndarray, size: int, seed: int) -> Figure:
+    """Hold the selection to surveys in which the sky's own generator gives every star a planet."""
+    rng = np.random.default_rng(seed)
+    truth = draw_stars(size, Population(rate=0, binaries=0), seed, FARTHEST)
     truth["star_mass"] = truth["true_star"] * u.Msun
     options = {"period_edges": periods * u.yr, "mass_edges": MASS_EDGES, "progress": False}
     options["eccentricity"] = ga.occurrence.BetaEccentricity(1.2, 3)  # The generator's.
@@ -146,11 +183,21 @@ def fast_selection(size: int = 1000, seed: str = "3") -> Iterator[Figure]:
         sky = observe(truth, int(rng.integers(2**31)))
         full[i, j] = np.mean(ga.fit_many(sky, vet="detected", progress=False)["vet_passed"])
     print("By λ:", fast.round(3), "By injection and recovery:", full.round(3), sep="\n")
-    yield at_most("largest difference in a bin", abs(fast - full).max(), 0.05, "the aim")
+    return at_most("largest difference in a bin", abs(fast - full).max(), 0.05, "the aim")
 
 
 CHECKS = {
-    x.__name__: x for x in (california, large_sky, slopes, small_skies, twins, fast_selection)
+    x.__name__: x
+    for x in (
+        california,
+        large_sky,
+        slopes,
+        dense_sky,
+        small_skies,
+        twins,
+        fast_selection,
+        narrow_cells,
+    )
 }
 
 
