@@ -27,6 +27,7 @@ from gaia_astrom.occurrence.plane import SAME_EDGE as SAME_EDGE
 from gaia_astrom.occurrence.plane import Edges as Edges
 from gaia_astrom.occurrence.plane import Plane as Plane
 from gaia_astrom.occurrence.plane import centres as centres
+from gaia_astrom.occurrence.plane import shares as shares
 from gaia_astrom.occurrence.plane import subdivided as subdivided
 from gaia_astrom.occurrence.power_law import Box as Box
 from gaia_astrom.occurrence.power_law import PowerLaw as PowerLaw

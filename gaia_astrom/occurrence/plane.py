@@ -124,8 +124,8 @@ def _sloping_means(bins: FloatArray, cells: FloatArray, chances: FloatArray) -> 
     if len(widths) > 1:
         steps = np.diff(chances)[..., np.r_[0, : len(widths) - 1, -1]]
         before, after = steps[..., :-1], steps[..., 1:]
-        room = np.min([abs(before), abs(after), chances, 1 - chances], axis=0)
-        most = 2 * room * (before * after > 0)
+        most = 2 * np.minimum(abs(before), abs(after)) * (before * after > 0)
+        most = np.minimum(most, 2 * np.minimum(chances, 1 - chances))
         rise = np.clip(np.gradient(chances, centres(cells), axis=-1) * widths, -most, most)
     below = _shares_below(bins, cells)
     level, tilt = np.diff([below, below * (below - 1) / 2], axis=1) * widths

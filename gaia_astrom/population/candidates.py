@@ -101,7 +101,9 @@ def _log_draws(table: QTable, name: str, rng: np.random.Generator) -> FloatArray
     values = _in_rows(_validate.positive(table_column(table, name, _WHAT), unit, name))
     if (of_error := f"{name}_error") not in table.keys():  # noqa: SIM118
         word = f"({name}|{name.split('_')[-1]})"  # As in radius_error for companion_radius.
-        other_spelling = re.compile(rf"{word}_(e|sig|std|unc).*|(e|err|sig|sigma)_{word}", re.I)
+        other_spelling = re.compile(
+            rf"{word}_(e_.*|e\d?|(err|sig|std|unc).*)|(e|err|sig|sigma)_{word}", re.I
+        )
         for column in filter(other_spelling.fullmatch, table.keys()):
             raise DataError(
                 f"The candidates' {column!r} looks like an error. Name one standard deviation "

@@ -6,7 +6,7 @@ from astropy.table import QTable
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import DETECTION_THRESHOLD
-from gaia_astrom.occurrence import Plane, Selection
+from gaia_astrom.occurrence import SAME_EDGE, Plane, Selection
 from gaia_astrom.population.candidates import Candidates, cell_numbers
 from gaia_astrom.population.domain import Domain
 from gaia_astrom.population.estimates import LEAST_EXPOSURE, Rates, whole
@@ -17,6 +17,7 @@ from gaia_astrom.population.sampler import Run
 _INJECTIONS_PER_DETECTION = 4  # Farr (2019).
 _LARGEST_R_HAT = 1.1
 _MOST_GRAINY, _NEARLY_A_CELL = 0.05, 0.9
+_WIDEST_CELL_OF_A_LAW = 0.4  # In the logarithm. A step within a wider one can bias a slope by 0.2.
 _ALIKE_HOSTS = 0.15  # The standard deviation of ln of their masses.
 # Counting error leaves a few detections in cells where no injection was recovered.
 _FEW_UNSEEN, _SHARE_UNSEEN = 2, 0.1
@@ -56,6 +57,16 @@ def require_detectable(candidates: Candidates, selection: Selection, bins: Plane
         )
 
 
+def require_resolved(domain: Domain) -> None:
+    """Refuse bins far narrower than our own cells: at one year, a rate would be half the truth."""
+    for name, counts in zip(domain.bins.names, domain.n_cells, strict=True):
+        if domain.selection.search and counts.min() < 0.5 - SAME_EDGE:
+            raise DataError(
+                f"A bin of {name} is under half as wide as its cell of the selection, so its "
+                "chance of detection is unknown. Widen it, or give selection_function its edges."
+            )
+
+
 def doubts_about(
     rates: Rates, n_detected: FloatArray, domain: Domain, run: Run, *, is_law: bool
 ) -> list[str]:
@@ -75,7 +86,7 @@ def doubts_about(
             f"moves a rate by {grain:.0%}. The intervals leave that out. Give it narrower cells."
         )
     elif names := _unresolved(domain, is_law):
-        asked = "the law spans under two cells" if is_law else "a bin is narrower than its cell"
+        asked = "the law spans too few cells" if is_law else "a bin is narrower than its cell"
         doubts.append(
             f"The selection is too coarsely sampled: in {' and '.join(names)}, {asked}, and any "
             "dip or fall within a cell is unknown. Give it narrower cells."
@@ -90,12 +101,14 @@ def doubts_about(
 
 def _unresolved(domain: Domain, is_law: bool) -> list[str]:
     """Return the axes on which a fit asks for more detail than the selection has."""
-    asked, grid, names = domain.bins, domain.selection.plane, []
-    for name, bins, cells in zip(grid.names, asked[1:], grid[1:], strict=True):
-        n_cells = np.diff(np.interp(bins, cells, np.arange(len(cells))))
-        if (n_cells.sum() / 2 if is_law else n_cells.min()) < _NEARLY_A_CELL:
+    if domain.selection.probability.min() == 1:  # A mean of 1 hides nothing.
+        return []
+    names = []
+    for name, edges, counts in zip(domain.bins.names, domain.bins[1:], domain.n_cells, strict=True):
+        needed = max(2, np.ptp(edges) / _WIDEST_CELL_OF_A_LAW)
+        if (counts.sum() / needed if is_law else counts.min()) < _NEARLY_A_CELL:
             names.append(name)
-    return names if domain.selection.probability.min() < 1 else []  # A mean of 1 hides nothing.
+    return names
 
 
 def assumptions_of(
@@ -120,8 +133,8 @@ def assumptions_of(
     share = (selection.n_with_signal - n_detected[:, ~stellar[1:]].sum()) / selection.n_stars
     if share > 0.01 and not stellar[0]:
         notes.append(
-            f"{share:.0%} of the stars show some other signal. A binary's hides planets and brown "
-            "dwarfs, so their rates are per star without a close stellar companion."
+            f"{share:.0%} of the stars show some other signal. A binary's, or the open arc of any "
+            "outer companion, hides weaker ones. So these rates are per star with neither."
         )
     return notes
 

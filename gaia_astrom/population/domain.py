@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gaia_astrom._types import BoolArray, FloatArray
-from gaia_astrom.occurrence import SAME_EDGE, Plane, Selection
+from gaia_astrom.occurrence import SAME_EDGE, Plane, Selection, shares
 
 #: In the logarithm. Candidates scatter across the outer edges too, so rates are fitted this far
 #: beyond them.
@@ -26,6 +26,8 @@ class Domain:
         self.fine = bins._replace(x=x, y=y).refined(_WIDEST_CELL)
         #: The mean chance of detection in each fine cell.
         self.chance = grid.mean_chance(self.fine, selection.probability)
+        #: For each axis, how many of the selection's cells each bin spans.
+        self.n_cells = [shares(*axis).sum(axis=1) for axis in zip(bins[1:], grid[1:], strict=True)]
 
     def inside(self, plane: Plane) -> BoolArray:
         """Say which cells of a plane are within the user's edges."""

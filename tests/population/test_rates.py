@@ -111,6 +111,8 @@ def test_errors_that_had_no_part_in_the_detection():
     found.rename_column("companion_mass_error", "mass_err")
     with pytest.raises(ga.DataError, match="looks like an error"):
         fit_occurrence(found, selection, **options)
+    found.rename_column("mass_err", "mass_earth")
+    assert fit_occurrence(found, selection, **options).n_detected.sum() > 0
 
 
 def test_edges_and_verdicts_come_in_any_form():
@@ -272,6 +274,19 @@ def test_more_detail_than_the_cells_have_warns(years, law, said):
     edges = cells | {"period": years * u.yr}
     with pytest.warns(ga.FitWarning, match=said):
         fit_occurrence(table([1] * 9, [4] * 9), selection, edges=edges, law=law, rng=0)
+
+
+def test_a_law_on_many_wide_cells_warns():
+    cells = {"period": np.geomspace(1, 9, 5) * u.yr, "companion_mass": WIDE["companion_mass"]}
+    selection = Selection(edges=cells, probability=np.full((4, 16), 0.5), n_stars=100)
+    with pytest.warns(ga.FitWarning, match="in period, the law spans too few"):
+        fit_occurrence(table([3] * 9, [4] * 9), selection, edges=EDGES, law="power", rng=0)
+
+
+def test_a_sliver_of_a_measured_cell_is_refused():
+    ours = Selection(edges=EDGES, probability=CHANCES, n_stars=1000, search="fit_orbit and vet")
+    with pytest.raises(ga.DataError, match="bin of period is under half as wide"):
+        fit_occurrence(table([2], [2]), ours, edges=EDGES | {"period": [1, 1.5, 9] * u.yr})
 
 
 def test_an_edge_may_cut_a_cell_where_the_chance_falls():
