@@ -1,6 +1,6 @@
 """A survey's selection function: the chance that it finds a companion, over a grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -64,15 +64,21 @@ def _scatters(table: Any) -> dict[str, FloatArray]:
     return found
 
 
-def _checked_shares(values: ArrayLike, shape: tuple[int, ...], name: str) -> FloatArray:
-    shares = _validate.numbers(values, name)
-    if shares.shape != shape:
+def _checked_grid(values: ArrayLike, shape: tuple[int, ...], name: str) -> FloatArray:
+    grid = _validate.numbers(values, name)
+    if grid.shape != shape:
         raise DataError(
-            f"{name} has the shape {shares.shape}, but the edges need {shape}: a row for each cell "
+            f"{name} has the shape {grid.shape}, but the edges need {shape}: a row for each cell "
             "in the orbit's size, and a column for each in the companion's."
         )
-    _validate.require_all((shares >= 0) & (shares <= 1 + 1e-9), shares, name, "from 0 to 1")
-    return _validate.read_only(shares.clip(0, 1))
+    _validate.require_all(grid >= 0, grid, name, "zero or positive")
+    return grid
+
+
+def _checked_chances(values: ArrayLike, shape: tuple[int, ...]) -> FloatArray:
+    chances = _checked_grid(values, shape, "probability")
+    _validate.require_all(chances <= 1 + 1e-9, chances, "probability", "from 0 to 1")
+    return _validate.read_only(chances.clip(0, 1))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -93,13 +99,20 @@ class Selection(Summarised):
     n_stars : int
         All the stars that were searched, with or without a detection.
     probability_error : ndarray, optional
-        The counting error in each cell, independent of the others'.
+        The counting error in each cell, independent of the others'. It can pass 1 in a cell that
+        is too small to have had an injection of its own.
     hosts : QTable, optional
         The same for groups of like stars, as `from_hosts` takes it.
     search : str, optional
         What counts as a detection. Candidates that were found in another way are refused.
     n_with_signal : int, optional
         How many of the stars show some signal, which may hide a weaker companion's.
+
+    Attributes
+    ----------
+    finer : Selection or None
+        The cells that it was `rebinned` from, if it was. `completeness` and fits then use those. An
+        altered copy, as from `dataclasses.replace`, has none.
     """
 
     edges: Edges
@@ -109,6 +122,7 @@ class Selection(Summarised):
     hosts: QTable | None = None
     search: str = ""
     n_with_signal: int = 0
+    finer: "Selection | None" = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         plane = self.plane
@@ -119,12 +133,12 @@ class Selection(Summarised):
             )
         checked = {
             "edges": plane.in_units_of(self.edges),
-            "probability": _checked_shares(self.probability, plane.shape, "probability"),
+            "probability": _checked_chances(self.probability, plane.shape),
             "n_stars": _validate.count(self.n_stars, "n_stars"),
         }
         if self.probability_error is not None:
-            error = _checked_shares(self.probability_error, plane.shape, "probability_error")
-            checked["probability_error"] = error
+            error = _checked_grid(self.probability_error, plane.shape, "probability_error")
+            checked["probability_error"] = _validate.read_only(error.copy())
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
@@ -189,7 +203,7 @@ class Selection(Summarised):
         Selection
         """
         grids = table_column(hosts, "probability", "hosts")
-        grids = _checked_shares(grids, (len(grids), *Plane.checked(edges).shape), "probability")
+        grids = _checked_chances(grids, (len(grids), *Plane.checked(edges).shape))
         given = hosts["n_stars"] if "n_stars" in hosts.keys() else [1] * len(grids)  # noqa: SIM118
         counts = np.array([_validate.count(n, "n_stars") for n in given])
         properties = host_properties(hosts, "the hosts")
@@ -255,7 +269,32 @@ class Selection(Summarised):
         -------
         ndarray
         """
-        return self.plane.mean_chance(self.checked_bins(edges), self.probability)
+        source = self.finer or self
+        return source.plane.mean_chance(self.checked_bins(edges), source.probability)
+
+    def rebinned(self, edges: Edges) -> Self:
+        """Return the selection in other cells. It keeps the narrowest that it has, as ``finer``.
+
+        Parameters
+        ----------
+        edges : dict of Quantity
+            On the same axes, and within the grid.
+
+        Returns
+        -------
+        Selection
+        """
+        source, bins = self.finer or self, self.checked_bins(edges)
+        cells, error, hosts = source.plane, source.probability_error, source.hosts
+        if error is not None:
+            error = np.sqrt(cells.sum_into(bins, (error * cells.areas) ** 2, power=2)) / bins.areas
+        if hosts is not None:
+            hosts = hosts.copy()
+            hosts["probability"] = cells.mean_chance(bins, np.asarray(hosts["probability"]))
+        edges, mean = bins.in_units_of(edges), self.completeness(edges)
+        result = replace(self, edges=edges, probability=mean, probability_error=error, hosts=hosts)
+        object.__setattr__(result, "finer", source)
+        return result
 
     def _summary(self) -> tuple[str, Rows]:
         rows = [(name, f"{len(x) - 1} cells, {range_text(x)}") for name, x in self.edges.items()]

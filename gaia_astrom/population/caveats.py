@@ -6,7 +6,7 @@ from astropy.table import QTable
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import DETECTION_THRESHOLD
-from gaia_astrom.occurrence import SAME_EDGE, Plane, Selection
+from gaia_astrom.occurrence import Plane, Selection
 from gaia_astrom.population.candidates import Candidates, cell_numbers
 from gaia_astrom.population.domain import Domain
 from gaia_astrom.population.estimates import LEAST_EXPOSURE, Rates, whole
@@ -55,16 +55,6 @@ def require_detectable(candidates: Candidates, selection: Selection, bins: Plane
             "selection's probability is 0. Check the units, and that the grid has a row for each "
             f"cell of {bins.names[0]}; or give it wider cells."
         )
-
-
-def require_resolved(domain: Domain) -> None:
-    """Refuse bins far narrower than our own cells: at one year, a rate would be half the truth."""
-    for name, counts in zip(domain.bins.names, domain.n_cells, strict=True):
-        if domain.selection.search and counts.min() < 0.5 - SAME_EDGE:
-            raise DataError(
-                f"A bin of {name} is under half as wide as its cell of the selection, so its "
-                "chance of detection is unknown. Widen it, or give selection_function its edges."
-            )
 
 
 def doubts_about(

@@ -18,6 +18,7 @@ class Domain:
     """The user's ``bins``, the same with a margin (``all_bins``), and ``fine`` cells for sums."""
 
     def __init__(self, bins: Plane, selection: Selection) -> None:
+        selection = selection.finer or selection
         self.bins, self.selection, grid = bins, selection, selection.plane
         self.all_bins = bins._replace(
             x=_with_margin(bins.x, grid.x), y=_with_margin(bins.y, grid.y)

@@ -67,14 +67,14 @@ def selection_function(
         ``source_id`` and ``star_mass``, as `~gaia_astrom.io.read_star_masses` reads them. The
         sample is the stars that are in both; any others are left out, with a warning.
     period_edges, mass_edges : Quantity
-        Of the cells. For `fit_occurrence`, make them at most 20% wide, put an edge at each of its
-        bins', and reach a factor of 3 beyond those.
+        Of the cells. For `fit_occurrence`, reach a factor of 3 beyond its bins. They may be wide:
+        the result keeps the narrow cells that it was measured on, and fits use those.
     rng : int or Generator, optional
         The seed. The result does not depend on the workers.
     eccentricity : float, array_like or BetaEccentricity, optional
         Of the companions, as for `~gaia_astrom.completeness`; by default Kipping's (2013).
     n_injections : int, optional
-        Each costs about ten fits. Allow four or more for each candidate.
+        Each costs about four fits. Allow four or more for each candidate.
     by_metallicity : bool, optional
         Whether to read [Fe/H] from ``stars`` too, for a law that depends on it.
     false_alarm_probability : float, optional

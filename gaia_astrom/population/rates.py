@@ -106,8 +106,6 @@ def fit_occurrence(
     if independent_errors is None:
         independent_errors = not selection.search
     domain = Domain(bins, selection)
-    if form is None:
-        caveats.require_resolved(domain)
     if independent_errors:
         given = given.given_detection(domain.fine, domain.chance)
     points = Points.on(domain.fine, given)

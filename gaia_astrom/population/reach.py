@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaia_astrom._time import DAYS_PER_YEAR
 from gaia_astrom._types import BoolArray, FloatArray, IntArray
 from gaia_astrom.inference import HEAVIEST_BROWN_DWARF, star_mass_draws
 from gaia_astrom.occurrence import SAME_EDGE, Plane, centres, subdivided
@@ -20,8 +21,10 @@ LEAST_NONCENTRALITY = 10.0
 #: The edges of the histogram, in ln λ.
 LEVELS = np.arange(-16.0, 28.0, 0.2)
 
-_WIDEST_PERIOD_CELL = 0.2  # In the logarithm, as are the next.
+_WIDEST_CELL = 0.12  # In the logarithm, as are the next.
 _MASS_CLASS, _METALLICITY_CLASS = 0.15, 0.1
+# The parallax takes up orbits of about a year, so the chance changes this much faster there.
+_YEAR_EDGES, _STRETCH = np.log(DAYS_PER_YEAR) + np.array([-0.12, 0.12]), 5.0
 _ORBITS_A_STAR = 40  # At least. Over 500 stars or more, the injections' error is far the larger.
 _STEP = 1e-4  # Sums of whole numbers do not depend on the order in which workers finish.
 
@@ -43,13 +46,25 @@ class Reach(NamedTuple):
     share: float
 
 
+def _stretched(log_periods: FloatArray) -> FloatArray:
+    return log_periods + (_STRETCH - 1) * log_periods.clip(*_YEAR_EDGES)
+
+
 class Grid:
-    """The user's cells, and the narrower ones in period at which λ is found."""
+    """The user's cells (``plane``), and the ``fine`` ones within them on which all is measured."""
 
     def __init__(self, plane: Plane, eccentricity: Eccentricity) -> None:
         self.plane, self.eccentricity = plane, eccentricity
-        self.periods = subdivided(plane.x, _WIDEST_PERIOD_CELL)
+        stretched = subdivided(_stretched(plane.x), _WIDEST_CELL)
+        knots = np.sort(np.r_[plane.x, _YEAR_EDGES])
+        self.periods = np.interp(stretched, _stretched(knots), knots)
+        self.fine = plane._replace(x=self.periods, y=subdivided(plane.y, _WIDEST_CELL))
         self.n_periods = len(self.periods) - 1
+
+    @property
+    def paces(self) -> FloatArray:
+        """How much faster than usual the chance may change, from a cell of period to the next."""
+        return np.diff(_stretched(centres(self.periods))) / np.diff(centres(self.periods))
 
     def reach(
         self, star: QuietStar, metallicity: float, rng: np.random.Generator, repeats: int = 1

@@ -107,18 +107,11 @@ class RecoveryCurve(NamedTuple):
     @classmethod
     def fitted(cls, injections: Sequence[Injection], found: BoolArray, grid: Grid) -> Self:
         """Make a logistic regression, with a penalty on roughness."""
-        from scipy import sparse
         from scipy.sparse.linalg import spsolve
         from scipy.special import expit
 
-        n_levels, precision = len(_LEVEL_KNOTS), _roughness(centres(grid.periods))
-        period, level = np.log([(x.orbit.period, x.noncentrality) for x in injections]).T
-        knots, rows = np.arange(n_levels), np.arange(len(found)).repeat(n_levels)
-        tents = (1 - abs(np.interp(level, _LEVEL_KNOTS, knots)[:, None] - knots)).clip(0)
-        columns = n_levels * np.searchsorted(grid.periods[1:-1], period)[:, None] + knots
-        log_odds = np.zeros(grid.n_periods * n_levels)
-        shape = len(found), len(log_odds)
-        design = sparse.csr_array((tents.ravel(), (rows, columns.ravel())), shape)
+        design, precision = _design(injections, grid), _roughness(grid)
+        log_odds = np.zeros(design.shape[1])
         for _ in range(100):
             chance = expit(design @ log_odds)
             curvature = (design.T * (chance * (1 - chance))) @ design + precision
@@ -126,7 +119,13 @@ class RecoveryCurve(NamedTuple):
             log_odds += step / max(1, abs(step).max() / 4)
             if abs(step).max() < 1e-4:
                 break
-        return cls(log_odds.reshape(-1, n_levels))
+        return cls(log_odds.reshape(grid.n_periods, -1))
+
+    def chances_of(self, injections: Sequence[Injection], grid: Grid) -> FloatArray:
+        """Return the chance that each would be recovered."""
+        from scipy.special import expit
+
+        return expit(_design(injections, grid) @ self.log_odds.ravel())
 
     def __call__(self, levels: FloatArray) -> FloatArray:
         """Return the chance in each cell of period, at each of an array of ln λ."""
@@ -136,12 +135,26 @@ class RecoveryCurve(NamedTuple):
         return chances * (levels > _LEVEL_KNOTS[0])
 
 
-def _roughness(log_periods: FloatArray) -> "sparray":
+def _design(injections: Sequence[Injection], grid: Grid) -> "sparray":
+    """Return the weight of each of a curve's log-odds in that of each injection."""
+    from scipy.sparse import csr_array
+
+    period, level = np.log([(x.orbit.period, x.noncentrality) for x in injections]).T
+    n_levels, n_rows = len(_LEVEL_KNOTS), len(injections)
+    place = np.interp(level, _LEVEL_KNOTS, np.arange(n_levels))[:, None]
+    knots = np.minimum(place.astype(int), n_levels - 2) + np.arange(2)
+    columns = n_levels * np.searchsorted(grid.periods[1:-1], period)[:, None] + knots
+    entries = (1 - abs(place - knots)).ravel(), (np.arange(n_rows).repeat(2), columns.ravel())
+    return csr_array(entries, (n_rows, grid.n_periods * n_levels))
+
+
+def _roughness(grid: Grid) -> "sparray":
     """Return the precision of a prior under which the log-odds walk at random in ln P."""
     from scipy.sparse import identity, kron
 
-    periods, levels = np.eye(len(log_periods)), np.eye(len(_LEVEL_KNOTS))
-    walk = np.diff(periods, axis=0) / np.sqrt(np.diff(log_periods))[:, None]
+    periods, levels = np.eye(grid.n_periods), np.eye(len(_LEVEL_KNOTS))
+    steps = grid.paces * np.sqrt(np.diff(centres(grid.periods)))
+    walk = np.diff(periods, axis=0) / steps[:, None]
     slope, bend = np.diff(levels, axis=0), np.diff(levels, 2, axis=0)
     return (
         kron(walk.T @ walk, levels / len(levels)) / _STEP_IN_PERIOD**2

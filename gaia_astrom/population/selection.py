@@ -1,36 +1,80 @@
 """From a census of a survey's stars to its selection function."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
 import astropy.units as u
 import numpy as np
 
-from gaia_astrom._types import FloatArray
-from gaia_astrom.occurrence import Selection, centres, subdivided
+from gaia_astrom._types import BoolArray, FloatArray
+from gaia_astrom.occurrence import Edges, Selection, centres
 from gaia_astrom.population.census import N_KEPT, Census, Search
 from gaia_astrom.population.reach import LEAST_NONCENTRALITY, Grid, Histograms, HostClass
-from gaia_astrom.population.recovery import RecoveryCurve, plan_injections, recovered
+from gaia_astrom.population.recovery import Injection, RecoveryCurve, plan_injections, recovered
 from gaia_astrom.survey import Runner
 
-_WIDEST_MASS_CELL = 0.12  # In the logarithm.
+_PLANNED_FOR_EACH = 4  # That is made.
+_FIRST_SHARE = 1 / 3
+_LEAST_EFFORT = 0.05  # The first round may be wrongly sure.
+
+
+class Calibration(NamedTuple):
+    """A curve, its number of injections, and the mean `_effort` of an even spread of them."""
+
+    curve: RecoveryCurve
+    n_injections: int
+    mean_effort: float
+
+    def variance(self, chance: FloatArray) -> FloatArray:
+        """Return q (1 - q), over how many times denser than an even spread the injections are."""
+        density = _FIRST_SHARE + (1 - _FIRST_SHARE) * _effort(chance) / self.mean_effort
+        return chance * (1 - chance) / density
+
+
+def _effort(chance: FloatArray) -> FloatArray:
+    """Return the density of trials that gives a mean chance the least error (Neyman 1934)."""
+    return np.sqrt(chance * (1 - chance)) + _LEAST_EFFORT
+
+
+def calibrate(
+    planned: Sequence[Injection],
+    size: int,
+    trial: Callable[[Sequence[Injection]], BoolArray],
+    grid: Grid,
+    rng: np.random.Generator,
+) -> Calibration:
+    """Try some of the injections at random, and then mostly those whose outcome is in doubt.
+
+    The choice rests on the period and λ alone, so it does not bias the chance at those.
+    """
+    first, rest = np.split(rng.permutation(len(planned)), [round(_FIRST_SHARE * size)])
+    tried = [planned[k] for k in first]
+    found = trial(tried)
+    effort = _effort(RecoveryCurve.fitted(tried, found, grid).chances_of(planned, grid))
+    queue = rest[np.argsort(rng.standard_exponential(len(rest)) / effort[rest])]
+    more = [planned[k] for k in queue[: size - len(first)]]
+    curve = RecoveryCurve.fitted(tried + more, np.r_[found, trial(more)], grid)
+    return Calibration(curve, len(tried + more), _effort(curve.chances_of(planned, grid)).mean())
 
 
 def measure_selection(
-    search: Search, census: Census, n_injections: int, runner: Runner, edges: dict[str, u.Quantity]
+    search: Search, census: Census, n_injections: int, runner: Runner, edges: Edges
 ) -> Selection:
     """Calibrate the chance of recovery, and average it over every star's λ."""
     grid, rng = search.grid, np.random.default_rng(search.seed)
     assert grid is not None
-    injections, curve = plan_injections(census.kept, grid, n_injections, rng), None
-    if injections:
-        found = recovered(injections, search, search.threshold(census), runner)
-        curve = RecoveryCurve.fitted(injections, found, grid)
     classes = [x for _, x in sorted(_histograms(census, grid, rng).classes.items())]
-    n_stars = np.array([x.n_stars for x in classes])
-    chance, variance, injectable = np.stack([_means(x, curve, grid) for x in classes], axis=1)
+    n_stars, fine = np.array([x.n_stars for x in classes]), grid.fine
+    chance, variance = np.zeros((len(classes), *fine.shape)), np.zeros(fine.shape)
+    if planned := plan_injections(census.kept, grid, _PLANNED_FOR_EACH * n_injections, rng):
+        trial = partial(recovered, search=search, threshold=search.threshold(census), runner=runner)
+        calibration = calibrate(planned, n_injections, trial, grid, rng)
+        chance, *others = np.stack([_means(x, calibration, grid) for x in classes], axis=1)
+        variance, injectable = np.average(others, axis=1, weights=n_stars)
+        # The injections in each cell, with those too weak to be worth making.
+        variance *= np.sum(injectable * fine.areas) / (calibration.n_injections * fine.areas)
 
-    # The counting error of the injections in each cell, with those too weak to be worth making.
-    variance, injectable = (np.average(x, axis=0, weights=n_stars) for x in (variance, injectable))
-    areas = grid.plane.areas
-    tried = len(injections) * areas / max(np.sum(injectable * areas), 1e-300)
     means, scatters = np.array([(x.means, x.scatters) for x in classes]).transpose(1, 2, 0)
     hosts = {"n_stars": n_stars, "probability": chance}
     hosts |= {"star_mass": means[0] * u.Msun, "star_mass_scatter": scatters[0] * u.Msun}
@@ -38,11 +82,11 @@ def measure_selection(
         hosts |= {"metallicity": means[1], "metallicity_scatter": scatters[1]}
     return Selection.from_hosts(
         hosts,
-        edges=edges,
-        probability_error=np.sqrt(variance / np.maximum(tried, 1e-300)).clip(max=1),
+        edges=fine.edges,
+        probability_error=np.sqrt(variance),
         search=search.describe(census),
         n_with_signal=census.n_with_signal,
-    )
+    ).rebinned(edges)
 
 
 def _histograms(census: Census, grid: Grid, rng: np.random.Generator) -> Histograms:
@@ -55,16 +99,12 @@ def _histograms(census: Census, grid: Grid, rng: np.random.Generator) -> Histogr
     return histograms
 
 
-def _means(hosts: HostClass, curve: RecoveryCurve | None, grid: Grid) -> FloatArray:
-    """Return each cell's mean chance q, its mean q (1 - q), and the share worth injecting."""
-    plane = grid.plane
-    if curve is None:
-        return np.zeros((3, *plane.shape))
-    fine = plane._replace(x=grid.periods, y=subdivided(plane.y, _WIDEST_MASS_CELL))
-    levels = hosts.levels(centres(fine.y))
-    chance = curve(levels)
+def _means(hosts: HostClass, calibration: Calibration, grid: Grid) -> FloatArray:
+    """Return each fine cell's mean chance, its mean variance, and the share worth injecting."""
+    masses = centres(grid.fine.y)
+    levels = hosts.levels(masses)
+    chance = calibration.curve(levels)
     values = np.broadcast_arrays(
-        chance, chance * (1 - chance), levels > np.log(LEAST_NONCENTRALITY)
+        chance, calibration.variance(chance), levels > np.log(LEAST_NONCENTRALITY)
     )
-    means = np.einsum("mpl,kplm->kpm", hosts.shares(centres(fine.y)), np.array(values))
-    return fine.sum_into(plane, means * fine.areas) / plane.areas
+    return np.einsum("mpl,kplm->kpm", hosts.shares(masses), np.array(values))

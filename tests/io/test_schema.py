@@ -56,6 +56,8 @@ def test_every_class_is_in_an_example_file():
 def test_every_argument_that_builds_a_class_is_stored(name):
     stored = CLASSES[name]
     arguments = inspect.signature(stored.builder or stored.cls).parameters
+    if "fields" in arguments:  # A builder that passes the rest on.
+        arguments = {*arguments, *inspect.signature(stored.cls).parameters} - {"fields"}
     assert {stored.renamed.get(x, x) for x in stored.versions} == set(arguments)
 
 

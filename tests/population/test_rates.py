@@ -1,6 +1,7 @@
 """The likelihood of rates, against closed forms and surveys that are drawn here."""
 
 import pickle
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -283,10 +284,27 @@ def test_a_law_on_many_wide_cells_warns():
         fit_occurrence(table([3] * 9, [4] * 9), selection, edges=EDGES, law="power", rng=0)
 
 
-def test_a_sliver_of_a_measured_cell_is_refused():
-    ours = Selection(edges=EDGES, probability=CHANCES, n_stars=1000, search="fit_orbit and vet")
-    with pytest.raises(ga.DataError, match="bin of period is under half as wide"):
-        fit_occurrence(table([2], [2]), ours, edges=EDGES | {"period": [1, 1.5, 9] * u.yr})
+def test_a_rebinned_selection_fits_as_its_finer_cells_do(sloped, tmp_path):
+    law, found, selection = sloped
+    one_cell = selection.rebinned({name: x[[0, -1]] for name, x in WIDE.items()})
+    assert one_cell.probability == pytest.approx(selection.probability.mean())
+    assert one_cell.hosts["probability"][:, 0, 0] == pytest.approx(
+        selection.hosts["probability"].mean(axis=(1, 2))
+    )
+    ga.write_result(one_cell, tmp_path / "selection.fits")
+    opened = ga.read_result(tmp_path / "selection.fits")
+    assert np.array_equal(opened.completeness(EDGES), selection.completeness(EDGES))
+    assert opened.rebinned(EDGES).finer is opened.finer
+    again = fit_occurrence(found, opened, edges=EDGES, law="power", depends_on="star_mass", rng=0)
+    assert again.total == law.total
+    halved = replace(one_cell, probability=one_cell.probability / 2)
+    assert halved.completeness(EDGES) == pytest.approx(selection.probability.mean() / 2)
+
+
+def test_the_errors_of_rebinned_cells_average_down():
+    selection = replace(PERFECT, probability_error=np.full((12, 16), 1.2))
+    errors = selection.rebinned(EDGES).probability_error
+    assert errors == pytest.approx(np.full((2, 2), 1.2 / np.sqrt(3 * 4)))
 
 
 def test_an_edge_may_cut_a_cell_where_the_chance_falls():

@@ -8,7 +8,7 @@ import pytest
 from astropy.table import QTable
 
 import gaia_astrom as ga
-from gaia_astrom.occurrence import Plane, Selection
+from gaia_astrom.occurrence import Plane, Selection, centres
 from gaia_astrom.orbits import Elements
 from gaia_astrom.population import (
     find_candidates,
@@ -19,6 +19,7 @@ from gaia_astrom.population import (
 from gaia_astrom.population.census import Search
 from gaia_astrom.population.reach import LEVELS, Grid
 from gaia_astrom.population.recovery import Injection, RecoveryCurve, recovered
+from gaia_astrom.population.selection import calibrate
 from gaia_astrom.survey import Runner
 from tests.support.planet_sky import (
     MASS_EDGES,
@@ -139,18 +140,49 @@ def test_a_stars_own_second_planet_is_no_recovery(sky):
     assert not recovered(injections, search, 1e-3, runner).any()
 
 
-def test_the_chance_of_recovery_keeps_a_narrow_dip_and_a_cliff():
-    edges = EDGES | {"period": np.geomspace(0.37, 7.4, 16) * u.yr}
+def planned(years, noncentralities):
+    orbits = [Elements(365.25 * period, *[0.0] * 6) for period in years]
+    return [Injection(None, *pair) for pair in zip(orbits, noncentralities, strict=True)]
+
+
+def test_the_chance_of_recovery_keeps_the_dip_at_one_year_and_a_cliff():
+    edges = EDGES | {"period": [0.4, 0.97, 1.03, 5, 6, 7.4] * u.yr}
     rng, grid = np.random.default_rng(0), Grid(Plane.checked(edges), None)
-    true = np.r_[[0.9] * 4, 0.4, [0.9] * 8, 0.3, 0.02]
-    cells = np.arange(15).repeat(300)
-    days = np.exp(grid.periods[cells] + 0.19 * rng.random(len(cells)))
-    injections = [
-        Injection(None, Elements(period, *[0.0] * 6), rng.uniform(100, 1000)) for period in days
-    ]
-    found = np.tile(np.arange(300) / 300, 15) < true[cells]
-    chances = RecoveryCurve.fitted(injections, found, grid)(np.log(np.linspace(100, 1000)))
-    assert chances.mean(axis=1) == pytest.approx(true, abs=0.02)
+    true = np.array([0.9, 0.4, 0.9, 0.3, 0.02])
+    years = np.geomspace(0.4, 7.4, 6000)[1:-1]
+    chance = true[np.searchsorted(edges["period"].value, years) - 1]
+    found = np.diff(np.floor(chance.cumsum()), prepend=0) > 0
+    curve = RecoveryCurve.fitted(planned(years, rng.uniform(100, 1000, len(years))), found, grid)
+    fitted = curve(np.log(np.linspace(100, 1000))).mean(axis=1)
+    own = np.searchsorted(grid.plane.x, centres(grid.periods)) - 1
+    assert fitted == pytest.approx(true[own], abs=0.03)
+
+
+def test_injections_go_where_the_outcome_is_in_doubt_and_bias_nothing():
+    rng, grid = np.random.default_rng(0), Grid(Plane.checked(EDGES), None)
+    pool = planned(0.3 * (5 / 0.3) ** rng.random(12_000), 10 * 1e4 ** rng.random(12_000))
+    rounds = []
+
+    def chance(levels):
+        return 1 / (1 + (90 / levels) ** 4)
+
+    def trial(injections):
+        rounds.append(chance(np.array([x.noncentrality for x in injections])))
+        return rng.random(len(injections)) < rounds[-1]
+
+    calibration = calibrate(pool, 3000, trial, grid, rng)
+    first, second = (np.mean(abs(x - 0.5) < 0.4) for x in rounds)
+    assert calibration.n_injections == sum(map(len, rounds)) == 3000
+    assert second > 2 * first
+    levels = np.geomspace(30, 300)
+    fitted = calibration.curve(np.log(levels))
+    assert fitted.mean() == pytest.approx(chance(levels).mean(), abs=0.02)
+
+
+def test_wide_cells_lose_nothing_of_the_dip_at_one_year(few):
+    selection = few[2]
+    beside, dip, _ = selection.completeness(EDGES | {"period": [0.8, 0.97, 1.03, 1.2] * u.yr})
+    assert dip[0] < 0.7 * beside[0]
 
 
 def test_the_classes_of_host_keep_the_stars_mean_and_variance(few):

@@ -75,6 +75,13 @@ def _law(*, axes: tuple[str, str], form: str, depends_on: tuple[str, ...]) -> ob
     return CLASSES["Law"].cls(axes=axes, form=form, depends_on=depends_on)
 
 
+def _selection(*, finer: object = None, **fields: object) -> object:
+    """Build a selection with its finer cells, which its constructor does not take."""
+    selection = CLASSES["Selection"].cls(**fields)
+    object.__setattr__(selection, "finer", finer)
+    return selection
+
+
 _NONE = Added(2, ())
 #: By their names in files. To add a field, write ``added={"name": Added(2, default)}``.
 CLASSES = {
@@ -138,7 +145,7 @@ CLASSES = {
         since=2),
     "Scans": Stored("scanning.Scans", "time scan_angle parallax_factor ref_epoch origin"),
     "Selection": Stored("occurrence.Selection", "edges probability n_stars probability_error hosts "
-        "search n_with_signal", since=2),
+        "search n_with_signal", since=2, added={"finer": Added(2, None)}, builder=_selection),
     "SingleStarFit": Stored("fitting.SingleStarFit", "observations n_parameters parameter_names "
         "parameter_values covariance chi2 dof jitter residuals flags",
         added={"fitted_zero": Added(2, False)}, renamed={"fitted_zero": "_fitted_zero_jitter"}),
