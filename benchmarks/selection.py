@@ -24,7 +24,7 @@ GRID = {
 def report(n_stars: int, folder: Path) -> None:
     truth, path = draw_stars(n_stars, Population(), 0), folder / f"{n_stars}.parquet"
     ga.io.write_astrometry(observe(truth, 0), path)
-    some = list(observe(truth[:500], 0))
+    some = list(observe(truth[:4000], 0))
 
     def fit() -> float:
         start = time.process_time()
@@ -32,7 +32,8 @@ def report(n_stars: int, folder: Path) -> None:
             ga.fit_orbit(obs)
         return (time.process_time() - start) / len(some)
 
-    before, start = min(fit(), fit()), time.process_time()
+    ga.fit_orbit(some[0])  # Loads the compiled code.
+    before, start = fit(), time.process_time()
     ga.population.selection_function(path, stars=truth, **GRID, workers=1, rng=0, progress=False)
     own = (time.process_time() - start) / n_stars
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3

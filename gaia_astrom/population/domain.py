@@ -11,6 +11,8 @@ from gaia_astrom.occurrence import SAME_EDGE, Plane, Selection, shares
 #: beyond them.
 MARGIN = math.log(3)
 
+# Most of those come from close by. One flat bin would misjudge the density there, and tilt a law.
+_NEAR_MARGIN = 0.35
 _WIDEST_CELL = 0.15  # The midpoint rule is then good to 0.4% for a slope of 2.
 
 
@@ -62,7 +64,10 @@ class Domain:
 
 
 def _with_margin(edges: FloatArray, grid: FloatArray) -> FloatArray:
-    return _merged(edges, np.clip(edges[[0, -1]] + [-MARGIN, MARGIN], *grid[[0, -1]]), beyond=True)
+    low, high = edges[[0, -1]]
+    for width in (MARGIN, _NEAR_MARGIN):
+        edges = _merged(edges, np.clip([low - width, high + width], *grid[[0, -1]]), beyond=True)
+    return edges
 
 
 def _merged(edges: FloatArray, others: FloatArray, *, beyond: bool = False) -> FloatArray:

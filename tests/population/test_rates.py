@@ -307,6 +307,20 @@ def test_the_errors_of_rebinned_cells_average_down():
     assert errors == pytest.approx(np.full((2, 2), 1.2 / np.sqrt(3 * 4)))
 
 
+def test_a_steep_law_is_not_tilted_by_scatter_across_its_edges():
+    """Masses go as m^-1 from far below the edges, with errors of 30%."""
+    steps = (np.arange(1500) + 0.5) / 1500
+    errors = 0.3 * stats.norm.ppf(steps * 927 % 1)  # Evenly spread, as the masses are.
+    masses = 0.4 / (1 - steps) * np.exp(errors)
+    found = table([2] * 1500, masses, companion_mass_error=0.3 * masses * u.Mjup)
+    edges = {"period": [1, 3] * u.yr, "companion_mass": [2, 16] * u.Mjup}
+    law = fit_occurrence(
+        found, PERFECT, edges=edges, law="power", priors={"period_slope": 0}, rng=0
+    )
+    slopes = law.samples["companion_mass_slope"]
+    assert abs(slopes.mean() + 1) < slopes.std() < 0.25
+
+
 def test_an_edge_may_cut_a_cell_where_the_chance_falls():
     """The chance falls evenly in ln P, to 0 at 27 yr. Planets are spread evenly, 1 a star."""
     edges = {"period": [1, 2, 20] * u.yr, "companion_mass": [1, 16] * u.Mjup}
