@@ -12,6 +12,7 @@ from gaia_astrom.occurrence import SAME_EDGE, Plane, Selection, shares
 MARGIN = math.log(3)
 
 # Most of those come from close by. One flat bin would misjudge the density there, and tilt a law.
+# Rates in bins do without this one: if it is nearly empty, its prior takes candidates from them.
 _NEAR_MARGIN = 0.35
 _WIDEST_CELL = 0.15  # The midpoint rule is then good to 0.4% for a slope of 2.
 
@@ -19,11 +20,12 @@ _WIDEST_CELL = 0.15  # The midpoint rule is then good to 0.4% for a slope of 2.
 class Domain:
     """The user's ``bins``, the same with a margin (``all_bins``), and ``fine`` cells for sums."""
 
-    def __init__(self, bins: Plane, selection: Selection) -> None:
+    def __init__(self, bins: Plane, selection: Selection, *, is_law: bool) -> None:
         selection = selection.finer or selection
         self.bins, self.selection, grid = bins, selection, selection.plane
+        widths = np.array([_NEAR_MARGIN, MARGIN] if is_law else [MARGIN])
         self.all_bins = bins._replace(
-            x=_with_margin(bins.x, grid.x), y=_with_margin(bins.y, grid.y)
+            x=_with_margin(bins.x, grid.x, widths), y=_with_margin(bins.y, grid.y, widths)
         )
         x, y = _merged(self.all_bins.x, grid.x), _merged(self.all_bins.y, grid.y)
         self.fine = bins._replace(x=x, y=y).refined(_WIDEST_CELL)
@@ -63,9 +65,9 @@ class Domain:
         return abs(sloping - flat) / np.maximum(flat, 1e-300)
 
 
-def _with_margin(edges: FloatArray, grid: FloatArray) -> FloatArray:
+def _with_margin(edges: FloatArray, grid: FloatArray, widths: FloatArray) -> FloatArray:
     low, high = edges[[0, -1]]
-    for width in (MARGIN, _NEAR_MARGIN):
+    for width in widths:
         edges = _merged(edges, np.clip([low - width, high + width], *grid[[0, -1]]), beyond=True)
     return edges
 

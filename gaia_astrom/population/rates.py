@@ -105,7 +105,7 @@ def fit_occurrence(
     caveats.require_detectable(given, selection, bins)
     if independent_errors is None:
         independent_errors = not selection.search
-    domain = Domain(bins, selection)
+    domain = Domain(bins, selection, is_law=form is not None)
     if independent_errors:
         given = given.given_detection(domain.fine, domain.chance)
     points = Points.on(domain.fine, given)

@@ -321,6 +321,16 @@ def test_a_steep_law_is_not_tilted_by_scatter_across_its_edges():
     assert abs(slopes.mean() + 1) < slopes.std() < 0.25
 
 
+def test_a_bin_of_few_candidates_loses_none_to_the_margin():
+    """Masses are spread evenly, three to the bin, and are moved along in steps."""
+    edges, counts = {"period": [1, 3] * u.yr, "companion_mass": [2, 8] * u.Mjup}, []
+    for shift in (np.arange(6) + 0.5) / 6:
+        masses = 2 * 4 ** ((np.arange(-4, 7) + shift) / 3)
+        found = table([2] * 11, masses, companion_mass_error=0.25 * masses * u.Mjup)
+        counts.append(fit_occurrence(found, PERFECT, edges=edges, rng=0).n_detected.item())
+    assert np.mean(counts) == pytest.approx(3, rel=0.03)
+
+
 def test_an_edge_may_cut_a_cell_where_the_chance_falls():
     """The chance falls evenly in ln P, to 0 at 27 yr. Planets are spread evenly, 1 a star."""
     edges = {"period": [1, 2, 20] * u.yr, "companion_mass": [1, 16] * u.Mjup}
