@@ -99,8 +99,9 @@ class Selection(Summarised):
     n_stars : int
         All the stars that were searched, with or without a detection.
     probability_error : ndarray, optional
-        The counting error in each cell, independent of the others'. It can pass 1 in a cell that
-        is too small to have had an injection of its own.
+        The counting error in each cell, taken as independent of the others'. In a small cell
+        `~gaia_astrom.population.selection_function` overstates it, even beyond 1, since its
+        chance there draws on the neighbours' injections too.
     hosts : QTable, optional
         The same for groups of like stars, as `from_hosts` takes it.
     search : str, optional
@@ -219,6 +220,11 @@ class Selection(Summarised):
         """The edges as plain logarithms, for the library's own use."""
         return Plane.checked(self.edges)
 
+    @property
+    def finest(self) -> "Selection":
+        """The cells on which to compute: ``finer`` if there is one, or else its own."""
+        return self.finer or self
+
     def host_classes(self, needed: tuple[str, ...]) -> HostClasses:
         """Return the groups of stars, or all as one if none of their properties is needed."""
         if not needed:
@@ -269,11 +275,10 @@ class Selection(Summarised):
         -------
         ndarray
         """
-        source = self.finer or self
-        return source.plane.mean_chance(self.checked_bins(edges), source.probability)
+        return self.finest.plane.mean_chance(self.checked_bins(edges), self.finest.probability)
 
     def rebinned(self, edges: Edges) -> Self:
-        """Return the selection in other cells. It keeps the narrowest that it has, as ``finer``.
+        """Return the selection in other cells. It keeps those it was made on, as ``finer``.
 
         Parameters
         ----------
@@ -284,14 +289,14 @@ class Selection(Summarised):
         -------
         Selection
         """
-        source, bins = self.finer or self, self.checked_bins(edges)
+        source, bins = self.finest, self.checked_bins(edges)
         cells, error, hosts = source.plane, source.probability_error, source.hosts
         if error is not None:
             error = np.sqrt(cells.sum_into(bins, (error * cells.areas) ** 2, power=2)) / bins.areas
         if hosts is not None:
             hosts = hosts.copy()
             hosts["probability"] = cells.mean_chance(bins, np.asarray(hosts["probability"]))
-        edges, mean = bins.in_units_of(edges), self.completeness(edges)
+        edges, mean = bins.in_units_of(edges), cells.mean_chance(bins, source.probability)
         result = replace(self, edges=edges, probability=mean, probability_error=error, hosts=hosts)
         object.__setattr__(result, "finer", source)
         return result

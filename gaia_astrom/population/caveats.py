@@ -6,7 +6,7 @@ from astropy.table import QTable
 from gaia_astrom._types import FloatArray
 from gaia_astrom.errors import DataError
 from gaia_astrom.fitting import DETECTION_THRESHOLD
-from gaia_astrom.occurrence import Plane, Selection
+from gaia_astrom.occurrence import SAME_EDGE, Plane, Selection, shares
 from gaia_astrom.population.candidates import Candidates, cell_numbers
 from gaia_astrom.population.domain import Domain
 from gaia_astrom.population.estimates import LEAST_EXPOSURE, Rates, whole
@@ -17,7 +17,7 @@ from gaia_astrom.population.sampler import Run
 _INJECTIONS_PER_DETECTION = 4  # Farr (2019).
 _LARGEST_R_HAT = 1.1
 _MOST_GRAINY, _NEARLY_A_CELL = 0.05, 0.9
-_WIDEST_CELL_OF_A_LAW = 0.4  # In the logarithm. A step within a wider one can bias a slope by 0.2.
+_WIDEST_CELL_OF_A_LAW = np.log(1.5)  # A step within a wider one can bias a slope by 0.2.
 _ALIKE_HOSTS = 0.15  # The standard deviation of ln of their masses.
 # Counting error leaves a few detections in cells where no injection was recovered.
 _FEW_UNSEEN, _SHARE_UNSEEN = 2, 0.1
@@ -76,7 +76,9 @@ def doubts_about(
             f"moves a rate by {grain:.0%}. The intervals leave that out. Give it narrower cells."
         )
     elif names := _unresolved(domain, is_law):
-        asked = "the law spans too few cells" if is_law else "a bin is narrower than its cell"
+        asked = (
+            "the law has too few or too wide cells" if is_law else "a bin is narrower than its cell"
+        )
         doubts.append(
             f"The selection is too coarsely sampled: in {' and '.join(names)}, {asked}, and any "
             "dip or fall within a cell is unknown. Give it narrower cells."
@@ -93,10 +95,12 @@ def _unresolved(domain: Domain, is_law: bool) -> list[str]:
     """Return the axes on which a fit asks for more detail than the selection has."""
     if domain.selection.probability.min() == 1:  # A mean of 1 hides nothing.
         return []
-    names = []
-    for name, edges, counts in zip(domain.bins.names, domain.bins[1:], domain.n_cells, strict=True):
-        needed = max(2, np.ptp(edges) / _WIDEST_CELL_OF_A_LAW)
-        if (counts.sum() / needed if is_law else counts.min()) < _NEARLY_A_CELL:
+    names, bins, grid = [], domain.bins, domain.selection.plane
+    for name, edges, cells in zip(bins.names, bins[1:], grid[1:], strict=True):
+        spans, widths = shares(edges, cells), np.diff(cells)
+        widest = widths[spans.sum(axis=0) * widths > SAME_EDGE].max(initial=0)
+        too_few = spans.sum() < 2 * _NEARLY_A_CELL or widest > _WIDEST_CELL_OF_A_LAW + SAME_EDGE
+        if too_few if is_law else spans.sum(axis=1).min() < _NEARLY_A_CELL:
             names.append(name)
     return names
 

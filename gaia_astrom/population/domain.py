@@ -5,34 +5,28 @@ import math
 import numpy as np
 
 from gaia_astrom._types import BoolArray, FloatArray
-from gaia_astrom.occurrence import SAME_EDGE, Plane, Selection, shares
+from gaia_astrom.occurrence import SAME_EDGE, Plane, Selection
 
 #: In the logarithm. Candidates scatter across the outer edges too, so rates are fitted this far
 #: beyond them.
 MARGIN = math.log(3)
 
-# Most of those come from close by. One flat bin would misjudge the density there, and tilt a law.
-# Rates in bins do without this one: if it is nearly empty, its prior takes candidates from them.
-_NEAR_MARGIN = 0.35
 _WIDEST_CELL = 0.15  # The midpoint rule is then good to 0.4% for a slope of 2.
 
 
 class Domain:
     """The user's ``bins``, the same with a margin (``all_bins``), and ``fine`` cells for sums."""
 
-    def __init__(self, bins: Plane, selection: Selection, *, is_law: bool) -> None:
-        selection = selection.finer or selection
+    def __init__(self, bins: Plane, selection: Selection) -> None:
+        selection = selection.finest
         self.bins, self.selection, grid = bins, selection, selection.plane
-        widths = np.array([_NEAR_MARGIN, MARGIN] if is_law else [MARGIN])
         self.all_bins = bins._replace(
-            x=_with_margin(bins.x, grid.x, widths), y=_with_margin(bins.y, grid.y, widths)
+            x=_with_margin(bins.x, grid.x), y=_with_margin(bins.y, grid.y)
         )
         x, y = _merged(self.all_bins.x, grid.x), _merged(self.all_bins.y, grid.y)
         self.fine = bins._replace(x=x, y=y).refined(_WIDEST_CELL)
         #: The mean chance of detection in each fine cell.
         self.chance = grid.mean_chance(self.fine, selection.probability)
-        #: For each axis, how many of the selection's cells each bin spans.
-        self.n_cells = [shares(*axis).sum(axis=1) for axis in zip(bins[1:], grid[1:], strict=True)]
 
     def inside(self, plane: Plane) -> BoolArray:
         """Say which cells of a plane are within the user's edges."""
@@ -65,11 +59,8 @@ class Domain:
         return abs(sloping - flat) / np.maximum(flat, 1e-300)
 
 
-def _with_margin(edges: FloatArray, grid: FloatArray, widths: FloatArray) -> FloatArray:
-    low, high = edges[[0, -1]]
-    for width in widths:
-        edges = _merged(edges, np.clip([low - width, high + width], *grid[[0, -1]]), beyond=True)
-    return edges
+def _with_margin(edges: FloatArray, grid: FloatArray) -> FloatArray:
+    return _merged(edges, np.clip(edges[[0, -1]] + [-MARGIN, MARGIN], *grid[[0, -1]]), beyond=True)
 
 
 def _merged(edges: FloatArray, others: FloatArray, *, beyond: bool = False) -> FloatArray:

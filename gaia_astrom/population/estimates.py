@@ -45,10 +45,11 @@ def binned_rates(counts: IntArray, domain: Domain, rng: np.random.Generator) -> 
     """
     bins, fine = domain.bins, domain.fine
     exposure = domain.exposure(bins)
-    seen = exposure >= LEAST_EXPOSURE
+    error = domain.exposure_error(domain.inside(fine).astype(float), bins)
+    # Where nothing was found, an exposure within its own error of none sets no limit.
+    seen = (exposure >= LEAST_EXPOSURE) & ((error < 1) | (counts.mean(axis=0) > 0.5))
     each = np.where(seen, 1 / np.maximum(exposure, LEAST_EXPOSURE), 0.0)
-    error = domain.exposure_error(domain.inside(fine).astype(float), bins).clip(max=1)
-    weights = each * np.exp(error * rng.standard_normal(counts.shape))
+    weights = each * np.exp(error.clip(max=1) * rng.standard_normal(counts.shape))
     found = rng.standard_gamma(counts) * weights
 
     def estimate(add: Callable[[np.ndarray], FloatArray], *, needs_all: bool = True) -> Estimate:

@@ -27,8 +27,8 @@ from gaia_astrom.survey import Runner, Sources
 if TYPE_CHECKING:
     from distributed import Client
 
-_WIDEST_CELL = 0.2  # In the logarithm.
-_FEWEST_INJECTIONS, _INJECTIONS_PER_CANDIDATE, _MOST_INJECTIONS = 1000, 6, 50_000
+_SHOWN_CELL = 0.2  # In the logarithm. The selection keeps narrower ones, as `finer`.
+_FEWEST_INJECTIONS, _INJECTIONS_PER_CANDIDATE, _MOST_INJECTIONS = 3000, 6, 50_000
 
 
 def _checked_grid(plane: Plane, eccentricity: Eccentricity) -> Grid:
@@ -166,7 +166,7 @@ def infer_occurrence(
         ``"planet"`` or ``"twin"``, by ``source_id``. Twin binaries are then a second population.
         Give every verdict, whichever way it went.
     n_injections : int, optional
-        By default six for each candidate, and at least 1,000.
+        By default six for each candidate, and at least 3,000.
     eccentricity, false_alarm_probability, workers, client, progress, **fit_options
         As for `selection_function`.
 
@@ -179,7 +179,7 @@ def infer_occurrence(
     bins, generator = Plane.checked(edges), _validate.generator(rng)
     form, verdicts = checked_law(law, depends_on, bins), _checked_follow_up(follow_up)
     checked_priors(form, bool(verdicts) if twins is None else twins, priors, bins)
-    grid = _checked_grid(bins.widened(MARGIN).refined(_WIDEST_CELL), eccentricity)
+    grid = _checked_grid(bins.widened(MARGIN), eccentricity)
     if n_injections is not None:
         n_injections = _validate.count(n_injections, "n_injections", minimum=100)
     runner = Runner(workers, client, progress)
@@ -200,7 +200,7 @@ def infer_occurrence(
     n_near = np.sum(cell_numbers(grid.plane, x, y) >= 0)
     enough = np.clip(_INJECTIONS_PER_CANDIDATE * n_near, _FEWEST_INJECTIONS, _MOST_INJECTIONS)
     selection = measure_selection(
-        search, census, n_injections or int(enough), runner, grid.plane.edges
+        search, census, n_injections or int(enough), runner, grid.plane.refined(_SHOWN_CELL).edges
     )
     options: Any = {"law": law, "depends_on": depends_on, "priors": priors, "twins": twins}
     return fit_occurrence(candidates, selection, edges=edges, rng=generator, **options)

@@ -26,6 +26,7 @@ from gaia_astrom.population.domain import Domain
 from gaia_astrom.population.estimates import Rates, binned_rates, law_rates
 from gaia_astrom.population.law_terms import TWIN, LawTerm
 from gaia_astrom.population.sampler import Run, Steps, run_chains
+from gaia_astrom.population.trend import fitted_trend
 from gaia_astrom.priors import Known
 
 LawChoice: TypeAlias = Literal["power", "broken"] | Callable[..., Floats] | None
@@ -102,10 +103,10 @@ def fit_occurrence(
     form = checked_law(law, depends_on, bins)
     given = Candidates.read(candidates, bins.names, form.host_properties if form else (), generator)
     caveats.require_same_search(candidates, selection)
-    caveats.require_detectable(given, selection, bins)
     if independent_errors is None:
         independent_errors = not selection.search
-    domain = Domain(bins, selection, is_law=form is not None)
+    domain = Domain(bins, selection)
+    caveats.require_detectable(given, domain.selection, bins)
     if independent_errors:
         given = given.given_detection(domain.fine, domain.chance)
     points = Points.on(domain.fine, given)
@@ -218,11 +219,12 @@ def _law_terms(
 
 def _steps(domain: Domain, points: Points, allowed: BoolArray, *, only_margin: bool) -> Steps:
     """Return the bins that each candidate may belong to. Within the edges, a law replaces them."""
-    plane = domain.all_bins
-    height = 1 / (plane.areas * (domain.exposure(plane) + _PRIOR_EXPOSURE))
-    height *= ~(domain.inside(plane) & only_margin)
+    plane, fine = domain.all_bins, domain.fine
+    exposure = fine.areas * (domain.selection.n_stars * domain.chance + _PRIOR_EXPOSURE)
+    trend, at_points = fitted_trend(plane, fine, exposure, points)
+    height = ~(domain.inside(plane) & only_margin) / fine.sum_into(plane, trend * exposure)
     likelihoods, cells = np.zeros((len(allowed), height.size)), cell_numbers(plane, *points[2:4])
-    np.add.at(likelihoods, (points.owner, cells), points.weight * height.flat[cells])
+    np.add.at(likelihoods, (points.owner, cells), points.weight * at_points * height.flat[cells])
     likelihoods *= allowed[:, None]
     most = np.count_nonzero(likelihoods, axis=1).max(initial=1)
     bins = np.argsort(-likelihoods, axis=1)[:, :most]

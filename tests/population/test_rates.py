@@ -265,7 +265,7 @@ def test_bins_that_cut_through_wide_cells_warn():
     ("years", "law", "said"),
     [
         ([0.97, 1.03], None, "in period, a bin is narrower"),
-        ([0.7, 1.4], "power", "in companion_mass, the law spans"),
+        ([0.7, 1.4], "power", "in companion_mass, the law has too"),
     ],
 )
 def test_more_detail_than_the_cells_have_warns(years, law, said):
@@ -280,7 +280,7 @@ def test_more_detail_than_the_cells_have_warns(years, law, said):
 def test_a_law_on_many_wide_cells_warns():
     cells = {"period": np.geomspace(1, 9, 5) * u.yr, "companion_mass": WIDE["companion_mass"]}
     selection = Selection(edges=cells, probability=np.full((4, 16), 0.5), n_stars=100)
-    with pytest.warns(ga.FitWarning, match="in period, the law spans too few"):
+    with pytest.warns(ga.FitWarning, match="in period, the law has too too few"):
         fit_occurrence(table([3] * 9, [4] * 9), selection, edges=EDGES, law="power", rng=0)
 
 
@@ -319,6 +319,44 @@ def test_a_steep_law_is_not_tilted_by_scatter_across_its_edges():
     )
     slopes = law.samples["companion_mass_slope"]
     assert abs(slopes.mean() + 1) < slopes.std() < 0.25
+
+
+@pytest.mark.parametrize(
+    "log_density", [lambda y: -y, lambda y: y, lambda y: -abs(y)], ids=["falling", "rising", "peak"]
+)
+def test_sloping_bins_keep_their_own_candidates(log_density):
+    """Errors of 25% carry a fifth of each bin's candidates across its edges."""
+    steps, grid = (np.arange(2000) + 0.5) / 2000, np.linspace(-2.5, 2.5, 1001)
+    below = np.exp(log_density(grid)).cumsum()
+    true = 4 * np.exp(np.interp(steps, below / below[-1], grid))
+    masses = true * np.exp(0.25 * stats.norm.ppf(steps * 1237 % 1))
+    found = table([2] * 2000, masses, companion_mass_error=0.25 * masses * u.Mjup)
+    edges = {"period": [1, 3] * u.yr, "companion_mass": [2, 4, 8] * u.Mjup}
+    counts = fit_occurrence(found, PERFECT, edges=edges, rng=0).n_detected[0]
+    assert counts == pytest.approx(np.histogram(true, [2, 4, 8])[0], rel=0.07)
+
+
+def test_one_wide_cell_among_narrow_ones_warns_of_a_law():
+    edges = WIDE | {"period": np.r_[np.geomspace(1, 2, 8), 9] * u.yr}
+    selection = Selection(edges=edges, probability=np.full((8, 16), 0.5), n_stars=1000)
+    found = table(np.geomspace(1.1, 8, 20), [2, 8] * 10)
+    with pytest.warns(ga.FitWarning, match="in period, the law has too few or too wide"):
+        fit_occurrence(found, selection, edges=EDGES, law="power", rng=0)
+
+
+def test_an_exposure_within_its_error_of_none_sets_no_limit():
+    errors = np.array([[0.01, 0.01], [0.01, 0.03]])
+    chances = np.array([[0.5, 0.02], [0.5, 0.02]])
+    selection = Selection(edges=EDGES, probability=chances, probability_error=errors, n_stars=1000)
+    rates = fit_occurrence(table([2, 5], [2, 2]), selection, edges=EDGES, rng=0)
+    assert rates.rate.mask.tolist() == [[False, False], [False, True]]
+
+
+def test_rebinning_does_not_hide_candidates_that_could_not_be_found():
+    one_cell = {name: x[[0, -1]] for name, x in EDGES.items()}
+    selection = replace(COARSE, probability=np.eye(2)).rebinned(one_cell)
+    with pytest.raises(ga.DataError, match="probability is 0"):
+        fit_occurrence(table([2] * 5, [8] * 5), selection, edges=one_cell)
 
 
 def test_a_bin_of_few_candidates_loses_none_to_the_margin():
