@@ -280,7 +280,7 @@ def test_more_detail_than_the_cells_have_warns(years, law, said):
 def test_a_law_on_many_wide_cells_warns():
     cells = {"period": np.geomspace(1, 9, 5) * u.yr, "companion_mass": WIDE["companion_mass"]}
     selection = Selection(edges=cells, probability=np.full((4, 16), 0.5), n_stars=100)
-    with pytest.warns(ga.FitWarning, match="in period, the law has too too few"):
+    with pytest.warns(ga.FitWarning, match="in period, the law has too few"):
         fit_occurrence(table([3] * 9, [4] * 9), selection, edges=EDGES, law="power", rng=0)
 
 
