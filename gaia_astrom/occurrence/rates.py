@@ -60,8 +60,7 @@ class OccurrenceRates(Summarised):
     """What `~gaia_astrom.population.fit_occurrence` measures. It is an `OccurrenceModel` too.
 
     Rates are companions per star, on average over the survey's stars. Without a law, a bin is
-    masked if even one companion for every star would not have given a detection, or if it is
-    empty and its chance of detection is smaller than that chance's error.
+    masked if even one companion for every star would not have given a detection.
 
     Attributes
     ----------

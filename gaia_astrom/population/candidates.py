@@ -12,6 +12,7 @@ from gaia_astrom.errors import DataError, warn
 from gaia_astrom.occurrence import AXIS_UNITS, Plane, host_properties, table_column
 
 VERDICTS = ("planet", "twin", "")
+NUDGE = 1e-12  # A value on an edge may have been rounded to either side of it.
 
 _WHAT = "candidates"
 _N_DRAWS = 500  # For a value with an error.
@@ -70,6 +71,12 @@ class Candidates(NamedTuple):
     def medians(self) -> tuple[FloatArray, FloatArray]:
         """Of the two logarithms."""
         return np.median(self.x, axis=1), np.median(self.y, axis=1)
+
+    def typical_errors(self, bins: Plane) -> FloatArray:
+        """Return the median error of each logarithm, for those within the edges."""
+        inside = cell_numbers(bins, *self.medians) >= 0
+        errors = np.array([each[inside].std(axis=1) for each in self[:2]])
+        return np.median(errors, axis=1) if inside.any() else np.zeros(2)
 
 
 def checked_verdicts(column: object) -> np.ndarray:
@@ -158,5 +165,4 @@ class Points(NamedTuple):
 def cell_numbers(plane: Plane, x: FloatArray, y: FloatArray) -> IntArray:
     """Return the flat number of each point's cell, or -1 outside. Lower edges belong to a cell."""
     numbers = np.pad(np.arange(plane.areas.size).reshape(plane.shape), 1, constant_values=-1)
-    nudge = 1e-12  # A value on an edge may have been rounded to either side of it.
-    return numbers[np.searchsorted(plane.x, x + nudge), np.searchsorted(plane.y, y + nudge)]
+    return numbers[np.searchsorted(plane.x, x + NUDGE), np.searchsorted(plane.y, y + NUDGE)]

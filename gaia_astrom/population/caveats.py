@@ -18,6 +18,7 @@ _INJECTIONS_PER_DETECTION = 4  # Farr (2019).
 _LARGEST_R_HAT = 1.1
 _MOST_GRAINY, _NEARLY_A_CELL = 0.05, 0.9
 _WIDEST_CELL_OF_A_LAW = np.log(1.5)  # A step within a wider one can bias a slope by 0.2.
+_LARGE_ERROR = 0.35  # Smaller ones bias a steep law's total by about 5% at most.
 _ALIKE_HOSTS = 0.15  # The standard deviation of ln of their masses.
 # Counting error leaves a few detections in cells where no injection was recovered.
 _FEW_UNSEEN, _SHARE_UNSEEN = 2, 0.1
@@ -83,12 +84,25 @@ def doubts_about(
             f"The selection is too coarsely sampled: in {' and '.join(names)}, {asked}, and any "
             "dip or fall within a cell is unknown. Give it narrower cells."
         )
+    doubts += _too_little_margin(domain)
     if run.r_hat > _LARGEST_R_HAT:
         doubts.append(
             f"The chains have not converged (r_hat {run.r_hat:.2f}), so the intervals may be too "
             "narrow. Narrow the priors, or follow up more candidates."
         )
     return doubts
+
+
+def _too_little_margin(domain: Domain) -> list[str]:
+    """Return a warning for each axis on which large errors reach beyond the selection."""
+    axes = zip(domain.bins.names, domain.errors, domain.bins[1:], domain.all_bins[1:], strict=True)
+    return [
+        f"The errors in {name} are about {error:.0%}, so candidates scatter in from beyond the "
+        "selection. Where rates are steep, that can move one by a fifth or more. Give a selection "
+        f"that reaches a factor of {np.exp(4 * error):.2g} beyond the edges, and its candidates."
+        for name, error, inner, outer in axes
+        if error > _LARGE_ERROR and min(inner[0] - outer[0], outer[-1] - inner[-1]) < 3.5 * error
+    ]
 
 
 def _unresolved(domain: Domain, is_law: bool) -> list[str]:
@@ -98,9 +112,12 @@ def _unresolved(domain: Domain, is_law: bool) -> list[str]:
     names, bins, grid = [], domain.bins, domain.selection.plane
     for name, edges, cells in zip(bins.names, bins[1:], grid[1:], strict=True):
         spans, widths = shares(edges, cells), np.diff(cells)
-        widest = widths[spans.sum(axis=0) * widths > SAME_EDGE].max(initial=0)
-        too_few = spans.sum() < 2 * _NEARLY_A_CELL or widest > _WIDEST_CELL_OF_A_LAW + SAME_EDGE
-        if too_few if is_law else spans.sum(axis=1).min() < _NEARLY_A_CELL:
+        if is_law:
+            widest = widths[spans.sum(axis=0) * widths > SAME_EDGE].max(initial=0)
+            coarse = spans.sum() < 2 * _NEARLY_A_CELL or widest > _WIDEST_CELL_OF_A_LAW + SAME_EDGE
+        else:
+            coarse = spans.sum(axis=1).min() < _NEARLY_A_CELL
+        if coarse:
             names.append(name)
     return names
 

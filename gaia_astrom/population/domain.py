@@ -8,8 +8,9 @@ from gaia_astrom._types import BoolArray, FloatArray
 from gaia_astrom.occurrence import SAME_EDGE, Plane, Selection
 
 #: In the logarithm. Candidates scatter across the outer edges too, so rates are fitted this far
-#: beyond them.
+#: beyond them, or as many of the candidates' typical errors if that is farther.
 MARGIN = math.log(3)
+_ERRORS_IN_MARGIN = 4.5
 
 _WIDEST_CELL = 0.15  # The midpoint rule is then good to 0.4% for a slope of 2.
 
@@ -17,11 +18,13 @@ _WIDEST_CELL = 0.15  # The midpoint rule is then good to 0.4% for a slope of 2.
 class Domain:
     """The user's ``bins``, the same with a margin (``all_bins``), and ``fine`` cells for sums."""
 
-    def __init__(self, bins: Plane, selection: Selection) -> None:
+    def __init__(self, bins: Plane, selection: Selection, errors: FloatArray) -> None:
         selection = selection.finest
         self.bins, self.selection, grid = bins, selection, selection.plane
+        #: For each axis, the candidates' typical error in the logarithm.
+        self.errors = errors
         self.all_bins = bins._replace(
-            x=_with_margin(bins.x, grid.x), y=_with_margin(bins.y, grid.y)
+            x=_with_margin(bins.x, grid.x, errors[0]), y=_with_margin(bins.y, grid.y, errors[1])
         )
         x, y = _merged(self.all_bins.x, grid.x), _merged(self.all_bins.y, grid.y)
         self.fine = bins._replace(x=x, y=y).refined(_WIDEST_CELL)
@@ -59,8 +62,9 @@ class Domain:
         return abs(sloping - flat) / np.maximum(flat, 1e-300)
 
 
-def _with_margin(edges: FloatArray, grid: FloatArray) -> FloatArray:
-    return _merged(edges, np.clip(edges[[0, -1]] + [-MARGIN, MARGIN], *grid[[0, -1]]), beyond=True)
+def _with_margin(edges: FloatArray, grid: FloatArray, error: float) -> FloatArray:
+    width = max(MARGIN, _ERRORS_IN_MARGIN * error)
+    return _merged(edges, np.clip(edges[[0, -1]] + [-width, width], *grid[[0, -1]]), beyond=True)
 
 
 def _merged(edges: FloatArray, others: FloatArray, *, beyond: bool = False) -> FloatArray:

@@ -45,11 +45,12 @@ def binned_rates(counts: IntArray, domain: Domain, rng: np.random.Generator) -> 
     """
     bins, fine = domain.bins, domain.fine
     exposure = domain.exposure(bins)
-    error = domain.exposure_error(domain.inside(fine).astype(float), bins)
-    # Where nothing was found, an exposure within its own error of none sets no limit.
-    seen = (exposure >= LEAST_EXPOSURE) & ((error < 1) | (counts.mean(axis=0) > 0.5))
+    seen = exposure >= LEAST_EXPOSURE
     each = np.where(seen, 1 / np.maximum(exposure, LEAST_EXPOSURE), 0.0)
-    weights = each * np.exp(error.clip(max=1) * rng.standard_normal(counts.shape))
+    # A detection shows that the exposure is not nil. Without one, its error may be far larger.
+    most = np.where(counts.mean(axis=0) > 0.5, 1, 3)
+    error = domain.exposure_error(domain.inside(fine).astype(float), bins).clip(max=most)
+    weights = each * np.exp(error * rng.standard_normal(counts.shape))
     found = rng.standard_gamma(counts) * weights
 
     def estimate(add: Callable[[np.ndarray], FloatArray], *, needs_all: bool = True) -> Estimate:

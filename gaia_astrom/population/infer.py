@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _SHOWN_CELL = 0.2  # In the logarithm. The selection keeps narrower ones, as `finer`.
-_FEWEST_INJECTIONS, _INJECTIONS_PER_CANDIDATE, _MOST_INJECTIONS = 3000, 6, 50_000
+_USUAL_INJECTIONS, _INJECTIONS_PER_CANDIDATE, _MOST_INJECTIONS = 3000, 6, 50_000
 
 
 def _checked_grid(plane: Plane, eccentricity: Eccentricity) -> Grid:
@@ -44,7 +44,7 @@ def selection_function(
     mass_edges: u.Quantity,
     rng: Seed = None,
     eccentricity: Eccentricity = None,
-    n_injections: int = 3000,
+    n_injections: int = _USUAL_INJECTIONS,
     by_metallicity: bool = False,
     false_alarm_probability: float | None = None,
     workers: int | None = None,
@@ -198,7 +198,7 @@ def infer_occurrence(
         )
     x, y = (np.log(np.median(candidates[n].to_value(AXIS_UNITS[n]), axis=1)) for n in bins.names)
     n_near = np.sum(cell_numbers(grid.plane, x, y) >= 0)
-    enough = np.clip(_INJECTIONS_PER_CANDIDATE * n_near, _FEWEST_INJECTIONS, _MOST_INJECTIONS)
+    enough = np.clip(_INJECTIONS_PER_CANDIDATE * n_near, _USUAL_INJECTIONS, _MOST_INJECTIONS)
     selection = measure_selection(
         search, census, n_injections or int(enough), runner, grid.plane.refined(_SHOWN_CELL).edges
     )

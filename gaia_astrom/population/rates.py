@@ -105,7 +105,7 @@ def fit_occurrence(
     caveats.require_same_search(candidates, selection)
     if independent_errors is None:
         independent_errors = not selection.search
-    domain = Domain(bins, selection)
+    domain = Domain(bins, selection, given.typical_errors(bins))
     caveats.require_detectable(given, domain.selection, bins)
     if independent_errors:
         given = given.given_detection(domain.fine, domain.chance)
@@ -115,7 +115,7 @@ def fit_occurrence(
         raise DataError("Follow-up found twins, so twins=False would count others as planets.")
     with_twins = bool(np.any(verdict != "") if twins is None else twins) and len(verdict) > 0
     terms = _law_terms(checked_priors(form, with_twins, priors, bins), domain, given, points)
-    steps = _steps(domain, points, verdict != "twin", only_margin=form is not None)
+    steps = _steps(domain, points, verdict != "twin", terms)
     run = run_chains(steps, list(terms.values()), generator)
     if run.impossible.any():
         raise DataError(
@@ -217,12 +217,15 @@ def _law_terms(
     return terms
 
 
-def _steps(domain: Domain, points: Points, allowed: BoolArray, *, only_margin: bool) -> Steps:
+def _steps(domain: Domain, points: Points, allowed: BoolArray, terms: dict[str, LawTerm]) -> Steps:
     """Return the bins that each candidate may belong to. Within the edges, a law replaces them."""
     plane, fine = domain.all_bins, domain.fine
     exposure = fine.areas * (domain.selection.n_stars * domain.chance + _PRIOR_EXPOSURE)
-    trend, at_points = fitted_trend(plane, fine, exposure, points)
-    height = ~(domain.inside(plane) & only_margin) / fine.sum_into(plane, trend * exposure)
+    trend, at_points = np.ones(fine.shape), np.ones(len(points.x))
+    # Exact values need no sharing. With twins, a trend would take their shape for the planets'.
+    if len(points.x) > len(allowed) and TWIN not in terms:
+        trend, at_points = fitted_trend(plane, fine, exposure, points)
+    height = ~(domain.inside(plane) & ("" in terms)) / fine.sum_into(plane, trend * exposure)
     likelihoods, cells = np.zeros((len(allowed), height.size)), cell_numbers(plane, *points[2:4])
     np.add.at(likelihoods, (points.owner, cells), points.weight * at_points * height.flat[cells])
     likelihoods *= allowed[:, None]

@@ -25,7 +25,7 @@ _LOST = 3.0  # In a chain's mean ln L, below that of the median chain.
 
 
 class Steps(NamedTuple):
-    """Bins of constant density: for each candidate a few bins' numbers, and its likelihoods."""
+    """Bins of a fixed shape: for each candidate a few bins' numbers, and its likelihoods."""
 
     n_bins: int
     bins: IntArray

@@ -7,7 +7,7 @@ import numpy as np
 
 from gaia_astrom._types import FloatArray
 from gaia_astrom.occurrence import Plane, centres
-from gaia_astrom.population.candidates import Points
+from gaia_astrom.population.candidates import NUDGE, Points
 
 # Each term has a Laplace prior of unit scale, rounded at its peak. That keeps the trend of a few
 # candidates level, and still lets many show a cliff.
@@ -51,5 +51,6 @@ def _terms(bins: Plane, x: FloatArray, y: FloatArray) -> FloatArray:
     terms = []
     for values, edges in (x, bins.x), (y, bins.y):
         along = (values[..., None] - edges[:-1]).clip(0, np.diff(edges))
-        terms += [along, along.sum(axis=-1, keepdims=True), _USUAL_JUMP * (along[..., 1:] > 0)]
+        is_past = values[..., None] + NUDGE > edges[1:-1]
+        terms += [along, along.sum(axis=-1, keepdims=True), _USUAL_JUMP * is_past]
     return np.concatenate(terms, axis=-1)

@@ -169,7 +169,8 @@ def test_scatter_across_the_edges_is_undone():
 def test_the_prior_of_the_draws_is_divided_out():
     """Each likelihood is flat over two bins, but three quarters of the draws are in one."""
     masses, prior = np.tile([2, 2, 2, 8], (40, 25)), np.tile([3, 3, 3, 1], (40, 25))
-    rates = fit_occurrence(table([2] * 40, masses, prior=prior), PERFECT, edges=EDGES, rng=0)
+    with pytest.warns(ga.FitWarning, match="errors in companion_mass are about 60%"):
+        rates = fit_occurrence(table([2] * 40, masses, prior=prior), PERFECT, edges=EDGES, rng=0)
     assert rates.n_detected[0] == pytest.approx([20, 20], abs=2)
 
 
@@ -336,6 +337,23 @@ def test_sloping_bins_keep_their_own_candidates(log_density):
     assert counts == pytest.approx(np.histogram(true, [2, 4, 8])[0], rel=0.07)
 
 
+def test_large_errors_get_a_wider_margin_or_a_warning():
+    """Masses go as m^-1, with errors of 50%."""
+    steps = (np.arange(3000) + 0.5) / 3000
+    true = 0.06 / (1 - steps)
+    masses = true * np.exp(0.5 * stats.norm.ppf(steps * 1853 % 1))
+    found = table([2] * 3000, masses, companion_mass_error=0.5 * masses * u.Mjup)
+    edges = {"period": [1, 3] * u.yr, "companion_mass": [2, 8] * u.Mjup}
+    near, far = (
+        replace(PERFECT, edges=WIDE | {"companion_mass": np.geomspace(low, 100, 17) * u.Mjup})
+        for low in (0.7, 0.1)
+    )
+    with pytest.warns(ga.FitWarning, match="errors in companion_mass are about 50%"):
+        fit_occurrence(found, near, edges=edges, rng=0)
+    count = fit_occurrence(found, far, edges=edges, rng=0).n_detected.item()
+    assert count == pytest.approx(np.histogram(true, [2, 8])[0].item(), rel=0.07)
+
+
 def test_one_wide_cell_among_narrow_ones_warns_of_a_law():
     edges = WIDE | {"period": np.r_[np.geomspace(1, 2, 8), 9] * u.yr}
     selection = Selection(edges=edges, probability=np.full((8, 16), 0.5), n_stars=1000)
@@ -344,12 +362,14 @@ def test_one_wide_cell_among_narrow_ones_warns_of_a_law():
         fit_occurrence(found, selection, edges=EDGES, law="power", rng=0)
 
 
-def test_an_exposure_within_its_error_of_none_sets_no_limit():
-    errors = np.array([[0.01, 0.01], [0.01, 0.03]])
-    chances = np.array([[0.5, 0.02], [0.5, 0.02]])
-    selection = Selection(edges=EDGES, probability=chances, probability_error=errors, n_stars=1000)
-    rates = fit_occurrence(table([2, 5], [2, 2]), selection, edges=EDGES, rng=0)
-    assert rates.rate.mask.tolist() == [[False, False], [False, True]]
+def test_the_less_sure_an_empty_bins_exposure_is_the_higher_its_limit():
+    limits, found = [], table([2, 5], [2, 2])
+    for error in 0.002, 0.02, 0.05:
+        errors = np.array([[0.01, 0.01], [0.01, error]])
+        selection = replace(COARSE, probability=[[0.5, 0.02]] * 2, probability_error=errors)
+        limits.append(fit_occurrence(found, selection, edges=EDGES, rng=0).interval(0.95)[1][1, 1])
+    assert limits[0] == pytest.approx(-np.log(0.05) / 20, rel=0.07)
+    assert limits[2] > 3 * limits[1] > 4 * limits[0]
 
 
 def test_rebinning_does_not_hide_candidates_that_could_not_be_found():
