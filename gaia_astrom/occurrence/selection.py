@@ -113,7 +113,7 @@ class Selection(Summarised):
     ----------
     finer : Selection or None
         The cells that it was `rebinned` from, if it was. `completeness` and fits then use those. An
-        altered copy, as from `dataclasses.replace`, has none.
+        altered copy, as from ``dataclasses.replace``, has none.
     """
 
     edges: Edges
